@@ -1,0 +1,1 @@
+"""Every phase-locked state of the topological Kuramoto model, proved complete."""

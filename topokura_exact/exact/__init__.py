@@ -1,0 +1,1 @@
+"""Integers, balls and algebraic numbers. Knows nothing of oscillators."""

@@ -1,0 +1,1 @@
+"""Readers, writers and conversions from and to other libraries."""

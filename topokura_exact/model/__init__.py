@@ -1,0 +1,1 @@
+"""The equations: frequencies, couplings, the two sectors and their blocks."""

@@ -1,0 +1,1 @@
+"""Time limits, progress, executors and checkpoints. Knows nothing of the mathematics."""

@@ -1,0 +1,1 @@
+"""Cell complexes, their catalogue, homology and Hodge decomposition."""
