@@ -1,0 +1,1 @@
+"""Conversions from and to other libraries, and lifts of graphs."""

@@ -1,0 +1,1 @@
+"""Readers of complexes and values from files."""

@@ -1,0 +1,165 @@
+"""The one place where a file or standard input becomes bytes and text."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import sys
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import PurePath
+
+from topokura_exact.errors import InputError, InputWarning, LimitError
+
+FilePath = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 256 * 2**20
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_XML_DECLARATION = re.compile(rb"<\?xml[^>]{0,80}?encoding\s*=\s*[\"']([\w.-]+)")
+_CODE_FENCE = re.compile(r"^```[\w-]* *$", re.MULTILINE)
+# Windows-1252 is Latin-1 with printable characters in most of the range 0x80 to 0x9F.
+_WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+
+
+@dataclass(frozen=True)
+class Source:
+    """The content of one input, with the name that messages call it by."""
+
+    name: str
+    data: bytes
+    encoding: str | None = None
+
+    @property
+    def _path(self) -> PurePath:
+        return PurePath(re.sub(r"(?i)\.gz$", "", self.name))
+
+    @property
+    def suffix(self) -> str:
+        return self._path.suffix.lower()
+
+    @property
+    def stem(self) -> str:
+        return self._path.stem
+
+    @cached_property
+    def text(self) -> str:
+        """The decoded content with LF line ends; every line keeps its number."""
+        if self.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise self.error("this is a workbook or an archive; save the data as CSV, or unpack it")
+        text = self._decode().replace("\ufeff", "").removesuffix("\x1a")
+        if "\0" in text:
+            raise self.error("this is not a text file; if it is one, name its encoding with --encoding")
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = _CODE_FENCE.sub("", text) if "```" in text else text
+        if not text.strip():
+            raise self.error("the file is empty")
+        return text
+
+    def place(self, line: int | None = None) -> str:
+        return self.name if line is None else f"{self.name}, line {line}"
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.place(line)}: {message}")
+
+    def warn(self, message: str, line: int | None = None) -> None:
+        warn(f"{self.place(line)}: {message}")
+
+    def _decode(self) -> str:
+        marked = next((name for mark, name in _MARKS.items() if self.data.startswith(mark)), None)
+        encoding = marked or self.encoding or _evident_encoding(self.data)
+        try:
+            text = self.data.decode(encoding or "utf-8")
+            text.encode()  # Escape codecs can yield lone surrogates, which nothing can print.
+        except LookupError:
+            raise self.error(f"unknown text encoding {quoted(encoding)}") from None
+        except ValueError:
+            if encoding:
+                raise self.error(f"the file is not valid {encoding}; see --encoding") from None
+            return self._decode_legacy()
+        return text
+
+    def _decode_legacy(self) -> str:
+        text = self.data.decode("latin-1").translate(_WINDOWS)
+        if "\0" not in text:
+            for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
+                if not line.partition("#")[0].isascii():
+                    self.warn("not UTF-8, so read as Latin-1; --encoding chooses another encoding", number)
+                    break
+        return text
+
+
+def open_source(path: FilePath, encoding: str | None = None) -> Source:
+    """Read a file, or standard input for the string `-`, and unpack it if it is gzipped."""
+    name = "standard input" if path == "-" else os.fspath(path)
+    try:
+        if path != "-":
+            with open(path, "rb") as file:
+                data = _read_limited(file, name)
+        elif hasattr(sys.stdin, "buffer"):
+            data = _read_limited(sys.stdin.buffer, name)  # type: ignore[arg-type]
+        else:
+            data = sys.stdin.read(MAX_FILE_BYTES).encode() if sys.stdin else b""
+        if data.startswith(b"\x1f\x8b"):
+            data = _read_limited(gzip.GzipFile(fileobj=io.BytesIO(data)), name)
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{name}: no such file") from None
+    except (OSError, EOFError, ValueError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{name[:200]}: cannot be read: {reason}") from None
+    return Source(name, data, encoding)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def quoted(value: object) -> str:
+    """A user's text as it appears in a message: quoted, short, and free of control characters."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the message of an input error that does not know where it is."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def _read_limited(file: io.BufferedIOBase, name: str) -> bytes:
+    content = io.BytesIO()
+    while chunk := file.read(2**20):
+        content.write(chunk)
+        if content.tell() > MAX_FILE_BYTES:
+            raise LimitError(f"{name}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB for a file")
+    return content.getvalue()
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """The encoding that zero bytes or an XML declaration give away."""
+    even, odd = data[0:200:2], data[1:200:2]
+    if odd.count(0) > len(odd) / 2 and not even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and not odd.count(0):
+        return "utf-16-be"
+    declared = _XML_DECLARATION.match(data)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return declared[1].decode()
+    return None
