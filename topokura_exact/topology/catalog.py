@@ -1,0 +1,300 @@
+"""Named complexes. Vertices are numbered from 1."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations, product
+from math import cos, sin, sqrt, tau
+from numbers import Integral
+
+from topokura_exact.errors import InputError, LimitError
+from topokura_exact.exact.sparse import IntMatrix
+from topokura_exact.topology import polyhedra
+from topokura_exact.topology.builders import MAX_CELLS, check_simplex_size, check_size
+from topokura_exact.topology.complex import CellComplex
+
+__all__ = [
+    "by_name",
+    "cube",
+    "cycle",
+    "dodecahedron",
+    "honeycomb",
+    "hypercube",
+    "icosahedron",
+    "klein",
+    "names",
+    "octahedron",
+    "petersen",
+    "prism",
+    "ring",
+    "rp2",
+    "simplex",
+    "sphere",
+    "tetrahedron",
+    "torus",
+    "truncated_icosahedron",
+]
+
+
+def ring(s: int) -> CellComplex:
+    """The filled s-gon, with edges (1, 2), (2, 3), ..., (s, 1)."""
+    s = _size("ring:S", "S", s, 3)
+    check_size(f"ring:{s}", 2 * s + 1, 3 * s)
+    face = range(1, s + 1)
+    return CellComplex.from_polygons([face], edges=_loop(s), name=f"ring:{s}", positions=_circle(s))
+
+
+def cycle(s: int) -> CellComplex:
+    """The s-gon without its face."""
+    s = _size("cycle:S", "S", s, 3)
+    check_size(f"cycle:{s}", 2 * s, 2 * s)
+    return CellComplex.from_graph(_loop(s), name=f"cycle:{s}", positions=_circle(s))
+
+
+def tetrahedron() -> CellComplex:
+    """The solid tetrahedron, with faces oriented outward."""
+    return _solid("tetrahedron", polyhedra.triangulated([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]))
+
+
+def cube() -> CellComplex:
+    """The solid cube, with the faces of arXiv:2510.05831."""
+    faces = [(1, 2, 3, 4), (8, 7, 6, 5), (1, 5, 6, 2), (4, 3, 7, 8), (1, 4, 8, 5), (2, 6, 7, 3)]
+    square = [(-1, -1), (1, -1), (1, 1), (-1, 1)]
+    return _solid("cube", (list(faces), [(x, y, z) for z in (1, -1) for x, y in square]))
+
+
+def octahedron() -> CellComplex:
+    """The solid octahedron, with faces oriented outward."""
+    points = [(1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 0, -1), (0, -1, 0), (-1, 0, 0)]
+    return _solid("octahedron", polyhedra.triangulated(points))
+
+
+def dodecahedron() -> CellComplex:
+    """The solid dodecahedron, with faces oriented outward."""
+    return _solid("dodecahedron", polyhedra.dual(polyhedra.icosahedron()))
+
+
+def icosahedron() -> CellComplex:
+    """The solid icosahedron, with faces oriented outward."""
+    return _solid("icosahedron", polyhedra.icosahedron())
+
+
+def truncated_icosahedron() -> CellComplex:
+    """The solid with 12 pentagons and then 20 hexagons, oriented outward: the fullerene C60."""
+    return _solid("truncated-icosahedron", polyhedra.truncated(polyhedra.icosahedron()))
+
+
+def simplex(d: int) -> CellComplex:
+    """The d-simplex with all its faces."""
+    d = _size("simplex:D", "D", d, 0)
+    check_simplex_size(f"simplex:{d}", d + 1)
+    return CellComplex.from_facets([range(1, d + 2)], name=f"simplex:{d}", positions=_corners(d + 1))
+
+
+def sphere(d: int) -> CellComplex:
+    """The boundary of the (d+1)-simplex."""
+    d = _size("sphere:D", "D", d, 0)
+    check_simplex_size(f"sphere:{d}", d + 2)
+    facets = combinations(range(1, d + 3), d + 1)
+    return CellComplex.from_facets(facets, name=f"sphere:{d}", positions=_corners(d + 2))
+
+
+def prism(s: int) -> CellComplex:
+    """The solid prism over an s-gon: top, bottom and then the sides, oriented outward."""
+    s = _size("prism:S", "S", s, 3)
+    check_size(f"prism:{s}", 6 * s + 3, 13 * s + 2)
+    faces = [tuple(range(1, s + 1)), tuple(range(2 * s, s, -1)), *((u, u + s, v + s, v) for u, v in _loop(s))]
+    return _solid(f"prism:{s}", (faces, [(x, y, z) for z in (0.5, -0.5) for x, y in _circle(s)]))
+
+
+def hypercube(d: int) -> CellComplex:
+    """The d-cube with all its faces. Vertex v has the binary digits of v − 1 as its coordinates."""
+    d = _size("hypercube:D", "D", d, 0)
+    check_size(f"hypercube:{d}", 3 ** min(d, 64), 2 * d * 3 ** min(d, 64) // 3)
+    # A face is its lowest corner and the axes along which it extends.
+    levels: list[list[tuple[int, tuple[int, ...]]]] = [[] for _ in range(d + 1)]
+    for corner in range(2**d):
+        free = [1 << axis for axis in range(d) if not corner >> axis & 1]
+        for n in range(len(free) + 1):
+            levels[n] += [(corner, axes) for axes in combinations(free, n)]
+    matrices = []
+    for n in range(1, d + 1):
+        place = {face: i for i, face in enumerate(levels[n - 1])}
+        columns = (
+            {
+                place[corner + far * axis, axes[:i] + axes[i + 1 :]]: (-1) ** (i + far + 1)
+                for i, axis in enumerate(axes)
+                for far in (0, 1)
+            }
+            for corner, axes in levels[n]
+        )
+        matrices.append(IntMatrix.from_columns(len(place), columns))
+    labels = [list(range(1, 2**d + 1)), *([_cube_vertices(*face) for face in level] for level in levels[1:])]
+    points = [[v >> axis & 1 for axis in range(max(d, 2))] for v in range(2**d)] if d <= 3 else None
+    return CellComplex.from_boundaries(matrices, labels=labels, name=f"hypercube:{d}", positions=points)
+
+
+def torus(a: int, b: int) -> CellComplex:
+    """The periodic grid of a × b squares, numbered row by row. A side of 1 or 2 has loops or parallel edges."""
+    a, b = _size("torus:AxB", "A", a, 1), _size("torus:AxB", "B", b, 1)
+    check_size(f"torus:{a}x{b}", 4 * a * b, 8 * a * b)
+    down = [(v + b) % (a * b) for v in range(a * b)]
+    right = [v - v % b + (v + 1) % b for v in range(a * b)]
+    steps = sorted(
+        (*sorted((v, to[v])), axis, v) for axis, to in enumerate((right, down)) for v in range(a * b)
+    )
+    edge = {(axis, v): (i, 1 if v == low else -1) for i, (low, _, axis, v) in enumerate(steps)}
+    squares = []
+    for v in range(a * b):
+        square: dict[int, int] = {}
+        for side, way in (((0, v), 1), ((1, right[v]), 1), ((0, down[v]), -1), ((1, v), -1)):
+            i, sign = edge[side]
+            square[i] = square.get(i, 0) + way * sign
+        squares.append(square)
+    incidence = IntMatrix(a * b, tuple(((u, -1), (v, 1)) if u != v else () for u, v, _, _ in steps))
+    labels = (
+        tuple(range(1, a * b + 1)),
+        tuple((u + 1, v + 1) for u, v, _, _ in steps),
+        tuple((v + 1, right[v] + 1, down[right[v]] + 1, down[v] + 1) for v in range(a * b)),
+    )
+    points = tuple(((2 + r) * x, (2 + r) * y, z) for (x, y), (r, z) in product(_circle(a), _circle(b)))
+    return CellComplex(
+        labels, (incidence, IntMatrix.from_columns(len(steps), squares)), f"torus:{a}x{b}", points
+    )
+
+
+def honeycomb(a: int, b: int) -> CellComplex:
+    """a rows and b columns of filled hexagons: the sorted nodes of NetworkX's hexagonal_lattice_graph(a, b)."""
+    a, b = _size("honeycomb:AxB", "A", a, 1), _size("honeycomb:AxB", "B", b, 1)
+    check_size(f"honeycomb:{a}x{b}", 6 * a * b + 4 * (a + b) - 3, 12 * a * b + 4 * (a + b) - 2)
+    hexagons = [
+        [(i, j), (i + 1, j), (i + 1, j + 1), (i + 1, j + 2), (i, j + 2), (i, j + 1)]
+        for i in range(b)
+        for j in range(i % 2, 2 * a, 2)
+    ]
+    nodes = sorted({node for hexagon in hexagons for node in hexagon})
+    number = {node: v for v, node in enumerate(nodes, 1)}
+    points = [(1.5 * i + (0.5 if (i + j) % 2 == 0 else 0), sqrt(3) / 2 * j) for i, j in nodes]
+    faces = [[number[node] for node in hexagon] for hexagon in hexagons]
+    return CellComplex.from_polygons(faces, name=f"honeycomb:{a}x{b}", positions=points)
+
+
+def rp2() -> CellComplex:
+    """The projective plane on 6 vertices: a fan around vertex 1, and a Möbius band."""
+    fan = [(1, u + 1, v + 1) for u, v in _loop(5)]
+    band = [(i + 2, (i + 1) % 5 + 2, (i + 3) % 5 + 2) for i in range(5)]
+    facets = sorted(sorted(triangle) for triangle in fan + band)
+    return CellComplex.from_facets(facets, name="rp2", positions=[(0, 0), *_circle(5)])
+
+
+def klein() -> CellComplex:
+    """A Klein bottle: a 3 × 3 grid of squares, each cut in two, with one pair of sides glued in reverse."""
+
+    def vertex(i: int, j: int) -> int:
+        return 1 + (-j % 3 if i == 3 else 3 * i + j % 3)
+
+    triangles = (
+        sorted((vertex(i, j), vertex(i + step, j + 1 - step), vertex(i + 1, j + 1)))
+        for i, j, step in product(range(3), range(3), range(2))
+    )
+    return CellComplex.from_facets(sorted(triangles), name="klein")
+
+
+def petersen() -> CellComplex:
+    """The Petersen graph: the pentagon 1, ..., 5, joined by spokes to the pentagram 6, ..., 10."""
+    edges = [*_loop(5), *((v, v + 5) for v in range(1, 6)), *((6 + i, 6 + (i + 2) % 5) for i in range(5))]
+    points = [(radius * x, radius * y) for radius in (2, 1) for x, y in _circle(5)]
+    return CellComplex.from_graph(sorted(map(sorted, edges)), name="petersen", positions=points)
+
+
+_ENTRIES: dict[str, Callable[..., CellComplex]] = {
+    "ring:S": ring,
+    "cycle:S": cycle,
+    "tetrahedron": tetrahedron,
+    "cube": cube,
+    "octahedron": octahedron,
+    "dodecahedron": dodecahedron,
+    "icosahedron": icosahedron,
+    "truncated-icosahedron": truncated_icosahedron,
+    "simplex:D": simplex,
+    "sphere:D": sphere,
+    "prism:S": prism,
+    "hypercube:D": hypercube,
+    "torus:AxB": torus,
+    "honeycomb:AxB": honeycomb,
+    "rp2": rp2,
+    "klein": klein,
+    "petersen": petersen,
+}
+_FORMS = {form.partition(":")[0]: form for form in _ENTRIES}
+
+
+def names() -> tuple[str, ...]:
+    """The forms of all names, such as "cube" and "torus:AxB"."""
+    return tuple(_ENTRIES)
+
+
+def is_name(text: str) -> bool:
+    """Whether the text names a family of the catalogue, whatever follows its colon."""
+    return _family(text) in _FORMS
+
+
+def by_name(text: str) -> CellComplex:
+    """The complex that a name such as "cube", "ring:6" or "torus:4x5" stands for."""
+    family = _family(text)
+    if family not in _FORMS:
+        close = difflib.get_close_matches(family[:100], _FORMS, n=1)
+        advice = f"did you mean {_FORMS[close[0]]}?" if close else f"the catalogue has {', '.join(_ENTRIES)}"
+        raise InputError(f"unknown complex {text!r:.80}; {advice}")
+    form = _FORMS[family]
+    wanted = form.partition(":")[2].split("x") if ":" in form else []
+    given = re.split("[xX×]", text.partition(":")[2]) if ":" in text else []
+    if len(given) != len(wanted) or not all(re.fullmatch(r"\s*[+-]?[0-9]+\s*", size) for size in given):
+        example = f"{family}:{'x'.join('5' * len(wanted))}"
+        advice = f"write {form} with whole numbers, such as {example}" if wanted else f"{form} takes no size"
+        raise InputError(f"cannot read {text!r:.80}: {advice}")
+    if any(len(size) > 100 for size in given):
+        raise LimitError(f"{text:.40}... has more cells than the limit of {MAX_CELLS:,}")
+    return _ENTRIES[form](*map(int, given))
+
+
+def _family(text: str) -> str:
+    return text.partition(":")[0].strip().lower().replace("_", "-")
+
+
+def _size(form: str, letter: str, value: object, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{form} needs a whole number {letter} of at least {least}, not {value!r:.40}")
+    return int(value)
+
+
+def _loop(s: int) -> list[tuple[int, int]]:
+    return [(v, v % s + 1) for v in range(1, s + 1)]
+
+
+def _circle(s: int) -> list[polyhedra.Point]:
+    return [(cos(tau * i / s), sin(tau * i / s)) for i in range(s)]
+
+
+def _corners(count: int) -> list[polyhedra.Point]:
+    return [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)] if count == 4 else _circle(count)
+
+
+def _cube_vertices(corner: int, axes: tuple[int, ...]) -> tuple[int, ...]:
+    vertices = [corner + 1]
+    for axis in axes:
+        vertices += [v + axis for v in vertices]
+    if len(axes) == 2:  # A square is named in order around it.
+        vertices[2:] = vertices[3], vertices[2]
+    return tuple(vertices)
+
+
+def _solid(name: str, solid: polyhedra.Solid) -> CellComplex:
+    faces, points = solid
+    surface = CellComplex.from_polygons(faces, name=name, positions=points)
+    inside = IntMatrix(len(faces), (tuple((i, 1) for i in range(len(faces))),))
+    labels = (*map(surface.cells, range(3)), (surface.cells(0),))
+    return replace(surface, _labels=labels, _boundaries=(surface.boundary(1), surface.boundary(2), inside))

@@ -1,0 +1,208 @@
+"""The cell complex."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from operator import index
+from typing import Any
+
+from topokura_exact.errors import InputError
+from topokura_exact.exact.sparse import IntMatrix
+from topokura_exact.topology.builders import Labels, Parts, chain_parts, polygonal_parts, simplicial_parts
+from topokura_exact.topology.labels import Label, cell_name, listed, readings, relative_sign
+
+Positions = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True, repr=False)
+class CellComplex:
+    """An immutable cell complex of any dimension, made by one of the `from_` constructors.
+
+    A listed cell keeps its place and the orientation of its vertex order; implied cells follow, sorted.
+    Complexes are equal when their labels and boundary matrices are. `name` and `positions` (coordinates
+    for plots, in vertex order or by label) only decorate.
+    """
+
+    _labels: Labels
+    _boundaries: tuple[IntMatrix, ...]
+    name: str = field(default="", compare=False)
+    positions: Positions | None = field(default=None, compare=False)
+
+    @classmethod
+    def from_facets(
+        cls, facets: Iterable[Any], *, vertices: Iterable[Any] = (), name: str = "", positions: Any = None
+    ) -> CellComplex:
+        """The simplicial complex of the given simplices and all their faces."""
+        return cls._assemble(simplicial_parts(facets, vertices), name, positions)
+
+    @classmethod
+    def from_polygons(
+        cls,
+        faces: Iterable[Any],
+        *,
+        edges: Iterable[Any] = (),
+        vertices: Iterable[Any] = (),
+        name: str = "",
+        positions: Any = None,
+    ) -> CellComplex:
+        """The complex of filled polygons, each given by its vertices in order around it."""
+        return cls._assemble(polygonal_parts(faces, edges, vertices), name, positions)
+
+    @classmethod
+    def from_graph(
+        cls, edges: Iterable[Any], *, vertices: Iterable[Any] = (), name: str = "", positions: Any = None
+    ) -> CellComplex:
+        """The graph with one edge for each listed pair of vertices, parallel edges and loops included."""
+        return cls._assemble(polygonal_parts((), edges, vertices), name, positions)
+
+    @classmethod
+    def from_boundaries(
+        cls,
+        matrices: Iterable[Any],
+        *,
+        labels: Iterable[Any] | None = None,
+        name: str = "",
+        positions: Any = None,
+    ) -> CellComplex:
+        """The chain complex of the integer matrices B1, B2, ..., with optional labels for each dimension."""
+        return cls._assemble(chain_parts(matrices, labels), name, positions)
+
+    @classmethod
+    def _assemble(cls, parts: Parts, name: str, positions: Any) -> CellComplex:
+        labels, boundaries = parts
+        return cls(labels, boundaries, name, None if positions is None else _positions(positions, labels[0]))
+
+    @property
+    def dimension(self) -> int:
+        """The highest dimension that has cells."""
+        return len(self._boundaries)
+
+    @property
+    def cell_counts(self) -> tuple[int, ...]:
+        """The number of cells in each dimension."""
+        return tuple(map(len, self._labels))
+
+    def cells(self, n: int) -> tuple[Any, ...]:
+        """The labels of the n-cells in order: vertex tuples for n > 0, where cells have them."""
+        return self._labels[n] if 0 <= n <= self.dimension else ()
+
+    def cell_names(self, n: int) -> tuple[str, ...]:
+        """The n-cells as text, such as "5-6"."""
+        return tuple(cell_name(n, label) for label in self.cells(n))
+
+    def boundary(self, n: int) -> IntMatrix:
+        """Bₙ, with a row for each (n−1)-cell and a column for each n-cell; empty past either end."""
+        if 1 <= n <= self.dimension:
+            return self._boundaries[n - 1]
+        return IntMatrix(len(self.cells(n - 1)), ((),) * len(self.cells(n)))
+
+    def locate(self, n: int, cell: Any) -> tuple[int, int]:
+        """The index of the n-cell with this label, vertices or name, and -1 if against its orientation, else 1."""
+        if n not in self._finders:
+            self._finders[n] = _Finder(n, self.cells(n), self.cells(0))
+        return self._finders[n].locate(cell)
+
+    @cached_property
+    def _finders(self) -> dict[int, _Finder]:
+        return {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        bare = tuple(IntMatrix(matrix.height, matrix.columns) for matrix in self._boundaries)
+        return type(self), (self._labels, bare, self.name, self.positions)
+
+    def __repr__(self) -> str:
+        return f"<CellComplex {self.name + ', ' if self.name else ''}cells {self.cell_counts}>"
+
+    def _repr_latex_(self) -> str:
+        groups = [rf"\mathbb{{Z}}^{{{count}}}" for count in self.cell_counts]
+        arrows = [rf" \xleftarrow{{B_{{{n}}}}} {group}" for n, group in enumerate(groups[1:], 1)]
+        return f"${groups[0]}{''.join(arrows)}$"
+
+    def _repr_html_(self) -> str:
+        dimensions = "".join(f"<th>{n}</th>" for n in range(self.dimension + 1))
+        counts = "".join(f"<td>{count}</td>" for count in self.cell_counts)
+        return (
+            f"<table><caption>{html.escape(self.name or 'Cell complex')}</caption>"
+            f"<tr><th>dimension</th>{dimensions}</tr><tr><th>cells</th>{counts}</tr></table>"
+        )
+
+
+def checked_dimension(complex: CellComplex, n: Any) -> int:
+    """The dimension n as an integer, refused unless the complex has n-cells."""
+    try:
+        if 0 <= index(n) <= complex.dimension:
+            return index(n)
+    except TypeError:
+        pass
+    raise InputError(
+        f"dim must be from 0 to {complex.dimension}, the dimension of the complex, not {n!r:.40}"
+    )
+
+
+def _positions(positions: Any, vertices: tuple[Label, ...]) -> Positions:
+    try:
+        points = [positions[v] for v in vertices] if isinstance(positions, Mapping) else positions
+        checked = tuple(tuple(map(float, point)) for point in points)
+    except KeyError as error:
+        raise InputError(f"vertex {error} has no position") from None
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("positions must be lists of numbers, one list for each vertex") from None
+    if len(checked) != len(vertices) or len(set(map(len, checked))) != 1:
+        raise InputError(f"positions must be {len(vertices)} lists of equal length, one for each vertex")
+    return checked
+
+
+class _Finder:
+    """An index of the cells of one dimension by label, by name and by vertex set."""
+
+    def __init__(self, n: int, cells: tuple[Label, ...], vertices: tuple[Label, ...]) -> None:
+        self._n, self._cells = n, cells
+        self._by_label: dict[Label, list[int]] = {}
+        self._by_name: dict[str, list[int]] = {}
+        self._by_vertices: dict[frozenset[Label], list[tuple[int, tuple[Label, ...]]]] = {}
+        self._vertices: dict[str, list[Label]] = {}
+        for i, cell in enumerate(cells):
+            if n and isinstance(cell, tuple):
+                self._by_vertices.setdefault(frozenset(cell), []).append((i, cell))
+            else:
+                self._by_label.setdefault(cell, []).append(i)
+                self._by_name.setdefault(str(cell), []).append(i)
+        for vertex in dict.fromkeys([*vertices, *(v for key in self._by_vertices for v in key)]):
+            self._vertices.setdefault(str(vertex), []).append(vertex)
+        self._longest = 1 + max(name.count("-") for name in self._vertices)
+
+    def locate(self, cell: Any) -> tuple[int, int]:
+        try:
+            found = self._matches(cell)
+        except TypeError:
+            found = []
+        if len(found) == 1:
+            return found[0]
+        kind = ("vertex", "edge", "face")[self._n] if 0 <= self._n < 3 else f"{self._n}-cell"
+        if found:
+            places = " and ".join(str(i + 1) for i, _ in sorted(found)[:2])
+            raise InputError(f"the {kind} {cell!r:.80} is ambiguous: it fits cells number {places}")
+        example = f"; the first is {cell_name(self._n, self._cells[0]):.60}" if self._cells else ""
+        raise InputError(f"the complex has no {kind} {cell!r:.80}{example}")
+
+    def _matches(self, cell: Any) -> list[tuple[int, int]]:
+        if isinstance(cell, str):
+            named = self._by_label.get(cell) or self._by_name.get(cell.strip(), [])
+            if named or not self._by_vertices:
+                return [(i, 1) for i in named]
+            orders = readings(cell, self._vertices, self._longest)
+            return list(dict.fromkeys(match for order in orders for match in self._on_vertices(order)))
+        if isinstance(cell, Iterable) and not isinstance(cell, frozenset):
+            cell = tuple(listed(cell, "a cell"))
+        if cell in self._by_label:
+            return [(i, 1) for i in self._by_label[cell]]
+        if self._n == 0 and isinstance(cell, tuple) and len(cell) == 1:
+            return self._matches(cell[0])
+        return self._on_vertices(tuple(listed(cell, "a cell"))) if isinstance(cell, Iterable) else []
+
+    def _on_vertices(self, order: tuple[Label, ...]) -> list[tuple[int, int]]:
+        candidates = self._by_vertices.get(frozenset(order), [])
+        return [(i, sign) for i, cell in candidates if (sign := relative_sign(self._n, cell, order))]
