@@ -1,0 +1,85 @@
+"""The entry point: the commands, and how errors and warnings reach the user."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+import typer
+
+from topokura_exact.cli.running import BAD_INPUT, INCOMPLETE
+from topokura_exact.errors import InputError, UndecidedError
+
+# Each is the function of that name in the module of that name. Only the one that is called gets imported.
+_COMMANDS = (
+    "states",
+    "info",
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"topokura-exact {version('topokura-exact')}")
+        raise typer.Exit
+
+
+def _overview(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Every phase-locked state of the topological Kuramoto model, with a proof that the list is complete.
+
+    Start with: topokura states cube
+
+    Exit status: 0 done, 1 a check failed, 2 bad input, 3 a result that is not complete.
+    """
+
+
+def _application(arguments: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_overview)
+    for name in [name for name in _COMMANDS if name in arguments[:1]] or _COMMANDS:
+        app.command(name)(getattr(import_module(f"topokura_exact.cli.{name}"), name))
+    return app
+
+
+def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _print_warning
+        try:
+            _application(arguments)(list(arguments), prog_name="topokura")
+        except (InputError, UndecidedError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return BAD_INPUT if isinstance(error, InputError) else INCOMPLETE
+        except SystemExit as stop:
+            return int(stop.code or 0)
+    return 0
+
+
+def main() -> None:
+    sys.set_int_max_str_digits(0)  # Counts can have any length.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    status = run(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as `head`, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(status)

@@ -1,0 +1,101 @@
+"""Guessing closed forms from digits. A guess proves nothing until it is verified exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from flint import arb, fmpz_mat, fmpz_poly
+
+from topokura_exact.exact.balls import ball, midpoint, precision, real_roots, scaled_integer
+
+_CONFIRMING_BITS = 24
+
+
+def multiple_of_pi(angle: arb, bits: int, max_denominator: int = 10_000) -> Fraction | None:
+    """The fraction q for which an angle, known to about 2^-bits, seems to be qπ."""
+    with precision(bits + 16):
+        ratio = midpoint(angle / arb.pi())
+    guess = ratio.limit_denominator(min(max_denominator, 2 ** (bits // 3)))
+    return guess if abs(ratio - guess) * 2**bits < 4 else None
+
+
+def integer_relation(values: Sequence[arb], bits: int) -> list[int] | None:
+    """Small integers a with Σ aᵢvᵢ ≈ 0, for values known to about 2^-bits; None if chance explains the best."""
+    count = len(values)
+    rows = [[int(i == j) for j in range(count)] + [scaled_integer(v, bits)] for i, v in enumerate(values)]
+    shortest = [int(entry) for entry in fmpz_mat(rows).lll().tolist()[0]]
+    height = max(map(abs, shortest)).bit_length()
+    return shortest[:-1] if count * (height + 1) + _CONFIRMING_BITS < bits else None
+
+
+def minimal_polynomial(value: arb, bits: int, max_degree: int) -> fmpz_poly | None:
+    """The irreducible polynomial of which a value, known to about 2^-bits, seems to be a root."""
+    degrees = [degree for degree in (2, 4, 8, 16, 32) if degree < max_degree]
+    for degree in [*degrees, max_degree]:
+        with precision(bits + 32):
+            relation = integer_relation([value.mid() ** power for power in range(degree + 1)], bits)
+            if relation and (factors := [factor for factor, _ in fmpz_poly(relation).factor()[1]]):
+                return min(factors, key=lambda factor: midpoint(abs(_evaluate(factor, value.mid()))))
+    return None
+
+
+def _evaluate(polynomial: fmpz_poly, value: arb) -> arb:
+    total = arb(0)
+    for coefficient in reversed(polynomial.coeffs()):
+        total = total * value + coefficient
+    return total
+
+
+def root_near(polynomial: fmpz_poly, value: arb, bits: int) -> Any | None:
+    """The real root of an irreducible polynomial nearest to a value, in square roots if it is (bi)quadratic."""
+    import sympy
+
+    coefficients = [int(c) for c in polynomial.coeffs()]
+    if len(coefficients) == 2:
+        return sympy.Rational(-coefficients[0], coefficients[1])
+    if not (roots := real_roots(tuple(coefficients), bits)):
+        return None
+    with precision(bits):
+        index = min(range(len(roots)), key=lambda i: abs(midpoint(roots[i] - value)))
+        even = len(coefficients) == 5 and not any(coefficients[1::2])
+        if (len(coefficients) == 3 or even) and polynomial.height_bits() < 400:
+            c, b, a = coefficients[::2] if even else coefficients
+            forms = [(-b + s * sympy.sqrt(b * b - 4 * a * c)) / (2 * a) for s in (1, -1)]
+            if even:
+                forms = [s * sympy.sqrt(form) for form in forms if ball(form) > 0 for s in (1, -1)]
+            return min(forms, key=lambda form: abs(midpoint(ball(form) - roots[index])))
+    return sympy.CRootOf(sympy.Poly(coefficients[::-1], sympy.Symbol("x")), index)
+
+
+def algebraic_number(value: arb, bits: int, max_degree: int) -> Any | None:
+    """The SymPy number that a value, known to about 2^-bits, seems to be."""
+    polynomial = minimal_polynomial(value, bits, max_degree)
+    return None if polynomial is None else root_near(polynomial, value, bits)
+
+
+def in_one_field(values: Sequence[arb], bits: int, max_degree: int) -> list[Any] | None:
+    """The values as polynomials in one algebraic number, which keeps the degree of an exact check low."""
+    import sympy
+
+    with precision(bits + 32):
+        mixture = sum((weight * value for weight, value in enumerate(values, 1)), arb(0)) / len(values) ** 2
+        for generator in [*values[:3], mixture]:
+            polynomial = minimal_polynomial(generator, bits, max_degree)
+            if polynomial is None or (root := root_near(polynomial, generator, bits)) is None:
+                return None
+            powers = [generator**power for power in range(polynomial.degree())]
+            forms = []
+            for value in values:
+                relation = integer_relation([value, *powers], bits)
+                if not relation or not relation[0]:
+                    break
+                forms.append(
+                    sympy.Add(
+                        *(sympy.Rational(-c, relation[0]) * root**p for p, c in enumerate(relation[1:]))
+                    )
+                )
+            else:
+                return forms
+    return None

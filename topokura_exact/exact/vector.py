@@ -1,0 +1,129 @@
+"""Real numbers that are known to any precision, and in closed form where one is proved."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, lru_cache
+from typing import Any, overload
+
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+
+from topokura_exact.errors import UndecidedError
+from topokura_exact.exact.balls import ball, bits_for, decimal, precision
+from topokura_exact.exact.values import to_sympy
+
+DEFAULT_DIGITS = 30
+
+
+class RealVector(Sequence[Any]):
+    """A vector that reads like a tuple of SymPy numbers: closed forms where proved, else 30-digit floats."""
+
+    def __init__(
+        self,
+        length: int,
+        enclose: Callable[[int], Sequence[arb]],
+        closed_form: Callable[[], Sequence[Any | None]] | None = None,
+    ) -> None:
+        """`enclose(bits)` runs at that precision, and its balls must shrink as `bits` grows."""
+        self._length, self.enclose, self._closed_form = length, enclose, closed_form
+
+    @classmethod
+    def of(cls, values: Sequence[Any]) -> RealVector:
+        """The vector of the given exact numbers."""
+        return cls(len(values), lambda _: [ball(value) for value in values], lambda: values)
+
+    @cached_property
+    def exact(self) -> tuple[Any | None, ...]:
+        """The proved closed forms as SymPy expressions, with None where there is none."""
+        forms = self._closed_form() if self._closed_form else [None] * self._length
+        return tuple(None if form is None else to_sympy(form) for form in forms)
+
+    def balls(self, digits: int = DEFAULT_DIGITS) -> list[arb]:
+        """Arb balls with so many significant digits; one around 0 has a radius below 10^-2digits instead."""
+        wanted = bits_for(digits)
+        bits = wanted + 20
+        while bits <= 16 * wanted + 65536:
+            with precision(bits):
+                balls = list(self.enclose(bits))
+                tiny = arb(2) ** (-2 * wanted)
+                if all(b.rel_accuracy_bits() >= wanted or (b.rad() < tiny and b.contains(0)) for b in balls):
+                    return balls
+            bits *= 2
+        raise UndecidedError(f"the values could not be enclosed to {digits} digits")
+
+    def mpmath(self, digits: int = DEFAULT_DIGITS) -> list[Any]:
+        """mpmath numbers with so many correct digits, whatever mpmath's own precision is."""
+        from mpmath import libmp, mp
+
+        centres = (arb(0) if b.contains(0) else b.mid() for b in self.balls(digits))
+        return [mp.make_mpf(libmp.from_man_exp(*map(int, centre.man_exp()))) for centre in centres]
+
+    def sympy(self, digits: int = DEFAULT_DIGITS) -> tuple[Any, ...]:
+        """SymPy numbers: the closed forms, and floats of so many digits where there is none."""
+        import sympy
+
+        if all(form is not None for form in self.exact):
+            return self.exact
+        pairs = zip(self.exact, self.mpmath(digits), strict=True)
+        return tuple(sympy.Float(value, digits) if form is None else form for form, value in pairs)
+
+    def numpy(self) -> NDArray[np.float64]:
+        """NumPy floats, correct to their precision."""
+        return np.array([0.0 if b.contains(0) else float(b) for b in self.balls(17)])
+
+    def to_json(self, digits: int = DEFAULT_DIGITS) -> list[dict[str, str | None]]:
+        """For each entry the decimal strings `value` and `radius`, which enclose it, and `exact`."""
+        numbers = []
+        for form, enclosure in zip(self.exact, self.balls(digits), strict=True):
+            value, radius = (
+                ("0", "0")
+                if form is not None and form.is_Integer and not form
+                else decimal(enclosure, digits)
+            )
+            numbers.append(
+                {"value": value, "radius": radius, "exact": None if form is None else _spell(form)}
+            )
+        return numbers
+
+    @cached_property
+    def _entries(self) -> tuple[Any, ...]:
+        return self.sympy()
+
+    def __len__(self) -> int:
+        return self._length
+
+    @overload
+    def __getitem__(self, index: int) -> Any: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Any, ...]: ...
+    def __getitem__(self, index: int | slice) -> Any:
+        return self._entries[index]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._entries)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self.numpy(), dtype)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            self._entries == tuple(other) if isinstance(other, RealVector | tuple | list) else NotImplemented
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._entries)
+
+    def __repr__(self) -> str:
+        return repr(self._entries)
+
+    def _repr_latex_(self) -> str:
+        import sympy
+
+        return f"${sympy.latex(self.sympy(10))}$"
+
+
+@lru_cache(maxsize=4096)
+def _spell(form: Any) -> str:
+    return str(form)

@@ -1,0 +1,72 @@
+"""A file that holds the state of unfinished searches."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from topokura_exact.errors import InputError
+from topokura_exact.runtime.files import atomic_write, check_writable
+
+FORMAT = "topokura-checkpoint"
+VERSION = 1
+_SECONDS_BETWEEN_SAVES = 2.0
+
+
+def _encode(data: Any) -> str:
+    return json.dumps(data, separators=(",", ":"), default=lambda array: array.tolist())
+
+
+def fingerprint(data: Any) -> str:
+    """A digest of plain data; NumPy arrays count as lists."""
+    return hashlib.sha256(_encode(data).encode()).hexdigest()
+
+
+class Checkpoint:
+    """Named entries of plain data that belong to one problem."""
+
+    def __init__(self, path: str | os.PathLike[str], problem: str) -> None:
+        check_writable(path)
+        self.path, self.problem = Path(path), problem
+        self.entries: dict[str, Any] = self._read() if self.path.exists() and self.path.stat().st_size else {}
+        self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
+
+    def _read(self) -> dict[str, Any]:
+        try:
+            stored = json.loads(self.path.read_bytes())
+        except OSError as error:
+            raise InputError(f"cannot read the checkpoint {self.path}: {error.strerror}") from None
+        except (ValueError, RecursionError):
+            stored = None
+        if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+            raise InputError(f"{self.path} is not a checkpoint, or is cut short; it was left as it is")
+        if stored.get("version") != VERSION:
+            raise InputError(f"the checkpoint {self.path} is from a later release of topokura-exact")
+        if stored.get("problem") != self.problem:
+            raise InputError(
+                f"the checkpoint {self.path} belongs to another problem: the complex, dimension, frequencies, "
+                "couplings, sector and kind of states must be the same, and so must the choice to count only "
+                "or to keep a certificate"
+            )
+        entries = stored.get("entries")
+        if not isinstance(entries, dict) or stored.get("sha256") != fingerprint(entries):
+            raise InputError(f"the checkpoint {self.path} is damaged: its checksum is wrong")
+        return entries
+
+    @property
+    def due(self) -> bool:
+        return time.monotonic() >= self._next_save
+
+    def save(self) -> None:
+        started = time.monotonic()
+        body = _encode(self.entries).encode()
+        head = {"format": FORMAT, "version": VERSION, "problem": self.problem}
+        head["sha256"] = hashlib.sha256(body).hexdigest()
+        with atomic_write(self.path) as stream:
+            stream.write(_encode(head)[:-1].encode() + b',"entries":' + body + b"}\n")
+        # Saving takes a twentieth of the time at most.
+        self._next_save = time.monotonic() + max(_SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - started))

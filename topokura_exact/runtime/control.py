@@ -1,0 +1,106 @@
+"""How a computation is run: for how long, on which workers, and with what record of its progress."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypedDict
+
+from topokura_exact.errors import InputError
+from topokura_exact.runtime.checkpoint import Checkpoint, fingerprint
+from topokura_exact.runtime.executors import check_jobs, dask_cluster, local_processes
+from topokura_exact.runtime.progress import Progress, shown
+
+
+class RunOptions(TypedDict, total=False):
+    """The keyword arguments that every long computation takes."""
+
+    time_limit: float | None
+    jobs: int
+    executor: Executor | None
+    scheduler: str | None
+    checkpoint: str | os.PathLike[str] | None
+    progress: bool
+
+
+class Control:
+    """The shared state of one run. `Control()` runs in this process, without a limit."""
+
+    def __init__(self, time_limit: float | None = None) -> None:
+        if time_limit is not None and not time_limit >= 0:
+            raise InputError(f"the time limit must be a number of seconds, 0 or more, not {time_limit}")
+        self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+        self.interrupted = False
+        self.executor: Executor | None = None
+        self.workers = 1
+        self.progress = Progress()
+        self.checkpoint_path: str | os.PathLike[str] | None = None
+        self.checkpoint: Checkpoint | None = None
+
+    @property
+    def seconds_left(self) -> float:
+        """Infinite without a time limit, and negative once the run should have ended."""
+        return self._deadline - time.monotonic()
+
+    @property
+    def expired(self) -> bool:
+        return self.seconds_left <= 0
+
+    @property
+    def stop_reason(self) -> str:
+        return "interrupted" if self.interrupted else "the time limit was reached"
+
+    def interrupt(self) -> None:
+        """Ask the run to end soon with what it has proved."""
+        self.interrupted = True
+        self._deadline = min(self._deadline, time.monotonic())
+
+    def bind(self, describe_problem: Callable[[], Any]) -> None:
+        """Open the checkpoint for a problem given as plain data. The outermost caller's problem counts."""
+        if self.checkpoint_path is not None and self.checkpoint is None:
+            self.checkpoint = Checkpoint(self.checkpoint_path, fingerprint(describe_problem()))
+
+    def remember(self, key: str, compute: Callable[[], Any]) -> Any:
+        """Plain data that a resumed run must find unchanged."""
+        if self.checkpoint is None:
+            return compute()
+        if key not in self.checkpoint.entries:
+            self.checkpoint.entries[key] = compute()
+        return self.checkpoint.entries[key]
+
+
+@contextmanager
+def controlled(
+    *,
+    time_limit: float | None = None,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Iterator[Control]:
+    """Set up a run from its `RunOptions`. With an executor or a scheduler, `jobs` says how many workers it has."""
+    check_jobs(jobs)
+    if executor is not None and scheduler is not None:
+        raise InputError("give an executor or a scheduler, not both")
+    control = Control(time_limit)
+    control.checkpoint_path, control.workers = checkpoint, jobs
+    with ExitStack() as stack:
+        if scheduler is not None:
+            control.executor, workers = stack.enter_context(dask_cluster(scheduler))
+            control.workers = max(jobs, workers)
+        elif executor is not None:
+            control.executor, control.workers = executor, jobs if jobs > 1 else os.cpu_count() or 1
+        elif jobs > 1:
+            control.executor = stack.enter_context(local_processes(jobs))
+        if progress:
+            stack.enter_context(shown(control.progress))
+        try:
+            yield control
+        finally:
+            if control.checkpoint is not None:
+                control.checkpoint.save()

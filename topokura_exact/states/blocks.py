@@ -1,0 +1,133 @@
+"""What a solver is asked about one block, and what it answers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+from flint import arb
+
+from topokura_exact.errors import UndecidedError
+from topokura_exact.exact.algebraic import sign
+from topokura_exact.exact.balls import precision
+
+Which = Literal["normal", "stable", "all"]
+Winding = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which states are wanted, and what is kept of them. Without `keep_states` they are only counted."""
+
+    which: Which = "normal"
+    keep_states: bool = True
+    keep_evidence: bool = False
+
+
+class BlockState(ABC):
+    """A state of one block that is proved to exist.
+
+    `index` is the number of positive Jacobian eigenvalues, or None if that is not proved. `degenerate` says that
+    a zero eigenvalue beyond the harmonic ones is proved. The defaults are those of a normal state.
+    """
+
+    winding: Winding
+    normal: bool = True
+    stable: bool = True
+    degenerate: bool = False
+    index: int | None = 0
+
+    @abstractmethod
+    def enclose(self, bits: int) -> Sequence[arb]:
+        """Balls of radius about 2^-bits around the angles in (−π, π], whatever the current precision is."""
+
+    @abstractmethod
+    def closed_form(self) -> Sequence[Any | None]:
+        """The angles in (−π, π] as proved SymPy expressions, with None where there is none."""
+
+    def second_branch(self) -> tuple[bool, ...]:
+        """For each cell, whether it lies in the paper's set S°, where the cosine is not positive."""
+        for bits in (64, 4096):
+            with precision(bits):
+                cosines = [angle.cos() for angle in self.enclose(bits)]
+            signs = [1 if c > 0 else -1 if c < 0 else self._cosine_sign(i) for i, c in enumerate(cosines)]
+            if None not in signs:
+                return tuple(value != 1 for value in signs)
+        raise UndecidedError("a cosine of this state is too close to 0 to tell its branch")
+
+    def _cosine_sign(self, cell: int) -> int | None:
+        import sympy
+
+        angle = self.closed_form()[cell]
+        return None if angle is None else sign(sympy.cos(angle))
+
+
+class StateList(Protocol):
+    """States by position, sorted by winding and then by angles. A list will do, and so will a lazy object."""
+
+    def __getitem__(self, position: int, /) -> BlockState: ...
+
+
+@dataclass(frozen=True)
+class Undecided:
+    """A part of a block's search space about which nothing is claimed.
+
+    `region` bounds each angle. `cells` are the positions of the block's cells in their sector.
+    """
+
+    reason: str
+    winding: Winding | None = None
+    region: tuple[tuple[float, float], ...] | None = None
+    cells: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Continuum:
+    """A proved family of states of one block: SymPy `angles`, modulo 2π, for all real values of `parameters`.
+
+    It stands for `multiplicity` families, which `description` explains. `cells` are as in `Undecided`.
+    """
+
+    angles: tuple[Any, ...]
+    parameters: tuple[Any, ...]
+    multiplicity: int = 1
+    description: str = ""
+    cells: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """The `size` states of one block that its symmetries make from the one with this winding."""
+
+    winding: Winding
+    size: int
+    cells: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class BlockResult:
+    """The `count` isolated states of a block, all proved and distinct; the list is complete if nothing is undecided.
+
+    `by_index` counts the non-degenerate ones. `states` is None if they were only counted. `orbit_sizes` maps a
+    size to the number of orbits that have it. `evidence` is plain data for a certificate.
+    """
+
+    count: int
+    by_index: tuple[int, ...]
+    states: StateList | None
+    undecided: tuple[Undecided, ...] = ()
+    continua: tuple[Continuum, ...] = ()
+    orbits: tuple[Orbit, ...] = ()
+    orbit_sizes: dict[int, int] = field(default_factory=dict)
+    evidence: dict[str, Any] | None = None
+
+    @property
+    def complete(self) -> bool:
+        return not self.undecided
+
+    @property
+    def inhabited(self) -> bool:
+        """Whether some state, isolated or not, is proved to exist."""
+        return bool(self.count or self.continua)

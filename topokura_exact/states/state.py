@@ -1,0 +1,224 @@
+"""A proved state of one sector, and of the whole model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+from flint import arb
+
+from topokura_exact.exact.balls import ball, precision
+from topokura_exact.exact.least_squares import minimum_norm_solution
+from topokura_exact.exact.values import to_sympy
+from topokura_exact.exact.vector import RealVector
+from topokura_exact.model.sector import Sector
+from topokura_exact.model.system import System
+from topokura_exact.states.blocks import BlockState, Winding
+
+Value = TypeVar("Value")
+
+
+class _Classified:
+    """The stability of a product of independent parts."""
+
+    parts: Sequence[Any]
+
+    @property
+    def normal(self) -> bool:
+        """Whether every cosine is positive."""
+        return all(part.normal for part in self.parts)
+
+    @property
+    def stable(self) -> bool:
+        """Whether the Jacobian is negative definite off the harmonic space."""
+        return all(part.stable for part in self.parts)
+
+    @property
+    def degenerate(self) -> bool:
+        """Whether the Jacobian is proved to have a zero eigenvalue beyond the harmonic ones."""
+        return any(part.degenerate for part in self.parts)
+
+    @property
+    def index(self) -> int | None:
+        """The number of positive eigenvalues of the Jacobian, or None if that is not proved."""
+        indices = [part.index for part in self.parts]
+        return None if None in indices else sum(indices)
+
+
+class SectorState(_Classified):
+    """The locked angles of one sector: θ⁻ or θ⁺."""
+
+    def __init__(
+        self, sector: Sector, parts: Sequence[BlockState], cells: Sequence[Sequence[int]] | None = None
+    ):
+        """`parts` has a state for each block of the sector, or for each of the given groups of `cells`."""
+        self.sector, self.parts = sector, parts
+        self._cells = cells
+
+    def _gather(self, read: Callable[[BlockState], Sequence[Value]]) -> list[Value]:
+        groups = self._cells if self._cells is not None else [placed.cells for placed in self.sector.blocks]
+        values: dict[int, Value] = {}
+        for cells, part in zip(groups, self.parts, strict=True):
+            values.update(zip(cells, read(part), strict=True))
+        return [values[cell] for cell in range(self.sector.size)]
+
+    def _enclose(self, bits: int) -> list[arb]:
+        return self._gather(lambda part: part.enclose(bits))
+
+    @property
+    def winding(self) -> Winding:
+        """Cᵀx/2π, for the angles x in (−π, π]."""
+        return tuple(component for part in self.parts for component in part.winding)
+
+    @cached_property
+    def second_branch(self) -> tuple[bool, ...]:
+        """For each cell, whether it lies in the paper's set S°, where the cosine is not positive."""
+        return tuple(self._gather(lambda p: [False] * len(p.enclose(32)) if p.normal else p.second_branch()))
+
+    @property
+    def paper_winding(self) -> Winding:
+        """The winding vector with the angles of S° taken in [π/2, 3π/2], as in the paper."""
+        if self.normal:
+            return self.winding
+        with precision(64):
+            raised = [int(s and x < 0) for s, x in zip(self.second_branch, self._enclose(64), strict=True)]
+        return tuple(
+            z + shift for z, shift in zip(self.winding, self.sector.cycles.T.apply(raised), strict=True)
+        )
+
+    @cached_property
+    def angles(self) -> RealVector:
+        """The angles in (−π, π], in cell order."""
+        return RealVector(
+            self.sector.size, self._enclose, lambda: self._gather(lambda part: part.closed_form())
+        )
+
+    @cached_property
+    def psi(self) -> RealVector:
+        """ψ, the sines of the angles."""
+
+        def closed_form() -> list[Any]:
+            import sympy
+
+            return [None if angle is None else sympy.sin(angle) for angle in self.angles.exact]
+
+        return RealVector(self.sector.size, lambda bits: [x.sin() for x in self._enclose(bits)], closed_form)
+
+    @cached_property
+    def zeta(self) -> RealVector:
+        """ζ, the loop flows in Kψ = f₀ + Cζ, where f₀ is the pseudoinverse solution."""
+        couplings, flow = self.sector.couplings, self.sector.pseudoinverse_flow
+        section = self.sector.lattice.section.columns
+
+        def loop_flows(psi: Sequence[Any], convert: Callable[[Any], Any]) -> list[Any]:
+            return [
+                None
+                if any(psi[i] is None for i, _ in column)
+                else sum(w * (convert(couplings[i]) * psi[i] - convert(flow[i])) for i, w in column)
+                for column in section
+            ]
+
+        return RealVector(
+            len(section),
+            lambda bits: loop_flows([x.sin() for x in self._enclose(bits)], ball),
+            lambda: loop_flows(self.psi.exact, to_sympy),
+        )
+
+    @cached_property
+    def theta(self) -> RealVector:
+        """Phases θ in the image of Aᵀ with Aθ equal to the angles modulo 2π."""
+        matrix, turns = self.sector.matrix, self.sector.lattice.section.apply(self.winding)
+
+        def phases(angles: Sequence[Any], pi: Any) -> list[Any]:
+            return list(
+                minimum_norm_solution(matrix, [x - 2 * pi * t for x, t in zip(angles, turns, strict=True)])
+            )
+
+        def closed_form() -> list[Any]:
+            import sympy
+
+            known = all(angle is not None for angle in self.angles.exact)
+            return phases(self.angles.exact, sympy.pi) if known else [None] * matrix.shape[1]
+
+        return RealVector(
+            matrix.shape[1], lambda b: list(map(ball, phases(self._enclose(b), arb.pi()))), closed_form
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, SectorState):
+            return NotImplemented
+        if self.sector != other.sector or self.winding != other.winding or self.normal != other.normal:
+            return False
+        # A winding has one normal state at most. Other states are the same if they agree to 150 digits.
+        return self.normal or all(
+            a.overlaps(b) for a, b in zip(self._enclose(512), other._enclose(512), strict=True)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.sector.name, self.winding))
+
+    def __repr__(self) -> str:
+        return f"<{self.sector.name} state with winding {self.winding}, {describe(self)}>"
+
+    def _repr_latex_(self) -> str:
+        return f"${_latex(self)}$"
+
+
+class State(_Classified):
+    """A phase-locked state: the pair (θ⁻, θ⁺) modulo 2π."""
+
+    def __init__(self, system: System, lower: SectorState, upper: SectorState) -> None:
+        self.system, self.lower, self.upper = system, lower, upper
+        self.parts = (lower, upper)
+
+    @property
+    def theta_lower(self) -> RealVector:
+        """θ⁻ = Bₙθ, in (−π, π]."""
+        return self.lower.angles
+
+    @property
+    def theta_upper(self) -> RealVector:
+        """θ⁺ = Bₙ₊₁ᵀθ, in (−π, π]."""
+        return self.upper.angles
+
+    @cached_property
+    def theta(self) -> RealVector:
+        """One vector of phases above this state, with no harmonic part."""
+        lower, upper = self.lower.theta, self.upper.theta
+        return RealVector(
+            len(lower),
+            lambda bits: [a + b for a, b in zip(lower.enclose(bits), upper.enclose(bits), strict=True)],
+            lambda: [
+                None if a is None or b is None else a + b
+                for a, b in zip(lower.exact, upper.exact, strict=True)
+            ],
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return self.parts == other.parts if isinstance(other, State) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self.parts)
+
+    def __repr__(self) -> str:
+        return f"<state with windings {self.lower.winding} and {self.upper.winding}, {describe(self)}>"
+
+    def _repr_latex_(self) -> str:
+        return "$" + r";\qquad ".join(_latex(part) for part in self.parts if part.sector.size) + "$"
+
+
+def describe(state: SectorState | State) -> str:
+    """The stability of a state in a few words."""
+    if state.stable:
+        return "normal" if state.normal else "stable, not normal"
+    index = "index undecided" if state.index is None else f"index {state.index}"
+    return f"degenerate, {index}" if state.degenerate else index
+
+
+def _latex(state: SectorState) -> str:
+    import sympy
+
+    mark = "-" if state.sector.name == "lower" else "+"
+    winding = ", ".join(map(str, state.winding))
+    return rf"z^{{[{mark}]}} = ({winding}),\ \theta^{{[{mark}]}} = {sympy.latex(state.angles.sympy(10))}"
