@@ -1,0 +1,179 @@
+"""Exact least squares and pseudoinverse solutions for sparse integer matrices.
+
+Right sides hold integers and fractions (the result is Fractions), SymPy expressions too (the result is
+a Fraction wherever it is rational), or Arb balls (the result encloses the truth, at the current precision).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import Any
+
+from flint import arb, arb_mat, fmpq, fmpq_mat
+
+from topokura_exact.exact.dense import dense_entries
+from topokura_exact.exact.elimination import Elimination, reciprocal
+from topokura_exact.exact.kernel import cycle_lattice
+from topokura_exact.exact.sparse import IntMatrix
+
+Values = list[Any]
+"""FLINT rationals and integers, or balls."""
+
+# A Gram matrix is eliminated sparsely while some row is this short, and densely from then on.
+_SPARSE_ROW = 12
+_INVERTED_SIZE = 60
+
+
+def least_squares(matrix: IntMatrix, side: Sequence[Any]) -> list[Any]:
+    """A minimiser x of |Mx − b| that is zero outside one set of independent columns."""
+    return _linear_image(lambda b: _solver(matrix).least_squares(b), side, *matrix.shape)
+
+
+def minimum_norm_solution(matrix: IntMatrix, side: Sequence[Any]) -> list[Any]:
+    """M⁺b, the shortest minimiser of |Mx − b|."""
+    return _linear_image(
+        lambda b: _solver(matrix.T).project(_solver(matrix).least_squares(b)), side, *matrix.shape
+    )
+
+
+def projection(matrix: IntMatrix, side: Sequence[Any]) -> list[Any]:
+    """MM⁺b, the orthogonal projection of b on the span of the columns."""
+    return _linear_image(lambda b: _solver(matrix).project(b), side, matrix.height, matrix.height)
+
+
+def _linear_image(
+    linear: Callable[[Values], Values], side: Sequence[Any], size: int, width: int
+) -> list[Any]:
+    """Apply a rational linear map to balls directly, and to exact numbers one kind of term at a time."""
+    if len(side) != size:
+        raise ValueError(f"expected {size} entries, not {len(side)}")
+    if any(isinstance(entry, arb) for entry in side):
+        balls = [entry if isinstance(entry, arb) else arb(_flint_rational(entry)) for entry in side]
+        return [arb(0)] * width if all(ball.is_zero() for ball in balls) else list(map(arb, linear(balls)))
+    parts: dict[Any, Values] = {}
+    for i, entry in enumerate(side):
+        for term, weight in _terms(entry):
+            if weight:
+                if term not in parts:
+                    parts[term] = [0] * size
+                parts[term][i] += _flint_rational(weight)
+    rational = linear(parts.pop(1)) if 1 in parts else [0] * width
+    result: list[Any] = [Fraction(int(value.numerator), int(value.denominator)) for value in rational]
+    if parts:
+        import sympy
+
+        images = [(term, linear(weights)) for term, weights in parts.items()]
+        for i in range(width):
+            terms = [
+                sympy.Rational(int(v[i].numerator), int(v[i].denominator)) * t for t, v in images if v[i]
+            ]
+            if terms:
+                total = sympy.Add(sympy.Rational(result[i]), *terms)
+                result[i] = Fraction(total.p, total.q) if total.is_Rational else total
+    return result
+
+
+def _terms(entry: Any) -> list[tuple[Any, Any]]:
+    """A number as (term, rational weight) pairs. The term of the rational part is 1."""
+    if not hasattr(entry, "as_coeff_Mul"):
+        return [(1, entry)]
+    pairs = []
+    for summand in entry.as_ordered_terms() if entry.is_Add else [entry]:
+        weight, term = summand.as_coeff_Mul(rational=True)
+        if term.is_Add:
+            pairs += [(inner, weight * share) for inner, share in _terms(term)]
+        else:
+            pairs.append((1 if term == 1 else term, weight))
+    return pairs
+
+
+def _flint_rational(value: Any) -> fmpq:
+    return fmpq(int(value.numerator), int(value.denominator))
+
+
+@lru_cache(maxsize=16)
+def _solver(matrix: IntMatrix) -> _Solver:
+    return _Solver(matrix)
+
+
+class _Solver:
+    """The factorisations of one matrix, each made when it is first needed."""
+
+    def __init__(self, matrix: IntMatrix) -> None:
+        self._matrix = matrix
+        self._system = Elimination(matrix.rows, rational=True, record=True)
+        self._dependent = set(range(matrix.height)) - {pivot.row for pivot in self._system.pivots}
+
+    def least_squares(self, side: Values) -> Values:
+        solution: Values = [0] * len(self._matrix.columns)
+        return _substitute(self._system, _reduced(self._system, self.project(side)), solution)
+
+    def project(self, side: Values) -> Values:
+        reduced = _reduced(self._system, side)
+        if all(reduced[row] == 0 for row in self._dependent):
+            return side
+        basis, gram, spans_complement = self._basis
+        along = basis.apply(gram.solve(basis.T.apply(side)))
+        return [a - b for a, b in zip(side, along, strict=True)] if spans_complement else along
+
+    @cached_property
+    def _basis(self) -> tuple[IntMatrix, _Gram, bool]:
+        """A basis of the column space or of its complement, whichever is smaller, and which it is."""
+        spans_complement = len(self._dependent) <= len(self._system.pivots)
+        if spans_complement:
+            basis = cycle_lattice(self._matrix).cycles
+        else:
+            independent = sorted(pivot.variable for pivot in self._system.pivots)
+            basis = IntMatrix(self._matrix.height, tuple(self._matrix.columns[j] for j in independent))
+        return basis, _Gram(basis.T @ basis), spans_complement
+
+
+class _Gram:
+    """A nonsingular system, split into a sparse part and dense cores."""
+
+    def __init__(self, matrix: IntMatrix) -> None:
+        self._system = system = Elimination(matrix.columns, rational=True, record=True, longest=_SPARSE_ROW)
+        self._cores = []
+        for rows, variables in system.rest_components():
+            core = fmpq_mat(*dense_entries([system.rest[row] for row in rows], variables))
+            self._cores.append((rows, variables, core, core.inv() if len(rows) <= _INVERTED_SIZE else None))
+
+    def solve(self, side: Values) -> Values:
+        reduced = _reduced(self._system, side)
+        solution: Values = [0] * len(side)
+        for rows, variables, core, inverse in self._cores:
+            values = _solve_core(core, inverse, [reduced[row] for row in rows])
+            for variable, value in zip(variables, values, strict=True):
+                solution[variable] = value
+        return _substitute(self._system, reduced, solution)
+
+
+def _solve_core(core: fmpq_mat, inverse: fmpq_mat | None, side: Values) -> Values:
+    if not any(isinstance(entry, arb) for entry in side):
+        column = fmpq_mat(len(side), 1, side)
+        return list((core.solve(column) if inverse is None else inverse * column).entries())
+    balls = arb_mat(len(side), 1, side)
+    if inverse is None:
+        try:
+            return list(arb_mat(core).solve(balls, algorithm="precond").entries())
+        except ZeroDivisionError:  # The precision is too low to show that the core is nonsingular.
+            inverse = core.inv()
+    return list((arb_mat(inverse) * balls).entries())
+
+
+def _reduced(system: Elimination, side: Values) -> Values:
+    """The right side after the row operations."""
+    side = list(side)
+    for target, factor, source in system.steps:
+        side[target] -= factor * side[source]
+    return side
+
+
+def _substitute(system: Elimination, side: Values, solution: Values) -> Values:
+    """Fill in the pivot variables of a solution that holds the others."""
+    for row, variable, entries in reversed(system.pivots):
+        known = sum(value * solution[other] for other, value in entries.items() if other != variable)
+        solution[variable] = (side[row] - known) * reciprocal(entries[variable])
+    return solution
