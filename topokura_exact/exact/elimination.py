@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from heapq import heapify, heappop, heappush
 from typing import Any, NamedTuple
 
@@ -173,6 +173,15 @@ def add_multiple(total: Vector, factor: Any, vector: Vector) -> None:
             total[position] = entry
         else:
             del total[position]
+
+
+def combination(weights: Vector, vectors: Sequence[Vector]) -> Vector:
+    """The sum of the vectors at the positions of `weights`, each times its weight."""
+    total: Vector = {}
+    for i, weight in weights.items():
+        if weight:
+            add_multiple(total, weight, vectors[i])
+    return total
 
 
 def transposed(vectors: Mapping[int, Vector], count: int) -> list[Vector]:

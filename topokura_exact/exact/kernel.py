@@ -17,6 +17,7 @@ from topokura_exact.exact.elimination import (
     Entries,
     Vector,
     add_multiple,
+    combination,
     overlapping,
     transposed,
 )
@@ -45,9 +46,7 @@ class CycleLattice:
         for rows, cells in system.rest_components():
             inverse = right_inverse(fmpz_mat(*dense_entries([system.rest[row] for row in rows], cells)))
             for cell, weights in zip(cells, sparse_rows(inverse, rows), strict=True):
-                values[cell] = {}
-                for row, weight in weights.items():
-                    add_multiple(values[cell], weight, sides[row])
+                values[cell] = combination(weights, sides)
         solved = system.solve_for_pivots(values, dict(enumerate(sides)))
         return IntMatrix.from_columns(self.cycles.height, transposed(solved, len(sides)))
 

@@ -130,6 +130,11 @@ class CellComplex:
         )
 
 
+def as_complex(complex: CellComplex | Iterable[Any]) -> CellComplex:
+    """A complex itself, or the complex of a list of boundary matrices."""
+    return complex if isinstance(complex, CellComplex) else CellComplex.from_boundaries(complex)
+
+
 def checked_dimension(complex: CellComplex, n: Any) -> int:
     """The dimension n as an integer, refused unless the complex has n-cells."""
     try:
