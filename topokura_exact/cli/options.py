@@ -4,15 +4,14 @@ import dataclasses
 import functools
 import inspect
 import os
-import re
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_type_hints
 
 import typer
 
-from topokura_exact.errors import InputError, InputWarning
+from topokura_exact.errors import InputError
+from topokura_exact.io.readers.source import looks_like_path, warn
 
 if TYPE_CHECKING:
     from topokura_exact.api import Model
@@ -167,11 +166,9 @@ def load_problem(options: ModelOptions, names: Mapping[str, Any] | None = None) 
         return values(flag, "1" if text is None else text, n, "coupling")
 
     if network.couplings and dim not in (0, 2) and set(network.couplings) != {1}:
-        warnings.warn(
+        warn(
             f"the couplings on the edges of {options.complex} are not used at --dim {dim}: "
-            "they are the upper couplings at --dim 0 and the lower ones at --dim 2",
-            InputWarning,
-            stacklevel=2,
+            "they are the upper couplings at --dim 0 and the lower ones at --dim 2"
         )
     return Problem(
         complex,
@@ -203,23 +200,16 @@ def _load_network(options: ComplexOptions) -> "Network":
 
 def _find_network(options: ComplexOptions) -> "Network":
     from topokura_exact.io.readers.network import Network
-    from topokura_exact.topology.catalog import by_name
+    from topokura_exact.topology.catalog import by_name, is_name
 
     text = options.complex
     exists = os.path.exists(text) and not os.path.isdir(text)
-    if text != "-" and not re.search(r"[/\\]|\.[A-Za-z]\w*$", text):
-        try:
-            complex = by_name(text)
-        except InputError:
-            if not exists:
-                raise
-        else:
-            if exists:
-                message = f"{text} is taken from the catalogue; write ./{text} for the file of that name"
-                warnings.warn(message, InputWarning, stacklevel=2)
-            if options.merge_vertices:
-                warnings.warn("--merge-vertices applies only to mesh files", InputWarning, stacklevel=2)
-            return Network(complex, None)
+    if not (looks_like_path(text) or "/" in text or os.sep in text) and (is_name(text) or not exists):
+        if exists:
+            warn(f"{text} is taken from the catalogue; write ./{text} for the file of that name")
+        if options.merge_vertices:
+            warn("--merge-vertices applies only to OBJ, OFF and PLY files")
+        return Network(by_name(text), None)
 
     from topokura_exact.io.readers.formats import read_network
 

@@ -18,7 +18,9 @@ from topokura_exact.errors import InputError, InputWarning, LimitError
 
 FilePath = str | os.PathLike[str]
 
-MAX_FILE_BYTES = 256 * 2**20
+MAX_FILE_BYTES = 128 * 2**20
+MAX_LINES = 5_000_000
+MAX_LINE_LENGTH = 16_000_000
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -67,6 +69,17 @@ class Source:
         if not text.strip():
             raise self.error("the file is empty")
         return text
+
+    def lines(self) -> list[str]:
+        """The lines of a line-based format."""
+        if self.text.count("\n") > MAX_LINES:
+            raise LimitError(f"{self.name}: more lines than the limit of {MAX_LINES:,}")
+        lines = self.text.split("\n")
+        if max(map(len, lines)) > MAX_LINE_LENGTH:
+            raise LimitError(
+                f"{self.name}: a line is longer than the limit of {MAX_LINE_LENGTH:,} characters"
+            )
+        return lines
 
     def place(self, line: int | None = None) -> str:
         return self.name if line is None else f"{self.name}, line {line}"
@@ -122,6 +135,11 @@ def open_source(path: FilePath, encoding: str | None = None) -> Source:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{name[:200]}: cannot be read: {reason}") from None
     return Source(name, data, encoding)
+
+
+def looks_like_path(text: str) -> bool:
+    """Whether an argument that names no file was meant to: it is `-`, or ends with an extension."""
+    return text == "-" or re.search(r"[^.]\.[A-Za-z]{2}\w{0,6}$", text) is not None
 
 
 def warn(message: str) -> None:

@@ -1,0 +1,44 @@
+"""Carrying a vector between two descriptions of one complex."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from topokura_exact.errors import InputError
+from topokura_exact.io.adapters.cells import matching, packages_of
+from topokura_exact.io.adapters.gudhi import from_gudhi, with_gudhi_labels
+from topokura_exact.io.adapters.networkx import from_networkx
+from topokura_exact.io.adapters.toponetx import from_toponetx
+from topokura_exact.io.adapters.xgi import from_xgi
+from topokura_exact.topology.complex import CellComplex, checked_dimension
+
+
+def transfer_phases(phases: ArrayLike, dim: int, *, source: Any, target: Any) -> NDArray[Any]:
+    """Phases or frequencies on the source's dim-cells, in the order and orientation of the target's.
+
+    Each side is a CellComplex or an object of NetworkX, XGI, TopoNetX or GUDHI. Cells are the last axis.
+    """
+    sides = [_as_complex(source), _as_complex(target)]
+    if "gudhi" in packages_of(source) | packages_of(target):
+        sides = [with_gudhi_labels(side) for side in sides]
+    pairs = matching(sides[0], sides[1], checked_dimension(sides[0], dim))
+    vector = np.asarray(phases)
+    if vector.shape[-1:] != (len(pairs),):
+        raise InputError(
+            f"the phases have shape {vector.shape}, but there are {len(pairs)} cells of dimension {dim}"
+        )
+    indices, signs = np.array(pairs).T
+    moved: NDArray[Any] = vector[..., indices] * signs
+    return moved
+
+
+def _as_complex(thing: Any) -> CellComplex:
+    if isinstance(thing, CellComplex):
+        return thing
+    readers = {"networkx": from_networkx, "xgi": from_xgi, "toponetx": from_toponetx, "gudhi": from_gudhi}
+    for package in readers.keys() & packages_of(thing):
+        return readers[package](thing)  # type: ignore[operator,no-any-return]
+    raise InputError(
+        f"expected a complex of this package, NetworkX, XGI, TopoNetX or GUDHI, not {type(thing).__name__}"
+    )

@@ -1,0 +1,38 @@
+"""NumPy's .npy files, as tables of text."""
+
+import io
+import math
+
+import numpy as np
+from numpy.lib import format as npy
+
+from topokura_exact.errors import LimitError
+from topokura_exact.io.readers.source import Source
+
+MAX_ARRAY_ENTRIES = 10_000_000
+
+
+def is_array(source: Source) -> bool:
+    return source.data.startswith(npy.MAGIC_PREFIX) or source.suffix == ".npy"
+
+
+def read_array(source: Source) -> list[list[str]]:
+    """The rows of a real matrix, or a vector as one row, each entry as the shortest decimal that gives it."""
+    file = io.BytesIO(source.data)
+    try:
+        read_header = (
+            npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+        )
+        shape, _, dtype = read_header(file)
+    except Exception as error:  # NumPy lets the errors of Python's tokenizer and parser through.
+        raise source.error(f"not a valid .npy file: {error!s:.80}") from None
+    if dtype.kind not in "fiu" or len(shape) not in (1, 2) or min(shape) < 1:
+        raise source.error(f"expected a vector or matrix of real numbers, not {dtype!s:.40} of shape {shape}")
+    # The header is checked first, because NumPy allocates whatever it announces.
+    if math.prod(shape) > MAX_ARRAY_ENTRIES:
+        raise LimitError(f"{source.name}: more entries than the limit of {MAX_ARRAY_ENTRIES:,}")
+    try:
+        array = np.load(io.BytesIO(source.data), allow_pickle=False)
+    except (ValueError, TypeError, EOFError) as error:
+        raise source.error(f"not a valid .npy file: {error!s:.80}") from None
+    return [[str(entry) for entry in row] for row in np.atleast_2d(array)]

@@ -1,0 +1,218 @@
+"""Complexes in JSON: facets, polygons, boundary matrices and graphs."""
+
+import json
+from collections.abc import Hashable
+from decimal import Decimal
+from typing import Any
+
+from topokura_exact.errors import InputError, LimitError
+from topokura_exact.exact.numbers import Exact
+from topokura_exact.io.readers.network import COUPLING_NAMES, EdgeCollector, Network
+from topokura_exact.io.readers.source import Source, located, quoted
+from topokura_exact.io.readers.table import number_at
+from topokura_exact.topology.complex import CellComplex
+
+MAX_JSON_VALUES = 20_000_000
+MAX_JSON_DIGITS = 4_000
+VERSION = 1
+
+_NOTES = {"version", "name", "title", "description", "comment", "metadata", "source", "$schema"}
+_KEYS = {
+    "facets": {"facets", "vertices"},
+    "faces": {"faces", "edges", "vertices"},
+    "boundaries": {"boundaries", "labels"},
+    "edges": {"edges", "vertices", "nodes", "directed", "multigraph", "graph"},
+    "links": {"links", "vertices", "nodes", "directed", "multigraph", "graph"},
+}
+
+
+def load_json(source: Source) -> Any:
+    """The value of a JSON file, with decimals as Decimal."""
+    text = source.text
+    if sum(map(text.count, ",[{")) > MAX_JSON_VALUES:
+        raise LimitError(f"{source.name}: more JSON values than the limit of {MAX_JSON_VALUES:,}")
+    try:
+        with located(source.name):
+            return json.loads(
+                text,
+                parse_int=lambda digits: int(_short(digits)),
+                parse_float=_decimal,
+                parse_constant=Decimal,
+                object_pairs_hook=_without_repeats,
+            )
+    except json.JSONDecodeError as error:
+        rest = text[error.pos : error.pos + 2]
+        hint = ""
+        if rest.startswith(("/", "#")):
+            hint = "; JSON has no comments"
+        elif rest.startswith(("]", "}")) and text[: error.pos].rstrip().endswith(","):
+            hint = "; remove the comma after the last item"
+        raise source.error(
+            f"not valid JSON at column {error.colno}: {error.msg}{hint}", error.lineno
+        ) from None
+    except RecursionError:
+        raise source.error("the JSON is nested too deeply") from None
+
+
+def read_json_complex(source: Source, document: Any) -> Network:
+    """The complex that a list of facets, or an object with facets, faces, boundaries or edges, describes."""
+    content = {"facets": document} if isinstance(document, list) else fields_of(document, source.name)
+    kind = _kind(source, content)
+    name = content["name"] if isinstance(content.get("name"), str) else source.stem
+    collector = EdgeCollector(source.name)
+    if kind in ("faces", "edges", "links"):
+        _collect_edges(source, collector, content.get("links" if kind == "links" else "edges", []))
+    with located(source.name):
+        name = str(label_from(name, "the name"))
+        if kind == "boundaries":
+            return Network(_chain_complex(content, name), None)
+        cells = _cells(content[kind], kind) if kind in ("facets", "faces") else []
+        vertices, positions = _vertices(
+            content.get("vertices", content.get("nodes", [])), cells + collector.edges
+        )
+        if kind == "facets":
+            complex = CellComplex.from_facets(cells, vertices=vertices, name=name, positions=positions)
+        else:
+            complex = CellComplex.from_polygons(
+                cells, edges=collector.edges, vertices=vertices, name=name, positions=positions
+            )
+    return collector.network(complex)
+
+
+def fields_of(value: Any, place: str) -> dict[str, Any]:
+    """A JSON object with its keys in lower case."""
+    if not isinstance(value, dict):
+        raise InputError(f"{place}: expected a JSON object, not {_shown(value)}")
+    fields = {key.strip().lower(): item for key, item in value.items()}
+    if len(fields) < len(value):
+        raise InputError(f"{place}: two keys differ only in letter case")
+    return fields
+
+
+def list_of(value: Any, place: str) -> list[Any]:
+    if not isinstance(value, list):
+        raise InputError(f"{place} must be a list, not {_shown(value)}")
+    return value
+
+
+def label_from(value: Any, place: str, nested: bool = False) -> Hashable:
+    """A vertex label: a number, a string, or a flat list of them, which becomes a tuple."""
+    if type(value) is int:
+        return value
+    if isinstance(value, str):
+        return value if value.isascii() else value.encode(errors="backslashreplace").decode()
+    if isinstance(value, Decimal) and value.is_finite():
+        return int(value) if value == int(value) else float(value)
+    if isinstance(value, list) and value and not nested:
+        return tuple(label_from(part, place, nested=True) for part in value)
+    raise InputError(f"{place}: a label is a number or a string, not {_shown(value)}")
+
+
+def coupling_from(attributes: dict[str, Any], place: str) -> Exact | None:
+    """The value of the `coupling` or `weight` attribute, if there is one."""
+    value = next((attributes[name] for name in COUPLING_NAMES if name in attributes), None)
+    if value is None:
+        return None
+    if type(value) not in (int, str, Decimal):
+        raise InputError(f"{place}: a coupling is a number, not {_shown(value)}")
+    return number_at(place, str(value))
+
+
+def _kind(source: Source, content: dict[str, Any]) -> str:
+    kinds = [kind for kind in _KEYS if kind in content]
+    if not kinds:
+        found = ", ".join(map(quoted, list(content)[:5])) or "none"
+        raise source.error(f'expected the key "facets", "faces", "boundaries" or "edges", but found {found}')
+    if clash := [kind for kind in kinds if kind not in _KEYS[kinds[0]]]:
+        raise source.error(f'"{kinds[0]}" and "{clash[0]}" cannot be combined; keep one of them')
+    if type(content.get("version")) is int and content["version"] > VERSION:
+        raise source.error(f"the file has version {quoted(content['version'])}; this release reads {VERSION}")
+    if unused := sorted(content.keys() - _KEYS[kinds[0]] - _NOTES):
+        source.warn(f"these keys are not used: {', '.join(map(quoted, unused[:5]))}")
+    return kinds[0]
+
+
+def _cells(value: Any, kind: str) -> list[tuple[Hashable, ...]]:
+    cells = []
+    for number, cell in enumerate(list_of(value, f'"{kind}"'), 1):
+        place = f"{kind[:-1]} {number}"
+        cells.append(tuple([v if type(v) is int else label_from(v, place) for v in list_of(cell, place)]))
+    return cells
+
+
+def _vertices(value: Any, cells: list[tuple[Hashable, ...]]) -> tuple[list[Hashable], list[Any] | None]:
+    """The listed labels or, where coordinates are listed, the numbers from 0 and the positions."""
+    items = list_of(value, '"vertices"')
+    used = {vertex for cell in cells for vertex in cell}
+    if items and used and all(isinstance(item, list) for item in items) and all(type(v) is int for v in used):
+        if not used <= set(range(len(items))):
+            raise InputError(
+                f'"vertices" lists coordinates, so cells must use the numbers 0 to {len(items) - 1}'
+            )
+        return list(range(len(items))), items
+    names = (item.get("id") if isinstance(item, dict) else item for item in items)
+    return [label_from(name, f"vertex {number}") for number, name in enumerate(names, 1)], None
+
+
+def _collect_edges(source: Source, collector: EdgeCollector, value: Any) -> None:
+    for number, edge in enumerate(list_of(value, f'{source.name}: "edges"'), 1):
+        place = f"{source.name}, edge {number}"
+        if isinstance(edge, list) and len(edge) in (2, 3):
+            extra = edge[2] if len(edge) == 3 else {}
+            attributes = fields_of(extra, place) if isinstance(extra, dict) else {"coupling": extra}
+            ends = edge[:2]
+        elif isinstance(edge, dict) and {"source", "target"} <= (attributes := fields_of(edge, place)).keys():
+            ends = [attributes["source"], attributes["target"]]
+        else:
+            raise InputError(f"{place}: an edge is [u, v] or [u, v, coupling], not {_shown(edge)}")
+        u, v = (label_from(end, place) for end in ends)
+        collector.add(u, v, coupling_from(attributes, place), f"edge {number}")
+
+
+def _chain_complex(content: dict[str, Any], name: str) -> CellComplex:
+    matrices = list_of(content["boundaries"], '"boundaries"')
+    for n, matrix in enumerate(matrices, 1):
+        for i, row in enumerate(list_of(matrix, f"boundary matrix B{n}"), 1):
+            place = f"boundary matrix B{n}, row {i}"
+            for j, entry in enumerate(list_of(row, place)):
+                if type(entry) is not int:
+                    if not (isinstance(entry, Decimal) and entry.is_finite() and entry == int(entry)):
+                        raise InputError(f"{place}, column {j + 1}: {_shown(entry)} is not an integer")
+                    row[j] = int(entry)
+    labels = [
+        None
+        if level is None
+        else [label_from(label, '"labels"') for label in list_of(level, 'each of "labels"')]
+        for level in list_of(content.get("labels", []), '"labels"')
+    ]
+    return CellComplex.from_boundaries(matrices, labels=labels, name=name)
+
+
+def _short(number: str) -> str:
+    if len(number) > MAX_JSON_DIGITS:
+        raise LimitError(f"a number has more digits than the limit of {MAX_JSON_DIGITS:,}")
+    return number
+
+
+def _decimal(number: str) -> Decimal:
+    exponent = _short(number).lower().partition("e")[2]
+    if len(exponent) > 9 or len(number) + abs(int(exponent or 0)) > MAX_JSON_DIGITS:
+        raise LimitError(f"{quoted(number)} has more digits than the limit of {MAX_JSON_DIGITS:,}")
+    return Decimal(number)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in fields:
+            raise InputError(f"the key {quoted(key)} occurs twice in one object")
+        fields[key] = value
+    return fields
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return f"a list of length {len(value)}"
+    if isinstance(value, dict):
+        return "an object"
+    return json.dumps(value) if value is None or isinstance(value, bool) else quoted(value)

@@ -1,0 +1,83 @@
+"""Vertex labels and cell names as they are written in text."""
+
+import re
+import unicodedata
+from collections.abc import Hashable
+from contextlib import suppress
+from decimal import Decimal
+
+from topokura_exact.errors import InputError
+from topokura_exact.io.readers.source import Source, quoted
+from topokura_exact.topology.complex import CellComplex
+
+# 7, 7.0 and 7.000e+00 are one label, as spreadsheets and numpy.savetxt write it; 7e3 may be a name.
+_NUMERIC = re.compile(r"-?[0-9]{1,100}(?:\.[0-9]{1,100}(?:[eE][-+]?[0-9]{1,2})?)?")
+
+
+def label_of(text: str) -> Hashable:
+    """A label that is a number where the text is one, so that 2 sorts before 10."""
+    if not _NUMERIC.fullmatch(text):
+        return unicodedata.normalize("NFC", text)
+    if "." not in text:
+        return int(text)
+    value = Decimal(text)
+    if value == int(value):
+        return int(value)
+    return float(text) if repr(float(text)) == text else text
+
+
+class Labels:
+    """The labels of one file, with a warning where two spellings become one vertex."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._labels: dict[str, Hashable] = {}
+        self._spellings: dict[Hashable, str] = {}
+        self._warned = False
+
+    def read(self, text: str, line: int | None) -> Hashable:
+        if text not in self._labels:
+            label = self._labels[text] = label_of(text)
+            first = self._spellings.setdefault(label, text)
+            if first != text and isinstance(label, int) and not self._warned:
+                self._warned = True
+                self._source.warn(f"{quoted(text)} and {quoted(first)} are read as one vertex", line)
+        return self._labels[text]
+
+
+def find_cell(complex: CellComplex, dim: int, text: str) -> tuple[int, int]:
+    """The index of the cell written `5-6`, `(5, 6)` or `5 6`, and -1 if against its orientation, else 1."""
+    try:
+        return complex.locate(dim, text)
+    except InputError as error:
+        if "ambiguous" not in str(error):
+            for spelling in _respellings(text, dim):
+                with suppress(InputError):
+                    return complex.locate(dim, spelling)
+        raise
+
+
+def is_cell(complex: CellComplex, dim: int, text: str) -> bool:
+    try:
+        find_cell(complex, dim, text)
+    except InputError:
+        return False
+    return True
+
+
+def find_vertex(complex: CellComplex, text: str) -> Hashable:
+    """The label of the vertex that is written as `text`."""
+    label: Hashable = complex.cells(0)[find_cell(complex, 0, text)[0]]
+    return label
+
+
+def split_vertices(text: str) -> list[str]:
+    """The vertices of a list such as `1-2-3`, `(1, 2, 3)` or `1 2 3`, where their names hold no separator."""
+    bare = text.strip("()[]{} ")
+    parts = re.split(r"[,;]", bare) if re.search(r"[,;]", bare) else re.split(r"[-–—−]", bare)
+    return [part.strip().strip("'\"") for part in (parts if len(parts) > 1 else bare.split())]
+
+
+def _respellings(text: str, dim: int) -> list[str]:
+    whole = str(label_of(text))
+    return [whole, "-".join(str(label_of(part)) for part in split_vertices(text))] if dim else [whole]

@@ -1,0 +1,206 @@
+"""Rows and fields of a text table, however a person or a spreadsheet saved it."""
+
+import csv
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from topokura_exact.errors import InputError
+from topokura_exact.exact.numbers import Exact
+from topokura_exact.exact.parser import parse_number
+from topokura_exact.io.readers.source import Source, quoted
+
+SPACE = " "
+"""The delimiter of a table whose fields are separated by any white space."""
+
+Entry = tuple[int, str]
+"""A field, after the number of its line."""
+
+_DECIMAL = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
+_DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+(?:[eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r'"[^"]*"|\{.*|\([^()]*\)')
+_WORD = re.compile(r'"[^"]*"|\{.*|\([^()]*\)(?!\S)|\S+')
+_COMMENT_STARTS = ("#", "%", "//")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV\b|[A-Z/0]{3,8}[!?])")
+
+
+class Record(NamedTuple):
+    """One row that has content; empty fields at its end are left out."""
+
+    line: int
+    fields: list[str]
+
+    def field(self, column: int) -> str:
+        return self.fields[column] if column < len(self.fields) else ""
+
+    @property
+    def names(self) -> list[str]:
+        """The fields as column names: in lower case, without units, spaces, hyphens or underscores."""
+        return [re.sub(r"[\s_#-]+|[(\[].*", "", field).casefold() for field in self.fields]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of a file, and the comment just above them, where NumPy and others write the header."""
+
+    source: Source
+    delimiter: str
+    records: list[Record]
+    comment: Record | None
+
+    def numbers(self, entries: Sequence[Entry], names: Mapping[str, Any] | None = None) -> list[Exact]:
+        """The exact values of some fields."""
+        known: dict[str, Exact] = {}
+        texts = self.with_decimal_points(entries)
+        for (line, _), text in zip(entries, texts, strict=True):
+            if text not in known:
+                known[text] = number_at(self.source.place(line), text, names)
+        return [known[text] for text in texts]
+
+    def with_decimal_points(self, entries: Sequence[Entry]) -> list[str]:
+        """The texts of numeric fields with points for decimal commas, unless a comma may mark thousands."""
+        commas = [entry for entry in entries if _DECIMAL_COMMA.fullmatch(entry[1])]
+        if not commas:
+            return [text for _, text in entries]
+        line, example = commas[0]
+        if point := next((entry for entry in entries if "." in entry[1]), None):
+            raise self.source.error(
+                f"{quoted(example)} has a comma but {quoted(point[1])} on line {point[0]} has a point; "
+                "use one decimal mark and no thousands separator",
+                line,
+            )
+        if self.delimiter in ",\t" and all(_THOUSANDS.fullmatch(text) for _, text in commas):
+            raise self.source.error(
+                f"the comma in {quoted(example)} may mark decimals or thousands; "
+                "write a decimal point, or separate the columns by semicolons",
+                line,
+            )
+        return [text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text for _, text in entries]
+
+
+def read_table(source: Source, delimiter: str | None = None) -> Table:
+    """Split a file into rows and fields, without its comments and empty rows."""
+    lines: list[Entry] = []
+    comment: Entry | None = None
+    for number, line in enumerate(source.lines(), 1):
+        bare = line.strip()
+        if bare.startswith(_COMMENT_STARTS) and not _SPREADSHEET_ERROR.match(bare):
+            comment = comment if lines else (number, bare.lstrip("#%/ "))
+        elif not lines and (declared := re.match(r'"?sep=([,;|\t])', line, re.IGNORECASE)):
+            delimiter = declared[1]
+        elif bare.strip(',;|" \t'):
+            lines.append((number, line))
+    if not lines:
+        raise source.error("the file has no data")
+    delimiter = delimiter or _find_delimiter([line for _, line in lines[:100] + lines[100:][-100:]])
+    records = [Record(number, _split(source, number, line, delimiter)) for number, line in lines]
+    records = _without_empty_columns([record for record in records if record.fields])
+    if not records:
+        raise source.error("the file has no data")
+    header = None
+    if comment:
+        text = comment[1].replace('"', "")
+        header = Record(comment[0], _split(source, comment[0], text, _find_delimiter([text])))
+    return Table(source, delimiter, records, header)
+
+
+def is_decimal(text: str) -> bool:
+    return _DECIMAL.fullmatch(text) is not None
+
+
+def is_number(text: str, names: Mapping[str, Any] | None = None) -> bool:
+    """Whether a field is meant as a number, even one that cannot be used (nan, inf)."""
+    if is_decimal(text) or is_non_finite(text):
+        return True
+    try:
+        parse_number(text, names=names or {})
+    except InputError:
+        return False
+    return True
+
+
+def is_non_finite(text: str) -> bool:
+    return text.lower().lstrip("+-") in ("nan", "inf", "infinity")
+
+
+def number_at(place: str, text: str, names: Mapping[str, Any] | None = None) -> Exact:
+    """The exact value of a field, or an error that names its place."""
+    if not text:
+        raise InputError(f"{place}: a value is missing")
+    if re.fullmatch(r"\d+(?:-\d+)+", text):
+        raise InputError(f"{place}: {quoted(text)} looks like a cell or a date, where a number is needed")
+    try:
+        return parse_number(text, names=names or {})
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def _find_delimiter(sample: list[str]) -> str:
+    """The delimiter of most lines, or of the last ones, since titles stand above the table."""
+    plain = [_GROUPED.sub("x", re.split(r"\s#(?!\d)", line)[0]) for line in sample]
+    for delimiter in ";\t|,":
+        found = [delimiter in line.rstrip(delimiter + " ") for line in plain]
+        if 2 * sum(found) > len(found) or all(found[-2:]):
+            if delimiter in "\t," and _is_spaced(plain, delimiter):
+                return SPACE
+            return delimiter
+    return SPACE
+
+
+def _is_spaced(lines: list[str], delimiter: str) -> bool:
+    """Whether tabs only align the columns, or commas only mark decimals."""
+    if delimiter == ",":
+        rows = [line.split() for line in lines if "," in line]
+        return all(
+            len(words) > 1 and all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word)
+            for words in rows
+        )
+    rows = [line.strip().split("\t") for line in lines]
+    if len({len(row) for row in rows}) > 1 and len({sum(map(bool, row)) for row in rows}) == 1:
+        return True
+    spaced = (field.split() for row in rows for field in row)
+    return any(len(words) > 1 and all(map(is_decimal, words)) for words in spaced)
+
+
+def _split(source: Source, number: int, line: str, delimiter: str) -> list[str]:
+    if "#" in line:
+        line = _without_comment(line, delimiter)
+    if delimiter == SPACE:
+        line = line.rstrip(",; \t")
+        grouped = '"' in line or "(" in line or "{" in line
+        return [word.strip('"').strip() for word in _WORD.findall(line)] if grouped else line.split()
+    if '"' in line:
+        try:
+            fields = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise source.error(f"cannot split the row: {error}", number) from None
+        if line.count('"') % 2 and any(part.lstrip().startswith('"') for part in line.split(delimiter)):
+            raise source.error("a quotation mark is not closed on this line", number)
+    elif delimiter == "," and ("(" in line or "{" in line):
+        fields = _GROUPED.sub(lambda group: group[0].replace(",", "\0"), line).split(",")
+        fields = [field.replace("\0", ",") for field in fields]
+    else:
+        fields = line.split(delimiter)
+    fields = [field.strip() for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def _without_comment(line: str, delimiter: str) -> str:
+    """Cut a comment, but keep `Bus #1`, `C#` and `#N/A`."""
+    pattern = r'"[^"]*"|(?<=[\s\d])#' if delimiter == SPACE else r'"[^"]*"|(?<=[\s\d])#(?!\d)'
+    for mark in re.finditer(pattern, line):
+        if mark[0] == "#" and not _SPREADSHEET_ERROR.match(line, mark.start()):
+            return line[: mark.start()]
+    return line
+
+
+def _without_empty_columns(records: list[Record]) -> list[Record]:
+    """Drop the empty columns to the left of a table that does not start in a sheet's first column."""
+    margin = min(
+        (next(i for i, field in enumerate([*fields, "."]) if field) for _, fields in records), default=0
+    )
+    return [Record(line, fields[margin:]) for line, fields in records] if margin else records

@@ -1,0 +1,89 @@
+"""One value for each cell, from a flag or a file."""
+
+import os
+import re
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from topokura_exact.errors import InputError, LimitError
+from topokura_exact.exact.numbers import Exact
+from topokura_exact.exact.parser import parse_number
+from topokura_exact.io.readers.network import check_positive
+from topokura_exact.io.readers.source import FilePath, located, looks_like_path, open_source, quoted
+from topokura_exact.io.readers.table import is_decimal
+from topokura_exact.io.readers.value_table import QUANTITY_NAMES, ValueTable
+from topokura_exact.topology.complex import CellComplex, checked_dimension
+
+
+def read_values(
+    path: FilePath,
+    complex: CellComplex,
+    dim: int,
+    *,
+    quantity: Literal["omega", "coupling", "phase"] = "omega",
+    encoding: str | None = None,
+) -> tuple[Exact, ...]:
+    """A file's exact values for the cells of one dimension, in cell order.
+
+    Naming a cell against its orientation flips the sign of a frequency or phase, but not of a coupling.
+    """
+    if quantity not in QUANTITY_NAMES:
+        raise InputError(f"quantity is one of {', '.join(QUANTITY_NAMES)}, not {quoted(quantity)}")
+    return ValueTable(
+        open_source(path, encoding), complex, checked_dimension(complex, dim), quantity
+    ).values()
+
+
+def parse_values(
+    text: str,
+    complex: CellComplex,
+    dim: int,
+    *,
+    quantity: str,
+    flag: str,
+    names: Mapping[str, Any] | None = None,
+    encoding: str | None = None,
+) -> tuple[Exact, ...]:
+    """What a flag gives to the dim-cells: one number for all, a comma-separated list, or a file."""
+    count = len(complex.cells(dim))
+    try:
+        values = _parse_list(text, flag, names)
+    except LimitError:
+        raise
+    except InputError:
+        if not (looks_like_path(text) or os.path.exists(text) or re.match(r"\.{0,2}/", text)):
+            raise
+        if not count:
+            raise InputError(f"{flag}: the complex has no {dim}-cells to give values to") from None
+        with located(flag):
+            return ValueTable(open_source(text, encoding), complex, dim, quantity, names).values()
+    if quantity == "coupling":
+        for value in values:
+            check_positive(value, flag)
+    if len(values) == 1:
+        return tuple(values * count)
+    if len(values) != count:
+        raise InputError(
+            f"{flag} has {len(values)} values, but the complex has {count} cells of dimension {dim}"
+        )
+    return tuple(values)
+
+
+def _parse_list(text: str, flag: str, names: Mapping[str, Any] | None) -> list[Exact]:
+    bare = text.strip()
+    if bare[:1] + bare[-1:] == "[]" or (
+        bare[:1] + bare[-1:] == "()" and "," in bare and bare.count("(") == 1
+    ):
+        bare = bare[1:-1]
+    words = bare.split()
+    # `1 -2` would otherwise be read as a difference.
+    if "," not in bare and len(words) > 1 and all(map(is_decimal, words)):
+        raise InputError(f"{flag}: separate the values by commas, as in {quoted(','.join(words))}")
+    items = bare.split(",")
+    values = []
+    for number, item in enumerate(items, 1):
+        with located(f"{flag}, value {number}" if len(items) > 1 else flag):
+            if not item.strip():
+                raise InputError("a value is missing")
+            values.append(parse_number(item, names=names or {}))
+    return values
