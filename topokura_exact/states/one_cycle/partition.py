@@ -1,0 +1,190 @@
+"""One chosen partition of a sector's cells into the two branches: its Kirchhoff function and its states."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, cmp_to_key
+from typing import Any, Unpack
+
+import numpy as np
+from flint import arb
+from numpy.typing import ArrayLike, NDArray
+
+from topokura_exact.errors import InputError
+from topokura_exact.exact.numbers import exact, exact_vector
+from topokura_exact.exact.values import Exact, plain, to_sympy
+from topokura_exact.exact.vector import RealVector
+from topokura_exact.model.sector import Sector
+from topokura_exact.model.system import System
+from topokura_exact.runtime.control import RunOptions, controlled
+from topokura_exact.states.blocks import Request, Which
+from topokura_exact.states.one_cycle.angle_sums import arcsine
+from topokura_exact.states.one_cycle.cycle import arcsines, proved_sign, sharp
+from topokura_exact.states.one_cycle.partition_states import solve_partitions
+from topokura_exact.states.results import SectorStates
+
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+class Partition:
+    """A sector's cells with the angle π − arcsin ψ (`second_branch`, the paper's S°); the others have arcsin ψ.
+
+    Here Kψ = f₀ + Cζ, with the pseudoinverse solution f₀. The states are where each component of the Kirchhoff
+    function Cᵀf(ψ(ζ))/2π is an integer, their `paper_winding`.
+    """
+
+    def __init__(self, system: System, sector: str, second_branch: Iterable[Any] = ()) -> None:
+        if sector is None:
+            raise InputError("sector must be 'lower' or 'upper', not None")
+        if isinstance(second_branch, str) or not isinstance(second_branch, Iterable):
+            raise InputError(f"second_branch must be a list of cells, such as [{second_branch!r:.60}]")
+        self.system = system
+        (self.sector,) = system.sectors(sector)
+        chosen = {_locate(system, self.sector, cell) for cell in second_branch}
+        self.second_branch = tuple(cell in chosen for cell in range(self.sector.size))
+
+    def states(self, which: Which = "all", **run: Unpack[RunOptions]) -> SectorStates:
+        """The states whose cosines are not positive on exactly the cells of the second branch."""
+        with controlled(**run) as control:
+            chosen = {self.sector.name: self.second_branch}
+            return solve_partitions(self.system, chosen, Request(which), control).sectors[self.sector.name]
+
+    @cached_property
+    def zeta(self) -> tuple[Any, ...]:
+        """The SymPy symbols of the loop flows: `zeta` for one cycle, else `zeta_1`, `zeta_2`, …."""
+        import sympy
+
+        count = self.sector.cycles.shape[1]
+        names = ["zeta"] if count == 1 else [f"zeta_{k + 1}" for k in range(count)]
+        return tuple(sympy.Symbol(name, real=True) for name in names)
+
+    @cached_property
+    def psi(self) -> tuple[Any, ...]:
+        """The sines as SymPy expressions in `zeta`."""
+        return tuple(map(to_sympy, self._sines(self.zeta)))
+
+    @cached_property
+    def kirchhoff(self) -> tuple[Any, ...]:
+        """The Kirchhoff function as a SymPy expression in `zeta` for each cycle."""
+        import sympy
+
+        return tuple(self._sums([sympy.asin(sine) for sine in self.psi], sympy.pi, lambda t: sympy.Add(*t)))
+
+    @cached_property
+    def domain(self) -> RealVector:
+        """For a sector with one cycle, the least and the greatest ζ with |ψ| ≤ 1 on it; reversed if there is none."""
+        sector = self.sector
+        if sector.cycles.shape[1] != 1:
+            raise InputError(
+                f"the domain is an interval only for one cycle, and the {sector.name} sector has "
+                f"{sector.cycles.shape[1]}; it is where every entry of psi is between -1 and 1"
+            )
+        rows = {(c, sector.couplings[i], sector.pseudoinverse_flow[i]) for i, c in sector.cycles.columns[0]}
+        order = cmp_to_key(lambda a, b: proved_sign(a - b))
+        low, high = ([plain(side * k / abs(c) - f / c) for c, k, f in rows] for side in (-1, 1))
+        return RealVector.of([max(low, key=order), min(high, key=order)])
+
+    def at(self, zeta: Any) -> RealVector:
+        """The Kirchhoff function at exact loop flows (one number will do for one cycle), to any precision."""
+        scalar = isinstance(zeta, str) or not isinstance(zeta, Iterable)
+        flows = (exact(zeta),) if scalar else exact_vector(zeta)
+        self._check_length(len(flows))
+        sines = self._sines(flows)
+        for cell, row in enumerate(self.sector.cycles.rows):
+            room = [proved_sign(1 - side * sines[cell]) for side in (1, -1)] if row else []
+            if -1 in room:
+                name = self.system.cell_names(self.sector)[cell]
+                raise InputError(f"this zeta is outside the domain: |psi| > 1 on the cell {name}")
+            if not row or 0 in room:
+                sines[cell] = plain(room[1] - room[0] if row else 0)
+
+        def enclose(bits: int) -> list[arb]:
+            gaps = [(sharp(plain(1 + sine), bits), sharp(plain(1 - sine), bits)) for sine in sines]
+            return self._sums(arcsines(gaps), arb.pi(), sum)
+
+        def closed_form() -> list[Any]:
+            import sympy
+
+            return self._sums(list(map(arcsine, sines)), sympy.pi, lambda terms: sympy.Add(*terms))
+
+        return RealVector(len(flows), enclose, closed_form)
+
+    def numpy(self, zeta: ArrayLike) -> NDArray[np.float64]:
+        """The Kirchhoff function in floats, NaN outside the domain, in an array of the shape of `zeta`.
+
+        With one cycle each entry is a value of ζ. With more, the last axis runs over the cycles.
+        """
+        cycles, flow, couplings, second = self._arrays
+        flows = np.asarray(zeta, dtype=float)
+        if cycles.shape[1] != 1:
+            self._check_length(flows.shape[-1] if flows.ndim else 1)
+        if not flows.size:
+            return flows
+        sines = (flow + (cycles @ flows.reshape(-1, cycles.shape[1]).T).T) / couplings
+        # The ends of the domain stay inside it when they are rounded.
+        inside = np.abs(sines) <= 1 + _ROUNDING * (1 + np.abs(flow) / couplings)
+        angles = np.where(inside, np.arcsin(np.clip(sines, -1, 1)), np.nan)
+        values = (cycles.T @ np.where(second, np.pi - angles, angles).T).T / (2 * np.pi)
+        return np.asarray(values, dtype=np.float64).reshape(flows.shape)
+
+    @cached_property
+    def _arrays(self) -> tuple[Any, NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
+        sector = self.sector
+        flow, couplings = (RealVector.of(v).numpy() for v in (sector.pseudoinverse_flow, sector.couplings))
+        return sector.cycles.to_scipy(float), flow, couplings, np.array(self.second_branch)
+
+    def _check_length(self, length: int) -> None:
+        if length != (count := self.sector.cycles.shape[1]):
+            raise InputError(
+                f"zeta has {length} values, but the {self.sector.name} sector has {count} cycles"
+            )
+
+    def _sines(self, flows: Sequence[Exact]) -> list[Exact]:
+        sector = self.sector
+        cells = zip(sector.pseudoinverse_flow, sector.cycles.apply(flows), sector.couplings, strict=True)
+        return [plain((flow + loop) / coupling) for flow, loop, coupling in cells]
+
+    def _sums(self, arcsines: Sequence[Any], pi: Any, add: Callable[[list[Any]], Any]) -> list[Any]:
+        second = self.second_branch
+        return [
+            add([-c * arcsines[i] if second[i] else c * arcsines[i] for i, c in column]) / (2 * pi)
+            + pi**0 * sum(c for i, c in column if second[i]) / 2
+            for column in self.sector.cycles.columns
+        ]
+
+    def __repr__(self) -> str:
+        cells = zip(self.system.cell_names(self.sector), self.second_branch, strict=True)
+        names = ", ".join(name for name, second in cells if second) or "no cell"
+        return f"<partition of the {self.sector.name} sector with {names} on the second branch>"
+
+    def _repr_latex_(self) -> str:
+        import sympy
+
+        return rf"$C^\top f(\psi(\zeta))/2\pi = {sympy.latex(self.kirchhoff)}$"
+
+
+def _locate(system: System, sector: Sector, cell: Any) -> int:
+    if not sector.size:
+        raise InputError(f"the {sector.name} sector has no cells, so {cell!r:.60} is not one of them")
+    return system.complex.locate(system.dim + (1 if sector.name == "upper" else -1), cell)[0]
+
+
+def read_partitions(system: System, text: str, sector: str | None = None) -> list[Partition]:
+    """A partition for each sector, or the one named, from the comma-separated names of the cells of S°."""
+    sectors = system.sectors(sector)
+    chosen: dict[str, list[str]] = {s.name: [] for s in sectors}
+    for name in filter(None, map(str.strip, text.split(","))):
+        homes, errors = [], []
+        for candidate in [s for s in sectors if s.size] or sectors[:1]:
+            try:
+                _locate(system, candidate, name)
+                homes.append(candidate.name)
+            except InputError as error:
+                errors.append(str(error))
+        if len(homes) > 1:
+            raise InputError(f"--partition: both sectors have a cell {name!r:.60}; choose one with --sector")
+        if homes:
+            chosen[homes[0]].append(name)
+        elif text.strip().lower() != "none":
+            raise InputError(f"--partition: {', and '.join(errors)}")
+    return [Partition(system, name, cells) for name, cells in chosen.items()]

@@ -1,0 +1,68 @@
+"""The states that lie in one chosen partition of each sector."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, get_args
+
+from topokura_exact.errors import InputError, UndecidedError
+from topokura_exact.model.block import Block
+from topokura_exact.model.system import System
+from topokura_exact.runtime.control import Control
+from topokura_exact.states.blocks import BlockResult, BlockState, Request, Undecided, Which
+from topokura_exact.states.one_cycle.solver import partition_block_states
+from topokura_exact.states.results import SectorStates, States
+from topokura_exact.states.solve import solve_block
+
+
+def solve_partitions(
+    system: System, second_branch: Mapping[Any, Sequence[bool]], request: Request, control: Control
+) -> States:
+    """The states of the named sectors whose cosines are not positive on exactly the flagged cells."""
+    if request.which not in get_args(Which):
+        raise InputError(f"which must be 'normal', 'stable' or 'all', not {request.which!r}")
+    sectors = [sector for sector in system.sectors() if sector.name in second_branch]
+    parts = [
+        [(p.block, tuple(second_branch[s.name][cell] for cell in p.cells)) for p in s.blocks] for s in sectors
+    ]
+    distinct = dict.fromkeys(part for sector_parts in parts for part in sector_parts)
+    control.bind(
+        lambda: ["partition", request.which, request.keep_states, [[b.describe(), f] for b, f in distinct]]
+    )
+    request = replace(request, keep_evidence=False)
+    order = sorted(distinct, key=lambda part: (part[0].cycle_count, part[0].size))
+    results = {part: _block_states(*part, request, control) for part in order}
+    solved = [
+        SectorStates(sector, request.which, [results[part] for part in sector_parts])
+        for sector, sector_parts in zip(sectors, parts, strict=True)
+    ]
+    return States(system, request.which, solved)
+
+
+def _block_states(block: Block, flags: tuple[bool, ...], request: Request, control: Control) -> BlockResult:
+    if request.which == "normal" and any(flags):
+        return BlockResult(0, (), [] if request.keep_states else None)
+    if block.cycle_count == 1:
+        return partition_block_states(block, frozenset(i for i, flag in enumerate(flags) if flag), request)
+    if not any(flags):
+        return solve_block(block, replace(request, which="normal"), control)
+    return _selected(solve_block(block, Request(request.which), control), flags, request)
+
+
+def _selected(result: BlockResult, flags: tuple[bool, ...], request: Request) -> BlockResult:
+    """The part of a search over all partitions that lies in this one."""
+    assert result.states is not None
+    states: list[BlockState] = []
+    undecided = list(result.undecided)
+    if result.continua:
+        undecided.append(Undecided("the block has a continuum, which may pass through this partition"))
+    for state in map(result.states.__getitem__, range(result.count)):
+        try:
+            states += [state] * (state.second_branch() == flags)
+        except UndecidedError as error:
+            undecided.append(Undecided(str(error), state.winding))
+    counts = Counter(state.index for state in states if state.index is not None and not state.degenerate)
+    by_index = tuple(counts[index] for index in range(max(counts, default=-1) + 1))
+    return BlockResult(len(states), by_index, states if request.keep_states else None, tuple(undecided))
