@@ -49,6 +49,17 @@ _EXPORTS = {
     "SectorState": "states.state",
     "States": "states.results",
     "SectorStates": "states.results",
+    "Partition": "states.one_cycle.partition",
+    "Equations": "numeric.equations",
+    "Simulation": "numeric.simulation",
+    "Basins": "numeric.basins",
+    "DynamicsCheck": "numeric.dynamics_check",
+    "check_dynamics": "numeric.dynamics_check",
+    "Audit": "numeric.verdicts",
+    "RowVerdict": "numeric.verdicts",
+    "assert_states": "io.answers",
+    "write_time_series": "io.writers.simulation",
+    "plot": "plot",
 }
 __all__ = sorted(_EXPORTS)
 

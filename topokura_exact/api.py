@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Unpack
 
 from topokura_exact.model.sector import SectorName
 from topokura_exact.model.system import System
@@ -10,6 +11,14 @@ from topokura_exact.runtime.control import RunOptions, controlled
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import States
 from topokura_exact.states.solve import solve
+
+if TYPE_CHECKING:
+    from topokura_exact.io.answers import AuditOptions
+    from topokura_exact.numeric.basins import Basins
+    from topokura_exact.numeric.equations import Equations
+    from topokura_exact.numeric.simulation import SimulateOptions, Simulation
+    from topokura_exact.numeric.verdicts import Audit
+    from topokura_exact.states.one_cycle.partition import Partition
 
 
 class SolveOptions(RunOptions, total=False):
@@ -53,3 +62,52 @@ class Model(System):
     def all_states(self, **options: Unpack[SolveOptions]) -> States:
         """The states on every branch, of every index, with their continua."""
         return self.states("all", **options)
+
+    def partition(self, sector: SectorName, second_branch: Iterable[Any] = ()) -> Partition:
+        """The partition with these cells on the branch π − arcsin: its Kirchhoff function and its states."""
+        from topokura_exact.states.one_cycle.partition import Partition
+
+        return Partition(self, sector, second_branch)
+
+    def equations(self) -> Equations:
+        """The right-hand side and its Jacobian as NumPy callables: `.rhs(t, theta)` and `.jacobian(t, theta)`."""
+        from topokura_exact.numeric.equations import Equations
+
+        return Equations(self)
+
+    def simulate(
+        self,
+        theta: Any = None,
+        *,
+        time_limit: float | None = None,
+        progress: bool = False,
+        **options: Unpack[SimulateOptions],
+    ) -> Simulation:
+        """Integrate from `theta`, from `near` a state, or from random phases, and identify the end point.
+
+        Without a `time`, the run goes on until its outcome is clear. `digits` selects high precision. The
+        other options are `perturbation`, `seed`, `samples`, `method` and `tolerance`.
+        """
+        from topokura_exact.numeric.simulation import simulate
+
+        with controlled(time_limit=time_limit, progress=progress) as control:
+            return simulate(self, theta, control, **options)
+
+    def basins(
+        self, samples: int = 1000, *, seed: int = 0, confidence: float = 0.95, **run: Unpack[RunOptions]
+    ) -> Basins:
+        """The share of uniformly random starts that ends in each state, with a confidence interval."""
+        from topokura_exact.numeric.basins import basins
+
+        with controlled(**run) as control:
+            return basins(self, samples, control, seed=seed, confidence=confidence)
+
+    def audit(self, rows: Any, **options: Unpack[AuditOptions]) -> Audit:
+        """A verdict on each row of phases θ, from a path or an array, and the states that the rows missed.
+
+        The reference is `states`, or else the `which` states. `stable` and `index` are claims about the rows.
+        The other options are `tolerance`, `allow_missed`, `allow_duplicates`, `strict` and `encoding`.
+        """
+        from topokura_exact.io.answers import audit
+
+        return audit(self, rows, **options)

@@ -1,0 +1,69 @@
+"""`topokura audit`: a verdict on each answer of another program."""
+
+import sys
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import typer
+
+from topokura_exact.cli.options import ModelOptions, load_model, with_options
+from topokura_exact.cli.running import (
+    CHECK_FAILED,
+    INCOMPLETE,
+    CheckpointOption,
+    JobsOption,
+    SchedulerOption,
+    TimeLimitOption,
+    running,
+)
+from topokura_exact.errors import InputError
+
+_FILE_HELP = "Rows of phases, one answer a row: CSV, .npy, or - for standard input. Columns `stable` and `index` are claims."
+_TOLERANCE_HELP = (
+    "The largest error of an angle in a match. Default: 0.01, or what rounding explains if that is more."
+)
+
+
+@with_options
+def audit(
+    options: ModelOptions,
+    file: Annotated[str, typer.Argument(metavar="FILE", help=_FILE_HELP, show_default=False)],
+    which: Annotated[
+        Literal["normal", "stable", "all"], typer.Option(help="The states that the rows should list.")
+    ] = "normal",
+    tolerance: Annotated[float | None, typer.Option(metavar="RADIANS", help=_TOLERANCE_HELP)] = None,
+    allow_missed: Annotated[
+        bool, typer.Option("--allow-missed", help="Missed states are no failure.")
+    ] = False,
+    allow_duplicates: Annotated[
+        bool, typer.Option("--allow-duplicates", help="Duplicates are no failure.")
+    ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="True states of another kind are a failure.")
+    ] = False,
+    show_missed: Annotated[int, typer.Option(metavar="N", min=0, help="List up to N missed states.")] = 50,
+    format: Annotated[Literal["text", "json", "csv"], typer.Option(help="The form of the output.")] = "text",
+    time_limit: TimeLimitOption = None,
+    jobs: JobsOption = 1,
+    scheduler: SchedulerOption = None,
+    checkpoint: CheckpointOption = None,
+) -> None:
+    """Check another program's phase-locked states against the proved ones.
+
+    Exit status: 1 if a fault is proved (a spurious, invalid, misclassified or duplicate row, or a missed state); else 3 if a row is undecided or the list of states is not complete.
+    """
+    if file == "-" and "-" in vars(options).values():
+        raise InputError("standard input (-) can be read only once; give the other input as a file")
+    model = load_model(options)
+
+    from topokura_exact.io.answers import read_claims
+    from topokura_exact.io.writers import audit as writers
+    from topokura_exact.numeric.audit import audit as judge
+
+    claims = read_claims(model, file, options.encoding)
+    with running(time_limit, jobs, scheduler, checkpoint) as control:
+        result = judge(model, claims, control, which=which, tolerance=tolerance)
+    result = replace(result, allow_missed=allow_missed, allow_duplicates=allow_duplicates, strict=strict)
+    writer = {"text": writers.audit_text, "json": writers.audit_json, "csv": writers.audit_csv}[format]
+    sys.stdout.write(writer(result, show_missed))
+    raise typer.Exit(CHECK_FAILED if result.failures else 0 if result.complete else INCOMPLETE)

@@ -1,0 +1,263 @@
+"""`topokura simulate`: one run of the dynamics, the shares of the basins, or a check of all states."""
+
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from topokura_exact.cli.options import ModelOptions, load_model, with_options
+from topokura_exact.cli.running import CHECK_FAILED, INCOMPLETE, JobsOption, TimeLimitOption, running
+from topokura_exact.errors import InputError, UndecidedError
+from topokura_exact.runtime.control import Control
+from topokura_exact.runtime.files import check_writable
+
+if TYPE_CHECKING:
+    from topokura_exact.api import Model
+    from topokura_exact.states.blocks import Which
+    from topokura_exact.states.state import State
+
+Format = Literal["text", "json", "csv"]
+_RUN, _MANY = "One run", "Many runs"
+
+
+def _option(panel: str, metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+ThetaOption = Annotated[
+    str | None,
+    _option(_RUN, "VALUES", "Start from these phases: a list, or a file with one row. Default: random."),
+]
+FromStateOption = Annotated[
+    int | None,
+    _option(_RUN, "N", "Start near state N of the --which states, counted from 0; -1 is the last."),
+]
+PerturbationOption = Annotated[
+    float | None,
+    _option(_RUN, "RADIANS", "Move each phase at random by up to this. Default: 0.1 from a state."),
+]
+TimeOption = Annotated[
+    str | None, _option(_RUN, "T", "Integrate to this time. Default: until the outcome is clear.")
+]
+SamplesOption = Annotated[int | None, _option(_RUN, "N", "Points in the time series. Default: 501.")]
+DigitsOption = Annotated[int | None, _option(_RUN, "D", "Integrate with D decimal places, by mpmath.")]
+MethodOption = Annotated[
+    str | None, _option(_RUN, "NAME", "SciPy's LSODA, BDF, Radau, DOP853, RK45 or RK23.")
+]
+ToleranceOption = Annotated[
+    float | None,
+    _option(_RUN, "RADIANS", "A run that ends this near a proved state is locked. Default: 0.001."),
+]
+CsvOption = Annotated[Path | None, _option(_RUN, "FILE", "Also save the time series there.")]
+BasinsOption = Annotated[int | None, _option(_MANY, "N", "Estimate the basins' shares from N random starts.")]
+ConfidenceOption = Annotated[
+    float | None, _option(_MANY, "LEVEL", "Of the basins' intervals. Default: 0.95.")
+]
+CheckOption = Annotated[
+    bool,
+    typer.Option("--check", help="Check the --which states against the dynamics.", rich_help_panel=_MANY),
+]
+MaxStatesOption = Annotated[int | None, _option(_MANY, "N", "Check no more states than this. Default: 200.")]
+WhichOption = Annotated[
+    Literal["normal", "stable", "all"] | None,
+    typer.Option(help="The states that --from-state and --check mean. Default: normal.", show_default=False),
+]
+
+
+@with_options
+def simulate(
+    options: ModelOptions,
+    theta: ThetaOption = None,
+    from_state: FromStateOption = None,
+    perturbation: PerturbationOption = None,
+    time: TimeOption = None,
+    samples: SamplesOption = None,
+    digits: DigitsOption = None,
+    method: MethodOption = None,
+    tolerance: ToleranceOption = None,
+    csv: CsvOption = None,
+    basins: BasinsOption = None,
+    confidence: ConfidenceOption = None,
+    check: CheckOption = False,
+    max_states: MaxStatesOption = None,
+    which: WhichOption = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of all random choices.")] = 0,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the time series or the basins.")
+    ] = None,
+    format: Annotated[
+        Format, typer.Option(help="The form of the output; csv is the time series of a run.")
+    ] = "text",
+    time_limit: TimeLimitOption = None,
+    jobs: JobsOption = 1,
+) -> None:
+    """Integrate the equation of motion, and match the end point to a proved state.
+
+    Exit status: 0 whether or not the run locks; 1 if --check fails; 3 if the run was stopped or is undecided.
+    """
+    run = _given(
+        perturbation=perturbation,
+        time=time,
+        samples=samples,
+        digits=digits,
+        method=method,
+        tolerance=tolerance,
+    )
+    flags = _given(theta=theta, from_state=from_state, csv=csv, plot=plot, which=which, **run)
+    flags |= _given(basins=basins, confidence=confidence, check=check or None, max_states=max_states)
+    _check_flags(set(flags))
+    _check_outputs(csv, plot)
+    model = load_model(options)
+    start = None if theta is None else _initial_phases(model, theta, options.encoding)
+    with running(time_limit, jobs) as control:
+        if check:
+            text, status = _check(
+                model, which or "normal", control, format, seed=seed, **_given(max_states=max_states)
+            )
+        elif basins is not None:
+            text, status = _basins(
+                model, basins, control, format, plot, seed=seed, **_given(confidence=confidence)
+            )
+        else:
+            near = (
+                None if from_state is None else _listed_state(model, which or "normal", from_state, control)
+            )
+            text, status = _one_run(model, start, control, format, csv, plot, near=near, seed=seed, **run)
+    sys.stdout.write(text)
+    raise typer.Exit(status)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _check_flags(given: set[str]) -> None:
+    """Refuse a flag that would be ignored."""
+
+    def spelled(name: str) -> str:
+        return "--" + name.replace("_", "-")
+
+    companions = {"check": {"max_states", "which"}, "basins": {"confidence", "plot"}}
+    for mode, allowed in companions.items():
+        if mode in given and (stray := given - allowed - {mode}):
+            raise InputError(f"{spelled(min(stray))} cannot be used with {spelled(mode)}")
+    needs = {"confidence": ["basins"], "max_states": ["check"], "which": ["from_state", "check"]}
+    for name, partners in {**needs, "perturbation": ["from_state", "theta"]}.items():
+        if name in given and given.isdisjoint(partners):
+            raise InputError(f"{spelled(name)} needs {' or '.join(map(spelled, partners))}")
+    if {"theta", "from_state"} <= given:
+        raise InputError("give either --theta or --from-state, not both")
+
+
+def _check_outputs(csv: Path | None, plot: Path | None) -> None:
+    if csv is not None:
+        check_writable(csv)
+    if plot is not None:
+        from topokura_exact.plot.files import check_figure_path
+
+        check_figure_path(plot)
+        if csv is not None and csv.resolve() == plot.resolve():
+            raise InputError("--csv and --plot name the same file")
+
+
+def _initial_phases(model: "Model", text: str, encoding: str | None) -> Any:
+    """Phases in any form of --omega, or as the one row of a file that `audit` reads."""
+    from topokura_exact.io.readers.rows import read_rows
+    from topokura_exact.io.readers.values import parse_values
+
+    if text != "-":
+        try:
+            return parse_values(
+                text, model.complex, model.dim, quantity="phase", flag="--theta", encoding=encoding
+            )
+        except InputError as error:
+            if not os.path.isfile(text):
+                raise
+            refusal = error
+        try:
+            rows = read_rows(text, model.complex, model.dim, encoding=encoding)
+        except InputError:
+            raise refusal from None
+    else:
+        rows = read_rows(text, model.complex, model.dim, encoding=encoding)
+    if len(rows) != 1:
+        raise InputError(f"--theta: {text} has {len(rows)} rows of phases, but a run starts from one")
+    return rows[0].values
+
+
+def _listed_state(model: "Model", which: "Which", position: int, control: Control) -> "State":
+    from topokura_exact.states.blocks import Request
+    from topokura_exact.states.solve import solve
+
+    states = solve(model, Request(which), control)
+    if -states.count <= position < states.count:
+        return states[position]
+    if not states.complete:
+        raise UndecidedError(
+            f"--from-state {position}: the search ended with {states.count} states, not complete"
+        )
+    raise InputError(f"--from-state {position}: --which {which} has {states.count} states, counted from 0")
+
+
+def _one_run(
+    model: "Model",
+    theta: Any,
+    control: Control,
+    format: Format,
+    csv: Path | None,
+    plot: Path | None,
+    **options: Any,
+) -> tuple[str, int]:
+    from topokura_exact.io.writers import simulation as writers
+    from topokura_exact.numeric import simulation
+
+    run = simulation.simulate(model, theta, control, **options)
+    if csv is not None:
+        writers.write_time_series(run, csv)
+    if plot is not None:
+        from topokura_exact.plot.files import save_figure
+        from topokura_exact.plot.time_series import simulation_figure
+
+        save_figure(simulation_figure(run), plot)
+    status = INCOMPLETE if run.stopped or run.outcome == "undecided" else 0
+    if format == "csv":
+        print(f"{run.outcome}: {run.reason}", file=sys.stderr)
+        return "".join(writers.csv_lines(run)), status
+    return (writers.simulation_json if format == "json" else writers.simulation_text)(run), status
+
+
+def _basins(
+    model: "Model", starts: int, control: Control, format: Format, plot: Path | None, **options: Any
+) -> tuple[str, int]:
+    from topokura_exact.io.writers.basins import basins_csv, basins_json, basins_text
+    from topokura_exact.numeric.basins import basins
+
+    result = basins(model, starts, control, **options)
+    if plot is not None:
+        from topokura_exact.plot.files import new_figure, save_figure
+        from topokura_exact.plot.time_series import basin_shares
+
+        figure = new_figure(7, 2 + 0.2 * min(len(result.shares), 30))
+        basin_shares(result, ax=figure.subplots())
+        save_figure(figure, plot)
+    text = {"text": basins_text, "json": basins_json, "csv": basins_csv}[format](result)
+    return text, 0 if result.complete and not result.undecided.count else INCOMPLETE
+
+
+def _check(
+    model: "Model", which: "Which", control: Control, format: Format, **options: Any
+) -> tuple[str, int]:
+    from topokura_exact.io.writers.dynamics_check import check_csv, check_json, check_text
+    from topokura_exact.numeric.dynamics_check import check_size, check_states
+    from topokura_exact.states.blocks import Request
+    from topokura_exact.states.solve import solve
+
+    check_size(len(model.omega))
+    result = check_states(solve(model, Request(which), control), control, **options)
+    text = {"text": check_text, "json": check_json, "csv": check_csv}[format](result)
+    return (
+        text,
+        CHECK_FAILED if result.failures else 0 if result.passed and result.states.complete else INCOMPLETE,
+    )

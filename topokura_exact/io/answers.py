@@ -1,0 +1,80 @@
+"""The audit of answers in a file or an array, and the assertion that test suites call."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from typing import Any, Unpack
+
+from topokura_exact.errors import InputError
+from topokura_exact.io.readers.rows import read_rows
+from topokura_exact.model.system import System
+from topokura_exact.numeric import audit as auditing
+from topokura_exact.numeric.claims import Claim, claim, claims_from_rows, with_classes
+from topokura_exact.numeric.verdicts import Audit
+from topokura_exact.runtime.control import RunOptions, controlled
+from topokura_exact.states.blocks import Which
+from topokura_exact.states.results import States
+
+
+class AuditOptions(RunOptions, total=False):
+    """The keyword arguments of an audit."""
+
+    which: Which | None
+    states: States | None
+    stable: Any
+    index: Any
+    tolerance: float | None
+    allow_missed: bool
+    allow_duplicates: bool
+    strict: bool
+    encoding: str | None
+
+
+def read_claims(system: System, path: str | os.PathLike[str], encoding: str | None = None) -> list[Claim]:
+    """The answers in a text table or a .npy file."""
+    rows = read_rows(path, system.complex, system.dim, encoding=encoding)
+    return [claim(row.place, row.texts, row.stable, row.index) for row in rows]
+
+
+def audit(
+    model: System,
+    rows: Any,
+    *,
+    which: Which | None = None,
+    states: States | None = None,
+    stable: Any = None,
+    index: Any = None,
+    tolerance: float | None = None,
+    allow_missed: bool = False,
+    allow_duplicates: bool = False,
+    strict: bool = False,
+    encoding: str | None = None,
+    **run: Unpack[RunOptions],
+) -> Audit:
+    """A verdict on each row of phases θ, from a path or an array, and the states that the rows missed.
+
+    The reference is `states`, or else the `which` states ("normal" by default). `stable` and `index` are claims,
+    one for all rows or one for each. The two `allow_` flags and `strict` only change what counts as a failure.
+    """
+    if not isinstance(model, System):
+        raise InputError(f"expected a Model, not a {type(model).__name__}")
+    if isinstance(rows, str | os.PathLike):
+        claims = read_claims(model, rows, encoding)
+    else:
+        claims = claims_from_rows(rows, len(model.omega))
+    claims = with_classes(claims, stable, index)
+    with controlled(**run) as control:
+        result = auditing.audit(model, claims, control, which=which, states=states, tolerance=tolerance)
+    return replace(result, allow_missed=allow_missed, allow_duplicates=allow_duplicates, strict=strict)
+
+
+def assert_states(model: System, rows: Any, **options: Unpack[AuditOptions]) -> Audit:
+    """Raise AssertionError, with the report, unless the `audit` with these options is proved to pass."""
+    __tracebackhide__ = True  # pytest then shows the caller's line.
+    result = audit(model, rows, **options)
+    if not result.passed:
+        from topokura_exact.io.writers.audit import audit_text
+
+        raise AssertionError(audit_text(result))
+    return result

@@ -1,0 +1,62 @@
+"""Basin shares as text, JSON and CSV."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+
+from topokura_exact.io.writers.numeric_parts import aligned, counted, csv_text, json_report, state_json
+from topokura_exact.numeric.basins import Basins, Share, binomial_share
+from topokura_exact.numeric.locating import windings
+from topokura_exact.states.state import describe
+
+_SHOWN_STATES = 50
+_STATE_DIGITS = 17
+
+
+def _others(basins: Basins) -> dict[str, Share]:
+    return {"continuum": basins.continuum, "not_locked": basins.not_locked, "undecided": basins.undecided}
+
+
+def _unseen(basins: Basins) -> float:
+    return binomial_share(0, basins.samples, basins.confidence).interval[1]
+
+
+def basins_text(basins: Basins) -> str:
+    level = f"{100 * basins.confidence:g}%"
+    ends = [
+        (": ".join(filter(None, [windings(s), describe(s)])), share) for s, share in basins.shares.items()
+    ]
+    ends = ends[:_SHOWN_STATES] + [(n.replace("_", " "), s) for n, s in _others(basins).items() if s.count]
+    rows = [(s.count, f"{s.share:.4f}", "{:.4f} to {:.4f}".format(*s.interval), name) for name, s in ends]
+    lines = [
+        f"{counted(basins.samples, 'random start')} (seed {basins.seed}) reached {counted(len(basins.shares), 'state')}"
+        f"{'' if basins.complete else '; the run was stopped early'}.",
+        "",
+        *aligned([("starts", "share", f"{level} interval", "end"), *rows]),
+    ]
+    if len(basins.shares) > _SHOWN_STATES:
+        lines.append(f"The {_SHOWN_STATES} largest basins are shown; --format csv or json gives all.")
+    lines += [
+        "",
+        f"Sampling can miss states. The interval of one that no start reached is 0 to {_unseen(basins):.2g}.",
+    ]
+    return "\n".join([*lines, ""])
+
+
+def basins_json(basins: Basins) -> str:
+    fields = {name: getattr(basins, name) for name in ("samples", "seed", "confidence", "complete")}
+    fields["basins"] = [
+        {**asdict(s), "state": state_json(state, _STATE_DIGITS)} for state, s in basins.shares.items()
+    ]
+    fields |= {name: asdict(share) for name, share in _others(basins).items()}
+    return json_report("basins", {**fields, "unseen_bound": _unseen(basins)})
+
+
+def basins_csv(basins: Basins) -> str:
+    rows: list[list[object]] = [["end", "winding_lower", "winding_upper", "count", "share", "low", "high"]]
+    for state, share in basins.shares.items():
+        turns = (json.dumps(part.winding) for part in (state.lower, state.upper))
+        rows.append([describe(state), *turns, share.count, share.share, *share.interval])
+    rows += [[name, "", "", s.count, s.share, *s.interval] for name, s in _others(basins).items()]
+    return csv_text(rows)

@@ -1,0 +1,92 @@
+"""A simulation as text, JSON, and a CSV time series."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from topokura_exact.exact.vector import RealVector
+from topokura_exact.io.writers.numeric_parts import aligned, csv_text, json_report, state_json
+from topokura_exact.numeric.simulation import Simulation
+from topokura_exact.runtime.files import atomic_write
+
+_SHOWN_ANGLES = 12
+_STATE_DIGITS = 17
+
+
+def write_time_series(run: Simulation, path: str | os.PathLike[str]) -> None:
+    """Save a CSV file with a row for each time: t, θ, θ⁻, θ⁺ and the order parameters."""
+    with atomic_write(path) as stream:
+        stream.writelines(line.encode(errors="backslashreplace") for line in csv_lines(run))
+
+
+def csv_lines(run: Simulation) -> Iterator[str]:
+    system = run.system
+    # The prefixes also keep a spreadsheet from reading a cell's name as a formula.
+    names = [f"theta_{name}" for name in system.complex.cell_names(system.dim)]
+    names += [f"{sector.name}_{name}" for sector in system.sectors() for name in system.cell_names(sector)]
+    yield csv_text([["t", *names, *run.order_parameters]])
+    order = np.transpose(list(run.order_parameters.values()))
+    for i, time in enumerate(run.times.tolist()):
+        if run.digits is None:
+            values = np.concatenate([run.theta[i], run.theta_lower[i], run.theta_upper[i]]).tolist()
+        else:
+            values = _precise_row(run, i, run.digits)
+        yield csv_text([[time, *values, *order[i].tolist()]])
+
+
+def _precise_row(run: Simulation, sample: int, digits: int) -> list[str]:
+    """The phases and the angles at one time, to so many decimal places."""
+    from mpmath import mp
+
+    theta = run.theta_mpmath[sample]
+    with mp.workdps(digits + 20 + len(str(int(abs(run.theta[sample]).max())))):
+        angles = [x for sector in run.system.sectors() for x in sector.matrix.apply(theta)]
+        angles = [x - 2 * mp.pi * mp.ceil((x - mp.pi) / (2 * mp.pi)) for x in angles]
+        units = [int(mp.nint(x * 10**digits)) for x in (*theta, *angles)]
+    return [f"{'-' * (u < 0)}{abs(u) // 10**digits}.{abs(u) % 10**digits:0{digits}}" for u in units]
+
+
+def simulation_json(run: Simulation) -> str:
+    size = run.theta.shape[1]
+    precise = [_precise_row(run, i, run.digits)[:size] for i in range(len(run.times))] if run.digits else None
+    fields: dict[str, Any] = {
+        "locked": run.locked,
+        "outcome": run.outcome,
+        "reason": run.reason,
+        "distance": run.distance,
+        "state": run.state and state_json(run.state, run.digits or _STATE_DIGITS),
+        "stopped": run.stopped,
+        "method": run.method,
+        "digits": run.digits,
+        "cells": run.system.complex.cell_names(run.system.dim),
+        "times": run.times.tolist(),
+        "theta": run.theta.tolist(),
+        "theta_text": precise,
+        "order_parameters": {name: values.tolist() for name, values in run.order_parameters.items()},
+    }
+    return json_report("simulation", fields)
+
+
+def simulation_text(run: Simulation) -> str:
+    how = f"SciPy's {run.method}" if run.digits is None else f"Taylor series at {run.digits} digits"
+    lines = [f"Integrated to t = {run.times[-1]:g} with {how}{'; stopped early' * run.stopped}."]
+    lines.append(f"{run.outcome.capitalize()}: {run.reason}." if not run.locked else f"Locked {run.reason}.")
+    facts: list[tuple[str, str]] = []
+    if run.distance is not None:
+        facts.append(("distance", f"{run.distance:.1e}" if run.distance else "0"))
+    if run.state is not None:
+        parts = (("theta-", run.state.theta_lower), ("theta+", run.state.theta_upper))
+        facts += [(name, _angles(angles, run.digits or 10)) for name, angles in parts if len(angles)]
+    facts += [(name, f"{round(values[-1], 6) + 0:.6f}") for name, values in run.order_parameters.items()]
+    return "\n".join([*lines, "", *aligned(facts), ""])
+
+
+def _angles(angles: RealVector, digits: int) -> str:
+    numbers = angles.to_json(digits)[:_SHOWN_ANGLES]
+    texts = [n["exact"] if n["exact"] and len(n["exact"]) <= 24 else n["value"] for n in numbers]
+    more = f", ... ({len(angles)} in all)" if len(angles) > _SHOWN_ANGLES else ""
+    return ", ".join(map(str, texts)) + more

@@ -1,0 +1,1 @@
+"""The numeric check layer: integration, basins, and the audit of other programs' answers."""

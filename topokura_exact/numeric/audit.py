@@ -1,0 +1,157 @@
+"""Judging another program's answers, row by row, against the proved states."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from topokura_exact.errors import InputError
+from topokura_exact.model.system import System
+from topokura_exact.numeric.arguments import number_between
+from topokura_exact.numeric.claims import Claim
+from topokura_exact.numeric.locating import Finding, Locator, named
+from topokura_exact.numeric.positions import position_of
+from topokura_exact.numeric.verdicts import Audit, RowVerdict
+from topokura_exact.runtime.control import Control
+from topokura_exact.states.blocks import Request, Which
+from topokura_exact.states.results import States
+from topokura_exact.states.solve import solve
+from topokura_exact.states.state import State
+
+DEFAULT_TOLERANCE = 0.01
+# Rows with fewer decimal places are read as if they had this many: 0.5 is taken for 0.50.
+_FEWEST_DECIMALS = 2
+_WIDEST_ROUNDING = 0.25
+_DOUBLE_DECIMALS = 16
+# Doubles this large lie more than 0.001 apart.
+_HUGE_PHASE = 2**43
+
+
+def audit(
+    system: System,
+    claims: Sequence[Claim],
+    control: Control,
+    *,
+    which: Which | None = None,
+    states: States | None = None,
+    tolerance: float | None = None,
+) -> Audit:
+    """The verdicts on the claims. The run's time limit bounds the search for the reference list."""
+    if tolerance is not None:
+        tolerance = number_between("the tolerance", tolerance, 0, 1)
+    if states is None:
+        states = solve(system, Request(which or "normal"), control)
+    elif not isinstance(states, States) or states.system != system:
+        raise InputError("`states` must be a result of the same model")
+    elif len(states.sectors) < 2 or not states.listed:
+        raise InputError("`states` must list both sectors: solve without `sector` and `count_only`")
+    elif which not in (None, states.which):
+        raise InputError(f"which is {which!r}, but `states` holds the {states.which!r} ones")
+    auditor = _Auditor(states, tolerance)
+    rows = []
+    for number, claim in enumerate(claims, 1):
+        control.progress.report("auditing the rows", (number - 1) / len(claims))
+        rows.append(auditor.judge(number, claim))
+    matched = sum(_is_of_kind(state, states.which) for state in auditor.first_rows)
+    return Audit(states, tuple(rows), matched, auditor.unresolved)
+
+
+class _Auditor:
+    """Judges rows in order, and remembers which states they found."""
+
+    def __init__(self, states: States, tolerance: float | None) -> None:
+        self._states, self._tolerance = states, tolerance
+        self._locator = Locator(states.system, states)
+        self.first_rows: dict[State, RowVerdict] = {}
+        self.unresolved = 0
+
+    def judge(self, number: int, claim: Claim) -> RowVerdict:
+        if claim.theta is None:
+            return RowVerdict(number, claim.place, "invalid", "a phase is NaN, infinite or has overflowed")
+        rounding = self._locator.rounding(max(claim.decimals, _FEWEST_DECIMALS))
+        tolerance = self._tolerance or max(DEFAULT_TOLERANCE, min(rounding, _WIDEST_ROUNDING))
+        found = self._locator.locate(claim.theta, tolerance, claim.decimals)
+        row = RowVerdict(number, claim.place, "undecided", found.reason, tolerance)
+        if found.status == "none":
+            if any(abs(float(x)) > _HUGE_PHASE for x in claim.theta) and _may_be_doubles(claim):
+                self.unresolved += 1
+                return replace(row, reason="the phases are too large for their digits to fix the angles")
+            hint = f"; {named(found.state)} is {found.distance:.2g} away" if found.state else ""
+            return replace(row, verdict="spurious", reason=found.reason + hint)
+        if found.status == "undecided":
+            self.unresolved += found.may_be_listed
+            return row
+        row = replace(row, distance=found.distance, digits=_digits(found, claim))
+        if found.state is None:
+            return self._on_continuum(row, claim)
+        return self._at_state(row, claim, found.state)
+
+    def _on_continuum(self, row: RowVerdict, claim: Claim) -> RowVerdict:
+        reason = "a true state, on a continuum"
+        if claim.stable:
+            return replace(row, verdict="misclassified", reason=f"claimed stable, but {reason}: degenerate")
+        verdict = "continuum" if self._states.which == "all" else "other"
+        unchecked = "" if claim.index is None else "; the index is not checked"
+        return replace(row, verdict=verdict, reason=reason + unchecked)
+
+    def _at_state(self, row: RowVerdict, claim: Claim, state: State) -> RowVerdict:
+        which = self._states.which
+        if first := self.first_rows.get(state):
+            reason = f"the same state as row {first.number}"
+            row = replace(
+                row, verdict="duplicate", reason=reason, position=first.position, duplicate_of=first.number
+            )
+        elif not _is_of_kind(state, which):
+            row = replace(row, verdict="other", reason=f"a true state, but not {which}: {named(state)}")
+        elif (position := position_of(self._states, state)) is not None:
+            row = replace(row, verdict="matched", reason=named(state), position=position)
+        elif state.degenerate and self._states.complete:  # A complete list has every isolated state.
+            return self._on_continuum(row, claim)
+        elif self._states.complete or state.degenerate:
+            return replace(row, state=state, reason=f"{named(state)} is proved, but is not in the list")
+        else:
+            row = replace(row, verdict="matched", reason=f"{named(state)}, which the incomplete list lacks")
+        row = replace(row, state=state)
+        self.first_rows.setdefault(state, row)
+        return _with_classification(row, claim, state)
+
+
+def _is_of_kind(state: State, which: Which) -> bool:
+    return {"normal": state.normal, "stable": state.stable, "all": True}[which]
+
+
+def _with_classification(row: RowVerdict, claim: Claim, state: State) -> RowVerdict:
+    unstable = state.degenerate or any(part.index for sector in state.parts for part in sector.parts)
+    wrong, unproved = [], []
+    if claim.stable is not None:
+        if not (state.stable or unstable):
+            unproved.append("stability")
+        elif claim.stable != state.stable:
+            wrong.append("stable" if claim.stable else "unstable")
+    if claim.index is not None:
+        if state.index is None:
+            unproved.append("index")
+        elif claim.index != state.index:
+            wrong.append(f"of index {claim.index}")
+    if wrong:
+        return replace(
+            row, verdict="misclassified", reason=f"claimed {' and '.join(wrong)}, but it is {named(state)}"
+        )
+    if unproved:
+        return replace(
+            row, verdict="undecided", reason=f"a true state whose {unproved[0]} could not be proved"
+        )
+    return row
+
+
+def _digits(found: Finding, claim: Claim) -> int:
+    """The largest d with an error of at most 10^-d, but no more than the row or a double has."""
+    most = max(claim.decimals, _DOUBLE_DECIMALS)
+    return most if found.places > most else max(0, math.floor(found.places))
+
+
+def _may_be_doubles(claim: Claim) -> bool:
+    """Whether the huge phases have no more digits than a double, so that rounding may be all that is wrong."""
+    huge = (x for x in claim.theta or () if abs(float(x)) > _HUGE_PHASE)
+    return all(x == type(x)(repr(float(x))) or x == float(x) for x in huge if hasattr(x, "limit_denominator"))

@@ -1,0 +1,207 @@
+"""Holding a whole result against the dynamics: each state is pushed, and its response is measured."""
+
+from __future__ import annotations
+
+import math
+import random
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+import numpy as np
+from scipy import linalg
+
+from topokura_exact.errors import InputError, LimitError, UndecidedError
+from topokura_exact.numeric.arguments import whole_number
+from topokura_exact.numeric.equations import Equations, Floats
+from topokura_exact.numeric.integration import ScipyStepper
+from topokura_exact.runtime.control import Control, controlled
+from topokura_exact.states.results import States
+from topokura_exact.states.state import State
+from topokura_exact.topology.hodge import harmonic_drift
+
+Behaviour = Literal["attracts", "repels", "marginal", "unresolved"]
+
+MAX_CHECKED_PHASES = 3_000
+DEFAULT_CHECKED_STATES = 200
+RATE_TOLERANCE = 0.01
+
+_ACCURACY = 1e-13
+# A push is this share of the size at which the nonlinear terms would match the leading linear one.
+_PUSH = 1e-3
+_SIGNAL_TO_NOISE = 2e3
+_TIME_SCALES = 2
+_REST = 1e-11
+
+
+@dataclass(frozen=True)
+class StateCheck:
+    """How `states[position]` responds. The rates are the proved leading eigenvalue and the measured one.
+
+    A state is "marginal" if that eigenvalue is 0, and "unresolved" if it is too small for doubles to measure.
+    `drift_error` is the largest difference of the measured harmonic velocity from the exact one.
+    """
+
+    position: int
+    state: State
+    behaviour: Behaviour
+    predicted_rate: float | None
+    measured_rate: float | None
+    drift_error: float
+    faults: tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class DynamicsCheck:
+    """The checks of the states of a result: all of them, or a seeded choice from a long list."""
+
+    states: States
+    checks: tuple[StateCheck, ...]
+    stopped: bool = False
+
+    @property
+    def failures(self) -> tuple[StateCheck, ...]:
+        """The checks in which the dynamics contradicts the result."""
+        return tuple(check for check in self.checks if check.faults)
+
+    @property
+    def passed(self) -> bool:
+        """Whether the run finished, and every state that it checked behaves as predicted."""
+        return not (self.failures or self.stopped or any(c.behaviour == "unresolved" for c in self.checks))
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        verdict = (
+            "passed" if self.passed else f"{len(self.failures)} failed" if self.failures else "undecided"
+        )
+        return f"<dynamics of {len(self.checks)} of {self.states.count} states: {verdict}>"
+
+
+def check_dynamics(
+    states: States,
+    *,
+    max_states: int = DEFAULT_CHECKED_STATES,
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: bool = False,
+) -> DynamicsCheck:
+    """Check that each state rests, attracts or repels at its leading rate, and drifts as predicted."""
+    with controlled(time_limit=time_limit, progress=progress) as control:
+        return check_states(states, control, max_states=max_states, seed=seed)
+
+
+def check_states(
+    states: States, control: Control, *, max_states: int = DEFAULT_CHECKED_STATES, seed: int = 0
+) -> DynamicsCheck:
+    """`check_dynamics` within a run that has begun."""
+    if not isinstance(states, States) or len(states.sectors) < 2 or not states.listed:
+        raise InputError("the check needs the listed states of both sectors, such as model.normal_states()")
+    seed = whole_number("the seed", seed, 0)
+    positions = _chosen(states, whole_number("the number of states to check", max_states, 1), seed)
+    probe = _Probe(states, seed)
+    checks = []
+    for position in positions:
+        if control.expired:
+            break
+        control.progress.report("checking the dynamics", len(checks) / len(positions))
+        checks.append(probe.check(position))
+    return DynamicsCheck(states, tuple(checks), len(checks) < len(positions))
+
+
+def check_size(phases: int) -> None:
+    """Refuse a model that is too large for dense eigenvectors."""
+    if phases > MAX_CHECKED_PHASES:
+        raise LimitError(
+            f"{phases} phases are past the limit of {MAX_CHECKED_PHASES} for a check of the dynamics"
+        )
+
+
+def _chosen(states: States, most: int, seed: int) -> list[int]:
+    """Every position; or some that cover each sector's states, if they can, and random ones."""
+    if states.count <= most:
+        return list(range(states.count))
+    lower, upper = states.lower.count, states.upper.count
+    covering = range(max(lower, upper)) if max(lower, upper) <= most else ()
+    chosen, generator = {i % lower * upper + i % upper for i in covering}, random.Random(seed)
+    while len(chosen) < most:
+        chosen.add(generator.randrange(states.count))
+    return sorted(chosen)
+
+
+class _Probe:
+    """Pushes states, with the equation of motion as its only model of what happens."""
+
+    def __init__(self, states: States, seed: int) -> None:
+        system = states.system
+        check_size(len(system.omega))
+        self._states, self._equations = states, Equations(system)
+        self._random = np.random.default_rng(seed)
+        self._drift = np.array(
+            [float(v) for v in harmonic_drift(system.complex, system.dim, list(system.omega))]
+        )
+        incidence = self._equations.incidence
+        values, vectors = linalg.eigh((incidence.T @ incidence).toarray())
+        self._active = vectors[:, values > 1e-11 * values.max()]
+        self._scale = self._equations.fastest_rate + abs(self._equations.omega).max()
+
+    def check(self, position: int) -> StateCheck:
+        state = self._states[position]
+        theta, faults = state.theta.numpy(), []
+        size = 1 + abs(theta).max()
+        speed = abs(self._active.T @ self._equations.rhs(0, theta)).max(initial=0)
+        if speed > _REST * self._scale * size:
+            faults.append(f"its angles move at a speed of {speed:.2g}")
+        drift_error = self._drift_error(theta)
+        if drift_error > 1e3 * _REST * self._scale * size:
+            faults.append(f"its harmonic velocity is off by {drift_error:.2g}")
+        predicted = leading_eigenvalue(state)
+        behaviour: Behaviour = "marginal" if predicted == 0 else "attracts"
+        measured = None
+        if predicted:
+            measured = self._rate(theta, predicted, faults)
+            behaviour = "unresolved" if measured is None else "attracts" if measured < 0 else "repels"
+        expected = "attracts" if state.stable else "repels" if state.index else "marginal"
+        if behaviour not in (expected, "unresolved") and (state.stable or state.index is not None):
+            faults.append(
+                f"its class is that of a state that {expected}, but it {behaviour}".replace(
+                    "marginal", "is marginal"
+                )
+            )
+        return StateCheck(position, state, behaviour, predicted, measured, drift_error, tuple(faults))
+
+    def _drift_error(self, theta: Floats) -> float:
+        time = 1 / self._scale
+        start = theta + self._random.uniform(-0.1, 0.1, len(theta))
+        velocity = (self._flow(start, time) - start) / time
+        return float(abs(velocity - self._active @ (self._active.T @ velocity) - self._drift).max())
+
+    def _rate(self, theta: Floats, predicted: float, faults: list[str]) -> float | None:
+        """The rate of a push along the leading mode. A random push must not outrun it."""
+        time = _TIME_SCALES / abs(predicted)
+        push = _PUSH * abs(predicted) / self._equations.fastest_rate
+        if push < _SIGNAL_TO_NOISE * _ACCURACY * (1 + abs(theta).max() + abs(self._drift).max() * time):
+            return None
+        _, modes = linalg.eigh(self._active.T @ self._equations.jacobian(0, theta) @ self._active)
+
+        def growth(direction: Floats) -> float:
+            start = theta + push * self._active @ direction / np.linalg.norm(direction)
+            return float(np.linalg.norm(self._active.T @ (self._flow(start, time) - theta)) / push)
+
+        mixed = self._random.normal(size=len(modes))
+        try:
+            measured, random_growth = math.log(growth(modes[:, -1]) or 1e-300) / time, growth(mixed)
+        except UndecidedError:
+            return None
+        if abs(measured - predicted) > RATE_TOLERANCE * abs(predicted):
+            faults.append(f"a push changes at the rate {measured:.6g}, not {predicted:.6g}")
+        elif random_growth > 1.05 * math.exp(predicted * time):
+            faults.append("a random push outruns the leading eigenvalue")
+        return measured
+
+    def _flow(self, theta: Floats, time: float) -> Floats:
+        stepper = ScipyStepper(self._equations, theta, "LSODA", time, _ACCURACY)
+        while stepper.time < time:
+            stepper.step()
+        return stepper.at(Fraction(time))

@@ -1,0 +1,87 @@
+"""The equation of motion in floating point, from the boundary matrices, ω and K alone."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from topokura_exact.errors import InputError
+
+if TYPE_CHECKING:
+    from topokura_exact.model.system import System
+
+Floats: TypeAlias = NDArray[np.float64]
+
+# Up to this many entries a dense product is quicker than a sparse one.
+_DENSE_ENTRIES = 20_000
+
+
+def wrapped(angles: ArrayLike) -> Floats:
+    """The same angles in (−π, π]; those that lie there already are unchanged."""
+    x = np.asarray(angles, float)
+    return np.asarray(x - 2 * np.pi * np.ceil((x - np.pi) / (2 * np.pi)))
+
+
+class Equations:
+    """dθ/dt = ω − BₙᵀK⁻ sin(Bₙθ) − Bₙ₊₁K⁺ sin(Bₙ₊₁ᵀθ) as NumPy callables, in SciPy's form f(t, θ).
+
+    `incidence` is Bₙ stacked on Bₙ₊₁ᵀ, and `couplings` is K⁻ followed by K⁺.
+    """
+
+    def __init__(self, system: System) -> None:
+        lower, upper = system.complex.boundary(system.dim), system.complex.boundary(system.dim + 1).T
+        self.size, self.lower_size = len(system.omega), lower.shape[0]
+        self.omega = np.array([float(value) for value in system.omega])
+        self.couplings = np.array([float(k) for k in (*system.lower.couplings, *system.upper.couplings)])
+        self.incidence: Any = sparse.vstack([lower.to_scipy(float), upper.to_scipy(float)], format="csr")
+        forces = (self.incidence.T @ sparse.diags_array(self.couplings)).tocsr()
+        self._dense = self.size * len(self.couplings) <= _DENSE_ENTRIES
+        self._to_angles = self.incidence.toarray() if self._dense else self.incidence
+        self._to_forces = forces.toarray() if self._dense else forces
+        row_sums = abs(forces) @ (abs(self.incidence) @ np.ones(self.size))
+        self.fastest_rate = float(row_sums.max(initial=0.0)) or 1.0
+        """A bound on the size of every eigenvalue of the Jacobian, at any θ."""
+
+    def rhs(self, t: float, theta: ArrayLike) -> Floats:
+        """dθ/dt at a vector of phases, or at each column of a matrix. It does not depend on t."""
+        phases = self._checked(theta, 0)
+        forces: Floats = self._to_forces @ np.sin(self._to_angles @ phases)
+        return (self.omega if phases.ndim == 1 else self.omega[:, None]) - forces
+
+    def jacobian(self, t: float, theta: ArrayLike) -> Floats:
+        """The derivative of `rhs` by θ, as a dense symmetric matrix."""
+        if not self._dense:
+            return np.asarray(self.sparse_jacobian(t, theta).toarray())
+        return np.asarray(-(self._to_forces * np.cos(self.angles(np.ravel(theta)))) @ self._to_angles)
+
+    def sparse_jacobian(self, t: float, theta: ArrayLike) -> Any:
+        """The derivative of `rhs` by θ, as a SciPy sparse array."""
+        slopes = sparse.diags_array(self.couplings * np.cos(self.angles(np.ravel(theta))))
+        return (-(self.incidence.T @ slopes @ self.incidence)).tocsc()
+
+    def angles(self, theta: ArrayLike) -> Floats:
+        """θ⁻ followed by θ⁺, not wrapped, for a vector of phases or for each row of a matrix."""
+        return np.asarray(self._to_angles @ self._checked(theta, -1).T).T
+
+    def order_parameters(self, theta: ArrayLike) -> dict[str, Floats]:
+        """The order parameters of a vector of phases, or of each row; a sector without cells has none.
+
+        `R`, `R_lower` and `R_upper` are |⟨exp(i·)⟩| of θ, θ⁻ and θ⁺. `R_simplicial` is ⟨cos⟩ over θ⁻ and θ⁺.
+        """
+        phases = self._checked(theta, -1)
+        angles = self.angles(phases)
+        lower, upper = np.split(angles, [self.lower_size], axis=-1)
+        parts = {"R": phases, "R_lower": lower, "R_upper": upper}
+        order = {name: abs(np.exp(1j * x).mean(axis=-1)) for name, x in parts.items() if x.shape[-1]}
+        if angles.shape[-1]:
+            order["R_simplicial"] = np.cos(angles).mean(axis=-1)
+        return order
+
+    def _checked(self, theta: ArrayLike, axis: int) -> Floats:
+        phases = np.asarray(theta, float)
+        if phases.ndim not in (1, 2) or phases.shape[axis] != self.size:
+            raise InputError(f"expected {self.size} phases, not an array of shape {phases.shape}")
+        return phases

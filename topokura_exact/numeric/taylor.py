@@ -1,0 +1,98 @@
+"""A Taylor-series integrator at any precision.
+
+mpmath evaluates the sines and holds the results. The series themselves are in fixed point, on Python's integers:
+`mpmath.odefun` finds them by differences at many times the precision, which is far slower.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from operator import mul
+from typing import TYPE_CHECKING, Any
+
+from mpmath import libmp, mp
+
+from topokura_exact.exact.values import Exact, to_sympy
+
+if TYPE_CHECKING:
+    from topokura_exact.model.system import System
+
+_GUARD_DIGITS = 5
+
+
+class TaylorStepper:
+    """Steps whose estimated error is five digits below the `digits` decimal places asked for."""
+
+    def __init__(self, system: System, theta: Sequence[Exact], digits: int, fastest_rate: float) -> None:
+        self._error_bits = math.ceil((digits + _GUARD_DIGITS) * math.log2(10))
+        self._order = max(12, self._error_bits // 3)
+        self._bits = self._error_bits + self._order + 32
+        # Series run in units of the longest step that damps the fastest mode, so no rounding error grows.
+        self.longest_step = Fraction(2) ** math.floor(math.log2(self._order / (math.e * fastest_rate)))
+        lower, upper = system.complex.boundary(system.dim), system.complex.boundary(system.dim + 1)
+        self._lower, self._upper = lower, upper
+        self._omega = [self._fixed(value * self.longest_step) for value in system.omega]
+        couplings = (*system.lower.couplings, *system.upper.couplings)
+        self._couplings = [self._fixed(value * self.longest_step) for value in couplings]
+        self._series = [[self._fixed(value) for value in theta]]
+        self._start = self.time = Fraction(0)
+
+    def step(self) -> None:
+        """Move `time` forward by one step."""
+        self._series = self._expand(self._evaluate(self.time))
+        share = 0.0
+        for k in (self._order - 1, self._order):
+            size = max(map(abs, self._series[k])).bit_length() - self._bits
+            share = min(share, (-self._error_bits - size) / k)
+        whole = math.floor(share)
+        length = Fraction(math.floor(2 ** (share - whole) * 256), 256) * Fraction(2) ** whole
+        self._start, self.time = self.time, self.time + length * self.longest_step
+
+    def at(self, time: Fraction) -> list[Any]:
+        """The phases, as mpmath numbers, at a time within the last step."""
+        return [mp.make_mpf(libmp.from_man_exp(value, -self._bits)) for value in self._evaluate(time)]
+
+    def _fixed(self, value: Exact) -> int:
+        if isinstance(value, Fraction):
+            return round(value * (1 << self._bits))
+        scaled = to_sympy(value) * (1 << self._bits)
+        return int(scaled.evalf(self._bits // 3 + 250))
+
+    def _evaluate(self, time: Fraction) -> list[int]:
+        above, below = ((time - self._start) / self.longest_step).as_integer_ratio()
+        values = self._series[-1]
+        for terms in reversed(self._series[:-1]):
+            values = [value * above // below + term for value, term in zip(values, terms, strict=True)]
+        return values
+
+    def _angles(self, theta: Sequence[int]) -> list[int]:
+        return self._lower.apply(theta) + self._upper.T.apply(theta)
+
+    def _expand(self, theta: list[int]) -> list[list[int]]:
+        """The Taylor coefficients of θ, by the recurrences of (sin x)′ = x′ cos x and (cos x)′ = −x′ sin x."""
+        bits, split = self._bits, self._lower.shape[0]
+        pairs = [libmp.mpf_cos_sin(libmp.from_man_exp(x, -bits), bits + 8) for x in self._angles(theta)]
+        cosines = [[int(libmp.to_fixed(cosine, bits))] for cosine, _ in pairs]
+        sines = [[int(libmp.to_fixed(sine, bits))] for _, sine in pairs]
+        speeds: list[list[int]] = [[] for _ in pairs]  # The series of x′, with its newest term first.
+        series = [theta]
+        for k in range(1, self._order + 1):
+            flows = [
+                coupling * sine[-1] >> bits for coupling, sine in zip(self._couplings, sines, strict=True)
+            ]
+            drive = self._omega if k == 1 else [0] * len(theta)
+            forces = zip(
+                drive, self._lower.T.apply(flows[:split]), self._upper.apply(flows[split:]), strict=True
+            )
+            velocity = [omega - below - above for omega, below, above in forces]
+            series.append([value // k for value in velocity])
+            for newest, speed, sine, cosine in zip(
+                self._angles(velocity), speeds, sines, cosines, strict=True
+            ):
+                speed.insert(0, newest)
+                next_sine = (sum(map(mul, speed, cosine)) >> bits) // k
+                cosine.append(-(sum(map(mul, speed, sine)) >> bits) // k)
+                sine.append(next_sine)
+        return series

@@ -1,0 +1,130 @@
+"""Time series of a simulation, and the shares of the basins."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, get_args
+
+import numpy as np
+
+from topokura_exact.errors import InputError
+from topokura_exact.plot.files import new_figure, require_matplotlib
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    from topokura_exact.numeric.basins import Basins
+    from topokura_exact.numeric.simulation import Simulation
+
+Quantity = Literal["theta", "lower", "upper"]
+
+_LABELS = {"theta": r"$\theta$", "lower": r"$\theta^{[-]}$", "upper": r"$\theta^{[+]}$"}
+_ORDER_LABELS = {
+    "R": "$R$",
+    "R_lower": "$R^{[-]}$",
+    "R_upper": "$R^{[+]}$",
+    "R_simplicial": r"$\langle\cos\rangle$",
+}
+_LEGEND_ENTRIES, _MOST_CURVES, _MOST_BARS, _NAME_LENGTH = 12, 500, 30, 20
+
+
+def trajectory(
+    run: Simulation, quantity: Quantity = "theta", *, ax: Axes | None = None, legend: bool = True
+) -> Axes:
+    """A curve for each phase θ, or each angle of θ⁻ ("lower") or θ⁺ ("upper") with the end state dashed.
+
+    Angles are continuous curves that end in about (−π, π]. Of more than 500 cells, an evenly spaced choice is drawn.
+    """
+    if quantity not in get_args(Quantity):
+        raise InputError(f"quantity must be 'theta', 'lower' or 'upper', not {quantity!r}")
+    ax, system = _axes(ax), run.system
+    if quantity == "theta":
+        curves, names = run.theta, system.complex.cell_names(system.dim)
+    else:
+        (sector,) = system.sectors(quantity)
+        if not sector.size:
+            raise InputError(f"the {quantity} sector of this model has no cells")
+        curves, names = run.theta @ sector.matrix.to_scipy(float).T, system.cell_names(sector)
+        if run.state is None:
+            target = np.zeros(sector.size)
+        else:
+            target = getattr(run.state, quantity).angles.numpy()
+            for level in np.unique(target.round(6))[:_MOST_CURVES]:
+                ax.axhline(level, color="0.3", linestyle="--", linewidth=0.8, zorder=3)
+        if run.locked:
+            curves = curves - 2 * np.pi * np.rint((curves[-1] - target) / (2 * np.pi))
+    stride = -(-len(names) // _MOST_CURVES)
+    lines = ax.plot(run.times, curves[:, ::stride], linewidth=1.3 if len(names) <= 30 else 0.5)
+    for line in lines[10:_LEGEND_ENTRIES] if len(names) <= _LEGEND_ENTRIES else ():
+        line.set_linestyle("-.")  # The colours repeat after ten.
+    if legend and len(names) <= _LEGEND_ENTRIES:
+        _legend(ax, lines, [name[:_NAME_LENGTH] for name in names], math=False)
+    ax.set(xlabel="$t$", ylabel=_LABELS[quantity])
+    ax.margins(x=0)
+    return ax
+
+
+def order_parameters(run: Simulation, *, ax: Axes | None = None) -> Axes:
+    """A curve for each order parameter."""
+    ax, series = _axes(ax), run.order_parameters
+    lines = [ax.plot(run.times, values, linewidth=1.3)[0] for values in series.values()]
+    _legend(ax, lines, [_ORDER_LABELS[name] for name in series], math=True)
+    ax.set(xlabel="$t$", ylabel="order parameter")
+    ax.margins(x=0)
+    return ax
+
+
+def basin_shares(basins: Basins, *, ax: Axes | None = None) -> Axes:
+    """A bar for each of the 30 largest basins and for the other outcomes, with its confidence interval."""
+    from topokura_exact.numeric.locating import windings
+
+    ax = _axes(ax)
+    bars = [(windings(state) or "the state", share) for state, share in basins.shares.items()][:_MOST_BARS]
+    colours = ["C0"] * len(bars)
+    others = {"continuum": basins.continuum, "not locked": basins.not_locked, "undecided": basins.undecided}
+    bars += [(name, share) for name, share in others.items() if share.count]
+    shares = np.array([share.share for _, share in bars])
+    errors = abs(np.array([share.interval for _, share in bars]).reshape(-1, 2).T - shares)
+    ax.barh(
+        range(len(bars)), shares, xerr=errors, color=colours + ["0.6"] * (len(bars) - len(colours)), capsize=2
+    )
+    ax.set_yticks(range(len(bars)), [name for name, _ in bars], fontsize="small")
+    ax.invert_yaxis()
+    ax.set_xlabel(f"share of {basins.samples} starts, with {100 * basins.confidence:g}% intervals")
+    return ax
+
+
+def simulation_figure(run: Simulation) -> Figure:
+    """The phases, the angles of each sector that has cells, and the order parameters, one above the other."""
+    quantities: list[Quantity] = ["theta", *(sector.name for sector in run.system.sectors() if sector.size)]
+    figure = new_figure(7, 2.1 * (len(quantities) + 1))
+    *panels, last = figure.subplots(len(quantities) + 1, sharex=True)
+    for ax, quantity in zip(panels, quantities, strict=True):
+        trajectory(run, quantity, ax=ax).set_xlabel("")
+    order_parameters(run, ax=last)
+    return figure
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    require_matplotlib()
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _legend(ax: Axes, lines: list[Line2D], names: list[str], *, math: bool) -> None:
+    columns = 1 + (len(names) > 6)
+    legend = ax.legend(
+        lines,
+        [" "] * len(names),
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=math)
