@@ -67,7 +67,7 @@ def _merged(terms: Iterable[Term]) -> list[Term]:
 def _clusters(terms: Sequence[Term]) -> list[list[Term]]:
     """The terms by the quadratic field of exp(2i·arcsin ψ); one whose ψ² is irrational stands alone.
 
-    Angles from different quadratic fields are independent over ℚ modulo π, so an identity holds field by field.
+    Angles from different fields are independent over ℚ modulo π, so an identity holds field by field.
     """
     alone: list[list[Term]] = []
     fields: dict[Fraction, list[Term]] = {}

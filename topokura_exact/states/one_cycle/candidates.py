@@ -11,7 +11,7 @@ _BITS = 64
 
 
 def stable_candidates(cycle: Cycle) -> list[int]:
-    """The numbers of the splits with no cell on the second branch, or with one that can outweigh the others."""
+    """The numbers of the splits whose second branch is empty, or is one cell that can outweigh the rest."""
     if cycle.is_point:
         return [0]
     excess = {k: 2 * kind.weight - cycle.weights[kind.group] for k, kind in enumerate(cycle.kinds)}

@@ -12,7 +12,7 @@ from topokura_exact.states.one_cycle.cycle import Cycle, Split
 def continuum(cycle: Cycle, split: Split, *, alone: bool = False) -> Continuum | None:
     """The family of a split in which all terms cancel, or None if that of another split runs through it.
 
-    If one group owns both ends of the domain, its angle runs round a circle through two partitions. Otherwise,
+    If one group owns both ends of the domain, its angle runs round a circle through two partitions. If not,
     or if the split is asked for `alone`, each partition has an arc, which the parameter runs to and fro.
     """
     import sympy

@@ -10,7 +10,7 @@ from typing import Any
 from flint import arb, arb_mat
 
 from topokura_exact.errors import UndecidedError
-from topokura_exact.exact.balls import ball, precision
+from topokura_exact.exact.balls import ball, precision, scaled_integer
 from topokura_exact.exact.values import Exact, plain
 from topokura_exact.states.one_cycle.angle_sums import sums_to
 from topokura_exact.states.one_cycle.cycle import Cycle, Split, arcsines, proved_sign, sharp
@@ -110,7 +110,7 @@ class Curve:
         return (arb_mat([list(angles)]) * self.column)[0, 0] / arb.pi() + self.shift
 
     def height(self, place: Place) -> int:
-        """2z if F is exactly 2πz at the place, and 2z + 1 if it is strictly between that level and the next."""
+        """2z if F is exactly 2πz at the place, and 2z + 1 if it is between that level and the next."""
         for bits in _HEIGHT_BITS:
             with precision(bits):
                 value = (place.angles(bits) * self.column)[0, 0] / arb.pi() + self.shift
@@ -130,7 +130,7 @@ class Curve:
 
 
 def nearest_level(half_turns: arb) -> int:
-    return int(((half_turns + 1) / 2).mid().floor().unique_fmpz())
+    return scaled_integer(half_turns, -1)
 
 
 def centre_place(cycle: Cycle, group: int) -> Place:

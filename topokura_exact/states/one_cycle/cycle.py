@@ -174,6 +174,10 @@ def proved_sign(value: Exact) -> int:
     return result
 
 
+def compare(a: Exact, b: Exact) -> int:
+    return proved_sign(a - b)
+
+
 def _groups(block: Block, entries: Sequence[int]) -> tuple[list[Group], list[int]]:
     """The groups, and the group of each cell."""
     data: dict[tuple[int, Exact, Exact], int] = {}
@@ -193,10 +197,10 @@ def _ranks(values: Sequence[Exact]) -> list[int]:
     with precision(128):
         balls = [ball(value) for value in values]
 
-    def compare(i: int, j: int) -> int:
-        return -1 if balls[i] < balls[j] else 1 if balls[i] > balls[j] else proved_sign(values[i] - values[j])
+    def order(i: int, j: int) -> int:
+        return -1 if balls[i] < balls[j] else 1 if balls[i] > balls[j] else compare(values[i], values[j])
 
     ranks = [0] * len(values)
-    for i, j in pairwise(sorted(range(len(values)), key=cmp_to_key(compare))):
-        ranks[j] = ranks[i] + compare(j, i)
+    for i, j in pairwise(sorted(range(len(values)), key=cmp_to_key(order))):
+        ranks[j] = ranks[i] + order(j, i)
     return ranks

@@ -49,7 +49,7 @@ class Fold:
 
 
 def find_fold(curve: Curve, piece: int) -> Fold | None:
-    """The multiple root near a small piece, if one is seen. It is an UndecidedError if it cannot be proved."""
+    """The multiple root near a small piece, if one is seen; an UndecidedError if it cannot be proved."""
     start, stop = bounds(piece)
     guard = 64 + 3 * depth(piece)
     with precision(guard):

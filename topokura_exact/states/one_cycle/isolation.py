@@ -1,4 +1,4 @@
-"""Cutting the domain into arcs on which the Kirchhoff function is monotone, and pieces without a simple root."""
+"""Cutting the domain into arcs where the Kirchhoff function is monotone, and pieces with no simple root."""
 
 from __future__ import annotations
 
@@ -104,7 +104,7 @@ class _Subdivision:
         self._gaps.append(Gap(*bounds(piece), reason))
 
     def _settle(self, piece: int) -> int | None:
-        """The sign of F′ on the piece, or 0 if it has no root but a known fold, or None if it must be halved."""
+        """The sign of F′ on the piece, 0 if it has no root but a known fold, or None to have it halved."""
         value, slope = first_bounds(self._curve, piece, self._bits)
         level, room = depth(piece), clearance(piece)
         if room and level >= _TAYLOR_DEPTH and slope.contains(0) and (value / 2).contains_integer():

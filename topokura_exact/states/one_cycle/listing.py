@@ -24,10 +24,10 @@ _ORDER_BITS = (48, 512)
 
 
 class _Choice(NamedTuple):
-    """The `count` states at a root with `wanted` cells of each pool, of `left`, still to go on the second branch."""
+    """The `size` states at a root that put `wanted` of the `left` cells of each pool on the second branch."""
 
     root: Root
-    count: int  # type: ignore[assignment]
+    size: int
     wanted: dict[Pool, int]
     left: dict[Pool, int]
 
@@ -38,7 +38,7 @@ class _Choice(NamedTuple):
         if not (wanted := self.wanted.get(pool, 0)):
             return None if second else self
         left = self.left[pool]
-        if not (count := self.count * (wanted if second else left - wanted) // left):
+        if not (count := self.size * (wanted if second else left - wanted) // left):
             return None
         return _Choice(
             self.root, count, {**self.wanted, pool: wanted - second}, {**self.left, pool: left - 1}
@@ -52,7 +52,7 @@ class _Choice(NamedTuple):
 
 
 class SortedStates:
-    """A lazy list. Only the windings that are asked for are sorted, and equal cells are placed by counting."""
+    """A lazy list. Only the windings asked for are sorted, and equal cells are placed by counting."""
 
     def __init__(self, cycle: Cycle, runs: Sequence[Run]) -> None:
         self._cycle, self._runs = cycle, runs
@@ -63,7 +63,7 @@ class SortedStates:
         lowest, highest = self._winding_range
         while self._totals[-1] <= position and lowest + len(self._totals) - 1 <= highest:
             choices = self._choices(lowest + len(self._totals) - 1)
-            self._totals.append(self._totals[-1] + sum(choice.count for choice in choices))
+            self._totals.append(self._totals[-1] + sum(choice.size for choice in choices))
         if not 0 <= position < self._totals[-1]:
             raise IndexError(position)
         offset = bisect_right(self._totals, position) - 1
@@ -136,7 +136,7 @@ class SortedStates:
             for second, choices in ((True, below), (False, middle), (True, above))
             for tie in _by_position(choices, _ORDER_BITS)[:: _orientation(self._cycle, 0) * (1 - 2 * second)]
         ]
-        return [0, *accumulate(sum(choice.count for choice in tie) for _, tie in ties)], ties
+        return [0, *accumulate(sum(choice.size for choice in tie) for _, tie in ties)], ties
 
     def _state(
         self, first_is_second: bool, choices: list[_Choice], position: int, winding: int
@@ -148,7 +148,7 @@ class SortedStates:
                 continue
             firsts = [c for choice in choices if (c := choice.narrowed(cell, False))]
             earlier, later = (seconds, firsts) if seconds[0].wraps(cell) else (firsts, seconds)
-            count = sum(choice.count for choice in earlier)
+            count = sum(choice.size for choice in earlier)
             choices, position = (earlier, position) if position < count else (later, position - count)
             if choices is seconds:
                 chosen.add(cell)

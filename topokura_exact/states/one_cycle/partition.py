@@ -19,7 +19,7 @@ from topokura_exact.model.system import System
 from topokura_exact.runtime.control import RunOptions, controlled
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.one_cycle.angle_sums import arcsine
-from topokura_exact.states.one_cycle.cycle import arcsines, proved_sign, sharp
+from topokura_exact.states.one_cycle.cycle import arcsines, compare, proved_sign, sharp
 from topokura_exact.states.one_cycle.partition_states import solve_partitions
 from topokura_exact.states.results import SectorStates
 
@@ -27,10 +27,10 @@ _ROUNDING = 8 * np.finfo(float).eps
 
 
 class Partition:
-    """A sector's cells with the angle π − arcsin ψ (`second_branch`, the paper's S°); the others have arcsin ψ.
+    """The cells of `second_branch` (the paper's S°) have the angle π − arcsin ψ, and the others arcsin ψ.
 
-    Here Kψ = f₀ + Cζ, with the pseudoinverse solution f₀. The states are where each component of the Kirchhoff
-    function Cᵀf(ψ(ζ))/2π is an integer, their `paper_winding`.
+    Here Kψ = f₀ + Cζ, with the pseudoinverse solution f₀. The states are where each component of the
+    Kirchhoff function Cᵀf(ψ(ζ))/2π is an integer, their `paper_winding`.
     """
 
     def __init__(self, system: System, sector: str, second_branch: Iterable[Any] = ()) -> None:
@@ -72,7 +72,7 @@ class Partition:
 
     @cached_property
     def domain(self) -> RealVector:
-        """For a sector with one cycle, the least and the greatest ζ with |ψ| ≤ 1 on it; reversed if there is none."""
+        """For one cycle, the least and the greatest ζ with |ψ| ≤ 1 on it; reversed if there is none."""
         sector = self.sector
         if sector.cycles.shape[1] != 1:
             raise InputError(
@@ -80,7 +80,7 @@ class Partition:
                 f"{sector.cycles.shape[1]}; it is where every entry of psi is between -1 and 1"
             )
         rows = {(c, sector.couplings[i], sector.pseudoinverse_flow[i]) for i, c in sector.cycles.columns[0]}
-        order = cmp_to_key(lambda a, b: proved_sign(a - b))
+        order = cmp_to_key(compare)
         low, high = ([plain(side * k / abs(c) - f / c) for c, k, f in rows] for side in (-1, 1))
         return RealVector.of([max(low, key=order), min(high, key=order)])
 

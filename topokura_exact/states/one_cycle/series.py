@@ -1,12 +1,13 @@
 """Enclosures of the Kirchhoff function and its slope on dyadic pieces of the domain.
 
 With p = ζ − left and q = right − ζ, a group's arcsine has the slope 1/√(pq). Piece 1 is the whole domain, and
-the halves of piece n are 2n and 2n + 1. The tables have a column for each group, so all partitions share them.
+the halves of piece n are 2n and 2n + 1. The tables have a column for each group, and serve all partitions.
 """
 
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from flint import arb, arb_mat, arb_poly
@@ -82,10 +83,10 @@ def _node_table(cycle: Cycle, t: Fraction, bits: int) -> list[tuple[arb, arb, ar
 
 
 def taylor_bounds(curve: Curve, piece: int, bits: int) -> tuple[arb, arb]:
-    """Like `first_bounds`, for a piece that touches no end. These stay tight where the terms nearly cancel."""
+    """Like `first_bounds`, for a piece that touches no end. These stay tight where terms nearly cancel."""
     cycle, unit, order = curve.cycle, arb(0, 1), _FIRST_ORDER
     while True:
-        table = cycle.remember((piece, bits, order), lambda: _taylor_table(cycle, piece, bits, order), order)  # noqa: B023
+        table = cycle.remember((piece, bits, order), partial(_taylor_table, cycle, piece, bits, order), order)
         centre, tail, *coefficients = (table * curve.column).entries()
         polynomial = arb_poly(coefficients)
         slope = polynomial(unit)
@@ -95,7 +96,7 @@ def taylor_bounds(curve: Curve, piece: int, bits: int) -> tuple[arb, arb]:
 
 
 def _taylor_table(cycle: Cycle, piece: int, bits: int, order: int) -> arb_mat:
-    """The angle over π at the centre, a bound on the tail of its slope's series on |x| ≤ 1, and that series."""
+    """The angle over π at the centre, a bound on the tail of its slope's series on |x| ≤ 1, the series."""
     start, stop = bounds(piece)
     step = ball((stop - start) / 2) * cycle.balls(bits)[0]
     gaps, pi = cycle.gaps(ball((start + stop) / 2), bits), arb.pi()

@@ -26,7 +26,7 @@ from topokura_exact.states.one_cycle.roots import Root
 
 MAX_LISTED_SPLITS = 2**20
 MAX_COUNTED_SPLITS = 2**26
-# Past those limits the search goes on for as long as a time limit says; without one, for so many splits × groups.
+# Past those limits and without a time limit, the search ends after so many splits times groups.
 _SAMPLE_WORK = 2**16
 _MOST_CELLS_FOR_A_SHOWN_COUNT = 64
 _MOST_REGIONS = 16
@@ -52,7 +52,8 @@ def one_cycle_states(block: Block, request: Request, control: Control) -> BlockR
         likely = stable_candidates(cycle)
     except UndecidedError as error:
         return _no_states(request, Undecided(str(error)))
-    others, undecided = 0, []
+    others = 0
+    undecided: list[Undecided] = []
     if request.which == "all":
         halves = cycle.number({k: len(kind.cells) // 2 for k, kind in enumerate(cycle.kinds)})
         likely += [halves] * (halves not in likely)
@@ -96,8 +97,8 @@ def _within_limits(cycle: Cycle, request: Request, control: Control) -> tuple[in
     if cycle.split_count <= limit:
         return cycle.split_count, []
     reason = (
-        f"this cycle has about 2^{round(math.log2(cycle.split_count))} classes of partitions, past the limit of "
-        f"2^{limit.bit_length() - 1}, so only some were searched, those with stable states first"
+        f"this cycle has about 2^{round(math.log2(cycle.split_count))} classes of partitions, past the limit "
+        f"of 2^{limit.bit_length() - 1}, so only some were searched, those with stable states first"
     )
     if math.isinf(control.seconds_left):
         return _SAMPLE_WORK // len(cycle.groups), [Undecided(f"{reason}; a time limit makes it search on")]
@@ -168,7 +169,7 @@ def _result(
 
 
 def _classes(cycle: Cycle, runs: Sequence[Run]) -> list[dict[str, Any]]:
-    """The states of a symmetric cycle: sign(C)·x is π·angle, and π − π·angle on `second_branch` of the cells."""
+    """The states of a symmetric cycle: sign(C)·x is π·angle, but π − π·angle on `second_branch` cells."""
     multiplicity = lru_cache(maxsize=1)(lambda number: cycle.multiplicity(cycle.split(number)))
     return [
         {
