@@ -1,0 +1,89 @@
+"""Closed forms of a block's states: guessed from digits, then verified exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import sympy
+from flint import arb
+
+from topokura_exact.exact.algebraic import proved_zero
+from topokura_exact.exact.balls import ball, precision, scaled_integer
+from topokura_exact.exact.recognise import algebraic_number, in_one_field, multiple_of_pi
+from topokura_exact.exact.values import to_sympy
+from topokura_exact.model.block import Block
+
+EFFORTS = ((256, 8), (1024, 16), (4096, 32))
+"""The bits that are read, and the highest degree that is tried, at each level of effort."""
+
+
+def is_state(block: Block, angles: Sequence[Any]) -> bool:
+    """True if these SymPy angles are proved to be a state of the block. False proves nothing."""
+    sines = {angle: sympy.sin(angle) for angle in set(angles)}
+    terms = list(zip(block.couplings, angles, block.flow, strict=True))
+    excess = {term: to_sympy(term[0]) * sines[term[1]] - to_sympy(term[2]) for term in set(terms)}
+    imbalances = _combinations(block.matrix.columns, [excess[term] for term in terms])
+    return all(map(proved_zero, imbalances)) and all(
+        map(_is_whole_turns, _combinations(block.cycles.columns, angles))
+    )
+
+
+def _combinations(lines: Sequence[Sequence[tuple[int, int]]], values: Sequence[Any]) -> set[Any]:
+    distinct = {tuple((entry, values[cell]) for cell, entry in line) for line in lines}
+    return {sympy.Add(*(entry * value for entry, value in line)) for line in distinct}
+
+
+def _is_whole_turns(total: Any) -> bool:
+    if (turns := total / (2 * sympy.pi)).is_Rational:
+        return bool(turns.is_Integer)
+    rotation = sympy.Integer(1)
+    for angle, times in total.as_coefficients_dict().items():
+        base, power = (angle, times) if times.is_Integer else (times * angle, 1)
+        rotation *= (sympy.cos(base) + sympy.I * sympy.sin(base)) ** power
+    return proved_zero(rotation - 1)
+
+
+def recognise_angles(
+    block: Block, enclose: Callable[[int], Sequence[arb]], effort: int = 0
+) -> tuple[Any, ...] | None:
+    """The angles in (−π, π] of a proved state that agrees with `enclose(bits)` to about that many bits.
+
+    That it is the very state that was enclosed is for the caller to show, by uniqueness.
+    """
+    for bits, max_degree in EFFORTS[: effort + 1]:
+        approximate = enclose(bits + 16)
+        with precision(bits + 32):
+            for angles in _guesses(approximate, bits, max_degree):
+                pairs = zip(angles, approximate, strict=True)
+                close = all(abs(((ball(exact) - x) / 2).sin()) < arb(2) ** (8 - bits) for exact, x in pairs)
+                if close and is_state(block, angles):
+                    return angles
+    return None
+
+
+def _guesses(angles: Sequence[arb], bits: int, max_degree: int) -> Iterator[tuple[Any, ...]]:
+    """First each sine in its own simplest form, then all in one field, which is less readable but easier to check."""
+    forms: dict[int, Any] = {}
+    sines: dict[int, arb] = {}
+    keys = [scaled_integer(abs(x.sin()), bits // 2) for x in angles]
+    for key, x in zip(keys, angles, strict=True):
+        if key in forms:
+            continue
+        if (ratio := multiple_of_pi(x, bits)) is not None:
+            forms[key] = to_sympy(min(ratio % 1, -ratio % 1)) * sympy.pi
+            continue
+        sines[key] = abs(x.sin())
+        if (sine := algebraic_number(sines[key], bits, max_degree)) is None:
+            return
+        forms[key] = sympy.asin(sine)
+    yield tuple(_unfolded(forms[key], x) for key, x in zip(keys, angles, strict=True))
+    if len(sines) > 1 and (together := in_one_field(list(sines.values()), bits, max_degree)):
+        forms.update(zip(sines, map(sympy.asin, together), strict=True))
+        yield tuple(_unfolded(forms[key], x) for key, x in zip(keys, angles, strict=True))
+
+
+def _unfolded(acute: Any, near: arb) -> Any:
+    """The angle in (−π, π] in the quadrant of `near` that has this reference angle."""
+    size = sympy.pi - acute if near.cos().mid() < 0 else acute
+    return -size if acute != 0 and near.sin().mid() < 0 else size

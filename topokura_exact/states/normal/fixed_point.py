@@ -1,0 +1,172 @@
+"""The lemmas of the search in exact 64-bit integer arithmetic, for thousands of windings at once.
+
+Every rounding is covered by an explicit error term, and inputs that could overflow prove nothing. Vectors are
+columns. Angles are in units of 2^-30 turns, sines in units of 2^-30, flows in units of 2^-zeta_bits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb, fmpq
+
+from topokura_exact.exact.balls import ball, precision, scaled_integer
+from topokura_exact.exact.sparse import IntMatrix
+from topokura_exact.model.block import Block
+from topokura_exact.states.normal.floats import Array, FloatBlock
+
+BITS = 30
+_QUARTER = 1 << BITS - 2
+_TABLE_BITS = 12
+# Interpolation errs by h²/8 < 20 units, the table by 1 and the shift by 1.
+SINE_ERROR = 22
+# On top of that: the coupling, its product with the sine, the flow, and a unit to spare.
+_RESIDUAL_ERROR = SINE_ERROR + 4
+_MULTIPLIER_BITS = 22
+_LARGEST_FLOW = 1 << 34
+_MOST_CELLS = 1 << 21
+
+
+def _nearest(value: arb, bits: int) -> int:
+    """An integer within 1 of value·2^bits."""
+    if not value.rad() * arb(2) ** bits < 0.25:
+        raise OverflowError("the ball is too wide")
+    return scaled_integer(value, bits)
+
+
+@cache
+def _tables() -> tuple[Array, Array, int]:
+    """Sines on [0, π/2]; b(c) = max(sin x − cx) for c in [0, 1]; and π/2."""
+    steps = 1 << _TABLE_BITS
+    with precision(64):
+        sines = [_nearest(arb.sin_pi_fmpq(fmpq(i, 2 * steps)), BITS) for i in range(steps + 2)]
+        slopes = [arb(i) / steps for i in range(steps + 1)]
+        bulges = [_nearest((1 - c * c).sqrt() - c * c.acos(), BITS) for c in slopes]
+        return np.array(sines, np.int64), np.array(bulges, np.int64), _nearest(arb.pi() / 2, BITS)
+
+
+def sine(turns: Array) -> Array:
+    """The sines of angles in [0, a quarter turn], within `SINE_ERROR`."""
+    table, shift = _tables()[0], BITS - 2 - _TABLE_BITS
+    place = turns >> shift
+    left = table[place]
+    values: Array = left + ((table[place + 1] - left) * (turns & (1 << shift) - 1) >> shift)
+    return values
+
+
+def support(slope: Array, amplitude: Array) -> Array:
+    """An upper bound on slope·x + amplitude·sin x over |x| ≤ π/2, for integers below 2^28 in size."""
+    _, bulges, right_angle = _tables()
+    at_end = np.abs((slope * right_angle >> BITS) + amplitude)
+    size = np.abs(amplitude)
+    # b falls, so rounding c down is safe; b(1) = 0 serves where there is no maximum inside.
+    place = np.minimum((np.abs(slope) << _TABLE_BITS) // np.maximum(size, 1), 1 << _TABLE_BITS)
+    inside = (size * bulges[place] >> BITS) * (slope * amplitude < 0)
+    bound: Array = np.maximum(at_end, inside) + 2
+    return bound
+
+
+def _rounded(values: Array, limit: int) -> Array:
+    """Any floats, NaN included, as integers within the limit. What is checked is the result."""
+    return np.clip(np.rint(values).astype(np.int64), -limit, limit)
+
+
+def _widest(matrix: IntMatrix) -> int:
+    return max(sum(abs(entry) for _, entry in line) for line in (*matrix.rows, *matrix.columns))
+
+
+class Judgement(NamedTuple):
+    """For each proposed winding, what is proved, and the witness."""
+
+    exists: Array
+    excluded: Array
+    turns: Array
+    zeta: Array
+
+
+class FixedPointBlock:
+    """A block's data as integers. The constructor raises OverflowError if 64 bits cannot hold its sums."""
+
+    def __init__(self, block: Block, floats: FloatBlock) -> None:
+        length = _widest(block.cycles)
+        total_length = sum(abs(entry) for cycle in block.cycles.columns for _, entry in cycle)
+        if (
+            length * _widest(block.section) >> 29
+            or length >> 22
+            or total_length >> 40
+            or block.size > _MOST_CELLS
+        ):
+            raise OverflowError("the cycles are too long")
+        self.cycles, self.section = block.cycles.to_scipy().tocsr(), block.section.to_scipy().tocsr()
+        self.sums = self.cycles.T.tocsr()
+        self.zeta_bits = BITS - floats.exponent
+        centre = -floats.solve_linear(floats.cycles.T @ (floats.flow / floats.couplings))
+        self.centre = _rounded(centre * 2.0**BITS, 1 << 52)
+        with precision(256 + 2 * floats.input_bits):
+            couplings = [_nearest(ball(k), self.zeta_bits) for k in block.couplings]
+            flow = [_nearest(ball(f), self.zeta_bits) for f in block.flow]
+        loops = block.cycles.apply(self.centre.ravel().tolist())
+        flow = [f + loop for f, loop in zip(flow, loops, strict=True)]
+        if max(map(abs, flow)) > _LARGEST_FLOW or max(couplings) > 1 << BITS:
+            raise OverflowError("the flow is too large")
+        self.couplings, self.flow = np.array(couplings, np.int64)[:, None], np.array(flow, np.int64)[:, None]
+
+    def judge(self, windings: Array, angles: Array, zeta: Array) -> Judgement:
+        """Apply the lemmas of `witness.py` to proposals for windings in the box."""
+        turns = _rounded(angles * (2.0**BITS / (2 * np.pi)), 1 << BITS)
+        turns += self.section @ ((windings.astype(np.int64) << BITS) - self.sums @ turns)
+        loops = _rounded(zeta.astype(float) * 2.0**BITS - self.centre, 1 << 38)
+        # By symmetry every angle may be taken as positive.
+        flows = (self.flow + self.cycles @ loops) * np.where(turns < 0, -1, 1)
+        size = np.abs(turns)
+        clipped = np.minimum(size, _QUARTER)
+        residual = np.abs((self.couplings * sine(clipped) >> BITS) - flows) + _RESIDUAL_ERROR
+        exists = self._exists(_QUARTER - clipped.max(0), residual)
+        return Judgement(exists, self._excluded(size, flows, residual), turns, loops + self.centre)
+
+    def _exists(self, gap: Array, residual: Array) -> Array:
+        """With g = π/2 − max|x̃|, the lemma holds if ‖r‖ < min K·g²/2π, as sin(g/2) ≥ g/π."""
+        weakest = max(int(self.couplings.min()) - 1, 0)
+        allowed = np.minimum(6 * weakest * (gap * gap >> BITS) >> BITS, 1 << 20)
+        proved: Array = np.square(np.minimum(residual, 1 << 20)).sum(0) < allowed * allowed
+        return proved
+
+    def _excluded(self, size: Array, flows: Array, residual: Array) -> Array:
+        """The terms are in units of 2^-10 flow units times radians; cos x is bounded by 1 − 2x/π."""
+        beyond, excess = size - _QUARTER, flows - self.couplings - 2
+        gain = 6 * np.clip(beyond, 0, 1 << 27) * np.clip(excess, 0, 1 << 29) >> 20
+        residual = np.minimum(residual, 1 << BITS) * ((beyond < 0) | (excess < 0))
+        stiffness = np.maximum(self.couplings - 1, 0) * np.maximum(-beyond, 0) >> 37
+        linear = 15 * residual << 10  # |x̃| + π/2 < 15 within two turns.
+        quadratic = residual * residual // np.maximum(stiffness, 1) + 1
+        loss = np.minimum(np.where(stiffness > 0, np.minimum(linear, quadratic), linear), 1 << 41)
+        in_range = (size.max(0) <= 2 << BITS) & (residual.max(0) < 1 << BITS) & (loss.max(0) < 1 << 41)
+        proved: Array = in_range & (gain.sum(0) > loss.sum(0))
+        return proved
+
+    def separate(
+        self, fixed: Sequence[int], prefixes: Array, cycle_weights: Array, cell_weights: Array
+    ) -> tuple[Array, Array, Array]:
+        """Which prefixes the rounded weights a and v rule out, and those weights.
+
+        With u = Ca and Cᵀv = 0, a state has Σ (u x + v K sin x) = 2π a·z + v·f, and `support` bounds each term.
+        """
+        largest = np.maximum(np.abs(cycle_weights).max(0, initial=0), np.abs(cell_weights).max(0))
+        scale, limit = 2.0**_MULTIPLIER_BITS / largest, 1 << _MULTIPLIER_BITS
+        a, v = _rounded(cycle_weights * scale, limit), _rounded(cell_weights * scale, limit)
+        v -= self.section @ (self.sums @ v)
+        on_all_cycles = np.zeros((self.cycles.shape[1], a.shape[1]), np.int64)
+        on_all_cycles[list(fixed)] = a
+        u = self.cycles @ on_all_cycles
+        # |a·z| ≤ Σ‖C‖₁·2^20, which the constructor's limits keep in range; 2π is taken to 2^-11.
+        wound = (a * prefixes).sum(0)
+        in_range = (np.maximum(np.abs(u).max(0), np.abs(v).max(0)) < 1 << 27) & (np.abs(wound) < 1 << 47)
+        turned = wound * (_tables()[2] >> 16) >> BITS - 18
+        value = np.abs(turned + (v * self.flow >> BITS).sum(0)) - (np.abs(wound) >> 11) - 2
+        u, v = u * in_range, v * in_range
+        # Each cell's v·K and v·f err by less than 2 units.
+        capacity = support(u, v * self.couplings >> BITS).sum(0) + 4 * len(v)
+        return in_range & (value > capacity), a, v

@@ -1,0 +1,96 @@
+"""The two lemmas that decide one winding vector, in ball arithmetic."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from flint import arb
+
+from topokura_exact.exact.balls import ball, precision, scaled_integer
+from topokura_exact.model.block import Block
+from topokura_exact.states.blocks import Winding
+
+
+class Witness(NamedTuple):
+    """Angles x̃ = 2π·turns/2^bits of exactly the right winding, and a flow f̃ = f + C·zeta/2^zeta_bits."""
+
+    bits: int
+    turns: list[int]
+    zeta_bits: int
+    zeta: list[int]
+
+    @classmethod
+    def near(
+        cls,
+        block: Block,
+        winding: Winding,
+        angles: Sequence[arb],
+        zeta: Sequence[arb],
+        bits: int,
+        zeta_bits: int,
+    ) -> Witness:
+        """Round a proposal, and repair its winding with the section."""
+        with precision(bits + 32):
+            turn = 2 * arb.pi()
+            turns = [scaled_integer(x / turn, bits) for x in angles]
+        defect = [(z << bits) - got for z, got in zip(winding, block.cycles.T.apply(turns), strict=True)]
+        turns = [t + repair for t, repair in zip(turns, block.section.apply(defect), strict=True)]
+        return cls(bits, turns, zeta_bits, [scaled_integer(value, zeta_bits) for value in zeta])
+
+    def point(self, block: Block) -> tuple[list[arb], list[arb], list[arb]]:
+        """The couplings, x̃ and f̃ at the current precision."""
+        angle_unit, flow_unit = arb.pi() * arb(2) ** (1 - self.bits), arb(2) ** -self.zeta_bits
+        loops = block.cycles.apply(self.zeta)
+        flows = [ball(f) + loop * flow_unit for f, loop in zip(block.flow, loops, strict=True)]
+        return list(map(ball, block.couplings)), [t * angle_unit for t in self.turns], flows
+
+
+def prove_existence(block: Block, witness: Witness) -> list[arb] | None:
+    """Balls around the normal state of the witness's winding, if the witness proves that there is one.
+
+    Within ρ = (π/2 − max|x̃|)/2 of x̃ the energy has curvature at least μ = min K·cos(max|x̃| + ρ). If the residual
+    r = K sin x̃ − f̃ has ‖r‖ < μρ, the energy has a minimum within ‖r‖/μ of x̃.
+    """
+    couplings, angles, flows = witness.point(block)
+    reach = arb.pi() * ((1 << witness.bits - 2) - max(map(abs, witness.turns))) * arb(2) ** -witness.bits
+    if not reach > 0:
+        return None
+    residuals = [k * x.sin() - f for k, x, f in zip(couplings, angles, flows, strict=True)]
+    norm = sum((r.abs_upper() ** 2 for r in residuals), arb(0)).upper().sqrt()
+    weakest = min(k.lower() for k in couplings)
+    distance = norm / (weakest * reach.sin())
+    if not (weakest > 0 and distance < reach):
+        return None
+    error = arb(0, distance.upper())
+    return [x + error for x in angles]
+
+
+def prove_exclusion(block: Block, witness: Witness) -> bool:
+    """Whether the witness proves that no state of its winding has all its angles in [−π/2, π/2].
+
+    Such a state has Σ (x − x̃)(K sin x − f̃) = 0, and this bounds each term from below.
+    """
+    quarter, right_angle = 1 << witness.bits - 2, arb.pi() / 2
+    total = arb(0)
+    for turns, k, x, f in zip(witness.turns, *witness.point(block), strict=True):
+        if abs(turns) >= quarter:
+            excess = (f if turns > 0 else -f) - k
+            total += (abs(x) - right_angle) * excess if excess > 0 else -(abs(x) + right_angle) * abs(excess)
+            continue
+        residual = (k * x.sin() - f).abs_upper()
+        linear, quadratic = arb.pi() * residual, residual**2 / (2 * k * x.cos())
+        total -= quadratic if quadratic < linear else linear
+    return bool(total > 0)
+
+
+def overloaded_cut(block: Block) -> list[int] | None:
+    """A column v of A whose drive |v·f| exceeds its capacity Σ|v|K, which rules out every state."""
+    with precision(128):
+        couplings, flow = list(map(ball, block.couplings)), list(map(ball, block.flow))
+        for column in block.matrix.columns:
+            drive = sum((v * flow[cell] for cell, v in column), arb(0))
+            if abs(drive) > sum(abs(v) * couplings[cell] for cell, v in column):
+                entries = dict(column)
+                return [entries.get(cell, 0) for cell in range(block.size)]
+    return None
