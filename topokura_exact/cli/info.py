@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from topokura_exact.exact.sparse import IntMatrix
     from topokura_exact.topology.complex import CellComplex
 
-_SIDES: tuple[Literal["lower"], Literal["upper"]] = "lower", "upper"
+_SIDES: tuple[Literal["lower", "upper"], ...] = "lower", "upper"
 # A larger matrix is printed by its nonzero entries.
 _GRID_COLUMNS, _GRID_ROWS = 40, 200
 _JSON_GRID_ENTRIES = 1_000_000

@@ -47,12 +47,12 @@ def diagonal_entries(matrix: fmpz_mat) -> list[int]:
 
 def diagonalize(matrix: fmpz_mat) -> tuple[fmpz_mat, list[int], fmpz_mat]:
     """Unimodular S and T, and the positive entries with which the diagonal matrix S·A·T starts."""
-    matrix, left = matrix.hnf(transform=True)
+    matrix, left = matrix.hnf(True)
     right = identity(matrix.ncols())
     while not _is_diagonal(matrix):
-        matrix, step = matrix.transpose().hnf(transform=True)
+        matrix, step = matrix.transpose().hnf(True)
         right *= step.transpose()
-        matrix, step = matrix.transpose().hnf(transform=True)
+        matrix, step = matrix.transpose().hnf(True)
         left = step * left
     return left, _diagonal(matrix), right
 
@@ -70,7 +70,7 @@ def kernel_rows(matrix: fmpz_mat) -> fmpz_mat:
     width, nullity = matrix.ncols(), matrix.ncols() - matrix.rank()
     if not nullity:
         return fmpz_mat(0, width)
-    _, transform = matrix.transpose().hnf(transform=True)
+    _, transform = matrix.transpose().hnf(True)
     reduced: fmpz_mat = fmpz_mat(transform.tolist()[width - nullity :]).lll()
     return reduced
 
@@ -78,7 +78,7 @@ def kernel_rows(matrix: fmpz_mat) -> fmpz_mat:
 def right_inverse(matrix: fmpz_mat) -> fmpz_mat:
     """An integer W with small entries and A·W = I, for A whose rows are a saturated basis."""
     height = matrix.nrows()
-    rows = matrix.transpose().hnf(transform=True)[1].tolist()
+    rows = matrix.transpose().hnf(True)[1].tolist()
     inverse = fmpz_mat(rows[:height])
     if len(rows) > height:
         # Babai's rounding takes from each column what the kernel can carry.

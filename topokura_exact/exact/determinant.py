@@ -139,7 +139,7 @@ def _independent_columns(matrix: fmpz_mat, prime: int) -> tuple[list[int], list[
     chosen: list[int] = []
     others: list[int] = []
     for j in range(matrix.ncols()):
-        (chosen if len(chosen) < rank and echelon[len(chosen), j] != 0 else others).append(j)
+        (chosen if len(chosen) < rank and int(echelon[len(chosen), j]) else others).append(j)
     return chosen, others
 
 

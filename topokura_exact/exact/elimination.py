@@ -137,7 +137,7 @@ class Elimination:
     def solve_for_pivots(
         self, values: Mapping[int, Vector], sides: Mapping[int, Vector] | None = None
     ) -> dict[int, Vector]:
-        """Extend vector values of the other variables so that each pivot row equals its side. Absent means 0."""
+        """Extend the other variables' vector values so that each pivot row equals its side (absent: 0)."""
         solved = dict(values)
         for row, variable, entries in reversed(self.pivots):
             inverse = reciprocal(entries[variable])

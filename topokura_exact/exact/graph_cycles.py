@@ -70,7 +70,7 @@ def short_cycle_basis(edges: list[Edge]) -> list[Vector]:
             functional = graph.functional(taken, random)
         rounds += 1
         if complete or not progress or rounds == _ROUNDS_PER_LENGTH:
-            length, rounds = length + max(1, length // 2), 0
+            length, rounds = length + (length // 2 if found else length), 0
     unused = graph.chords - {pivot.variable for pivot in taken.pivots}
     basis = [offered[pivot.row] for pivot in taken.pivots] + [graph.closed_by(e) for e in sorted(unused)]
     return basis + [{e: 1} for e, (u, v) in enumerate(edges) if u == v]
@@ -124,7 +124,7 @@ class _Graph:
         return values
 
     def cycles_up_to(self, length: int, functional: list[int]) -> tuple[list[Vector], bool]:
-        """The shortest cycle found for each nonzero value of the functional, and whether all were searched."""
+        """The shortest cycle for each nonzero value of the functional, and whether the search finished."""
         best: dict[int, Vector] = {}
         searched: set[int] = set()
         effort = _BASE_EFFORT + _EFFORT_PER_EDGE * len(self.edges)
@@ -138,8 +138,10 @@ class _Graph:
     def _sources(self, functional: list[int]) -> Iterator[int]:
         """Nodes that touch every edge on which the functional is nonzero, hubs first."""
         ends = {node for e, value in enumerate(functional) if value for node in self.edges[e]}
-        chosen: set[int] = set()
-        for node in sorted(ends, key=lambda node: (-len(self.links[node]), node)):
+        # Every search that came near a hub would pay for all its edges, so hubs go whether needed or not.
+        chosen = {node for node, links in enumerate(self.links) if len(links) ** 2 > 4 * len(self.edges)}
+        yield from sorted(chosen)
+        for node in sorted(ends - chosen, key=lambda node: (-len(self.links[node]), node)):
             if any(functional[e] and other not in chosen for other, e, _ in self.links[node]):
                 chosen.add(node)
                 yield node

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any, Literal
 
 import numpy as np
 from flint import fmpq, fmpz
 
 from topokura_exact.errors import InputError, LimitError
+from topokura_exact.exact.numbers import exact
 from topokura_exact.exact.sparse import IntMatrix
 
 Family = Literal["sparse", "list", "numpy", "scipy", "flint", "sympy"]
@@ -74,6 +76,8 @@ def _nested_shape(rows: Any, what: str) -> tuple[int, int]:
 def _integer(entry: Any) -> int | None:
     if isinstance(entry, str | bytes):
         return None
+    if isinstance(entry, Decimal):
+        entry = exact(entry) if entry.is_finite() else None  # This refuses 1e999999999 before it is expanded.
     if isinstance(entry, fmpz | fmpq):
         return int(entry.numerator) if entry.denominator == 1 else None
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
+from collections.abc import Container
 from random import Random
 
 from flint import fmpz_mat
@@ -11,8 +12,8 @@ from topokura_exact.exact.dense import dense_entries, sparse_rows
 from topokura_exact.exact.elimination import Vector, add_multiple
 
 # Pairs of entries that one descent may compare: a fixed allowance, and a share for each entry of the basis.
-_BASE_EFFORT, _EFFORT_PER_ENTRY = 3_000_000, 20
-_LEVEL_STEPS_PER_ENTRY = 6
+_BASE_EFFORT, _EFFORT_PER_ENTRY = 1_000_000, 20
+_IDLE_STEPS_PER_ENTRY, _TABU_STEPS = 4, 4
 _LLL_ENTRIES = 60_000
 
 
@@ -47,12 +48,12 @@ class _Descent:
         self.random = Random(0)
 
     def run(self, suspects: int) -> list[Vector]:
+        count, shortest = len(self.basis), min(self.norms)
+        longest_first = sorted(range(count), key=lambda i: -self.norms[i])
+        self._descend([i for i in longest_first if self.norms[i] > shortest or i >= count - suspects])
         shortest = min(self.norms)
-        order = sorted(range(len(self.basis)), key=lambda i: -self.norms[i])
-        self._descend([i for i in order if self.norms[i] > shortest or i >= len(order) - suspects])
-        for i in range(len(self.basis) - suspects, len(self.basis)):
-            if self.norms[i] > min(shortest, self.norms[i - 1]):
-                self._wander(i)
+        for i in sorted(range(count - suspects, count), key=lambda i: -self.norms[i]):
+            self._wander(i, shortest)
         return self.basis
 
     def _descend(self, pending: list[int]) -> None:
@@ -60,7 +61,7 @@ class _Descent:
         while queue and self.effort > 0:
             i = queue.popleft()
             before = self.norms[i]
-            while self.effort > 0 and (moves := self._best_moves(i)) and moves[0][0] < 0:
+            while self.effort > 0 and (moves := self._best_moves(i, ())) and moves[0][0] < 0:
                 self._move(i, *moves[0][1:])
             if self.norms[i] < before:
                 neighbours = {j for position in self.basis[i] for j in self.through[position]} - waiting
@@ -68,25 +69,36 @@ class _Descent:
                 waiting |= neighbours
             waiting.discard(i)
 
-    def _wander(self, i: int) -> None:
-        """Take steps that keep the length too, since a detour around several cells needs them."""
-        idle = 0
-        while self.effort > 0 and idle < _LEVEL_STEPS_PER_ENTRY * len(self.basis[i]):
-            if not (moves := self._best_moves(i)):
-                return
-            change, j, sign = self.random.choice(moves)
+    def _wander(self, i: int, target: int) -> None:
+        """A tabu search, since a detour around several cells gets no shorter in a single step."""
+        least, patience = self.norms[i], _IDLE_STEPS_PER_ENTRY * len(self.basis[i])
+        since_best: list[tuple[int, int]] = []
+        recent: deque[int] = deque(maxlen=_TABU_STEPS)
+        while least > target and self.effort > 0 and len(since_best) < patience:
+            if not (moves := self._best_moves(i, recent)):
+                break
+            _, j, sign = self.random.choice(moves)
             self._move(i, j, sign)
-            idle = 0 if change else idle + 1
+            recent.append(j)
+            since_best.append((j, sign))
+            if self.norms[i] < least:
+                least, since_best = self.norms[i], []
+        for j, sign in reversed(since_best):
+            self._move(i, j, -sign)
 
-    def _best_moves(self, i: int) -> list[tuple[int, int, int]]:
-        """The steps (change of norm, other vector, sign) that do the most good, if they do no harm."""
+    def _best_moves(self, i: int, barred: Container[int]) -> list[tuple[int, int, int]]:
+        """The steps (change of norm, other vector, sign) that leave a vector shortest."""
         cancelled: defaultdict[tuple[int, int], int] = defaultdict(int)
         for position, value in self.basis[i].items():
             self.effort -= len(self.through[position])
             for j, other in self.through[position].items():
                 cancelled[j, -1 if value * other > 0 else 1] += min(abs(value), abs(other))
-        moves = [(self.norms[j] - 2 * amount, j, sign) for (j, sign), amount in cancelled.items() if j != i]
-        least = min(0, min(moves, default=(0,))[0])
+        moves = [
+            (self.norms[j] - 2 * amount, j, sign)
+            for (j, sign), amount in cancelled.items()
+            if j != i and j not in barred
+        ]
+        least = min(moves, default=(0,))[0]
         return [move for move in moves if move[0] == least]
 
     def _move(self, i: int, j: int, sign: int) -> None:

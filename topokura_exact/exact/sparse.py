@@ -97,5 +97,9 @@ class IntMatrix:
 
         return sympy.Matrix(*self.shape, self.to_numpy(object).ravel().tolist())
 
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        fits = all(abs(value) < 2**63 for column in self.columns for _, value in column)
+        return self.to_numpy((np.int64 if fits else object) if dtype is None else dtype)
+
     def __repr__(self) -> str:
         return f"<IntMatrix {self.height} x {len(self.columns)}, {sum(map(len, self.columns))} nonzero>"

@@ -138,7 +138,7 @@ def hypercube(d: int) -> CellComplex:
 
 
 def torus(a: int, b: int) -> CellComplex:
-    """The periodic grid of a × b squares, numbered row by row. A side of 1 or 2 has loops or parallel edges."""
+    """The periodic a × b grid, numbered row by row. A side of 1 or 2 gives loops or parallel edges."""
     a, b = _size("torus:AxB", "A", a, 1), _size("torus:AxB", "B", b, 1)
     check_size(f"torus:{a}x{b}", 4 * a * b, 8 * a * b)
     down = [(v + b) % (a * b) for v in range(a * b)]
@@ -167,7 +167,7 @@ def torus(a: int, b: int) -> CellComplex:
 
 
 def honeycomb(a: int, b: int) -> CellComplex:
-    """a rows and b columns of filled hexagons: the sorted nodes of NetworkX's hexagonal_lattice_graph(a, b)."""
+    """Filled hexagons on NetworkX's hexagonal_lattice_graph(a, b), whose sorted nodes are 1, 2, ..."""
     a, b = _size("honeycomb:AxB", "A", a, 1), _size("honeycomb:AxB", "B", b, 1)
     check_size(f"honeycomb:{a}x{b}", 6 * a * b + 4 * (a + b) - 3, 12 * a * b + 4 * (a + b) - 2)
     hexagons = [

@@ -100,7 +100,7 @@ class CellComplex:
         return IntMatrix(len(self.cells(n - 1)), ((),) * len(self.cells(n)))
 
     def locate(self, n: int, cell: Any) -> tuple[int, int]:
-        """The index of the n-cell with this label, vertices or name, and -1 if against its orientation, else 1."""
+        """The index of the n-cell with this label, vertices or name, and the sign of its orientation."""
         if n not in self._finders:
             self._finders[n] = _Finder(n, self.cells(n), self.cells(0))
         return self._finders[n].locate(cell)

@@ -22,7 +22,7 @@ from topokura_exact.topology.homology import homology
 
 
 class HodgeDecomposition(NamedTuple):
-    """Orthogonal parts that sum to a vector: in the image of Bₙᵀ, in that of Bₙ₊₁, and in the kernel of Lₙ."""
+    """A vector's orthogonal parts in the image of Bₙᵀ, in the image of Bₙ₊₁ and in the kernel of Lₙ."""
 
     gradient: Any
     curl: Any
@@ -44,7 +44,7 @@ def laplacian(
 
 
 def hodge_decomposition(complex: CellComplex | Iterable[Any], n: int, vector: Any) -> HodgeDecomposition:
-    """The gradient, curl and harmonic parts of a vector on the n-cells, exactly and in the vector's own type."""
+    """The exact gradient, curl and harmonic parts of a vector on the n-cells, in the vector's own type."""
     cells = as_complex(complex)
     parts = _parts(cells, n, _values(cells, n, vector))
     return HodgeDecomposition(*(_like_vector(part, vector) for part in parts))

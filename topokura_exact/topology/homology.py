@@ -22,7 +22,7 @@ Side = Literal["lower", "upper"]
 
 @dataclass(frozen=True, repr=False)
 class HomologyGroup:
-    """The abelian group of `betti` copies of Z and cyclic groups whose orders `torsion` each divide the next."""
+    """A product of `betti` copies of Z and of cyclic groups, whose orders `torsion` each divide the next."""
 
     betti: int
     torsion: tuple[int, ...]

@@ -62,7 +62,7 @@ def cell_name(n: int, label: Label) -> str:
 
 
 def relative_sign(n: int, cell: Sequence[Label], order: Sequence[Label]) -> int:
-    """1 or -1 as `order` runs with or against the n-cell on the same vertices, and 0 if it is another cell."""
+    """1 or -1 as `order` runs with or against the n-cell on the same vertices; 0 if it is another cell."""
     cell, order = tuple(cell), tuple(order)
     if cell == order:
         return 1
