@@ -148,12 +148,11 @@ def load_model(options: ModelOptions) -> "Model":
 def load_problem(options: ModelOptions, names: Mapping[str, Any] | None = None) -> Problem:
     """The complex and the values that the options describe, with `names` standing for their symbols."""
     from topokura_exact.io.readers.values import parse_values
+    from topokura_exact.model.system import resolve_dim
 
     network = _load_network(options)
     complex = network.complex
-    dim = int(complex.dimension >= 2) if options.dim is None else options.dim
-    if not 0 <= dim <= complex.dimension:
-        raise InputError(f"--dim {dim}: this complex has cells of dimension 0 to {complex.dimension}")
+    dim = resolve_dim(complex, options.dim)
 
     def values(flag: str, text: str, n: int, quantity: str) -> tuple["Exact", ...]:
         return parse_values(

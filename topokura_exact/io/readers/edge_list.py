@@ -8,11 +8,16 @@ from topokura_exact.exact.numbers import Exact
 from topokura_exact.io.readers.labels import Labels
 from topokura_exact.io.readers.network import COUPLING_NAMES, EdgeCollector, Network
 from topokura_exact.io.readers.source import Source, located, quoted
-from topokura_exact.io.readers.table import Record, Table, is_decimal, is_number, read_table
+from topokura_exact.io.readers.table import (
+    SPACE,
+    TITLE_ROWS,
+    Record,
+    Table,
+    is_decimal,
+    is_number,
+    read_table,
+)
 from topokura_exact.topology.complex import CellComplex
-
-TITLE_ROWS = 50
-"""How far down a header is looked for."""
 
 _END_NAMES = [
     *(("source", "target"), ("src", "dst"), ("src", "tgt"), ("from", "to"), ("tail", "head")),
@@ -40,9 +45,15 @@ def read_edge_list(source: Source) -> Network:
         _check_row(source, row, columns)
     labels, collector = Labels(source), EdgeCollector(source.name)
     for row, coupling in zip(rows, _couplings(table, rows, columns.coupling), strict=True):
-        u, v = (labels.read(row.fields[column], row.line) for column in columns[:2] if column is not None)
+        u, v = (labels.read(row.fields[column], row.line) for column in (columns.source, columns.target))
         collector.add(u, v, coupling, f"line {row.line}")
     _warn_of_stray_row(table, rows, columns)
+    for row in rows:
+        if re.fullmatch(r"-?\d+[.,]0*+[1-9]\d*", target := row.fields[columns.target]):
+            source.warn(
+                f"{quoted(target)} is read as a vertex; a coupling goes in the third column", row.line
+            )
+            break
     with located(source.name):
         graph = CellComplex.from_graph(collector.edges, name=source.stem)
     return collector.network(graph)
@@ -60,6 +71,8 @@ def _layout(table: Table) -> tuple[_Columns, list[Record]]:
     for position, record in enumerate(records[:TITLE_ROWS]):
         if _starts_with_numbers(record):
             break
+        if len(record.fields) == 2 and set(record.names) in ({"source", "weight"}, {"source", "coupling"}):
+            raise table.source.error("the header has no column target", record.line)
         if columns := _named_columns(record):
             # Files that were joined repeat their header.
             rows = [row for row in records[position + 1 :] if row.fields != record.fields]
@@ -86,18 +99,18 @@ def _named_columns(header: Record) -> _Columns | None:
         if coupling is None or len(others) != 2:
             return None
         ends = others[0], others[1]
-    if coupling is None and len(names) == 2:
-        return _Columns(*ends)
+    if coupling is None and max(ends) == 1 and not header.field(2):
+        return _Columns(*ends, 2, max(3, len(names)))
     return _Columns(*ends, coupling, len(names))
 
 
 def _check_header(source: Source, header: Record, columns: _Columns, rows: list[Record]) -> None:
     names = header.names
     for column in columns[:3]:
-        if column is not None and column < len(names) and names.count(names[column]) > 1:
+        if column is not None and header.field(column) and names.count(names[column]) > 1:
             raise source.error(f"two columns are named {quoted(header.fields[column])}", header.line)
     if columns.coupling is not None and rows and not any(row.field(columns.coupling) for row in rows):
-        if columns.coupling < len(names):
+        if header.field(columns.coupling):
             raise source.error(f"the column {quoted(names[columns.coupling])} is empty", header.line)
     elif columns.coupling is not None:
         if sum(name in COUPLING_NAMES for name in names) > 1:
@@ -115,34 +128,36 @@ def _check_header(source: Source, header: Record, columns: _Columns, rows: list[
 
 def _unnamed_layout(table: Table) -> tuple[_Columns, list[Record]]:
     """The layout of a file whose header, if it has one, uses names of its own."""
-    records = table.records
-    mentions = Counter(field for record in records for field in record.fields[:2])
-    start = next((i for i, record in enumerate(records[:TITLE_ROWS]) if _starts_with_numbers(record)), 0)
-    last = records[-1]
-    if not start and len(records) > 1 and _is_weighted(last) and all(map(_is_weighted, records[1:])):
-        start = int(len(records[0].fields) == 3 and not _is_weighted(records[0]))
-    elif not all(map(_starts_with_numbers, records[start:])):
-        start = 0
-
-    def is_edge(record: Record) -> bool:
-        """Whether a row above the numbered ones joins a named vertex to the graph."""
-        shaped = len(record.fields) == len(last.fields) and _is_weighted(record) == _is_weighted(last)
-        return shaped and any(mentions[field] > 1 for field in record.fields[:2])
-
-    start = next((i for i, record in enumerate(records[:start]) if is_edge(record)), start)
+    start = _first_edge(table.records)
     if not start:
-        return _Columns(), records
-    header, rows = records[start - 1], records[start:]
+        return _Columns(), table.records
+    header, rows = table.records[start - 1], table.records[start:]
     table.source.warn(
         f"{quoted(table.delimiter.join(header.fields))} is taken as a title or header, not as an edge; "
         "the usual header is source,target,coupling",
         header.line,
     )
-    if table.delimiter == " " or len(header.fields) != len(last.fields) or len(last.fields) < 3:
+    if table.delimiter == SPACE or len(header.fields) != len(rows[0].fields) or len(header.fields) < 3:
         return _Columns(), rows
     columns = _Columns(0, 1, None, len(header.fields))
     _check_header(table.source, header, columns, rows)
     return columns, rows
+
+
+def _first_edge(records: list[Record]) -> int:
+    """The number of rows at the top that lack the numbers of all later rows and share no vertex with them."""
+    mentions = Counter(field for record in records for field in record.fields[:2])
+    for has_numbers in (_starts_with_numbers, _is_weighted):
+        start = next((i for i, record in enumerate(records[:TITLE_ROWS]) if has_numbers(record)), None)
+        if start is not None and (not start or all(map(has_numbers, records[start:]))):
+            for i, record in enumerate(records[:start]):
+                joined = any(mentions[field] > 1 for field in record.fields[:2])
+                if _starts_with_numbers(record) or (
+                    joined and len(record.fields) == len(records[start].fields)
+                ):
+                    return i
+            return start
+    return 0
 
 
 def _starts_with_numbers(record: Record) -> bool:
@@ -155,7 +170,7 @@ def _is_weighted(record: Record) -> bool:
 
 def _check_row(source: Source, row: Record, columns: _Columns) -> None:
     if not (row.field(columns.source) and row.field(columns.target)):
-        text = " ".join(row.fields)
+        text = ",".join(row.fields)
         raise source.error(f"an edge needs two vertices, but the row is {quoted(text)}", row.line)
     if len(row.fields) > columns.width:
         raise source.error(
@@ -183,16 +198,17 @@ def _coupling_text(field: str) -> str:
 
 
 def _warn_of_stray_row(table: Table, rows: list[Record], columns: _Columns) -> None:
-    """Point out a first or last row that shares no vertex with the rest and may be a header or a footer."""
+    """Point out a first or last row whose names are unlike the rest, as a title's or a footer's are."""
     ends = [(row.fields[columns.source], row.fields[columns.target]) for row in rows]
     mentions = Counter(end for pair in ends for end in pair)
     if len(mentions) == 2 * len(rows):
         return
+    named = {end for end in mentions if not is_decimal(end)}
     for position in (0, -1):
-        u, v = ends[position]
-        if mentions[u] == mentions[v] == 1 and not (is_decimal(u) and is_decimal(v)):
+        own = {end for end in ends[position] if mentions[end] == 1}
+        if own & named and (len(own) == 2 or named <= own):
             table.source.warn(
-                f"{quoted(f'{u}-{v}')} is read as an edge, though it touches no other; "
+                f"{quoted('-'.join(ends[position]))} is read as an edge; "
                 "if it is a heading or a note, start the line with #",
                 rows[position].line,
             )

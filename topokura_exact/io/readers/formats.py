@@ -1,6 +1,9 @@
 """Reading a complex from a file of any supported format."""
 
+import gc
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from topokura_exact.errors import InputError
 from topokura_exact.io.readers.edge_list import read_edge_list
@@ -34,7 +37,21 @@ def read_network(
         if format not in FORMATS:
             raise InputError(f"unknown input format {quoted(format)}; there are {', '.join(FORMATS)}")
     source = open_source(path, encoding)
-    format = format or _detect_format(source)
+    with _collector_paused():
+        return _read(source, format or _detect_format(source), merge_vertices)
+
+
+def read_complex(
+    path: FilePath, *, format: str | None = None, encoding: str | None = None, merge_vertices: bool = False
+) -> CellComplex:
+    """The complex in a file, as `read_network` reads it, with a warning if couplings are left behind."""
+    complex, couplings = read_network(path, format=format, encoding=encoding, merge_vertices=merge_vertices)
+    if couplings and set(couplings) != {1}:
+        warn(f"{path} has couplings on its edges, which a complex does not hold; read_network returns them")
+    return complex
+
+
+def _read(source: Source, format: str, merge_vertices: bool) -> Network:
     if format in _MESH_READERS:
         return Network(_MESH_READERS[format](source).to_complex(merge_vertices), None)
     if merge_vertices:
@@ -47,14 +64,16 @@ def read_network(
     return read_graphml(source) if format == "graphml" else read_edge_list(source)
 
 
-def read_complex(
-    path: FilePath, *, format: str | None = None, encoding: str | None = None, merge_vertices: bool = False
-) -> CellComplex:
-    """The complex in a file, as `read_network` reads it, with a warning if couplings are left behind."""
-    complex, couplings = read_network(path, format=format, encoding=encoding, merge_vertices=merge_vertices)
-    if couplings and set(couplings) != {1}:
-        warn(f"{path} has couplings on its edges, which a complex does not hold; read_network returns them")
-    return complex
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes millions of tuples and no cycles; searching them for cycles would double the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _detect_format(source: Source) -> str:
@@ -79,6 +98,10 @@ def _detect_format(source: Source) -> str:
         return "ply"
     if KEYWORD.fullmatch(words[0]) and len(words) != 2:
         return "off"
+    if words[0].startswith("["):
+        with suppress(InputError):
+            load_json(source)
+            return "json"
     if has_brackets(source):
         return "facets"
     if re.search(r"(?m)^v(?:[ \t]++[-+.\d][-+.\deE]*+){3}", source.text):

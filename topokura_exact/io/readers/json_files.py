@@ -1,6 +1,7 @@
 """Complexes in JSON: facets, polygons, boundary matrices and graphs."""
 
 import json
+import unicodedata
 from collections.abc import Hashable
 from decimal import Decimal
 from typing import Any
@@ -100,7 +101,7 @@ def label_from(value: Any, place: str, nested: bool = False) -> Hashable:
     if type(value) is int:
         return value
     if isinstance(value, str):
-        return value if value.isascii() else value.encode(errors="backslashreplace").decode()
+        return unicodedata.normalize("NFC", value.encode(errors="backslashreplace").decode())
     if isinstance(value, Decimal) and value.is_finite():
         return int(value) if value == int(value) else float(value)
     if isinstance(value, list) and value and not nested:
@@ -215,4 +216,6 @@ def _shown(value: Any) -> str:
         return f"a list of length {len(value)}"
     if isinstance(value, dict):
         return "an object"
-    return json.dumps(value) if value is None or isinstance(value, bool) else quoted(value)
+    if isinstance(value, str):
+        return f"the text {quoted(value)}"
+    return json.dumps(value) if value is None or isinstance(value, bool) else f"{value!s:.40}"

@@ -27,7 +27,7 @@ def label_of(text: str) -> Hashable:
 
 
 class Labels:
-    """The labels of one file, with a warning where two spellings become one vertex."""
+    """The labels of one file, with a warning where two spellings may or may not mean one vertex."""
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -35,13 +35,21 @@ class Labels:
         self._spellings: dict[Hashable, str] = {}
         self._warned = False
 
-    def read(self, text: str, line: int | None) -> Hashable:
+    def read(self, text: str, line: int) -> Hashable:
         if text not in self._labels:
             label = self._labels[text] = label_of(text)
-            first = self._spellings.setdefault(label, text)
-            if first != text and isinstance(label, int) and not self._warned:
+            # Short names such as a and A differ on purpose.
+            is_word = isinstance(label, str) and len(label) > 2
+            look = unicodedata.normalize("NFKC", text).casefold().rstrip(".") if is_word else label
+            first = self._spellings.setdefault(look, text)
+            if (
+                first != text
+                and not self._warned
+                and (isinstance(label, int) or self._labels[first] != label)
+            ):
                 self._warned = True
-                self._source.warn(f"{quoted(text)} and {quoted(first)} are read as one vertex", line)
+                verdict = "one vertex" if isinstance(label, int) else "two vertices"
+                self._source.warn(f"{quoted(text)} and {quoted(first)} are read as {verdict}", line)
         return self._labels[text]
 
 

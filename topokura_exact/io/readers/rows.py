@@ -8,10 +8,10 @@ from typing import NamedTuple
 from topokura_exact.errors import InputError
 from topokura_exact.exact.numbers import Exact
 from topokura_exact.io.readers.arrays import is_array, read_array
-from topokura_exact.io.readers.edge_list import TITLE_ROWS
 from topokura_exact.io.readers.labels import find_cell, is_cell
 from topokura_exact.io.readers.source import FilePath, Source, open_source, quoted
 from topokura_exact.io.readers.table import (
+    TITLE_ROWS,
     Record,
     Table,
     is_decimal,
@@ -122,7 +122,9 @@ def _split_header(table: Table, complex: CellComplex, dim: int) -> tuple[Record 
         start += 1
     headers = [record for record in records[:start] if len(record.fields) >= count]
     rows = records[start:]
-    if len(headers) > 1 and len(headers[-2].fields) == len(headers[-1].fields):
+    if len(headers) > 1 and (
+        len(headers[-2].fields) == len(headers[-1].fields) or not any(headers[-1].names)
+    ):
         raise table.source.error("expected numbers, but this is a second header row", headers[-1].line)
     if headers:
         return headers[-1], rows
@@ -186,9 +188,17 @@ def _named_layout(source: Source, header: Record, complex: CellComplex, dim: int
                 f"dimension {dim}; where there are other columns, start the names of the phases with theta",
                 header.line,
             )
-        phases = [(j, 1) for j in chosen]
+        phases = [(j, 1) for j in _by_their_numbers(chosen, names)]
     used = {j for j, _ in phases}
     return _Layout(phases, {names[j]: j for j in columns if j not in used and names[j]}, len(names))
+
+
+def _by_their_numbers(columns: list[int], names: list[str]) -> list[int]:
+    """Columns such as theta_1, theta_10, theta_2 in the order of their numbers; others as they stand."""
+    matches = [match for j in columns if (match := re.fullmatch(r"(\D+)([0-9]{1,9})", names[j]))]
+    if len(matches) < len(columns) or len({match[1] for match in matches}) > 1:
+        return columns
+    return [j for _, j in sorted(zip((int(match[2]) for match in matches), columns, strict=True))]
 
 
 def _plain_layout(records: list[Record], count: int) -> _Layout:

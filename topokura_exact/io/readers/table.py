@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +14,9 @@ from topokura_exact.io.readers.source import Source, quoted
 SPACE = " "
 """The delimiter of a table whose fields are separated by any white space."""
 
+TITLE_ROWS = 50
+"""How far down a header is looked for."""
+
 Entry = tuple[int, str]
 """A field, after the number of its line."""
 
@@ -22,6 +25,7 @@ _DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+(?:[eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 _GROUPED = re.compile(r'"[^"]*"|\{.*|\([^()]*\)')
 _WORD = re.compile(r'"[^"]*"|\{.*|\([^()]*\)(?!\S)|\S+')
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) ?"[^"]*+$')
 _COMMENT_STARTS = ("#", "%", "//")
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV\b|[A-Z/0]{3,8}[!?])")
 
@@ -84,7 +88,7 @@ def read_table(source: Source, delimiter: str | None = None) -> Table:
     """Split a file into rows and fields, without its comments and empty rows."""
     lines: list[Entry] = []
     comment: Entry | None = None
-    for number, line in enumerate(source.lines(), 1):
+    for number, line in _joined_lines(source):
         bare = line.strip()
         if bare.startswith(_COMMENT_STARTS) and not _SPREADSHEET_ERROR.match(bare):
             comment = comment if lines else (number, bare.lstrip("#%/ "))
@@ -131,10 +135,29 @@ def number_at(place: str, text: str, names: Mapping[str, Any] | None = None) -> 
         raise InputError(f"{place}: a value is missing")
     if re.fullmatch(r"\d+(?:-\d+)+", text):
         raise InputError(f"{place}: {quoted(text)} looks like a cell or a date, where a number is needed")
+    if text[0] + text[-1] == "()" and is_decimal(text[1:-1]):
+        raise InputError(f"{place}: {quoted(text)} may be a spreadsheet's negative number; write its sign")
+    if is_non_finite(text):
+        raise InputError(f"{place}: {quoted(text)} is not a finite number")
     try:
         return parse_number(text, names=names or {})
     except InputError as error:
         raise type(error)(f"{place}: {error}") from None
+
+
+def _joined_lines(source: Source) -> Iterator[Entry]:
+    """The numbered lines, joined where a quoted field holds a line break."""
+    lines = source.lines()
+    end = 0
+    for start, line in enumerate(lines):
+        if start < end:
+            continue
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line) and not line.lstrip().startswith(_COMMENT_STARTS):
+            following = range(start + 1, min(len(lines), start + 100))
+            end = next((i + 1 for i in following if lines[i].count('"') % 2), start + 1)
+            yield start + 1, " ".join(lines[start:end])
+        else:
+            yield start + 1, line
 
 
 def _find_delimiter(sample: list[str]) -> str:
@@ -146,7 +169,9 @@ def _find_delimiter(sample: list[str]) -> str:
             if delimiter in "\t," and _is_spaced(plain, delimiter):
                 return SPACE
             return delimiter
-    return SPACE
+    # A header of two columns above rows whose second field is empty.
+    emptied = (d for d in ";," if d in plain[0].rstrip(d + " ") and all(d in line for line in plain))
+    return next(emptied, SPACE)
 
 
 def _is_spaced(lines: list[str], delimiter: str) -> bool:
@@ -176,8 +201,8 @@ def _split(source: Source, number: int, line: str, delimiter: str) -> list[str]:
             fields = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise source.error(f"cannot split the row: {error}", number) from None
-        if line.count('"') % 2 and any(part.lstrip().startswith('"') for part in line.split(delimiter)):
-            raise source.error("a quotation mark is not closed on this line", number)
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            raise source.error("a quotation mark is not closed", number)
     elif delimiter == "," and ("(" in line or "{" in line):
         fields = _GROUPED.sub(lambda group: group[0].replace(",", "\0"), line).split(",")
         fields = [field.replace("\0", ",") for field in fields]

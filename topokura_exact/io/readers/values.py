@@ -11,7 +11,8 @@ from topokura_exact.exact.parser import parse_number
 from topokura_exact.io.readers.network import check_positive
 from topokura_exact.io.readers.source import FilePath, located, looks_like_path, open_source, quoted
 from topokura_exact.io.readers.table import is_decimal
-from topokura_exact.io.readers.value_table import QUANTITY_NAMES, ValueTable
+from topokura_exact.io.readers.value_layout import QUANTITY_NAMES
+from topokura_exact.io.readers.value_table import ValueTable
 from topokura_exact.topology.complex import CellComplex, checked_dimension
 
 

@@ -1,0 +1,152 @@
+"""Which rows and columns of a table hold cells and their values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from topokura_exact.io.readers.edge_list import end_columns
+from topokura_exact.io.readers.labels import is_cell
+from topokura_exact.io.readers.network import COUPLING_NAMES
+from topokura_exact.io.readers.source import Source, quoted
+from topokura_exact.io.readers.table import (
+    SPACE,
+    TITLE_ROWS,
+    Record,
+    Table,
+    is_decimal,
+    is_number,
+    read_table,
+)
+from topokura_exact.topology.complex import CellComplex
+
+QUANTITY_NAMES = {
+    "omega": ("omega", "ω", "frequency", "frequencies", "freq", "naturalfrequency"),
+    "coupling": (*COUPLING_NAMES, "k"),
+    "phase": ("theta", "θ", "phase", "phases", "angle"),
+}
+"""The names of the column that holds each quantity."""
+
+_ANY_QUANTITY = {name for names in QUANTITY_NAMES.values() for name in names}
+_CELL_NAMES = ("cell", "vertex", "node", "edge", "face", "simplex", "bus", "id", "label", "name")
+_PANDAS_SERIES = ["", "0"]
+
+
+class Columns(NamedTuple):
+    cell: tuple[int, ...]
+    """No column for values in cell order, one for cell names, two for the ends of edges."""
+    value: int
+    width: int
+
+
+@dataclass(frozen=True)
+class ValueLayout:
+    """Finds one quantity on the cells of one dimension in a table."""
+
+    complex: CellComplex
+    dim: int
+    quantity: str
+    symbols: Mapping[str, Any] | None
+
+    def of(self, source: Source) -> tuple[Table, Columns, list[Record]]:
+        """The table, what each column holds, and the rows below the titles and the header."""
+        table = read_table(source)
+        if self._has_decimal_commas(table):
+            table = read_table(source, ";")
+        records = table.records
+        for position, record in enumerate(records[:TITLE_ROWS]):
+            if self._is_cell(record.fields[0]) and self._is_data(record):
+                break
+            if columns := self._named_columns(table, record, records[position + 1 :]):
+                return table, columns, records[position + 1 :]
+        start = next((i for i, record in enumerate(records[:TITLE_ROWS]) if self._is_data(record)), 0)
+        if start:
+            self._check_unknown_header(source, records[start - 1], records[start])
+        return table, *self._unnamed_columns(records[start:])
+
+    @property
+    def _value_names(self) -> tuple[str, ...]:
+        return *QUANTITY_NAMES[self.quantity], "value"
+
+    def _is_cell(self, text: str) -> bool:
+        return is_cell(self.complex, self.dim, text)
+
+    def _is_data(self, record: Record) -> bool:
+        """Whether a row is past the titles: it starts with a cell or a number, or is a name and a number."""
+        first, last = record.fields[0], record.fields[-1]
+        if self._is_cell(first):
+            return record.names[-1] not in self._value_names
+        return is_number(first, self.symbols) or (len(record.fields) in (2, 3) and is_decimal(last))
+
+    def _has_decimal_commas(self, table: Table) -> bool:
+        """Whether the table is one column whose commas cannot be taken to separate cells from values."""
+        first, *rest = table.records
+        headed = len(first.fields) == 1 and first.names[0] in self._value_names
+        rows = rest if headed else table.records
+        if (
+            table.delimiter != ","
+            or len(rows) < 2
+            or not all(is_decimal(",".join(row.fields)) for row in rows)
+        ):
+            return False
+        # A whole number can name a vertex, or a cell of a chain complex, but not a cell made of vertices.
+        return headed or (
+            self.dim > 0
+            and isinstance(self.complex.cells(self.dim)[0], tuple)
+            and not self._counts_rows(rows)
+        )
+
+    def _counts_rows(self, rows: list[Record]) -> bool:
+        """Whether the rows start with distinct whole numbers, as in a table that is meant for vertices."""
+        starts = {row.fields[0] for row in rows if len(row.fields) == 2}
+        return len(starts) == len(rows) and all(map(str.isdigit, starts))
+
+    def _named_columns(self, table: Table, header: Record, rows: list[Record]) -> Columns | None:
+        names = header.names
+        value = next((names.index(name) for name in self._value_names if name in names), None)
+        value = 1 if header.fields == _PANDAS_SERIES else value
+        # A title such as "Natural frequencies" is narrower than its table, or has the header below it.
+        if value is None or (rows and len(names) < min(len(rows[0].fields), len(rows[-1].fields))):
+            return None
+        if rows and not set(rows[0].names).isdisjoint(self._value_names):
+            return None
+        if names.count(names[value]) > 1:
+            raise table.source.error(f"two columns are named {quoted(header.fields[value])}", header.line)
+        if (
+            table.delimiter == SPACE
+            and names[0] not in _CELL_NAMES
+            and all(len(row.fields) == 1 for row in rows)
+        ):
+            return Columns((), 0, 1)
+        return Columns(self._cell_columns(names, value, rows), value, len(names))
+
+    def _cell_columns(self, names: list[str], value: int, rows: list[Record]) -> tuple[int, ...]:
+        if self.dim == 1 and (ends := end_columns(names)):
+            return ends
+        for name in _CELL_NAMES:
+            if name in names:
+                return (names.index(name),)
+        column = int(value == 0)
+        if len(names) == 1 or names[column] in _ANY_QUANTITY:
+            return ()
+        texts = [row.field(column) for row in rows]
+        is_note = value == 0 and not any(map(self._is_cell, texts))
+        is_row_count = names[column] in ("", "index") and texts == [str(i) for i in range(len(rows))]
+        return () if is_note or (is_row_count and not all(map(self._is_cell, texts))) else (column,)
+
+    def _check_unknown_header(self, source: Source, header: Record, first: Record) -> None:
+        names = header.names
+        if len(first.fields) == 1 and names[0] in _CELL_NAMES:
+            raise source.error(f"the table has cells but no column {self.quantity}", header.line)
+        if names[-1] in _ANY_QUANTITY and names[-1] not in self._value_names:
+            message = f"the values are headed {quoted(header.fields[-1])}, but are used as {self.quantity}"
+            source.warn(message, header.line)
+
+    def _unnamed_columns(self, rows: list[Record]) -> tuple[Columns, list[Record]]:
+        first, count = rows[0], len(self.complex.cells(self.dim))
+        if len(rows) == 1 and count > 1 and all(map(is_decimal, first.fields)):
+            return Columns((), 0, 1), [Record(first.line, [text]) for text in first.fields]
+        widths = {len(row.fields) for row in rows}
+        if widths == {3} and self.dim == 1:
+            return Columns((0, 1), 2, 3), rows
+        named = widths != {1} and (len(rows[-1].fields) > 1 or self._is_cell(first.fields[0]))
+        return Columns((0,), 1, 2) if named else Columns((), 0, 1), rows
