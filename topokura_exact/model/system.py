@@ -47,7 +47,7 @@ class System:
             raise InputError(f"expected a CellComplex, not a {type(complex).__name__}")
         n = resolve_dim(complex, dim)
         self._complex, self._dim = complex, n
-        frequencies = _cell_values(complex, n, omega, "omega", oriented=True)
+        frequencies = cell_values(complex, n, omega, "omega", oriented=True)
         self._lower = Sector(
             "lower",
             complex.boundary(n),
@@ -113,7 +113,7 @@ class System:
 
 
 def _couplings(complex: CellComplex, n: int, given: Any, what: str) -> tuple[Exact, ...]:
-    values = _cell_values(complex, n, given, what, oriented=False)
+    values = cell_values(complex, n, given, what, oriented=False)
     for value in {exact(given)} if _is_scalar(given) else dict.fromkeys(values):
         if sign(value - _SMALLEST_COUPLING) in (0, 1):
             continue
@@ -132,7 +132,7 @@ def _is_scalar(given: Any) -> bool:
     )
 
 
-def _cell_values(complex: CellComplex, n: int, given: Any, what: str, *, oriented: bool) -> tuple[Exact, ...]:
+def cell_values(complex: CellComplex, n: int, given: Any, what: str, *, oriented: bool) -> tuple[Exact, ...]:
     count = complex.cell_counts[n] if 0 <= n <= complex.dimension else 0
     try:
         if isinstance(given, Mapping):

@@ -1,0 +1,174 @@
+"""Proved counts of the positive and negative eigenvalues of symmetric matrices.
+
+Every count is a lower bound that holds for each matrix within the given balls. Floats only choose a basis, or
+have their rounding errors bounded.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import arb, arb_mat
+from numpy.typing import NDArray
+
+from topokura_exact.errors import UndecidedError
+from topokura_exact.exact.balls import precision
+from topokura_exact.exact.elimination import Elimination
+from topokura_exact.exact.sparse import IntMatrix
+
+SMALL_RANK = 48
+"""Up to this size everything is done in dense ball arithmetic."""
+MAX_DENSE_RANK = 250
+"""Up to this size dense ball arithmetic takes over where sparse floats fail."""
+
+
+class Inertia(NamedTuple):
+    """At least so many eigenvalues are positive, and at least so many negative."""
+
+    positive: int
+    negative: int
+
+
+def scaled_floats(values: Sequence[arb]) -> tuple[NDArray[np.float64], arb]:
+    """Floats of size at most about 1, and the factor that takes them back to the centres of the balls."""
+    scale = max((abs(value.mid()) for value in values), default=arb(0)).mid()
+    scale = scale if scale > 0 else arb(1)
+    return np.array([float(value.mid() / scale) for value in values]), scale
+
+
+def inertia(matrix: arb_mat) -> Inertia:
+    """The eigenvalue signs that a symmetric ball matrix proves at the current precision."""
+    size, entries = matrix.nrows(), matrix.entries()
+    if not size or not all(entry.is_finite() for entry in entries):
+        return Inertia(0, 0)
+    values, vectors = np.linalg.eigh(scaled_floats(entries)[0].reshape(size, size))
+    order = np.argsort(-np.abs(values))
+    basis = arb_mat(vectors[:, order].tolist())
+    rows = (basis.transpose() * matrix * basis).tolist()
+    clear = int(np.sum(np.abs(values) > np.abs(values).max() * 2.0**-30))
+    while clear and not _dominant(rows, clear):
+        clear -= 1 + clear // 8
+    positive = sum(rows[i][i] > 0 for i in range(clear))
+    if clear in (0, size):
+        return Inertia(positive, clear - positive)
+    # Floats cannot see the small eigenvalues. They are those of the Schur complement, at a scale of its own.
+    head, side = arb_mat([row[:clear] for row in rows[:clear]]), arb_mat([r[clear:] for r in rows[:clear]])
+    tail = arb_mat([row[clear:] for row in rows[clear:]])
+    rest = inertia(tail - side.transpose() * head.solve(side, nonstop=True))
+    return Inertia(positive + rest.positive, clear - positive + rest.negative)
+
+
+def _dominant(rows: list[list[arb]], size: int) -> bool:
+    """Whether the leading block is strictly diagonally dominant, so that its diagonal has its signs."""
+    return all(
+        abs(rows[i][i]) > sum((abs(rows[i][j]) for j in range(size) if j != i), arb(0)) for i in range(size)
+    )
+
+
+class Span:
+    """The column space of an integer matrix, with some of the columns as its `basis` E."""
+
+    def __init__(self, basis: IntMatrix) -> None:
+        self.basis, self.rank = basis, basis.shape[1]
+
+    @cached_property
+    def sparse(self) -> Any:
+        return self.basis.to_scipy(np.float64)
+
+    @cached_property
+    def _dense(self) -> arb_mat:
+        return arb_mat(self.basis.to_flint())
+
+    def form(self, weights: Sequence[arb]) -> arb_mat:
+        """Eᵀ diag(weights) E."""
+        scaled = arb_mat(self.rank, len(weights))
+        for j, column in enumerate(self.basis.columns):
+            for i, value in column:
+                scaled[j, i] = weights[i] * value
+        return scaled * self._dense
+
+    def float_form(self, weights: NDArray[np.float64]) -> Any:
+        """Eᵀ diag(weights) E as a sparse matrix of floats."""
+        return (self.sparse.T @ self.sparse.multiply(weights[:, None])).tocsc()
+
+    def positive_count(self, weights: Sequence[arb], shift: float = 0.0) -> int:
+        """So many eigenvalues of Eᵀ diag(weights) E at least are above `shift`, which is not negative."""
+        if not shift and all(weight > 0 for weight in weights):
+            return self.rank
+        if all(weight <= 0 for weight in weights):
+            return 0
+        count = self._sparse_count(weights, shift) if self.rank > SMALL_RANK else None
+        if count is None and self.rank <= MAX_DENSE_RANK:
+            return self.dense_inertia(weights, shift).positive
+        return count or 0
+
+    def dense_inertia(self, weights: Sequence[arb], shift: float = 0.0) -> Inertia:
+        """The signs of Eᵀ diag(weights) E − shift, to the current precision."""
+        matrix = self.form(weights)
+        for i in range(self.rank if shift else 0):
+            matrix[i, i] -= shift
+        return inertia(matrix)
+
+    def _sparse_count(self, weights: Sequence[arb], shift: float) -> int | None:
+        """Factor H − c as LΔLᵀ in floats. If the errors sum to less than c in each row, then H ≻ LΔLᵀ."""
+        from scipy.sparse import diags_array, eye_array, tril
+
+        if not all(w.is_finite() for w in weights) or np.abs(self.sparse.data).max() >= 2.0**53:
+            return None
+        scale = scaled_floats(weights)[1]
+        lowest = np.nextafter([float((weight / scale).lower()) for weight in weights], -np.inf)
+        level = float(np.nextafter(float((shift / scale).upper()), np.inf))
+        matrix = self.float_form(lowest) - level * eye_array(self.rank)
+        ones, sizes = np.ones(self.rank), abs(self.sparse)
+        scales = sizes.T @ (np.abs(lowest) * (sizes @ ones)) + level
+        rounding = (np.diff(self.sparse.indptr) + 8) * 2.0**-52 * scales + 1e-290
+        allowance = 256 * rounding
+        for _ in range(3):
+            if (factors := factorise(matrix - diags_array(allowance), pivoting=False)) is None:
+                return None
+            pivots = factors.U.diagonal()
+            lower = (tril(factors.L, -1) + eye_array(self.rank)).tocsr()[factors.perm_c]
+            error = abs(matrix - diags_array(allowance) - lower @ lower.multiply(pivots[None, :]).T) @ ones
+            growth = abs(lower) @ (np.abs(pivots) * (abs(lower).T @ ones)) + allowance
+            bound = 1.01 * (error + rounding + (np.diff(lower.indptr) + 8) * 2.0**-52 * growth)
+            if np.all(bound < allowance):
+                return int(np.sum(pivots > 0))
+            if not np.all(np.isfinite(bound)):
+                return None
+            allowance = np.maximum(allowance, 4 * bound)
+        return None
+
+    @cached_property
+    def smallest_singular_value(self) -> float:
+        """A positive lower bound for |Eu| / |u|."""
+        with precision(256):
+            ones = [arb(1)] * self.basis.height
+            for exponent in (4, 10, 13, 16, 19, 32, 64):
+                if self.positive_count(ones, 4.0**-exponent) == self.rank:
+                    return 2.0**-exponent
+        raise UndecidedError("the boundary matrix is too badly conditioned")
+
+
+def factorise(matrix: Any, *, pivoting: bool = True) -> Any | None:
+    """SuperLU's factors of a sparse symmetric matrix of floats, or None if it seems singular."""
+    from scipy.sparse.linalg import splu
+
+    try:
+        return splu(
+            matrix.tocsc(),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.01 if pivoting else 0.0,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError:
+        return None
+
+
+@lru_cache(maxsize=64)
+def column_span(matrix: IntMatrix) -> Span:
+    """The column space of a matrix. Exact elimination picks the independent columns."""
+    independent = sorted(pivot.variable for pivot in Elimination(matrix.rows, rational=True).pivots)
+    return Span(IntMatrix(matrix.height, tuple(matrix.columns[j] for j in independent)))
