@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+import os
 from typing import TYPE_CHECKING, Any, Unpack
 
 from topokura_exact.model.sector import SectorName
@@ -13,12 +14,17 @@ from topokura_exact.states.results import States
 from topokura_exact.states.solve import solve
 
 if TYPE_CHECKING:
+    from flint import arb_mat
+
     from topokura_exact.io.answers import AuditOptions
     from topokura_exact.numeric.basins import Basins
     from topokura_exact.numeric.equations import Equations
     from topokura_exact.numeric.simulation import SimulateOptions, Simulation
     from topokura_exact.numeric.verdicts import Audit
+    from topokura_exact.states.linearisation.spectrum import Spectrum
     from topokura_exact.states.one_cycle.partition import Partition
+    from topokura_exact.states.point.certify import Certification
+    from topokura_exact.states.state import SectorState, State
 
 
 class SolveOptions(RunOptions, total=False):
@@ -62,6 +68,32 @@ class Model(System):
     def all_states(self, **options: Unpack[SolveOptions]) -> States:
         """The states on every branch, of every index, with their continua."""
         return self.states("all", **options)
+
+    def certify(self, theta: Any, *, radius: Any = 0.05, sector: SectorName | None = None) -> Certification:
+        """The proved state within `radius` of approximate phases, or the proof that there is none, or neither."""
+        from topokura_exact.states.point.certify import certify
+
+        return certify(self, theta, radius, sector)
+
+    def jacobian(self, state: State | SectorState | None = None, *, digits: int = 30) -> Any:
+        """The Jacobian at a state as a SymPy matrix, exact where the angles are; with no state, at symbols θᵢ."""
+        from topokura_exact.states.linearisation.jacobian import jacobian
+
+        return jacobian(self, state, digits)
+
+    def jacobian_balls(self, state: State | SectorState, *, digits: int = 30) -> arb_mat:
+        """An Arb matrix that encloses the Jacobian at a state."""
+        from topokura_exact.states.linearisation.jacobian import jacobian_balls
+
+        return jacobian_balls(self, state, digits)
+
+    def spectrum(self, state: State | SectorState, *, digits: int = 30) -> Spectrum:
+        """The eigenvalues of the Jacobian at a state, with multiplicities, enclosures and closed forms."""
+        from topokura_exact.states.linearisation.jacobian import sector_states
+        from topokura_exact.states.linearisation.spectrum import spectrum
+
+        sector_states(state, self)
+        return spectrum(state, digits)
 
     def partition(self, sector: SectorName, second_branch: Iterable[Any] = ()) -> Partition:
         """The partition with these cells on the branch π − arcsin: its Kirchhoff function and its states."""
@@ -111,3 +143,10 @@ class Model(System):
         from topokura_exact.io.answers import audit
 
         return audit(self, rows, **options)
+
+
+def load_states(path: str | os.PathLike[str]) -> States:
+    """The result that `save_states` or `topokura states --format json` wrote; its model is `.system`."""
+    from topokura_exact.io.saved_states import read_states
+
+    return read_states(path, Model)

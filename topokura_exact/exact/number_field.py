@@ -14,7 +14,7 @@ from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.recognise import integer_relation, minimal_polynomial, root_near
 from topokura_exact.exact.values import to_sympy
 
-_SEARCHES = ((256, 4), (1024, 12), (3072, 24))  # bits and degree
+_SEARCHES = ((256, 4), (1024, 12), (3072, 24))  # the bits read and the highest degree, by effort
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,9 @@ def _rational_ratio(value: Any, leader: Any, ratio: arb) -> Fraction | None:
     return guess if ratio.overlaps(ball(guess)) and proved_zero(value - to_sympy(guess) * leader) else None
 
 
-def scaled_into_field(values: Sequence[Any]) -> tuple[Any, NumberField, list[fmpq_poly]] | None:
+def scaled_into_field(
+    values: Sequence[Any], effort: int = 2
+) -> tuple[Any, NumberField, list[fmpq_poly]] | None:
     """A nonzero scale, a field and its elements whose products with the scale are proved to be the values."""
     import sympy
 
@@ -92,8 +94,8 @@ def scaled_into_field(values: Sequence[Any]) -> tuple[Any, NumberField, list[fmp
     found: tuple[NumberField, list[fmpq_poly]] | None
     if len(leaders) == 1:
         scale, found = leaders[0], (NumberField(fmpq_poly([0, 1]), sympy.Integer(0)), [fmpq_poly([1])])
-    elif (found := _common_field(leaders, scale := sympy.Integer(1))) is None:
-        found = _common_field(leaders, scale := leaders[0])
+    elif (found := _common_field(leaders, scale := sympy.Integer(1), effort)) is None:
+        found = _common_field(leaders, scale := leaders[0], effort)
     if found is None:
         return None
     field, elements = found
@@ -104,8 +106,10 @@ def scaled_into_field(values: Sequence[Any]) -> tuple[Any, NumberField, list[fmp
     )
 
 
-def _common_field(values: Sequence[Any], scale: Any) -> tuple[NumberField, list[fmpq_poly]] | None:
-    for bits, degree in _SEARCHES:
+def _common_field(
+    values: Sequence[Any], scale: Any, effort: int
+) -> tuple[NumberField, list[fmpq_poly]] | None:
+    for bits, degree in _SEARCHES[: effort + 1]:
         with precision(bits + 128):
             balls = [ball(value) / ball(scale) for value in values]
             found = _guess_field(balls, bits, degree) if all(b.is_finite() for b in balls) else None

@@ -1,0 +1,1 @@
+"""The Jacobian at a state, and its eigenvalues."""

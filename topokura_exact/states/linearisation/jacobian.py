@@ -1,0 +1,102 @@
+"""The Jacobian J = −BₙᵀD⁻Bₙ − Bₙ₊₁D⁺Bₙ₊₁ᵀ, where D = diag(K cos x) in each sector."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from flint import arb, arb_mat
+
+from topokura_exact.errors import InputError, LimitError
+from topokura_exact.exact.balls import ball, precision
+from topokura_exact.exact.sparse import IntMatrix
+from topokura_exact.exact.values import to_sympy
+from topokura_exact.exact.vector import DEFAULT_DIGITS, RealVector
+from topokura_exact.model.system import System
+from topokura_exact.states.stability import form_entries
+from topokura_exact.states.state import SectorState, State
+
+MAX_BALL_JACOBIAN = 3000
+
+Entries = dict[tuple[int, int], Any]
+
+
+def sector_states(state: State | SectorState, system: System | None = None) -> tuple[SectorState, ...]:
+    """The one or two halves of a state, which must belong to the system if one is given."""
+    if not isinstance(state, State | SectorState):
+        raise InputError(f"expected a State or a SectorState, not a {type(state).__name__}")
+    halves = (state.lower, state.upper) if isinstance(state, State) else (state,)
+    if system is not None and any(half.sector not in system.sectors() for half in halves):
+        raise InputError("the state belongs to another model")
+    return halves
+
+
+def weight_balls(half: SectorState, bits: int) -> list[arb]:
+    """The diagonal of D."""
+    with precision(bits):
+        angles = half.angles.enclose(bits)
+        return [ball(k) * x.cos() for k, x in zip(half.sector.couplings, angles, strict=True)]
+
+
+def weight_forms(half: SectorState) -> list[Any | None]:
+    """The diagonal of D in closed form, with None where the angle has none."""
+    import sympy
+
+    pairs = list(zip(half.sector.couplings, half.angles.exact, strict=True))
+    forms = {(k, x): None if x is None else to_sympy(k) * sympy.cos(x) for k, x in set(pairs)}
+    return [forms[pair] for pair in pairs]
+
+
+def jacobian(system: System, state: State | SectorState | None = None, digits: int = DEFAULT_DIGITS) -> Any:
+    """The SymPy matrix at a state, with floats only where it has no closed form; with no state, at symbols θᵢ."""
+    import sympy
+
+    size = len(system.omega)
+    if state is None:
+        theta = sympy.symbols(f"theta_0:{size}", real=True, seq=True)
+        terms = [
+            (
+                s.matrix,
+                [to_sympy(k) * sympy.cos(x) for k, x in zip(s.couplings, s.matrix.apply(theta), strict=True)],
+            )
+            for s in system.sectors()
+        ]
+        return sympy.Matrix(sympy.SparseMatrix(size, size, _entries(terms)))
+    places, values = _entry_vector(sector_states(state, system))
+    return sympy.Matrix(sympy.SparseMatrix(size, size, dict(zip(places, values.sympy(digits), strict=True))))
+
+
+def jacobian_balls(system: System, state: State | SectorState, digits: int = DEFAULT_DIGITS) -> arb_mat:
+    """An Arb matrix that encloses the Jacobian at a state, each entry to so many digits."""
+    if (size := len(system.omega)) > MAX_BALL_JACOBIAN:
+        raise LimitError(f"a dense Jacobian of {size:,} cells is past the limit of {MAX_BALL_JACOBIAN:,}")
+    places, values = _entry_vector(sector_states(state, system))
+    matrix = arb_mat(size, size)
+    for place, value in zip(places, values.balls(digits), strict=True):
+        matrix[place] = value
+    return matrix
+
+
+def _entries(terms: Sequence[tuple[IntMatrix, Sequence[Any]]]) -> Entries:
+    total: Entries = {}
+    for matrix, weights in terms:
+        for place, value in form_entries(matrix, weights).items():
+            total[place] = total.get(place, 0) - value
+    return total
+
+
+def _entry_vector(halves: Sequence[SectorState]) -> tuple[list[tuple[int, int]], RealVector]:
+    """The places that some cell couples, and the entries there."""
+    places = sorted(_entries([(half.sector.matrix, [1] * half.sector.size) for half in halves]))
+
+    def enclose(bits: int) -> list[arb]:
+        entries = _entries([(half.sector.matrix, weight_balls(half, bits)) for half in halves])
+        return [entries.get(place, arb(0)) for place in places]
+
+    def closed_form() -> list[Any | None]:
+        terms = [(half.sector.matrix, weight_forms(half)) for half in halves]
+        unknown = _entries([(matrix, [int(w is None) for w in weights]) for matrix, weights in terms])
+        known = _entries([(matrix, [0 if w is None else w for w in weights]) for matrix, weights in terms])
+        return [None if place in unknown else known.get(place, 0) for place in places]
+
+    return places, RealVector(len(places), enclose, closed_form)

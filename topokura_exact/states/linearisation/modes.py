@@ -1,0 +1,177 @@
+"""The eigenvalues that one sector adds to the Jacobian: those of −AᵀDA on the image of Aᵀ."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+from flint import arb, fmpq_poly, fmpz_poly
+
+from topokura_exact.errors import LimitError
+from topokura_exact.exact.balls import ball, real_roots
+from topokura_exact.exact.eigenvalues import enclose_eigenvalues
+from topokura_exact.exact.elimination import overlapping
+from topokura_exact.exact.inertia import Span, column_span
+from topokura_exact.exact.number_field import NumberField, scaled_into_field
+from topokura_exact.exact.recognise import root_near
+from topokura_exact.exact.sparse import IntMatrix
+from topokura_exact.states.linearisation.jacobian import weight_balls, weight_forms
+from topokura_exact.states.stability import form_entries, proved_nullity
+from topokura_exact.states.state import SectorState
+
+MAX_SPECTRUM_CELLS = 600
+_MAX_POLYNOMIAL_DEGREE = 300
+_MAX_CLOSED_FORM_DEGREE = 16
+
+
+class Mode(NamedTuple):
+    """A ball that holds `times` eigenvalues. They are one number if there is an `identity`, which names it."""
+
+    enclosure: arb
+    times: int
+    exact: Any | None = None
+    identity: Any | None = None
+
+
+def exact_mode(value: Any, count: int) -> Mode:
+    return Mode(ball(value), count, value, value)
+
+
+def connected_parts(half: SectorState) -> list[Part]:
+    """The diagonal blocks of a sector's Jacobian."""
+    matrix = half.sector.matrix
+    groups = overlapping([[column for column, _ in row] for row in matrix.rows])
+    return [Part(half, cells) for cells in groups if matrix.rows[cells[0]]]
+
+
+class Part:
+    """Cells of a sector that share no phase with the others."""
+
+    def __init__(self, half: SectorState, cells: Sequence[int]) -> None:
+        whole = half.sector.matrix
+        phases = sorted({column for cell in cells for column, _ in whole.rows[cell]})
+        self._half, self._cells = half, cells
+        self._matrix = whole.T.submatrix(phases, cells).T
+        self.rank = column_span(self._matrix).rank
+
+    def modes(self, bits: int) -> list[Mode]:
+        """`rank` eigenvalues in all, enclosed at the current precision of so many bits."""
+        if self._uniform_spectrum is not None:
+            return [exact_mode(value, count) for value, count in self._uniform_spectrum]
+        if (size := self._matrix.shape[1]) > MAX_SPECTRUM_CELLS:
+            raise LimitError(
+                f"the spectrum of {size:,} coupled cells has no closed form here, and is past the limit of "
+                f"{MAX_SPECTRUM_CELLS}; the index and the Jacobian are still available"
+            )
+        if self._polynomial is None:
+            return self._enclosed(bits)
+        scale, degree, factors = self._polynomial
+        roots = [mode for factor, power in factors for mode in _root_modes(factor, power, scale, bits)]
+        if degree == 1:
+            return roots + self._zeros(self.rank - sum(mode.times for mode in roots))
+        return _matched(self._enclosed(bits), [*roots, *self._zeros(1)])
+
+    @cached_property
+    def _weights(self) -> list[Any] | None:
+        forms = weight_forms(self._half)
+        weights = [forms[cell] for cell in self._cells]
+        return None if any(weight is None for weight in weights) else weights
+
+    @cached_property
+    def _uniform_spectrum(self) -> list[tuple[Any, int]] | None:
+        """The spectrum at any size, if the weights are equal and the matrix is that of a ring or a simplex."""
+        if self._weights is None or len(set(self._weights)) > 1:
+            return None
+        import sympy
+
+        weight, matrix, size = self._weights[0], self._matrix, len(self._cells)
+        if weight == 0:
+            return [(weight, self.rank)]
+        if (value := _single_eigenvalue(matrix, self.rank)) is not None:
+            return [(-value * weight, self.rank)]
+        lines = (*matrix.rows, *matrix.columns)
+        if self.rank != size - 1 or any([abs(entry) for _, entry in line] != [1, 1] for line in lines):
+            return None
+        waves = [(sympy.sin(sympy.pi * j / size), 1 if 2 * j == size else 2) for j in range(1, size // 2 + 1)]
+        return [(-4 * weight * sine**2, count) for sine, count in waves]
+
+    @cached_property
+    def _polynomial(self) -> tuple[Any, int, tuple[tuple[tuple[int, ...], int], ...]] | None:
+        """A scale, a field's degree, and the factors of a polynomial that each nonzero eigenvalue / scale solves."""
+        if self._weights is None or (found := scaled_into_field(self._weights, effort=1)) is None:
+            return None
+        scale, field, elements = found
+        if field.degree > 1 and min(self._matrix.shape) * field.degree > _MAX_POLYNOMIAL_DEGREE:
+            return None
+        coefficients = [tuple(polynomial.coeffs()) for polynomial in (field.modulus, *elements)]
+        return scale, field.degree, _norm_factors(self._matrix, *coefficients)
+
+    @cached_property
+    def _nullity(self) -> int:
+        couplings, angles = self._half.sector.couplings, self._half.angles.exact
+        chosen = [couplings[cell] for cell in self._cells], [angles[cell] for cell in self._cells]
+        return proved_nullity(column_span(self._matrix), *chosen, self.rank)
+
+    def _zeros(self, count: int) -> list[Mode]:
+        import sympy
+
+        return [exact_mode(sympy.Integer(0), count)] if count else []
+
+    def _enclosed(self, bits: int) -> list[Mode]:
+        """Balls alone. The kernel of A is taken out by its dimension, from the balls that hold 0."""
+        weights = weight_balls(self._half, bits)
+        balls = enclose_eigenvalues(Span(self._matrix).form([-weights[cell] for cell in self._cells]))
+        around_zero = [value for value in balls if value.contains(0)]
+        modes = [Mode(value, 1) for value in balls if not value.contains(0)]
+        if not (others := self.rank - len(modes)):
+            return modes
+        hull = around_zero[0].union(around_zero[-1])
+        return modes + self._zeros(self._nullity) + [Mode(hull, 1)] * (others - self._nullity)
+
+
+def _single_eigenvalue(matrix: IntMatrix, rank: int) -> int | None:
+    """The only nonzero eigenvalue of G = AᵀA, if it has only one: then (tr G)² = rank · tr G², and only then."""
+    gram = matrix.T @ matrix if len(matrix.columns) <= matrix.height else matrix @ matrix.T
+    trace = sum(entry**2 for column in matrix.columns for _, entry in column)
+    squares = sum(entry**2 for column in gram.columns for _, entry in column)
+    return trace // rank if trace**2 == rank * squares else None
+
+
+@lru_cache(maxsize=256)
+def _norm_factors(
+    matrix: IntMatrix, modulus: tuple[Any, ...], *weights: tuple[Any, ...]
+) -> tuple[tuple[tuple[int, ...], int], ...]:
+    """The irreducible factors other than t of the characteristic polynomial of −AᵀDA as a map over ℚ."""
+    field, negated = NumberField(fmpq_poly(list(modulus)), None), [-fmpq_poly(list(w)) for w in weights]
+    height, width = matrix.shape
+    if width <= height:
+        entries = form_entries(matrix, negated)
+    else:  # DAAᵀ is smaller, and has the same nonzero eigenvalues.
+        entries = {(i, j): negated[i] * v for i, row in enumerate((matrix @ matrix.T).rows) for j, v in row}
+    polynomial = field.rational_matrix(min(height, width), entries).charpoly().numer()
+    return tuple((tuple(map(int, f.coeffs())), power) for f, power in polynomial.factor()[1] if f[0])
+
+
+def _root_modes(factor: tuple[int, ...], power: int, scale: Any, bits: int) -> list[Mode]:
+    modes, size = [], ball(scale)
+    for number, root in enumerate(real_roots(factor, bits)):
+        exact = None
+        if len(factor) <= _MAX_CLOSED_FORM_DEGREE + 1:
+            exact = (scale * root_near(fmpz_poly(list(factor)), root, bits)).expand()
+        modes.append(Mode(size * root, power, exact, (scale, factor, number)))
+    return modes
+
+
+def _matched(enclosed: list[Mode], candidates: list[Mode]) -> list[Mode]:
+    """Each eigenvalue is one of the candidates, so a ball that meets only one of them holds that one."""
+    counts: Counter[int] = Counter()
+    unmatched = []
+    for mode in enclosed:
+        met = [i for i, candidate in enumerate(candidates) if candidate.enclosure.overlaps(mode.enclosure)]
+        if len(met) == 1:
+            counts[met[0]] += mode.times
+        else:
+            unmatched.append(mode)
+    return unmatched + [candidates[i]._replace(times=count) for i, count in counts.items()]

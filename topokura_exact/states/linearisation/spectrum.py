@@ -1,0 +1,151 @@
+"""The eigenvalues of the Jacobian at a state, with their multiplicities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+
+from topokura_exact.exact.algebraic import proved_zero
+from topokura_exact.exact.balls import bits_for, decimal, precision
+from topokura_exact.exact.vector import DEFAULT_DIGITS
+from topokura_exact.states.linearisation.jacobian import sector_states
+from topokura_exact.states.linearisation.modes import Mode, connected_parts, exact_mode
+from topokura_exact.states.state import SectorState, State
+
+_EXTRA_BITS = (64, 256, 1024, 4096)
+
+
+@dataclass(frozen=True, repr=False)
+class Eigenvalue:
+    """Exactly `multiplicity` eigenvalues lie in the ball `enclosure`, and no others.
+
+    If `cluster` is true they agree to all the digits asked for, but are not proved to be equal. `exact` is the
+    proved closed form, or None.
+    """
+
+    enclosure: arb
+    multiplicity: int
+    cluster: bool
+    exact: Any | None
+
+    @property
+    def value(self) -> Any:
+        """An mpmath number with all the digits, whatever mpmath's own precision is."""
+        from mpmath import libmp, mp
+
+        centre = arb(0) if self.enclosure.contains(0) else self.enclosure.mid()
+        return mp.make_mpf(libmp.from_man_exp(*map(int, centre.man_exp())))
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __repr__(self) -> str:
+        text = decimal(self.enclosure, 10)[0] if self.exact is None else str(self.exact)
+        if self.multiplicity == 1:
+            return text
+        return (
+            f"{text} (cluster of {self.multiplicity})" if self.cluster else f"{text} (x{self.multiplicity})"
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Spectrum(Sequence[Eigenvalue]):
+    """The distinct eigenvalues from the largest down, each to `digits` significant digits.
+
+    The eigenvalue 0 includes the `harmonic` zero modes; for one sector these are the whole kernel of its matrix.
+    `transverse` is what remains without them. A ball that holds 0 and has no closed form is only very small.
+    """
+
+    eigenvalues: tuple[Eigenvalue, ...]
+    transverse: tuple[Eigenvalue, ...]
+    harmonic: int
+    digits: int
+
+    def mpmath(self) -> list[Any]:
+        """All eigenvalues as mpmath numbers, each as often as it occurs."""
+        return [eigenvalue.value for eigenvalue in self for _ in range(eigenvalue.multiplicity)]
+
+    def numpy(self) -> NDArray[np.float64]:
+        """All eigenvalues as floats, each as often as it occurs."""
+        return np.array([float(value) for value in self.mpmath()], np.float64)
+
+    def to_json(self) -> list[dict[str, Any]]:
+        """For each eigenvalue the strings `value`, `radius` and `exact`, with `multiplicity` and `cluster`."""
+        rows = []
+        for entry in self:
+            value, radius = decimal(entry.enclosure, self.digits)
+            number = {
+                "value": value,
+                "radius": radius,
+                "exact": None if entry.exact is None else str(entry.exact),
+            }
+            rows.append({**number, "multiplicity": entry.multiplicity, "cluster": entry.cluster})
+        return rows
+
+    def __len__(self) -> int:
+        return len(self.eigenvalues)
+
+    @overload
+    def __getitem__(self, index: int) -> Eigenvalue: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Eigenvalue, ...]: ...
+    def __getitem__(self, index: int | slice) -> Eigenvalue | tuple[Eigenvalue, ...]:
+        return self.eigenvalues[index]
+
+    def __iter__(self) -> Iterator[Eigenvalue]:
+        return iter(self.eigenvalues)
+
+    def __repr__(self) -> str:
+        return f"[{', '.join(map(repr, self))}]"
+
+
+def spectrum(state: State | SectorState, digits: int = DEFAULT_DIGITS) -> Spectrum:
+    """The spectrum of the Jacobian at a state, or of one sector's term of it."""
+    import sympy
+
+    halves, wanted = sector_states(state), bits_for(digits)
+    parts = [part for half in halves for part in connected_parts(half)]
+    harmonic = halves[0].sector.matrix.shape[1] - sum(part.rank for part in parts)
+    for extra in _EXTRA_BITS:
+        with precision(wanted + extra):
+            modes = [mode for part in parts for mode in part.modes(wanted + extra)]
+            transverse = _merged(modes)
+            zeros = [exact_mode(sympy.Integer(0), harmonic)] if harmonic else []
+            eigenvalues = _merged(modes + zeros) if zeros else transverse
+        if all(
+            entry.enclosure.rel_accuracy_bits() >= wanted or entry.enclosure.is_zero() for entry in transverse
+        ):
+            break
+    return Spectrum(eigenvalues, transverse, harmonic, digits)
+
+
+def _merged(modes: list[Mode]) -> tuple[Eigenvalue, ...]:
+    """Join the modes whose balls overlap, so that each ball left holds its own eigenvalues and no others."""
+    groups: list[tuple[arb, list[Mode]]] = []
+    for mode in sorted(modes, key=lambda mode: mode.enclosure.mid(), reverse=True):
+        hull, members = mode.enclosure, [mode]
+        while groups and groups[-1][0].overlaps(hull):
+            other, others = groups.pop()
+            hull = hull if hull.contains(other) else other.union(hull)
+            others += members
+            members = others
+        groups.append((hull, members))
+    return tuple(_eigenvalue(hull, members) for hull, members in groups)
+
+
+def _eigenvalue(hull: arb, members: list[Mode]) -> Eigenvalue:
+    first, count = members[0], sum(mode.times for mode in members)
+    if all(_same(first, other) for other in members[1:]):
+        return Eigenvalue(first.enclosure, count, False, first.exact)
+    return Eigenvalue(hull, count, True, None)
+
+
+def _same(first: Mode, other: Mode) -> bool:
+    if first.identity is not None and first.identity == other.identity:
+        return True
+    return first.exact is not None and other.exact is not None and proved_zero(first.exact - other.exact)
