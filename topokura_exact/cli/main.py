@@ -17,6 +17,8 @@ from topokura_exact.errors import InputError, UndecidedError
 _COMMANDS = (
     "states",
     "info",
+    "table",
+    "check",
     "simulate",
     "audit",
 )

@@ -30,17 +30,19 @@ def parse_number(
     *,
     names: Mapping[str, Any] = _NOTHING,
     functions: Mapping[str, Callable[..., Any]] = _NOTHING,
+    any_magnitude: bool = False,
 ) -> Exact:
     """Read decimals, `pi`, `sqrt(…)`, `+ - * / ^` and brackets exactly.
 
     `names` gives further constants or symbols. `functions` gives further functions; with `floor` among them,
-    `//` is read too.
+    `//` is read too, and with `mod`, `%`. `any_magnitude` leaves only the limit on bits, for counts.
     """
     if _PLAIN.fullmatch(text):
         return Fraction(text)
     if len(text) > MAX_NUMBER_LENGTH:
         raise LimitError(f"a number of {len(text)} characters is past the limit of {MAX_NUMBER_LENGTH}")
-    return _Parser(text.strip().translate(_SPELLINGS), names, functions).parse()
+    parser = _Parser(text.strip().translate(_SPELLINGS), names, functions)
+    return parser.parse() if any_magnitude else checked(parser.parse(), parser.shown)
 
 
 class _Parser:
@@ -56,7 +58,7 @@ class _Parser:
         value = self.sum()
         if self.peek():
             self.fail(f"unexpected {self.peek()!r}")
-        return checked(value, self.shown)
+        return value
 
     @property
     def shown(self) -> str:
@@ -91,8 +93,12 @@ class _Parser:
 
     def product(self) -> Exact:
         value = self.factor()
-        while symbol := self.take("*", "/", *(["//"] if "floor" in self.functions else [])):
+        extra = [symbol for symbol, name in (("//", "floor"), ("%", "mod")) if name in self.functions]
+        while symbol := self.take("*", "/", *extra):
             factor = self.factor()
+            if symbol == "%":
+                value = self.bounded(self.functions["mod"](value, factor))
+                continue
             value = self.bounded(value * factor if symbol == "*" else value / self.divisor(factor))
             if symbol == "//":
                 value = plain(self.functions["floor"](value))

@@ -1,0 +1,115 @@
+"""Tables of normal states as text, Markdown, CSV, JSON and LaTeX. They hold no text of the user's."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Literal
+
+from topokura_exact.errors import InputError
+from topokura_exact.studies.tables_rows import MATH, TEXT, Table, TableSector, grid, notes
+
+TableFormat = Literal["text", "markdown", "csv", "json", "latex"]
+
+FORMAT = "topokura-table"
+VERSION = 1
+
+# The sizes are those of an A4 page on its side, which holds the widest entries.
+_LATEX_PAGE = r"""\documentclass{article}
+\usepackage{amsmath,longtable}
+\usepackage[a4paper,landscape,margin=15mm]{geometry}
+\pagestyle{empty}
+\begin{document}
+"""
+
+
+def format_table(table: Table, format: TableFormat = "text") -> str:
+    """A table as "text", "markdown", "csv", "json", or "latex": a whole document around one `longtable`."""
+    if not isinstance(table, Table):
+        raise InputError(f"expected a Table, not a {type(table).__name__}")
+    if format not in _WRITERS:
+        raise InputError(f"the format must be one of {', '.join(_WRITERS)}, not {format!r:.40}")
+    return _WRITERS[format](table)
+
+
+def _text(table: Table) -> str:
+    return f"{table}\n"
+
+
+def _markdown(table: Table) -> str:
+    head, *lines = grid(table, TEXT)
+    rows = [f"| {' | '.join(line)} |" for line in (head, ["---"] * len(head), *lines)]
+    return "\n".join([*rows, "", *notes(table, TEXT), ""])
+
+
+def _csv(table: Table) -> str:
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    parts = ("count", "complete", "components", "windings", "windings_cut")
+    sectors = [f"{sector}_{part}" for sector in ("lower", "upper") for part in parts]
+    writer.writerow(["complex", "dim", "count", "complete", "formula", "cells", *sectors])
+    for row in table:
+        fields = [row.complex, row.dim, row.count, row.complete, row.formula, json.dumps(row.cells)]
+        fields += [*_csv_sector(row.lower), *_csv_sector(row.upper)]
+        writer.writerow(str(field).lower() if isinstance(field, bool) else field for field in fields)
+    return stream.getvalue()
+
+
+def _csv_sector(sector: TableSector) -> list[object]:
+    windings = json.dumps(sector.windings, separators=(",", ":"))
+    return [sector.count, sector.complete, sector.components, windings, _is_cut(sector)]
+
+
+def _is_cut(sector: TableSector) -> bool:
+    return len(sector.windings) < sector.count
+
+
+def _json(table: Table) -> str:
+    rows = (
+        {
+            "complex": row.complex,
+            "dim": row.dim,
+            "count": row.count,
+            "complete": row.complete,
+            "formula": row.formula,
+            "agrees": row.agrees,
+            "cells": row.cells,
+            "lower": {**asdict(row.lower), "windings_cut": _is_cut(row.lower)},
+            "upper": {**asdict(row.upper), "windings_cut": _is_cut(row.upper)},
+        }
+        for row in table
+    )
+    head = json.dumps(
+        {"format": FORMAT, "version": VERSION, "family": table.family, "complete": table.complete}
+    )
+    return head[:-1] + ', "rows": [\n' + ",\n".join(map(json.dumps, rows)) + "\n]}\n"
+
+
+def _latex(table: Table) -> str:
+    head, *lines = (" & ".join(f"${cell}$" for cell in line) + r" \\" for line in grid(table, MATH))
+    columns = "l" * (head.count(" & ") + 1)
+    body = [
+        rf"\begin{{longtable}}{{{columns}}}",
+        r"\hline",
+        head,
+        r"\hline",
+        r"\endhead",
+        r"\hline",
+        r"\endfoot",
+    ]
+    for row, before, line in zip(table.rows, (None, *table.rows), lines, strict=False):
+        body += [r"\hline", line] if before and row.dim < before.dim else [line]
+    ending = [r"\end{longtable}", r"\noindent", *notes(table, MATH), r"\end{document}", ""]
+    return _LATEX_PAGE + "\n".join([*body, *ending])
+
+
+_WRITERS: dict[str, Callable[[Table], str]] = {
+    "text": _text,
+    "markdown": _markdown,
+    "csv": _csv,
+    "json": _json,
+    "latex": _latex,
+}

@@ -1,0 +1,1 @@
+"""Questions about many models at once: closed forms, checks of formulas, tables and sweeps."""

@@ -1,0 +1,197 @@
+"""The closed forms of arXiv:2510.05831. Arguments are numbers or SymPy expressions, and results are SymPy's.
+
+No solver uses these formulas, so comparing the two checks both.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import sympy
+
+from topokura_exact.errors import InputError, LimitError
+from topokura_exact.exact.numbers import exact
+from topokura_exact.exact.values import to_sympy
+from topokura_exact.model.sector import SECTOR_NAMES, Sector, SectorName
+from topokura_exact.model.system import System
+from topokura_exact.topology.complex import CellComplex
+
+__all__ = [
+    "max_normal_winding",
+    "paper_winding_range",
+    "polyhedron_count",
+    "ring_count",
+    "ring_eigenvalue",
+    "ring_phase",
+    "simplex_cell_count",
+    "simplex_kernel_dimension",
+    "twisted_angle",
+    "twisted_eigenvalue",
+    "twisted_loop_flow",
+    "twisted_spectrum",
+    "winding_bound",
+]
+
+MAX_SPECTRUM_CELLS = 500
+MAX_SIMPLEX_DIMENSION = 100_000
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def winding_bound(m: Any, second_branch: Any = 0) -> Any:
+    """(m + q)/4, which bounds |z| on a cycle of m cells of which q = `second_branch` have no positive cosine.
+
+    The angles are in (−π, π]. A cell counts as often as the cycle runs through it.
+    """
+    return (_whole(m, "m", 0) + _whole(second_branch, "second_branch", 0)) / 4
+
+
+def max_normal_winding(m: Any) -> Any:
+    """⌊(m − 1)/4⌋, the largest |z| that a normal state can have on a cycle of m cells."""
+    return sympy.floor((_whole(m, "m", 1) - 1) / 4)
+
+
+def paper_winding_range(m: Any, second_branch_sum: Any = 0) -> tuple[Any, Any]:
+    """σ/2 ∓ m/4, the bounds on z with the angles of S° in [π/2, 3π/2]; σ sums the cycle's entries over S°."""
+    centre, reach = _whole(second_branch_sum, "second_branch_sum") / 2, winding_bound(m)
+    return centre - reach, centre + reach
+
+
+def ring_count(s: Any) -> Any:
+    """N_stable of an s-gon with ω = 0 and equal couplings: 1 + 2⌊(s − 1)/4⌋ normal states."""
+    return 1 + 2 * max_normal_winding(_whole(s, "s", 1))
+
+
+def polyhedron_count(vertices: Any, faces: Any) -> Any:
+    """N_stable of a polyhedron with so many vertices and faces, for n = 1, ω = 0 and equal couplings."""
+    return ring_count(_whole(vertices, "vertices", 1)) * ring_count(_whole(faces, "faces", 1))
+
+
+def twisted_angle(m: Any, z: Any) -> Any:
+    """2πz/m, the angle on each of the m cells of a cycle in the twisted state with winding z."""
+    return 2 * sympy.pi * _whole(z, "z") / _whole(m, "m", 1)
+
+
+def twisted_loop_flow(m: Any, z: Any, coupling: Any = 1) -> Any:
+    """K sin(2πz/m), the ζ of a twisted state."""
+    return _real(coupling, "coupling") * sympy.sin(twisted_angle(m, z))
+
+
+def ring_phase(s: Any, z: Any, j: Any) -> Any:
+    """A phase θ of the edge j = 1, ..., s of `ring:s` in the twisted state with winding z."""
+    s = _whole(s, "s", 1)
+    return twisted_angle(s, z) * ((s + 1) / 2 - _whole(j, "j"))
+
+
+def twisted_eigenvalue(m: Any, z: Any, laplacian_eigenvalue: Any, coupling: Any = 1) -> Any:
+    """−Kμ cos(2πz/m), the Jacobian eigenvalue of a twisted sector for the eigenvalue μ of its Laplacian."""
+    weight = _real(coupling, "coupling") * _real(laplacian_eigenvalue, "laplacian_eigenvalue")
+    return -weight * sympy.cos(twisted_angle(m, z))
+
+
+def ring_eigenvalue(s: Any, z: Any, k: Any, coupling_lower: Any = 1, coupling_upper: Any = 1) -> Any:
+    """The Jacobian eigenvalue of the Fourier mode k = 0, ..., s − 1 at the twisted state z of `ring:s`."""
+    s, k = _whole(s, "s", 1), _whole(k, "k")
+    wave = twisted_eigenvalue(s, z, 4 * sympy.sin(sympy.pi * k / s) ** 2, coupling_lower)
+    face = -s * _real(coupling_upper, "coupling_upper")
+    return sympy.Piecewise((face, sympy.Eq(sympy.Mod(k, s), 0)), (wave, True))
+
+
+def twisted_spectrum(
+    complex: CellComplex,
+    z_lower: Any = 0,
+    z_upper: Any = 0,
+    *,
+    dim: int | None = None,
+    coupling_lower: Any = 1,
+    coupling_upper: Any = 1,
+) -> dict[Any, int]:
+    """The Jacobian eigenvalues of a twisted state off the harmonic space, with their multiplicities.
+
+    Each sector must have no cycle, or one that runs once through all its cells, as in rings and polyhedra.
+    """
+    system = System(complex, dim)
+    spectrum: Counter[Any] = Counter()
+    for sector, z, coupling in zip(
+        system.sectors(), (z_lower, z_upper), (coupling_lower, coupling_upper), strict=True
+    ):
+        _check_twisted(sector, _whole(z, f"z_{sector.name}"))
+        for value, multiplicity in _laplacian_eigenvalues(sector):
+            spectrum[twisted_eigenvalue(sector.size, z, value, coupling)] += multiplicity
+    return dict(spectrum)
+
+
+def simplex_cell_count(d: Any, n: Any) -> Any:
+    """C(d + 1, n + 1), the number of n-cells of the d-simplex."""
+    return sympy.binomial(_simplex_dimension(d) + 1, _whole(n, "n", 0) + 1)
+
+
+def simplex_kernel_dimension(d: Any, n: Any, sector: SectorName) -> Any:
+    """The number of winding components of the d-simplex: C(d, n − 1) if "lower", C(d, n + 2) if "upper"."""
+    if sector not in SECTOR_NAMES:
+        raise InputError(f"sector must be 'lower' or 'upper', not {sector!r}")
+    d, n = _simplex_dimension(d), _whole(n, "n", 0)
+    if (n - d).is_positive:
+        raise InputError(f"n must be from 0 to d = {d}, not {n}")
+    return sympy.binomial(d, n - 1 if sector == "lower" else n + 2)
+
+
+def _simplex_dimension(value: Any) -> Any:
+    d = _whole(value, "d", 0)
+    if d.is_number and d > MAX_SIMPLEX_DIMENSION:
+        raise LimitError(f"d = {d} is past the limit of {MAX_SIMPLEX_DIMENSION:,}")
+    return d
+
+
+def _check_twisted(sector: Sector, z: Any) -> None:
+    if sector.size > MAX_SPECTRUM_CELLS:
+        raise LimitError(
+            f"the {sector.name} sector has {sector.size} cells, past the limit of {MAX_SPECTRUM_CELLS} "
+            "for a spectrum in closed form; ring_eigenvalue and twisted_eigenvalue have no limit"
+        )
+    cycles = sector.cycles.columns
+    if not cycles and z != 0:
+        raise InputError(f"the {sector.name} sector has no cycle, so z_{sector.name} must be 0, not {z}")
+    if len(cycles) > 1 or (cycles and [abs(entry) for _, entry in cycles[0]] != [1] * sector.size):
+        raise InputError(
+            f"the {sector.name} sector has no twisted states: it needs one cycle through all its cells"
+        )
+
+
+def _laplacian_eigenvalues(sector: Sector) -> Iterator[tuple[Any, int]]:
+    """The nonzero eigenvalues of AAᵀ, with their multiplicities."""
+    m, laplacian = sector.size, sector.matrix @ sector.matrix.T
+    if _is_polygon(sector):
+        for k in range(1, m // 2 + 1):
+            yield 4 * sympy.sin(sympy.pi * k / m) ** 2, 1 if 2 * k == m else 2
+        return
+    for factor, multiplicity in laplacian.to_flint().charpoly().factor()[1] if m else ():
+        polynomial = sympy.Poly([int(c) for c in reversed(factor.coeffs())], sympy.Symbol("x"))
+        yield from ((root, multiplicity) for root in polynomial.real_roots() if root != 0)
+
+
+def _is_polygon(sector: Sector) -> bool:
+    """Whether the cells form one closed chain, each coupled to two others."""
+    lines = (*sector.matrix.rows, *sector.matrix.columns)
+    return len(sector.cycles.columns) == 1 and all([abs(e) for _, e in line] == [1, 1] for line in lines)
+
+
+def _real(value: Any, name: str) -> Any:
+    if isinstance(value, sympy.Expr) and value.free_symbols:
+        return value
+    try:
+        return to_sympy(exact(value))
+    except InputError as error:
+        raise type(error)(f"{name}: {error}") from None
+
+
+def _whole(value: Any, name: str, least: int | None = None) -> Any:
+    number = _real(value, name)
+    if number.is_number and not (number.is_Integer and (least is None or number >= least)):
+        floor = "" if least is None else f" of at least {least}"
+        raise InputError(f"{name} must be a whole number{floor} or a SymPy expression, not {number}")
+    return number

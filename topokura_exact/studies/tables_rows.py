@@ -1,0 +1,208 @@
+"""A table of normal states, and how its entries read as text and as mathematics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from topokura_exact.states.blocks import Winding
+
+_ROWS_IN_NOTEBOOK = 60
+_TEXT_WIDTH = 44
+_MATH_WIDTH = 26
+
+
+@dataclass(frozen=True)
+class TableSector:
+    """What is proved about one sector. `count` is a lower bound unless `complete`.
+
+    `components` is the length of a winding vector, or None if the run ended before this sector. `windings`
+    are the first ones in order. `span` gives both ends if they are single numbers with no gap between them.
+    """
+
+    components: int | None = None
+    count: int = 0
+    complete: bool = False
+    windings: tuple[Winding, ...] = ()
+    span: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class TableRow:
+    """The normal states of one complex in one dimension, and the value of their `formula` if they have one."""
+
+    complex: str
+    dim: int
+    cells: tuple[int, ...]
+    lower: TableSector
+    upper: TableSector
+    formula: int | None
+
+    @property
+    def complete(self) -> bool:
+        """Whether the count is proved to be the whole count."""
+        return self.lower.complete and self.upper.complete
+
+    @property
+    def count(self) -> int | None:
+        """The number of states proved to exist, or None for a gap about which nothing is known."""
+        proved = self.lower.count * self.upper.count
+        return proved if proved or self.complete else None
+
+    @property
+    def agrees(self) -> bool | None:
+        """Whether the solver's count is the formula's; None without a formula, or if that is still open."""
+        if self.formula is None or self.count is None:
+            return None
+        return self.count == self.formula if self.complete or self.count > self.formula else None
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """The normal states of a family of complexes, for ω = 0 and equal couplings."""
+
+    family: str
+    rows: tuple[TableRow, ...]
+
+    @property
+    def complete(self) -> bool:
+        """Whether every row is."""
+        return all(row.complete for row in self.rows)
+
+    def __iter__(self) -> Iterator[TableRow]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        complete = sum(row.complete for row in self.rows)
+        return f"<table of {self.family}: {len(self.rows)} rows, {complete} complete>"
+
+    def __str__(self) -> str:
+        lines = grid(self, TEXT)
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        lines.insert(1, ["-" * width for width in widths])
+        body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+        return "\n".join([*body, "", *notes(self, TEXT)])
+
+    def _repr_latex_(self) -> str:
+        head, *lines = grid(Table(self.family, self.rows[:_ROWS_IN_NOTEBOOK]), MATH)
+        body = [" & ".join(line) for line in lines]
+        if len(self.rows) > _ROWS_IN_NOTEBOOK:
+            body.append(rf"\text{{and {len(self.rows) - _ROWS_IN_NOTEBOOK} more rows}}")
+        rows = r" \\ ".join(body)
+        return rf"$$\begin{{array}}{{{'l' * len(head)}}} {' & '.join(head)} \\ \hline {rows} \end{{array}}$$"
+
+
+class Notation(NamedTuple):
+    """The templates of the pieces of a table, and the room for a list in one entry."""
+
+    words: str
+    total: str
+    winding: str
+    zeros: str
+    span: str
+    dots: str
+    at_least: str
+    nothing: str
+    inline: str
+    width: int
+
+
+TEXT = Notation("{}", "N_stable", "z{}", "0_{}", "{}..{}", "...", ">= {}", "-", "{}", _TEXT_WIDTH)
+MATH = Notation(
+    r"\text{{{}}}",
+    r"N_{\mathrm{stable}}",
+    "z^{{[{}]}}",
+    r"\mathbf{{0}}_{{{}}}",
+    r"{},\ldots,{}",
+    r"\ldots",
+    r"\geq {}",
+    r"\text{--}",
+    "${}$",
+    _MATH_WIDTH,
+)
+
+
+def grid(table: Table, notation: Notation) -> list[list[str]]:
+    """The header and the rows of a table."""
+    words = notation.words.format
+    formulas = any(row.formula is not None for row in table)
+    head = [words("complex"), words("cells"), "n", notation.total, *[words("formula")] * formulas]
+    lines = [[*head, words("complete"), *map(notation.winding.format, "-+")]]
+    for row in table:
+        count = "?" if row.count is None else str(row.count)
+        formula = f"{row.formula}{words(' (differs)') if row.agrees is False else ''}"
+        lines.append(
+            [
+                words(row.complex),
+                f"({','.join(_fitting(list(map(str, row.cells)), notation, notation.width // 2 + 7))})",
+                str(row.dim),
+                count if row.complete or row.count is None else notation.at_least.format(count),
+                *[formula] * formulas,
+                words("yes" if row.complete else "no"),
+                *(_windings(sector, notation)[0] for sector in (row.lower, row.upper)),
+            ]
+        )
+    return lines
+
+
+def notes(table: Table, notation: Notation) -> list[str]:
+    """The sentences that explain a table: what is counted, and what is missing or cut."""
+    inline, sectors = notation.inline.format, [s for row in table for s in (row.lower, row.upper)]
+    lines = [f"{inline(notation.total)} counts the normal states, for zero frequencies and equal couplings."]
+    if any(sector.components == 0 for sector in sectors):
+        lines.append("A dash stands for a sector without cycles, which has no winding.")
+    if any((sector.components or 0) > 1 for sector in sectors):
+        lines.append(
+            f"{inline(notation.zeros.format('m'))} is the zero vector with {inline('m')} components."
+        )
+    if any(_windings(sector, notation)[1] for sector in sectors):
+        lines.append("Long lists of windings are cut; the number in brackets counts the whole list.")
+    if gaps := sum(not row.complete for row in table):
+        bound = inline(notation.at_least.format("").strip())
+        lines.append(
+            f"Not complete: {gaps} of {len(table)} rows. {bound} marks a proved lower bound, and ? a gap."
+        )
+    else:
+        lines.append("Every row is complete: it is proved that there are no other normal states.")
+    if differing := [row.complex for row in table if row.agrees is False]:
+        lines.append(f"The solver and the formula differ on {', '.join(differing)}.")
+    return lines
+
+
+def _windings(sector: TableSector, notation: Notation) -> tuple[str, bool]:
+    """The entry for a sector's windings, and whether it is cut."""
+    if not sector.count and not sector.complete:
+        return "?", False
+    if not sector.components:
+        return notation.nothing, False
+    open_end = "" if sector.complete else ", ?"
+    if sector.span and sector.count > 3:
+        return notation.span.format(*sector.span) + open_end, False
+    shown = _fitting([_vector(winding, notation) for winding in sector.windings], notation, notation.width)
+    if len(shown) == sector.count and notation.dots not in shown:
+        return ", ".join(shown) + open_end, False
+    total = str(sector.count) if sector.complete else notation.at_least.format(sector.count)
+    vectors = [*(text for text in shown if text != notation.dots), notation.dots]
+    return ", ".join(vectors) + notation.words.format(" ") + f"[{total}]", True
+
+
+def _vector(winding: Winding, notation: Notation) -> str:
+    if len(winding) == 1:
+        return str(winding[0])
+    if not any(winding):
+        return notation.zeros.format(len(winding))
+    return f"({','.join(_fitting(list(map(str, winding)), notation, notation.width - 8))})"
+
+
+def _fitting(parts: Sequence[str], notation: Notation, width: int) -> list[str]:
+    """As many parts as fit, one at least, with dots in place of the rest."""
+    used = 0
+    for position, part in enumerate(parts):
+        used += len(part) + 1
+        if position and used > width + 1:
+            return [*parts[:position], notation.dots]
+    return list(parts)

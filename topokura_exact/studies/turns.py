@@ -1,0 +1,62 @@
+"""Sharing one run among many searches, so that a hard one does not starve the others."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from topokura_exact.runtime.checkpoint import Checkpoint
+from topokura_exact.runtime.control import Control
+
+_FIRST_TURN_SECONDS = 1.0
+
+
+class _Memory(Checkpoint):
+    """Keeps searches from one turn to the next, in a run that has no checkpoint file."""
+
+    def __init__(self) -> None:
+        self.entries: dict[str, Any] = {}
+
+    @property
+    def due(self) -> bool:
+        return False
+
+    def save(self) -> None:
+        """There is no file."""
+
+
+class _Turn(Control):
+    """Some seconds of a run, with its workers and its checkpoint."""
+
+    def __init__(self, run: Control, seconds: float, checkpoint: Checkpoint) -> None:
+        super().__init__(seconds)
+        self._run = run
+        self.executor, self.workers, self.progress = run.executor, run.workers, run.progress
+        self.checkpoint = checkpoint
+
+    @property
+    def seconds_left(self) -> float:
+        return min(super().seconds_left, self._run.seconds_left)
+
+    @property
+    def stop_reason(self) -> str:
+        return self._run.stop_reason
+
+
+def take_turns(positions: Iterable[int], work: Callable[[int, Control], bool], control: Control) -> None:
+    """Call `work(position, turn)` in rounds of ever longer turns, until each returns True or the run expires.
+
+    A search resumes where its last turn ended.
+    """
+    pending, seconds = list(positions), _FIRST_TURN_SECONDS
+    checkpoint = control.checkpoint or _Memory()
+    while pending and not control.expired:
+        unfinished = []
+        for position in pending:
+            if control.expired:
+                return
+            turn = _Turn(control, seconds, checkpoint)
+            if not work(position, turn):
+                unfinished.append(position)
+            control.executor = turn.executor  # Workers that failed stay given up.
+        pending, seconds = unfinished, 4 * seconds
