@@ -4,14 +4,15 @@ from random import Random
 import numpy as np
 import pytest
 import sympy
-from flint import arb, fmpq
+from flint import arb, fmpq, fmpq_mat
 from hypothesis import given
 from hypothesis import strategies as st
 from support.integer_matrices import matrices, seeded
 
 import topokura_exact as tk
-from topokura_exact.exact import dense
+from topokura_exact.exact import dense, refinement
 from topokura_exact.exact.least_squares import least_squares, minimum_norm_solution, projection
+from topokura_exact.exact.refinement import Refiner
 
 
 def fractions(count, random):
@@ -68,3 +69,28 @@ def test_a_large_dense_core_is_refused(monkeypatch):
     m = tk.catalog.torus(15, 14).boundary(1)
     with pytest.raises(tk.LimitError, match="limit"):
         minimum_norm_solution(m, [1] + [0] * 209)
+
+
+@pytest.mark.parametrize("size", [1, 10**300])
+def test_refinement_agrees_with_a_dense_solve(size):
+    random = Random(1)
+    m = tk.catalog.honeycomb(8, 9).boundary(1).T
+    m = m.submatrix(range(m.height), range(1, m.shape[1]))
+    gram = m.T @ m
+    side = [fmpq(random.randint(-size, size), random.randint(1, 9)) for _ in range(gram.height)]
+    expected = fmpq_mat(gram.to_flint()).solve(fmpq_mat(gram.height, 1, side)).entries()
+    assert Refiner(gram).solve(side) == expected
+
+
+def test_refinement_past_its_limit_gives_up(monkeypatch):
+    monkeypatch.setattr(refinement, "MAX_SOLUTION_BITS", 0)
+    gram = tk.laplacian(tk.catalog.honeycomb(20, 21), 2)
+    assert Refiner(gram).solve([1] + [0] * 419) is None
+    assert Refiner(gram).solve(gram.apply(range(420))) == list(range(420))
+
+
+def test_a_large_mesh_needs_no_dense_solve(monkeypatch):
+    monkeypatch.setattr(dense, "MAX_DENSE_CORE", 0)
+    m = tk.catalog.torus(33, 32).boundary(1).T
+    b = fractions(m.height, Random(2))
+    assert is_minimiser(m, b, least_squares(m, b))

@@ -16,6 +16,7 @@ from flint import arb, arb_mat, fmpq, fmpq_mat
 from topokura_exact.exact.dense import dense_entries
 from topokura_exact.exact.elimination import Elimination, reciprocal
 from topokura_exact.exact.kernel import cycle_lattice
+from topokura_exact.exact.refinement import Refiner
 from topokura_exact.exact.sparse import IntMatrix
 
 Values = list[Any]
@@ -24,6 +25,7 @@ Values = list[Any]
 # A Gram matrix is eliminated sparsely while some row is this short, and densely from then on.
 _SPARSE_ROW = 12
 _INVERTED_SIZE = 60
+_REFINED_SIZE = 1000
 
 
 def least_squares(matrix: IntMatrix, side: Sequence[Any]) -> list[Any]:
@@ -131,16 +133,39 @@ class _Solver:
 
 
 class _Gram:
-    """A nonsingular system, split into a sparse part and dense cores."""
+    """A positive definite system, solved by refinement if it is large, else sparsely and then densely."""
 
     def __init__(self, matrix: IntMatrix) -> None:
-        self._system = system = Elimination(matrix.columns, rational=True, record=True, longest=_SPARSE_ROW)
-        self._cores = []
-        for rows, variables in system.rest_components():
-            core = fmpq_mat(*dense_entries([system.rest[row] for row in rows], variables))
-            self._cores.append((rows, variables, core, core.inv() if len(rows) <= _INVERTED_SIZE else None))
+        self._matrix = matrix
+
+    @cached_property
+    def _refiner(self) -> Refiner | None:
+        matrix = self._matrix
+        if matrix.height < _REFINED_SIZE or any(
+            abs(v) > 2**20 for column in matrix.columns for _, v in column
+        ):
+            return None
+        try:
+            return Refiner(matrix)
+        except RuntimeError:  # The matrix is singular in floating point.
+            return None
+
+    @cached_property
+    def _system(self) -> Elimination:
+        return Elimination(self._matrix.columns, rational=True, record=True, longest=_SPARSE_ROW)
+
+    @cached_property
+    def _cores(self) -> list[tuple[list[int], list[int], fmpq_mat, fmpq_mat | None]]:
+        cores = []
+        for rows, variables in self._system.rest_components():
+            core = fmpq_mat(*dense_entries([self._system.rest[row] for row in rows], variables))
+            cores.append((rows, variables, core, core.inv() if len(rows) <= _INVERTED_SIZE else None))
+        return cores
 
     def solve(self, side: Values) -> Values:
+        exact = not any(isinstance(entry, arb) for entry in side)
+        if exact and self._refiner and (refined := self._refiner.solve(side)):
+            return refined
         reduced = _reduced(self._system, side)
         solution: Values = [0] * len(side)
         for rows, variables, core, inverse in self._cores:

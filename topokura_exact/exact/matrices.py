@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from decimal import Decimal
+from itertools import compress, count
 from typing import Any, Literal
 
 import numpy as np
@@ -54,12 +55,14 @@ def _entries(matrix: Any, what: str) -> tuple[tuple[int, int], Iterable[tuple[in
         i, j = np.nonzero(array != 0)
         return matrix.shape, zip(i.tolist(), j.tolist(), array[i, j].tolist(), strict=True)
     if family == "flint" and hasattr(matrix, "nrows"):
-        shape, rows = (matrix.nrows(), matrix.ncols()), matrix.tolist()
-    elif family == "sympy" and hasattr(matrix, "shape") and len(matrix.shape) == 2:
-        shape, rows = matrix.shape, (matrix.to_Matrix() if hasattr(matrix, "to_Matrix") else matrix).tolist()
-    else:
-        shape, rows = _nested_shape(matrix, what), matrix
-    return shape, ((i, j, entry) for i, row in enumerate(rows) for j, entry in enumerate(row))
+        values, width = matrix.entries(), matrix.ncols()
+        return (matrix.nrows(), width), ((*divmod(k, width), values[k]) for k in compress(count(), values))
+    if family == "sympy" and hasattr(matrix, "todok"):
+        return matrix.shape, ((i, j, entry) for (i, j), entry in matrix.todok().items())
+    if family == "sympy" and hasattr(matrix, "to_Matrix"):
+        return _entries(matrix.to_Matrix(), what)
+    shape = _nested_shape(matrix, what)
+    return shape, ((i, j, entry) for i, row in enumerate(matrix) for j, entry in enumerate(row))
 
 
 def _nested_shape(rows: Any, what: str) -> tuple[int, int]:

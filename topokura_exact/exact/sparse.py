@@ -90,12 +90,18 @@ class IntMatrix:
         return csc_array((values, rows, starts), shape=self.shape)
 
     def to_flint(self) -> fmpz_mat:
-        return fmpz_mat(*self.shape, self.to_numpy(object).ravel().tolist())
+        dense = fmpz_mat(*self.shape)
+        for j, column in enumerate(self.columns):
+            for i, value in column:
+                dense[i, j] = value
+        return dense
 
     def to_sympy(self) -> sympy.Matrix:
         import sympy
+        from sympy.polys.matrices import DomainMatrix
 
-        return sympy.Matrix(*self.shape, self.to_numpy(object).ravel().tolist())
+        rows = {i: {j: sympy.ZZ(value) for j, value in row} for i, row in enumerate(self.rows) if row}
+        return DomainMatrix(rows, self.shape, sympy.ZZ).to_Matrix()
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         fits = all(abs(value) < 2**63 for column in self.columns for _, value in column)
