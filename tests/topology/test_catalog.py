@@ -76,6 +76,11 @@ def test_honeycomb_is_networkxs(a, b):
     assert catalog.honeycomb(a, b).cells(1) == tuple(sorted(tuple(sorted(edge)) for edge in graph.edges))
 
 
+def test_the_tetrahedron_is_oriented_as_the_simplex_that_names_it():
+    solid = catalog.tetrahedron()
+    assert solid == tk.CellComplex.from_facets([*solid.cells(2), (1, 2, 3, 4)])
+
+
 def test_conventions_of_the_paper():
     assert catalog.ring(4).cell_names(1) == ("1-2", "2-3", "3-4", "4-1")
     assert catalog.cube().cells(1)[8::3] == ((5, 6), (7, 8))

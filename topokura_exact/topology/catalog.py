@@ -39,6 +39,10 @@ __all__ = [
 ]
 
 
+# In this order the simplex (1, 2, 3, 4) has its faces oriented outward.
+_TETRAHEDRON: list[polyhedra.Point] = [(1, 1, 1), (1, -1, -1), (-1, -1, 1), (-1, 1, -1)]
+
+
 def ring(s: int) -> CellComplex:
     """The filled s-gon, with edges (1, 2), (2, 3), ..., (s, 1)."""
     s = _size("ring:S", "S", s, 3)
@@ -56,7 +60,7 @@ def cycle(s: int) -> CellComplex:
 
 def tetrahedron() -> CellComplex:
     """The solid tetrahedron, with faces oriented outward."""
-    return _solid("tetrahedron", polyhedra.triangulated([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]))
+    return _solid("tetrahedron", polyhedra.triangulated(_TETRAHEDRON))
 
 
 def cube() -> CellComplex:
@@ -280,7 +284,7 @@ def _circle(s: int) -> list[polyhedra.Point]:
 
 
 def _corners(count: int) -> list[polyhedra.Point]:
-    return [(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)] if count == 4 else _circle(count)
+    return _TETRAHEDRON if count == 4 else _circle(count)
 
 
 def _cube_vertices(corner: int, axes: tuple[int, ...]) -> tuple[int, ...]:
