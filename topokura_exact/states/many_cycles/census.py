@@ -1,0 +1,98 @@
+"""The isolated states that are proved so far, each once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache, cmp_to_key
+
+import numpy as np
+
+from topokura_exact.errors import UndecidedError
+from topokura_exact.exact.balls import precision
+from topokura_exact.states.blocks import BlockState, Undecided
+from topokura_exact.states.many_cycles.circle import Floats
+from topokura_exact.states.many_cycles.regions import angle_bounds
+from topokura_exact.states.many_cycles.torus import Torus, wrapped
+from topokura_exact.states.point.block_state import ProvedState, Unproved, root_state
+from topokura_exact.states.point.equations import Equations
+from topokura_exact.states.point.root import Root, find_root
+
+_SAME_PROPOSAL = 1e-9
+_SAME_FLOATS = 2.0**-44
+
+
+class Census:
+    """`points` has the coordinates of every non-degenerate state that is accounted for, wanted or not."""
+
+    def __init__(self, torus: Torus, stable_only: bool) -> None:
+        self.torus, self.stable_only = torus, stable_only
+        self.points = np.empty((0, torus.dimension))
+        self.states: list[BlockState] = []
+        self.undecided: list[Undecided] = []
+        self._roots: list[Root] = []
+
+    def nearest(self, point: Floats, distance: float) -> list[int]:
+        """The positions of the states within a distance of a point."""
+        near = np.flatnonzero(np.abs(wrapped(self.points[:, 0] - point[0])) < distance)
+        return [int(i) for i in near[np.abs(wrapped(self.points[near] - point)).max(1) < distance]]
+
+    def propose(self, point: Floats) -> int | None:
+        """The position of the state that is proved from an approximate point, if one is."""
+        if known := self.nearest(point, _SAME_PROPOSAL):
+            return known[0]
+        try:
+            root = find_root(*Equations.around(self.torus.block, self.torus.angles(point)))
+            return None if root is None else self.admit(root)
+        except UndecidedError:
+            return None
+
+    def admit(self, root: Root) -> int:
+        """The position of a proved root, which is added if it is new."""
+        point = self.torus.locate(root.enclose(72))
+        for position in self.nearest(point, _SAME_FLOATS):
+            if self._coincide(root, self._roots[position]):
+                return position
+        if not (self.stable_only and root.index):
+            if isinstance(state := self._state(root, point), Unproved):
+                region = angle_bounds(self.torus.equations, np.stack([point, point])[:, :, None])
+                self.undecided.append(Undecided(state.reason, region=region))
+            else:
+                self.states.append(state)
+        self._roots.append(root)
+        self.points = np.vstack([self.points, point])
+        return len(self._roots) - 1
+
+    def _coincide(self, first: Root, second: Root) -> bool:
+        bits = max(first.exponent, second.exponent) + 96
+        with precision(bits + 32):
+            pairs = zip(first.enclose(bits), second.enclose(bits), strict=True)
+            gaps = [abs(((x - y) / 2).sin()) for x, y in pairs]
+            if any(gap > 0 for gap in gaps):
+                return False
+            if all(gap < first.isolation / 2**24 for gap in gaps):
+                return True
+        raise UndecidedError("two states cannot be told apart")
+
+    def _state(self, root: Root, point: Floats) -> ProvedState | Unproved:
+        quarters = 4 * wrapped(self.torus.equations.basis @ point)
+        on_axis = np.abs(wrapped(quarters)) < 1e-12
+        if (on_axis & (np.abs(quarters) > 0.5)).any() and not on_axis.all():
+            from topokura_exact.states.many_cycles.pinned import pinned_state
+
+            if state := pinned_state(self.torus, root):
+                return state
+        return root_state(root)
+
+
+def in_order(states: Sequence[BlockState]) -> list[BlockState]:
+    """The states by winding and then by angles. Angles whose balls of 80 bits overlap count as equal."""
+    angles = cache(lambda position: states[position].enclose(80))
+
+    def compare(i: int, j: int) -> int:
+        if states[i].winding != states[j].winding:
+            return -1 if states[i].winding < states[j].winding else 1
+        return next(
+            (-1 if x < y else 1 for x, y in zip(angles(i), angles(j), strict=True) if not x.overlaps(y)), 0
+        )
+
+    return [states[position] for position in sorted(range(len(states)), key=cmp_to_key(compare))]

@@ -1,0 +1,60 @@
+"""The boxes that are left, merged into a few regions."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from topokura_exact.states.many_cycles.circle import Floats
+from topokura_exact.states.many_cycles.torus import Equations, centre_and_radius, wrapped
+
+MAX_REGIONS = 32
+_MAX_NODES = 4000
+_PLACES = 6
+
+
+def clusters(boxes: Floats, most: int = MAX_REGIONS) -> list[Floats]:
+    """The boxes in at most `most` groups: those that are close on the torus go together."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    centre, radius = centre_and_radius(boxes)
+    cells = 2 ** min(8, max(0, math.floor(-math.log2(2 * radius.max()))))
+    while cells > 3:
+        nodes, members = np.unique(np.floor(centre.T * cells) % cells, axis=0, return_inverse=True)
+        if len(nodes) <= _MAX_NODES:
+            pairs = KDTree(nodes, boxsize=cells).query_pairs(1.5, p=np.inf, output_type="ndarray")
+            links = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(nodes),) * 2)
+            count, labels = connected_components(links, directed=False)
+            if count <= most:
+                return [boxes[:, :, labels[members.ravel()] == label] for label in range(count)]
+        cells //= 2
+    return [boxes]
+
+
+def covering_arcs(centre: Floats, radius: Floats) -> tuple[Floats, Floats]:
+    """For each row of arcs, the centre and the radius of the shortest arc that covers them, in turns."""
+    starts = (centre - radius) % 1
+    order = np.argsort(starts, axis=1)
+    starts, lengths = np.take_along_axis(starts, order, 1), np.take_along_axis(2 * radius, order, 1)
+    reached = np.maximum.accumulate(starts + lengths, axis=1)
+    before = np.maximum(np.hstack([reached[:, -1:] - 1, reached[:, :-1]]), reached[:, -1:] - 1)
+    widest = (starts - before).argmax(1)[:, None]
+    start, gap = (np.take_along_axis(values, widest, 1)[:, 0] for values in (starts, starts - before))
+    spread = (1 - np.maximum(gap, 0)) / 2
+    return wrapped(start + spread), spread
+
+
+def angle_bounds(equations: Equations, boxes: Floats) -> tuple[tuple[float, float], ...]:
+    """Short decimals that bound each angle on the boxes, modulo 2π."""
+    centre, radius = centre_and_radius(boxes)
+    bounds = []
+    for row in equations.basis[:, None]:
+        middle, spread = (math.tau * float(v[0]) for v in covering_arcs(row @ centre, np.abs(row) @ radius))
+        if spread >= 3.14:
+            middle, spread = 0, math.pi
+        margin = 0.6 * 10**-_PLACES
+        bounds.append((round(middle - spread - margin, _PLACES), round(middle + spread + margin, _PLACES)))
+    return tuple(bounds)

@@ -1,0 +1,170 @@
+"""The course of the work on one block: guesses, rounds of the search, and the account of what is left."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from topokura_exact.runtime.checkpoint import fingerprint
+from topokura_exact.runtime.control import Control
+from topokura_exact.states.blocks import Continuum, Undecided
+from topokura_exact.states.many_cycles.census import Census
+from topokura_exact.states.many_cycles.circle import Floats, Mask
+from topokura_exact.states.many_cycles.narrowing import is_injective
+from topokura_exact.states.many_cycles.newton import SINGULAR, Landscape
+from topokura_exact.states.many_cycles.regions import angle_bounds, clusters, covering_arcs
+from topokura_exact.states.many_cycles.search import forecast, pack, refine
+from topokura_exact.states.many_cycles.sieve import Sieve
+from topokura_exact.states.many_cycles.torus import PAD, Torus, centre_and_radius, wrapped
+
+if TYPE_CHECKING:
+    from topokura_exact.states.many_cycles.degenerate import Degeneracies
+
+_MOST_STARTS = 2048
+_ENTRIES_PER_BATCH = 2**18
+_GRACE_SECONDS = 0.3
+_SMALL_REGION = 0.05
+
+
+class Survey:
+    """Collects the states of a block in `census`."""
+
+    def __init__(self, torus: Torus, stable_only: bool, control: Control) -> None:
+        self.torus, self.stable_only, self.control = torus, stable_only, control
+        self.census, self.landscape = Census(torus, stable_only), Landscape(torus.equations)
+        self._random = np.random.default_rng(0)
+        self._batch = min(256, max(8, _ENTRIES_PER_BATCH // (torus.dimension * torus.block.size)))
+        self._degeneracies: Degeneracies | None = None
+
+    @property
+    def continua(self) -> tuple[Continuum, ...]:
+        """The proved families. No member of one is stable."""
+        if self._degeneracies is None or self.stable_only:
+            return ()
+        return tuple(sorted((family.continuum for family in self._degeneracies.families), key=str))
+
+    def guess(self, *, first: bool) -> None:
+        """Newton's method from random starts: at first a batch that goes downhill, and then the rest."""
+        size = self.torus.dimension
+        count = min(self._batch, 64) if first else min(16 << size, _MOST_STARTS, 8 * self._batch)
+        starts = self._random.random((count, size))
+        if first:
+            starts[0] = 0
+        elif not self.stable_only and self.torus.block.is_undriven:
+            # Without a drive, all angles at 0 or π make a state.
+            corners = np.arange(min(2**size, _MOST_STARTS))[:, None] >> np.minimum(np.arange(size), 62) & 1
+            starts = np.vstack([corners / 2, starts])
+        self._follow(starts, downhill=first or self.stable_only)
+
+    def _follow(self, starts: Floats, *, downhill: bool = False) -> None:
+        for offset in range(0, len(starts), self._batch):
+            if self._out_of_time:
+                return
+            self.control.progress.report("proving the likely states", offset / len(starts))
+            points = self.landscape.solutions(starts[offset : offset + self._batch], downhill=downhill)
+            curvatures = self.landscape.curvatures(points)
+            wanted = (curvatures[:, 0] > -SINGULAR) | (not self.stable_only)
+            singular = np.abs(curvatures).min(1) < SINGULAR
+            for point in points[wanted & ~singular]:
+                if not self._out_of_time:
+                    self.census.propose(point)
+            if (wanted & singular).any() and not self.control.expired:
+                if self._degeneracies is None:
+                    from topokura_exact.states.many_cycles.degenerate import Degeneracies  # It needs SymPy.
+
+                    self._degeneracies = Degeneracies(self.census, self.landscape)
+                self._degeneracies.examine(points[wanted & singular], self.control)
+
+    @property
+    def _out_of_time(self) -> bool:
+        return self.control.seconds_left < -_GRACE_SECONDS
+
+    def _sieve(self) -> Sieve:
+        if (known := self._degeneracies) is None:
+            return Sieve(self.torus.equations, self.stable_only)
+        flats = tuple(family.flat for family in known.families if family.bare)
+        return Sieve(self.torus.equations, self.stable_only, flats, tuple(known.zones))
+
+    def search(self) -> list[Undecided]:
+        """Refine the torus for as long as that is of use, and return what could not be decided."""
+        boxes, reached = self._sieve().whole(), 0
+        while boxes.shape[2] and not self.control.expired:
+            sieve = self._sieve()
+            self.control.progress.report("planning the search")
+            if (level := forecast(sieve, boxes, self.control).next_level(reached)) is None:
+                break
+            task = [
+                self.torus.block.describe(),
+                self.stable_only,
+                level,
+                pack(boxes),
+                sieve.flats,
+                sieve.zones,
+            ]
+            boxes, unfinished = refine(sieve, boxes, level, self.control, f"branches {fingerprint(task)}")
+            boxes, reached = np.concatenate([self._unsettled(boxes), unfinished], axis=2), level
+        if not boxes.shape[2]:
+            return []
+        if self.control.expired:
+            return [Undecided(f"{self.control.stop_reason} before the search over all branches had ended")]
+        regions = [self._region(cluster) for cluster in clusters(boxes)]
+        return sorted(regions, key=lambda region: region.region or ())
+
+    def _unsettled(self, boxes: Floats) -> Floats:
+        """The boxes that the states which can be proved from them do not account for."""
+        keep = np.ones(boxes.shape[2], bool)
+        for offset in range(0, len(keep), self._batch):
+            if not self._out_of_time:
+                self.control.progress.report("proving the states", offset / len(keep))
+                keep[offset : offset + self._batch] = ~self._settled(
+                    boxes[:, :, offset : offset + self._batch]
+                )
+        boxes = boxes[:, :, keep]
+        if count := boxes.shape[2]:
+            sample = self._random.choice(count, min(count, 4 * self._batch), replace=False)
+            self._follow(centre_and_radius(boxes[:, :, sample])[0].T)
+            boxes = boxes[:, :, ~self._sieve().explains(boxes)]
+        return boxes
+
+    def _settled(self, boxes: Floats) -> Mask:
+        """True where one proved state is the only one in the smallest box that holds it and the given box."""
+        equations, everywhere = self.torus.equations, np.eye(self.torus.dimension)
+        centre, radius = centre_and_radius(boxes)
+        hopeful = np.flatnonzero(is_injective(equations, equations.arcs(centre, radius), everywhere))
+        points = self.landscape.polished(centre.T[hopeful])
+        settled = np.zeros(boxes.shape[2], bool)
+        for box, point, is_solved in zip(hopeful, points, self.landscape.is_solved(points), strict=True):
+            is_near = (
+                is_solved and np.abs(wrapped(point - centre[:, box])).max() < 4 * radius[:, box].max() + 1e-9
+            )
+            if is_near and not self._out_of_time and (position := self.census.propose(point)) is not None:
+                offset = wrapped(self.census.points[position] - centre[:, box])
+                radius[:, box] = np.maximum(radius[:, box], np.abs(offset)) + 2 * PAD
+                settled[box] = True
+        found = np.flatnonzero(settled)
+        settled[found] = is_injective(
+            equations, equations.arcs(centre[:, found], radius[:, found]), everywhere
+        )
+        return settled
+
+    def _region(self, boxes: Floats) -> Undecided:
+        """A group of boxes, with the best explanation of why it is left."""
+        centre, radius = covering_arcs(*centre_and_radius(boxes))
+        reason = "the boxes here multiply too fast for the search to end"
+        if (known := self._degeneracies) is not None:
+
+            def holds(points: Floats) -> bool:
+                return bool((np.abs(wrapped(points - centre)) <= radius + 1e-4).all(-1).any())
+
+            states = [state for point, state in known.unresolved if holds(point)]
+            if radius.max() < _SMALL_REGION and not any(states):
+                states += [state] if (state := known.exact_state_near(centre, radius.max())) else []
+            if radius.max() >= _SMALL_REGION and holds(known.curved):
+                reason = "a continuum that is not straight seems to lie here, and may hide other states"
+            elif exact := [str(tuple(state.closed_form())) for state in states if state]:
+                more = f" and {len(exact) - 1} more" if len(exact) > 1 else ""
+                reason = f"other states may lie beside the degenerate state with the angles {exact[0]}{more}"
+            elif states or holds(known.curved):
+                reason = "a degenerate or nearly degenerate state seems to lie here"
+        return Undecided(reason, region=angle_bounds(self.torus.equations, boxes))
