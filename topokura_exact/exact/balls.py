@@ -110,21 +110,27 @@ def decimal(value: arb, digits: int) -> tuple[str, str]:
     """Decimal strings for a centre of at most `digits` significant digits and a radius that covers the ball."""
     if value.is_zero():
         return "0", "0"
-    centre, spread = midpoint(value), radius(value)
+    centre, spread = _rational(value.mid()), _rational(value.rad())
     # Digits that the radius swamps are not printed.
-    place = _leading_place(centre) + 1 - digits if centre else _leading_place(spread) + 1
-    if spread:
-        place = max(place, _leading_place(2 * spread) + 1)
-    unit = Fraction(10) ** place
-    units = round(centre / unit)
-    exact = not spread and units * unit == centre
-    return _place_point(units, place), "0" if exact else f"1e{place}"
+    places = [_leading_place(abs(centre)) + 1 - digits] if centre else []
+    place = max([*places, _leading_place(2 * spread) + 1] if spread else places)
+    unit = fmpq(10) ** place
+    units = (centre / unit + fmpq(1, 2)).floor()
+    if spread or units * unit != centre:
+        return _place_point(int(units), place), f"1e{place}"
+    while place < 0 and units % 10 == 0:
+        units, place = units // 10, place + 1
+    return _place_point(int(units), place), "0"
 
 
-def _leading_place(value: Fraction) -> int:
-    size = abs(value)
-    place = math.floor((size.numerator.bit_length() - size.denominator.bit_length()) * math.log10(2)) + 1
-    while Fraction(10) ** place > size:
+def _rational(exact: arb) -> fmpq:
+    mantissa, exponent = exact.man_exp()
+    return mantissa * fmpq(2) ** int(exponent)
+
+
+def _leading_place(size: fmpq) -> int:
+    place = math.floor((size.p.bit_length() - size.q.bit_length()) * math.log10(2)) + 1
+    while fmpq(10) ** place > size:
         place -= 1
     return place
 

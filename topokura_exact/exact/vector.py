@@ -75,17 +75,10 @@ class RealVector(Sequence[Any]):
 
     def to_json(self, digits: int = DEFAULT_DIGITS) -> list[dict[str, str | None]]:
         """For each entry the decimal strings `value` and `radius`, which enclose it, and `exact`."""
-        numbers = []
-        for form, enclosure in zip(self.exact, self.balls(digits), strict=True):
-            value, radius = (
-                ("0", "0")
-                if form is not None and form.is_Integer and not form
-                else decimal(enclosure, digits)
-            )
-            numbers.append(
-                {"value": value, "radius": radius, "exact": None if form is None else _spell(form)}
-            )
-        return numbers
+        if None not in self.exact:
+            return [dict(_exact_number(form, digits)) for form in self.exact]
+        pairs = zip(self.exact, self.balls(digits), strict=True)
+        return [_number(enclosure, digits, form) for form, enclosure in pairs]
 
     @cached_property
     def _entries(self) -> tuple[Any, ...]:
@@ -124,6 +117,12 @@ class RealVector(Sequence[Any]):
         return f"${sympy.latex(self.sympy(10))}$"
 
 
+def _number(enclosure: arb, digits: int, form: Any | None) -> dict[str, str | None]:
+    value, radius = decimal(arb(0) if form == 0 else enclosure, digits)
+    return {"value": value, "radius": radius, "exact": None if form is None else str(form)}
+
+
 @lru_cache(maxsize=4096)
-def _spell(form: Any) -> str:
-    return str(form)
+def _exact_number(form: Any, digits: int) -> dict[str, str | None]:
+    """Long lists of symmetric states repeat a few numbers."""
+    return _number(RealVector.of([form]).balls(digits)[0], digits, form)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Generic, TypeVar, overload
 
-from flint import fmpz_poly
+from flint import fmpz, fmpz_poly
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, LimitError
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
 from topokura_exact.states.blocks import BlockResult, Continuum, Orbit, Undecided, Which
@@ -21,6 +21,7 @@ from topokura_exact.states.state import SectorState, State
 
 Member = TypeVar("Member")
 Record = TypeVar("Record", Undecided, Continuum, Orbit)
+MAX_WRITTEN_STATES = 10**8
 _ROWS_IN_NOTEBOOK = 10
 
 
@@ -91,7 +92,7 @@ class _Product(ABC, Generic[Member]):
         kind = "isolated" if self.which == "all" else self.which
         continua = " and a continuum" if self.finite is False else ""
         verdict = "complete" if self.complete else "not complete"
-        return f"{self.count} {kind} state{'' if self.count == 1 else 's'}{continua}, {verdict}"
+        return f"{fmpz(self.count)} {kind} state{'' if self.count == 1 else 's'}{continua}, {verdict}"
 
 
 class SectorStates(_Product[SectorState]):
@@ -150,9 +151,16 @@ class SectorStates(_Product[SectorState]):
 class States(_Product[State]):
     """The states of a model: every lower state with every upper one, the upper changing fastest."""
 
-    def __init__(self, system: System, which: Which, sectors: Sequence[SectorStates]) -> None:
-        self.system, self.which = system, which
-        self.sectors = {states.sector.name: states for states in sectors}
+    def __init__(
+        self,
+        system: System,
+        which: Which,
+        sectors: Sequence[SectorStates],
+        partitions: Mapping[str, tuple[bool, ...]] | None = None,
+    ) -> None:
+        """`partitions` marks the cells of S° in each sector, if only the states of one partition were sought."""
+        self.system, self.which, self.partitions = system, which, dict(partitions or {})
+        self.sectors: dict[str, SectorStates] = {states.sector.name: states for states in sectors}
         self.blocks = tuple(block for states in sectors for block in states.blocks)
 
     @property
@@ -168,6 +176,15 @@ class States(_Product[State]):
         if "upper" not in self.sectors:
             raise InputError("only the lower sector was solved")
         return self.sectors["upper"]
+
+    def check_listable(self) -> None:
+        """Refuse a list that no file would hold."""
+        for name, sector in self.sectors.items():
+            if sector.listed and sector.count > MAX_WRITTEN_STATES:
+                raise LimitError(
+                    f"the {name} sector has {fmpz(sector.count)} states, past the limit of {MAX_WRITTEN_STATES} "
+                    "for a written list; use --count, or --max-rows N for the first N"
+                )
 
     def _member(self, position: int) -> State:
         lower, upper = divmod(position, self.upper.count)

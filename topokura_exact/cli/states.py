@@ -1,0 +1,129 @@
+"""`topokura states`: every phase-locked state of a model."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from topokura_exact.cli.options import ModelOptions, load_model, with_options
+from topokura_exact.cli.running import (
+    INCOMPLETE,
+    CheckpointOption,
+    JobsOption,
+    SchedulerOption,
+    TimeLimitOption,
+    running,
+)
+from topokura_exact.errors import InputError
+from topokura_exact.exact.balls import bits_for
+from topokura_exact.exact.vector import DEFAULT_DIGITS
+from topokura_exact.runtime.files import atomic_write, check_writable
+from topokura_exact.states.blocks import Request
+
+if TYPE_CHECKING:
+    from topokura_exact.model.system import System
+    from topokura_exact.runtime.control import Control
+    from topokura_exact.states.results import States
+
+Format = Literal["text", "json", "csv"]
+_OUTPUT = "Output"
+
+
+@with_options
+def states(
+    options: ModelOptions,
+    which: Annotated[
+        Literal["normal", "stable", "all"] | None,
+        typer.Option(
+            help="normal (the default): all cosines positive. stable: every stable state. all: every state."
+        ),
+    ] = None,
+    sector: Annotated[
+        Literal["lower", "upper"] | None, typer.Option(help="Solve and count this sector only.")
+    ] = None,
+    partition: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CELLS", help="Only states with exactly these cells on the branch π − arcsin, or `none`."
+        ),
+    ] = None,
+    count: Annotated[bool, typer.Option("--count", help="Count the states without listing them.")] = False,
+    format: Annotated[
+        Format, typer.Option(help="How to print the result.", rich_help_panel=_OUTPUT)
+    ] = "text",
+    digits: Annotated[
+        int | None,
+        typer.Option(
+            metavar="D", help="Give every angle to D correct digits (JSON, CSV: 30).", rich_help_panel=_OUTPUT
+        ),
+    ] = None,
+    max_rows: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, help="List N states of a sector at most (text: 20).", rich_help_panel=_OUTPUT
+        ),
+    ] = None,
+    orbits: Annotated[
+        bool,
+        typer.Option("--orbits", help="List the normal states by symmetry orbits.", rich_help_panel=_OUTPUT),
+    ] = False,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the result to a file.", rich_help_panel=_OUTPUT)
+    ] = None,
+    time_limit: TimeLimitOption = None,
+    jobs: JobsOption = 1,
+    scheduler: SchedulerOption = None,
+    checkpoint: CheckpointOption = None,
+) -> None:
+    """Find every phase-locked state of a kind, and prove that none is missing."""
+    request = Request(which or ("normal" if partition is None else "all"), keep_states=not count)
+    bits_for(DEFAULT_DIGITS if digits is None else digits)
+    if orbits and request.which != "normal":
+        raise InputError("--orbits is for normal states only")
+    if output is not None:
+        check_writable(output)
+    with running(time_limit, jobs, scheduler, checkpoint) as control:
+        found = _solve(load_model(options), request, control, sector, partition)
+    if format != "text" and max_rows is None:
+        found.check_listable()
+    _emit(_rendered(found, format, digits, max_rows, orbits), output)
+    if not found.complete:
+        if format != "text" or output is not None:
+            print("warning: the result is not complete; what it lists is proved", file=sys.stderr)
+        raise typer.Exit(INCOMPLETE)
+
+
+def _solve(
+    model: "System", request: Request, control: "Control", sector: str | None, partition: str | None
+) -> "States":
+    if partition is None:
+        from topokura_exact.states.solve import solve
+
+        return solve(model, request, control, sector)
+    from topokura_exact.states.one_cycle.partition import read_partitions
+    from topokura_exact.states.one_cycle.partition_states import solve_partitions
+
+    chosen = {p.sector.name: p.second_branch for p in read_partitions(model, partition, sector)}
+    return solve_partitions(model, chosen, request, control)
+
+
+def _rendered(
+    found: "States", format: Format, digits: int | None, most: int | None, orbits: bool
+) -> Iterable[str]:
+    from topokura_exact.io.writers.states_csv import csv_chunks
+    from topokura_exact.io.writers.states_json import json_chunks
+    from topokura_exact.io.writers.states_text import TextStyle, text_lines
+
+    if format == "text":
+        return (line + "\n" for line in text_lines(found, TextStyle(most or TextStyle.most, digits, orbits)))
+    return (json_chunks if format == "json" else csv_chunks)(found, digits or DEFAULT_DIGITS, most=most)
+
+
+def _emit(chunks: Iterable[str], output: Path | None) -> None:
+    if output is None:
+        sys.stdout.writelines(chunks)
+        return
+    with atomic_write(output) as stream:
+        stream.writelines(chunk.encode(errors="backslashreplace") for chunk in chunks)

@@ -1,0 +1,186 @@
+"""Saving states as JSON, and loading them back."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from flint import arb, fmpz
+
+from topokura_exact.errors import InputError, UndecidedError
+from topokura_exact.exact.balls import ball, bits_for, precision
+from topokura_exact.exact.encoding import decode
+from topokura_exact.exact.sparse import IntMatrix
+from topokura_exact.exact.values import to_sympy
+from topokura_exact.exact.vector import DEFAULT_DIGITS
+from topokura_exact.io.readers.source import open_source
+from topokura_exact.io.writers.states_json import FORMAT, VERSION, json_chunks
+from topokura_exact.model.block import Block, PlacedBlock
+from topokura_exact.model.sector import Sector
+from topokura_exact.model.system import System
+from topokura_exact.runtime.files import atomic_write
+from topokura_exact.states.blocks import BlockResult, BlockState, Continuum, Orbit, Undecided, Winding
+from topokura_exact.states.normal.solver import normal_state
+from topokura_exact.states.point.block_state import ProvedState, prove_state
+from topokura_exact.states.results import SectorStates, States
+from topokura_exact.topology.complex import CellComplex
+
+
+def save_states(states: States, path: str | os.PathLike[str], *, digits: int = DEFAULT_DIGITS) -> None:
+    """Write what `topokura states --format json` prints. The file is replaced only once all is written."""
+    states.check_listable()
+    with atomic_write(path) as stream:
+        stream.writelines(chunk.encode() for chunk in json_chunks(states, digits))
+
+
+def read_states(path: str | os.PathLike[str], model_type: type[System]) -> States:
+    """The states in a saved result. Its claims are taken on trust; a certificate is what can be checked."""
+    source = open_source(path)
+    try:
+        document = json.loads(source.text, parse_int=lambda digits: int(fmpz(digits)))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source.name} is not valid JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{source.name} is not a saved result of `topokura states --format json`")
+    if document.get("version") != VERSION:
+        raise InputError(f"{source.name} is from a later release of topokura-exact")
+    try:
+        return _states(document, model_type)
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        cause = error if isinstance(error, InputError) else f"a field is missing or wrong ({error!r:.80})"
+        raise InputError(f"{source.name}: {cause}") from None
+
+
+def _frozen(data: Any) -> Any:
+    return tuple(map(_frozen, data)) if isinstance(data, list) else data
+
+
+def _states(document: dict[str, Any], model_type: type[System]) -> States:
+    stored = document["model"]
+    labels = _frozen(stored["labels"])
+    matrices = [
+        IntMatrix(len(rows), _frozen(columns))
+        for rows, columns in zip(labels, stored["boundaries"], strict=False)
+    ]
+    complex = CellComplex.from_boundaries(matrices, labels=labels, name=document["complex"])
+    values = {name: list(map(decode, stored[name])) for name in ("omega", "coupling_lower", "coupling_upper")}
+    system = model_type(complex, document["dim"], **values)
+    sectors = document["sectors"]
+    parts = [
+        _sector_states(system.sectors(name)[0], document["which"], fields) for name, fields in sectors.items()
+    ]
+    partitions = {
+        name: tuple(s["partition"]["second_branch"]) for name, s in sectors.items() if "partition" in s
+    }
+    states = States(system, document["which"], parts, partitions)
+    if (states.count, states.complete) != (document["count"], document["complete"]):
+        raise InputError("its count and verdict do not agree with its sectors")
+    return states
+
+
+def _sector_states(sector: Sector, which: Any, fields: dict[str, Any]) -> SectorStates:
+    if _frozen(fields["cycles"]) != sector.cycles.columns:
+        raise InputError(f"the cycles of the {sector.name} sector are not those of its complex")
+    # A list that was cut short gives the counts alone.
+    listed = fields["states"] if "states" in fields and fields["listed"] == fields["count"] else None
+    pairs = zip(sector.blocks, fields["blocks"], strict=True)
+    blocks = [
+        _block_result(number, placed, block, fields, listed) for number, (placed, block) in enumerate(pairs)
+    ]
+    return SectorStates(sector, which, blocks)
+
+
+def _block_result(
+    number: int, placed: PlacedBlock, fields: dict[str, Any], sector: dict[str, Any], listed: list[Any] | None
+) -> BlockResult:
+    def own(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        return [record for record in records if record["cells"][0] == placed.cells[0]]
+
+    states = None if listed is None else _block_states(number, placed, listed)
+    if listed and states is not None and len(states) != fields["count"]:
+        raise InputError("its states are not as many as it says, or have too few digits to be told apart")
+    undecided = [
+        Undecided(u["reason"], _frozen(u["winding"]), _frozen(u["region"])) for u in own(sector["undecided"])
+    ]
+    if not fields["complete"] and not undecided:
+        undecided = [Undecided("not needed, as another block has no state")]
+    return BlockResult(
+        fields["count"],
+        tuple(fields["by_index"]),
+        states,
+        undecided=tuple(undecided),
+        continua=tuple(map(_continuum, own(sector["continua"]))),
+        orbits=tuple(Orbit(tuple(orbit["winding"]), orbit["size"]) for orbit in fields["orbits"]),
+        orbit_sizes={entry["size"]: entry["orbits"] for entry in fields["orbit_sizes"]},
+    )
+
+
+def _continuum(fields: dict[str, Any]) -> Continuum:
+    angles = tuple(to_sympy(decode(angle)) for angle in fields["encoded"])
+    parameters = tuple(decode(["symbol", name]) for name in fields["parameters"])
+    return Continuum(angles, parameters, fields["multiplicity"], fields["description"])
+
+
+def _block_states(number: int, placed: PlacedBlock, listed: list[Any]) -> list[BlockState]:
+    """A block's states, which first appear in their own order among the sector's."""
+    found: dict[Any, BlockState] = {}
+    for state in listed:
+        winding = tuple(int(state["winding"][component]) for component in placed.components)
+        if state["normal"] or state["parts"][number][0]:
+            if winding not in found:
+                found[winding] = normal_state(placed.block, winding)
+            continue
+        decimals = tuple(
+            (state["angles"][cell]["value"], state["angles"][cell]["radius"]) for cell in placed.cells
+        )
+        forms = [state["encoded"][cell] for cell in placed.cells]
+        if (
+            key := (winding, *state["parts"][number], *map(str, forms), *(v for v, _ in decimals))
+        ) not in found:
+            found[key] = _SavedState(placed.block, winding, state["parts"][number], decimals, forms)
+    return list(found.values())
+
+
+class _SavedState(BlockState):
+    """A state that is not normal. Past its stored digits, it is proved anew from them."""
+
+    def __init__(
+        self,
+        block: Block,
+        winding: Winding,
+        kind: list[Any],
+        decimals: Sequence[tuple[str, str]],
+        forms: list[Any],
+    ) -> None:
+        self.block, self.winding = block, winding
+        self.normal, self.stable, self.degenerate, self.index = kind
+        self._forms = [None if form is None else to_sympy(decode(form)) for form in forms]
+        with precision(64 + bits_for(max(len(value) for value, _ in decimals))):
+            self._stored = [arb(value) + arb(0, arb(radius).upper()) for value, radius in decimals]
+
+    @cached_property
+    def _proved(self) -> ProvedState | None:
+        state = prove_state(self.block, [float(x) for x in self._stored])
+        if not isinstance(state, ProvedState):
+            return None
+        with precision(128):
+            gaps = [abs(a - b) for a, b in zip(state.enclose(128), self._stored, strict=True)]
+            return state if all(gap < state.isolation for gap in gaps) else None
+
+    def enclose(self, bits: int) -> Sequence[arb]:
+        if None not in self._forms:
+            with precision(2 * bits + 256):
+                return list(map(ball, self._forms))
+        if all(x.rad() < arb(2) ** -bits for x in self._stored):
+            return self._stored
+        if self._proved is None:
+            raise UndecidedError(
+                "this saved state cannot be refined past its stored digits; solve the model again"
+            )
+        return self._proved.enclose(bits)
+
+    def closed_form(self) -> Sequence[Any | None]:
+        return self._forms

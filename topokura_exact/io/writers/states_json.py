@@ -1,0 +1,135 @@
+"""States as JSON, written as a stream. The document holds its model, so that it can be loaded again."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from numbers import Integral
+from typing import Any
+
+from topokura_exact.exact.encoding import encode
+from topokura_exact.model.system import System
+from topokura_exact.states.blocks import BlockResult, Continuum, Undecided
+from topokura_exact.states.results import SectorStates, States
+from topokura_exact.states.state import SectorState
+
+FORMAT = "topokura-states"
+VERSION = 1
+
+StateFields = Callable[[SectorState], Mapping[str, Any]]
+
+
+def json_chunks(
+    states: States, digits: int, *, most: int | None = None, more_fields: StateFields | None = None
+) -> Iterator[str]:
+    """The document in pieces, with one state a line and at `most` so many for each sector."""
+    head = {
+        "format": FORMAT,
+        "version": VERSION,
+        "complex": states.system.complex.name,
+        "dim": states.system.dim,
+        "which": states.which,
+        **_verdict(states),
+    }
+    yield json.dumps(head)[:-1] + ',\n"sectors": {'
+    for number, (name, sector) in enumerate(states.sectors.items()):
+        yield f'{"," if number else ""}\n"{name}": ' + json.dumps(_sector_fields(states, sector))[:-1]
+        if sector.listed:
+            shown = sector.count if most is None else min(most, sector.count)
+            yield f', "listed": {shown}, "states": ['
+            for position in range(shown):
+                state = sector[position]
+                fields = {**_state_fields(state, digits), **(more_fields(state) if more_fields else {})}
+                yield (",\n" if position else "\n") + json.dumps(fields)
+            yield "]"
+        yield "}"
+    yield '},\n"model": ' + json.dumps(_model_fields(states.system)) + "}\n"
+
+
+def _verdict(states: States | SectorStates) -> dict[str, Any]:
+    return {name: getattr(states, name) for name in ("count", "complete", "finite", "by_index")}
+
+
+def _sector_fields(states: States, sector: SectorStates) -> dict[str, Any]:
+    fields = {
+        **_verdict(sector),
+        "undecided": list(map(_undecided_fields, sector.undecided)),
+        "continua": list(map(_continuum_fields, sector.continua)),
+        "cells": states.system.cell_names(sector.sector),
+        "cycles": sector.sector.cycles.columns,
+        "blocks": [
+            {"cells": placed.cells, **_block_fields(block)}
+            for placed, block in zip(sector.sector.blocks, sector.blocks, strict=True)
+        ],
+    }
+    if sector.sector.name in states.partitions:
+        from topokura_exact.states.one_cycle.partition import Partition
+
+        flags = states.partitions[sector.sector.name]
+        cells = states.system.complex.cells(states.system.dim + (1 if sector.sector.name == "upper" else -1))
+        chosen = [cell for cell, flag in zip(cells, flags, strict=True) if flag]
+        kirchhoff = Partition(states.system, sector.sector.name, chosen).kirchhoff
+        fields["partition"] = {"second_branch": flags, "kirchhoff": list(map(str, kirchhoff))}
+    return fields
+
+
+def _block_fields(block: BlockResult) -> dict[str, Any]:
+    return {
+        "count": block.count,
+        "complete": block.complete,
+        "inhabited": block.inhabited,
+        "by_index": block.by_index,
+        "orbit_sizes": [{"size": size, "orbits": orbits} for size, orbits in block.orbit_sizes.items()],
+        "orbits": [{"winding": orbit.winding, "size": orbit.size} for orbit in block.orbits],
+    }
+
+
+def _undecided_fields(part: Undecided) -> dict[str, Any]:
+    return {"reason": part.reason, "cells": part.cells, "winding": part.winding, "region": part.region}
+
+
+def _continuum_fields(family: Continuum) -> dict[str, Any]:
+    return {
+        "cells": family.cells,
+        "parameters": list(map(str, family.parameters)),
+        "angles": list(map(str, family.angles)),
+        "multiplicity": family.multiplicity,
+        "description": family.description,
+        "encoded": list(map(encode, family.angles)),
+    }
+
+
+def _state_fields(state: SectorState, digits: int) -> dict[str, Any]:
+    fields = {
+        "winding": state.winding,
+        "paper_winding": state.paper_winding,
+        "normal": state.normal,
+        "stable": state.stable,
+        "degenerate": state.degenerate,
+        "index": state.index,
+        "angles": state.angles.to_json(digits),
+    }
+    if not state.normal:
+        # A winding determines a normal state. For any other, the loader needs more.
+        fields["parts"] = [[p.normal, p.stable, p.degenerate, p.index] for p in state.parts]
+        fields["encoded"] = [None if angle is None else encode(angle) for angle in state.angles.exact]
+    return fields
+
+
+def _label(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return list(map(_label, label))
+    if isinstance(label, Integral):
+        return int(label)
+    return label if label is None or (isinstance(label, float) and abs(label) < float("inf")) else str(label)
+
+
+def _model_fields(system: System) -> dict[str, Any]:
+    complex, dimensions = system.complex, range(system.complex.dimension + 1)
+    return {
+        "labels": [list(map(_label, complex.cells(n))) for n in dimensions],
+        "boundaries": [complex.boundary(n).columns for n in dimensions[1:]],
+        "omega": list(map(encode, system.omega)),
+        "coupling_lower": list(map(encode, system.lower.couplings)),
+        "coupling_upper": list(map(encode, system.upper.couplings)),
+    }

@@ -1,0 +1,219 @@
+"""States as a short summary and a readable table."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from topokura_exact.io.writers.escape import terminal_text
+from topokura_exact.states.results import SectorStates, States
+from topokura_exact.states.state import SectorState, describe
+
+_SYMBOLS = {"lower": "θ⁻", "upper": "θ⁺"}
+_ANGLES_WIDTH = 64
+_WINDING_WIDTH = 40
+_LONGEST_FORM = 28
+_TABLE_DIGITS = 6
+_MOST_NOTES = 8
+
+
+@dataclass(frozen=True)
+class TextStyle:
+    """With `digits`, every angle has a line of its own. `details` gives further lines for a state."""
+
+    most: int = 20
+    digits: int | None = None
+    orbits: bool = False
+    details: Callable[[SectorState], Iterable[str]] | None = None
+
+
+def text_lines(states: States, style: TextStyle) -> Iterator[str]:
+    yield from _summary(states)
+    sectors = [sector for sector in states.sectors.values() if sector.sector.size]
+    brief = style.digits is None and style.details is None and not style.orbits
+    as_pairs = (
+        brief and states.listed and sum(s.count > 1 for s in sectors) == 2 and states.count <= style.most
+    )
+    if as_pairs:
+        yield ""
+        yield from _pair_table(states)
+    for sector in sectors:
+        notes = list(_notes(states, sector, style))
+        if not as_pairs or notes:
+            yield ""
+            yield _heading(sector)
+        if sector.listed and sector.count and not as_pairs and not style.orbits:
+            yield from _sector_table(sector, style.most) if brief else _in_full(states, sector, style)
+            if sector.count > style.most:
+                yield f"  … {sector.count - style.most} more. See them with --max-rows N, or --format json or csv."
+        yield from notes
+
+
+def _plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _summary(states: States) -> Iterator[str]:
+    system = states.system
+    cells = _plural(system.complex.cell_counts[system.dim], "cell")
+    only = "" if len(states.sectors) == 2 else f", {next(iter(states.sectors))} sector only"
+    yield f"{terminal_text(system.complex.name or 'complex')}: phases on {cells} of dimension {system.dim}{only}"
+    kind = "" if states.which == "all" else f"{states.which} "
+    scope = " in the chosen partition" if states.partitions else ""
+    found = _plural(states.count, f"{'isolated ' if states.finite is False else kind}state") + scope
+    if sum(bool(sector.sector.size) for sector in states.sectors.values()) == 2:
+        found += f" ({states.lower.count} lower × {states.upper.count} upper)"
+    if states.finite is False:
+        found += ", and continua"
+    if states.complete:
+        yield f"{found}. Complete: it is proved that there are no {'other ' if states.count or not states.finite else ''}{kind}states{scope}."
+    else:
+        yield f"At least {found}. INCOMPLETE: these are proved, but there may be more."
+    if states.which == "normal":
+        yield "Normal states have only positive cosines and are stable. Other stable states can exist (--which stable)."
+    elif states.which == "all" and states.count:
+        degenerate = states.count - sum(states.by_index)
+        by_index = _cut([f"{index}: {n}" for index, n in enumerate(states.by_index)], 300) or "none"
+        yield f"By index: {by_index}" + (f"; degenerate: {degenerate}" if degenerate else "")
+
+
+def _heading(sector: SectorStates) -> str:
+    sizes = _plural(sector.sector.size, "cell"), _plural(sector.sector.cycles.shape[1], "winding component")
+    count = ("" if sector.complete else "at least ") + _plural(sector.count, "state")
+    return f"{sector.sector.name.capitalize()} sector {_SYMBOLS[sector.sector.name]}: {', '.join(sizes)}, {count}"
+
+
+def _cut(words: Iterable[str], width: int) -> str:
+    kept: list[str] = []
+    for word in words:
+        if kept and sum(map(len, kept)) + 2 * len(kept) + len(word) > width:
+            return ", ".join([*kept, "…"])
+        kept.append(word)
+    return ", ".join(kept)
+
+
+def _runs(words: Iterable[Any], width: int) -> str:
+    """A list in which three or more equal neighbours are written once."""
+
+    def pieces() -> Iterator[str]:
+        for word, run in itertools.groupby(map(str, words)):
+            length = len(list(run))
+            yield from [f"{word} (×{length})"] if length > 2 else [word] * length
+
+    return _cut(pieces(), width) or "–"
+
+
+def _short_angles(state: SectorState, width: int) -> str:
+    numbers = state.angles.to_json(_TABLE_DIGITS)
+    return _runs(
+        (form if (form := n["exact"]) and len(form) <= _LONGEST_FORM else n["value"] for n in numbers), width
+    )
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+
+
+def _pair_table(states: States) -> Iterator[str]:
+    rows = [["#", "z⁻", "z⁺", "kind", "θ⁻", "θ⁺"]]
+    for number, state in enumerate(states, 1):
+        windings = [_runs(part.winding, _WINDING_WIDTH // 2) for part in state.parts]
+        rows.append(
+            [
+                str(number),
+                *windings,
+                describe(state),
+                *(_short_angles(p, _ANGLES_WIDTH // 2) for p in state.parts),
+            ]
+        )
+    yield from _with_note(rows)
+
+
+def _sector_table(sector: SectorStates, most: int) -> Iterator[str]:
+    rows = [["#", "winding", "kind", "angles"]]
+    for number, state in enumerate(sector[:most], 1):
+        rows.append(
+            [
+                str(number),
+                _runs(state.winding, _WINDING_WIDTH),
+                describe(state),
+                _short_angles(state, _ANGLES_WIDTH),
+            ]
+        )
+    yield from _with_note(rows)
+
+
+def _with_note(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    yield from _aligned(rows)
+    if any(cell.endswith("…") for row in rows for cell in row):
+        yield "  Rows are cut at …; --digits D shows every angle."
+
+
+def _in_full(states: States, sector: SectorStates, style: TextStyle) -> Iterator[str]:
+    names = list(map(terminal_text, states.system.cell_names(sector.sector)))
+    for position in range(min(style.most, sector.count)):
+        state = sector[position]
+        paper = (
+            ""
+            if state.paper_winding == state.winding
+            else f" ({list(state.paper_winding)} in the paper's convention)"
+        )
+        yield f"State {position + 1}: winding {list(state.winding)}{paper}, {describe(state)}"
+        if style.digits is None:
+            yield f"  angles: {_short_angles(state, _ANGLES_WIDTH)}"
+        else:
+            numbers = zip(names, state.angles.to_json(style.digits), strict=True)
+            yield from _aligned(
+                [[name, n["value"] or "", f"= {n['exact']}" if n["exact"] else ""] for name, n in numbers]
+            )
+        yield from (f"  {line}" for line in (style.details(state) if style.details else ()))
+
+
+def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[str]:
+    names = states.system.cell_names(sector.sector)
+
+    def where(cells: Sequence[int]) -> str:
+        return "" if len(cells) == len(names) else f" on {_cut((terminal_text(names[c]) for c in cells), 30)}"
+
+    def some(lines: Sequence[Any], spell: Callable[[Any], str], most: int) -> Iterator[str]:
+        yield from (f"  {spell(line)}" for line in lines[:most])
+        if len(lines) > most:
+            yield f"  … {len(lines) - most} more in --format json."
+
+    def continuum(family: Any) -> str:
+        many = f" One of {family.multiplicity} families." if family.multiplicity > 1 else ""
+        parameters = ", ".join(map(str, family.parameters))
+        angles = _runs(family.angles, 100)
+        return f"Continuum{where(family.cells)}: {angles}, for all {parameters}.{many} {family.description}".rstrip()
+
+    def undecided(part: Any) -> str:
+        winding = f", winding {_runs(part.winding, _WINDING_WIDTH)}" if part.winding else ""
+        box = f" [angles {_cut((f'{a:.4g}…{b:.4g}' for a, b in part.region), 70)}]" if part.region else ""
+        return f"Undecided{where(part.cells)}{winding}: {part.reason}{box}"
+
+    def orbit(found: Any) -> str:
+        return (
+            f"Orbit of {_plural(found.size, 'state')}{where(found.cells)}: winding {_runs(found.winding, 90)}"
+        )
+
+    yield from some(sector.continua, continuum, _MOST_NOTES)
+    yield from some(sector.undecided, undecided, _MOST_NOTES)
+    if style.orbits:
+        yield from some(sector.orbits, orbit, style.most)
+        sizes = [
+            (placed.cells, block.orbit_sizes)
+            for placed, block in zip(sector.sector.blocks, sector.blocks, strict=True)
+            if block.orbit_sizes
+        ]
+        yield from some(
+            sizes,
+            lambda entry: (
+                f"Orbits{where(entry[0])}: "
+                + ", ".join(f"{n} of size {size}" for size, n in entry[1].items())
+            ),
+            _MOST_NOTES,
+        )
