@@ -18,7 +18,7 @@ from topokura_exact.cli.running import (
 )
 from topokura_exact.errors import InputError
 
-_FILE_HELP = "Rows of phases, one answer a row: CSV, .npy, or - for standard input. Columns `stable` and `index` are claims."
+_FILE_HELP = "A row of phases for each answer, with optional columns stable and index: CSV, .npy or -."
 _TOLERANCE_HELP = (
     "The largest error of an angle in a match. Default: 0.01, or what rounding explains if that is more."
 )
@@ -50,7 +50,9 @@ def audit(
 ) -> None:
     """Check another program's phase-locked states against the proved ones.
 
-    Exit status: 1 if a fault is proved (a spurious, invalid, misclassified or duplicate row, or a missed state); else 3 if a row is undecided or the list of states is not complete.
+    Exit status 1: a row is spurious, invalid, misclassified or a duplicate, or a state is missed.
+
+    Exit status 3: no such fault is proved, but a row is undecided or the list of states is not complete.
     """
     if file == "-" and "-" in vars(options).values():
         raise InputError("standard input (-) can be read only once; give the other input as a file")

@@ -52,11 +52,7 @@ def audit(
     encoding: str | None = None,
     **run: Unpack[RunOptions],
 ) -> Audit:
-    """A verdict on each row of phases θ, from a path or an array, and the states that the rows missed.
-
-    The reference is `states`, or else the `which` states ("normal" by default). `stable` and `index` are claims,
-    one for all rows or one for each. The two `allow_` flags and `strict` only change what counts as a failure.
-    """
+    """`Model.audit`. The two `allow_` flags and `strict` only change what counts as a failure."""
     if not isinstance(model, System):
         raise InputError(f"expected a Model, not a {type(model).__name__}")
     if isinstance(rows, str | os.PathLike):
@@ -70,7 +66,7 @@ def audit(
 
 
 def assert_states(model: System, rows: Any, **options: Unpack[AuditOptions]) -> Audit:
-    """Raise AssertionError, with the report, unless the `audit` with these options is proved to pass."""
+    """Raise AssertionError, with the report, unless `model.audit(rows, **options)` passes."""
     __tracebackhide__ = True  # pytest then shows the caller's line.
     result = audit(model, rows, **options)
     if not result.passed:

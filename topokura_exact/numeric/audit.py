@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 from topokura_exact.errors import InputError
 from topokura_exact.model.system import System
@@ -12,7 +13,7 @@ from topokura_exact.numeric.arguments import number_between
 from topokura_exact.numeric.claims import Claim
 from topokura_exact.numeric.locating import Finding, Locator, named
 from topokura_exact.numeric.positions import position_of
-from topokura_exact.numeric.verdicts import Audit, RowVerdict
+from topokura_exact.numeric.verdicts import Audit, RowVerdict, Verdict
 from topokura_exact.runtime.control import Control
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import States
@@ -50,10 +51,15 @@ def audit(
         raise InputError(f"which is {which!r}, but `states` holds the {states.which!r} ones")
     auditor = _Auditor(states, tolerance)
     rows = []
+    search_was_interrupted = control.interrupted
     for number, claim in enumerate(claims, 1):
         control.progress.report("auditing the rows", (number - 1) / len(claims))
-        rows.append(auditor.judge(number, claim))
-    matched = sum(_is_of_kind(state, states.which) for state in auditor.first_rows)
+        if control.interrupted and not search_was_interrupted:
+            auditor.unresolved += 1
+            rows.append(RowVerdict(number, claim.place, "undecided", "the audit was interrupted"))
+        else:
+            rows.append(auditor.judge(number, claim))
+    matched = sum(row.verdict == "matched" for row in auditor.first_rows.values())
     return Audit(states, tuple(rows), matched, auditor.unresolved)
 
 
@@ -63,7 +69,7 @@ class _Auditor:
     def __init__(self, states: States, tolerance: float | None) -> None:
         self._states, self._tolerance = states, tolerance
         self._locator = Locator(states.system, states)
-        self.first_rows: dict[State, RowVerdict] = {}
+        self.first_rows: dict[tuple[int, ...], RowVerdict] = {}
         self.unresolved = 0
 
     def judge(self, number: int, claim: Claim) -> RowVerdict:
@@ -85,19 +91,24 @@ class _Auditor:
         row = replace(row, distance=found.distance, digits=_digits(found, claim))
         if found.state is None:
             return self._on_continuum(row, claim)
-        return self._at_state(row, claim, found.state)
+        row = self._at_state(row, claim, found.state)
+        if row.verdict == "misclassified" and found.may_have_twin:
+            return replace(row, verdict="undecided", reason=f"{row.reason}, unless another state is as near")
+        return row
 
     def _on_continuum(self, row: RowVerdict, claim: Claim) -> RowVerdict:
         reason = "a true state, on a continuum"
         if claim.stable:
             return replace(row, verdict="misclassified", reason=f"claimed stable, but {reason}: degenerate")
-        verdict = "continuum" if self._states.which == "all" else "other"
+        verdict: Verdict = "continuum" if self._states.which == "all" else "other"
         unchecked = "" if claim.index is None else "; the index is not checked"
         return replace(row, verdict=verdict, reason=reason + unchecked)
 
     def _at_state(self, row: RowVerdict, claim: Claim, state: State) -> RowVerdict:
         which = self._states.which
-        if first := self.first_rows.get(state):
+        # The locator keeps one object for each state of a block, and comparing those is quick.
+        key = tuple(id(part) for sector in state.parts for part in sector.parts)
+        if first := self.first_rows.get(key):
             reason = f"the same state as row {first.number}"
             row = replace(
                 row, verdict="duplicate", reason=reason, position=first.position, duplicate_of=first.number
@@ -113,7 +124,7 @@ class _Auditor:
         else:
             row = replace(row, verdict="matched", reason=f"{named(state)}, which the incomplete list lacks")
         row = replace(row, state=state)
-        self.first_rows.setdefault(state, row)
+        self.first_rows.setdefault(key, row)
         return _with_classification(row, claim, state)
 
 
@@ -152,6 +163,6 @@ def _digits(found: Finding, claim: Claim) -> int:
 
 
 def _may_be_doubles(claim: Claim) -> bool:
-    """Whether the huge phases have no more digits than a double, so that rounding may be all that is wrong."""
+    """Whether the huge phases have only a double's digits, so that rounding may be all that is wrong."""
     huge = (x for x in claim.theta or () if abs(float(x)) > _HUGE_PHASE)
-    return all(x == type(x)(repr(float(x))) or x == float(x) for x in huge if hasattr(x, "limit_denominator"))
+    return all(x in (Fraction(repr(float(x))), Fraction(float(x))) for x in huge)

@@ -40,9 +40,9 @@ class Share:
 
 @dataclass(frozen=True, repr=False)
 class Basins:
-    """Where `samples` uniformly random starts ended. `shares` has the states that were reached, largest first.
+    """Where `samples` uniformly random starts ended. `shares` has the states reached, largest first.
 
-    Each interval holds on its own with the probability `confidence`. `complete` is False if the run was cut short.
+    Each interval holds on its own at the level `confidence`. `complete` is False if the run was cut short.
     """
 
     system: System
@@ -62,7 +62,7 @@ class Basins:
     __iter__ = None
 
     def __repr__(self) -> str:
-        return f"<basins of {len(self.shares)} states from {self.samples} starts, {self.not_locked.count} not locked>"
+        return f"<basins of {len(self.shares)} states from {self.samples} starts>"
 
 
 class _Batch(NamedTuple):

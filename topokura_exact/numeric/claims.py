@@ -23,7 +23,7 @@ _NEGLIGIBLE_EXPONENT = -2_000
 
 @dataclass(frozen=True)
 class Claim:
-    """One row. `theta` is None if an entry is not a finite number; `decimals` are those of its finest entry."""
+    """One row. `theta` is None unless all entries are finite; `decimals` are those of its finest entry."""
 
     place: str
     theta: tuple[Exact, ...] | None

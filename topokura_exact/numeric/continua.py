@@ -1,4 +1,4 @@
-"""Proving that given angles lie next to a flat family x₀ + Vt of states. Floats guess it, and an identity decides."""
+"""Flat families x₀ + Vt of states next to given angles. Floats guess them, and an identity in t decides."""
 
 from __future__ import annotations
 

@@ -9,15 +9,15 @@ from fractions import Fraction
 from typing import Literal
 
 import numpy as np
-from scipy import linalg
 
 from topokura_exact.errors import InputError, LimitError, UndecidedError
 from topokura_exact.numeric.arguments import whole_number
 from topokura_exact.numeric.equations import Equations, Floats
 from topokura_exact.numeric.integration import ScipyStepper
 from topokura_exact.runtime.control import Control, controlled
+from topokura_exact.states.linearisation.spectrum import spectrum
 from topokura_exact.states.results import States
-from topokura_exact.states.state import State
+from topokura_exact.states.state import State, describe
 from topokura_exact.topology.hodge import harmonic_drift
 
 Behaviour = Literal["attracts", "repels", "marginal", "unresolved"]
@@ -32,6 +32,7 @@ _PUSH = 1e-3
 _SIGNAL_TO_NOISE = 2e3
 _TIME_SCALES = 2
 _REST = 1e-11
+_RATE_DIGITS = 10
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ def check_states(
     seed = whole_number("the seed", seed, 0)
     positions = _chosen(states, whole_number("the number of states to check", max_states, 1), seed)
     probe = _Probe(states, seed)
-    checks = []
+    checks: list[StateCheck] = []
     for position in positions:
         if control.expired:
             break
@@ -142,7 +143,7 @@ class _Probe:
             [float(v) for v in harmonic_drift(system.complex, system.dim, list(system.omega))]
         )
         incidence = self._equations.incidence
-        values, vectors = linalg.eigh((incidence.T @ incidence).toarray())
+        values, vectors = np.linalg.eigh((incidence.T @ incidence).toarray())
         self._active = vectors[:, values > 1e-11 * values.max()]
         self._scale = self._equations.fastest_rate + abs(self._equations.omega).max()
 
@@ -156,20 +157,28 @@ class _Probe:
         drift_error = self._drift_error(theta)
         if drift_error > 1e3 * _REST * self._scale * size:
             faults.append(f"its harmonic velocity is off by {drift_error:.2g}")
-        predicted = leading_eigenvalue(state)
-        behaviour: Behaviour = "marginal" if predicted == 0 else "attracts"
-        measured = None
-        if predicted:
-            measured = self._rate(theta, predicted, faults)
-            behaviour = "unresolved" if measured is None else "attracts" if measured < 0 else "repels"
+        predicted = self._leading_eigenvalue(state, theta)
+        measured = self._rate(theta, predicted, faults) if predicted else None
+        behaviour: Behaviour
+        if measured is not None:
+            behaviour = "attracts" if measured < 0 else "repels"
+        else:
+            behaviour = "attracts" if predicted is None else "unresolved" if predicted else "marginal"
         expected = "attracts" if state.stable else "repels" if state.index else "marginal"
-        if behaviour not in (expected, "unresolved") and (state.stable or state.index is not None):
-            faults.append(
-                f"its class is that of a state that {expected}, but it {behaviour}".replace(
-                    "marginal", "is marginal"
-                )
-            )
+        if behaviour not in (expected, "unresolved") and state.index is not None:
+            faults.append(f"it is listed as {describe(state)}, but its behaviour is: {behaviour}")
         return StateCheck(position, state, behaviour, predicted, measured, drift_error, tuple(faults))
+
+    def _leading_eigenvalue(self, state: State, theta: Floats) -> float | None:
+        """None if all modes are harmonic. Where the exact spectrum is past its limit, floats give it."""
+        try:
+            return next(map(float, spectrum(state, _RATE_DIGITS).transverse), None)
+        except LimitError:
+            return 0.0 if state.degenerate and not state.index else float(self._modes(theta)[0][-1])
+
+    def _modes(self, theta: Floats) -> tuple[Floats, Floats]:
+        rates, modes = np.linalg.eigh(self._active.T @ self._equations.jacobian(0, theta) @ self._active)
+        return rates, modes
 
     def _drift_error(self, theta: Floats) -> float:
         time = 1 / self._scale
@@ -183,7 +192,7 @@ class _Probe:
         push = _PUSH * abs(predicted) / self._equations.fastest_rate
         if push < _SIGNAL_TO_NOISE * _ACCURACY * (1 + abs(theta).max() + abs(self._drift).max() * time):
             return None
-        _, modes = linalg.eigh(self._active.T @ self._equations.jacobian(0, theta) @ self._active)
+        _, modes = self._modes(theta)
 
         def growth(direction: Floats) -> float:
             start = theta + push * self._active @ direction / np.linalg.norm(direction)

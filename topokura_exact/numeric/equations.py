@@ -49,7 +49,8 @@ class Equations:
         """dθ/dt at a vector of phases, or at each column of a matrix. It does not depend on t."""
         phases = self._checked(theta, 0)
         forces: Floats = self._to_forces @ np.sin(self._to_angles @ phases)
-        return (self.omega if phases.ndim == 1 else self.omega[:, None]) - forces
+        omega: Floats = self.omega if phases.ndim == 1 else self.omega[:, None]
+        return omega - forces
 
     def jacobian(self, t: float, theta: ArrayLike) -> Floats:
         """The derivative of `rhs` by θ, as a dense symmetric matrix."""

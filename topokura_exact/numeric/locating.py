@@ -22,15 +22,16 @@ from topokura_exact.states.results import States
 from topokura_exact.states.state import SectorState, State, describe
 
 _GUARD_DIGITS = 30
-_SHOWN_COMPONENTS = 12
+_SHOWN_COMPONENTS, _SHOWN_NONZERO = 12, 6
 
 
 @dataclass(frozen=True)
 class Finding:
     """A state or a continuum within the tolerance, a proof that there is none, or neither.
 
-    With "none", `state` may be one that lies farther away. `places` is −log₁₀ of the distance, which can be too
-    small for a float. `may_be_listed` is False if an undecided point is surely none of the listed states.
+    With "none", `state` may be one that lies farther away. `places` is −log₁₀ of the distance, which can be
+    too small for a float. `may_be_listed` is False if an undecided point is surely no listed state.
+    `may_have_twin` says that a second state, as near as the first, is not ruled out.
     """
 
     status: Status
@@ -39,6 +40,7 @@ class Finding:
     distance: float | None = None
     places: float = 0.0
     may_be_listed: bool = False
+    may_have_twin: bool = False
 
 
 class Locator:
@@ -97,7 +99,7 @@ class Locator:
                 else Finding("none", reason)
             )
         if "undecided" in statuses:
-            if any(near.ambiguous for near in parts):
+            if any(near.ambiguous and near.state is None for near in parts):
                 reason = "it has too few right digits to tell two nearby states apart"
             else:
                 reason = (
@@ -106,7 +108,10 @@ class Locator:
             pairs = zip(parts, self._finders, strict=True)
             listed = all(near.state or near.ambiguous or not finder.knows_listed for near, finder in pairs)
             return Finding("undecided", reason, may_be_listed=listed)
-        return Finding("continuum" if state is None else "state", "", state, distance, places)
+        twin = any(near.ambiguous for near in parts)
+        return Finding(
+            "continuum" if state is None else "state", "", state, distance, places, may_have_twin=twin
+        )
 
 
 def _joined(sector: Sector, answers: Sequence[Near]) -> SectorState:
@@ -114,8 +119,9 @@ def _joined(sector: Sector, answers: Sequence[Near]) -> SectorState:
 
 
 def named(state: State) -> str:
-    """A state in a few words, such as "the state with z- = (1), z+ = (0) (normal)"."""
-    return f"the state{' with ' * bool(windings(state))}{windings(state)} ({describe(state)})"
+    """A state in a few words, such as "the state with z- = 1, z+ = 0 (normal)"."""
+    turns = windings(state)
+    return f"the state with {turns} ({describe(state)})" if turns else f"a state ({describe(state)})"
 
 
 def windings(state: State) -> str:
@@ -125,8 +131,11 @@ def windings(state: State) -> str:
 
 
 def _vector(winding: Winding) -> str:
+    """A long vector is given by its nonzero components, as [place]=value."""
     if len(winding) == 1:
         return str(winding[0])
-    return (
-        f"({', '.join(map(str, winding[:_SHOWN_COMPONENTS]))}{', ...' * (len(winding) > _SHOWN_COMPONENTS)})"
-    )
+    if len(winding) <= _SHOWN_COMPONENTS:
+        return str(winding)
+    nonzero = [f"[{place}]={z}" for place, z in enumerate(winding) if z]
+    shown = [*nonzero[:_SHOWN_NONZERO], *["..."] * (len(nonzero) > _SHOWN_NONZERO)]
+    return f"(0 but for {', '.join(shown)})" if shown else "(0, ..., 0)"

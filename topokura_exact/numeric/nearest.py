@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -13,24 +15,30 @@ from flint import arb, ctx
 from topokura_exact.model.block import Block
 from topokura_exact.numeric.continua import FlatFamilies
 from topokura_exact.numeric.equations import Floats, wrapped
-from topokura_exact.numeric.exclusion import is_excluded
 from topokura_exact.numeric.positions import same_state
 from topokura_exact.runtime.control import Control
 from topokura_exact.states.blocks import BlockResult, BlockState, Request, Which
 from topokura_exact.states.point.block_state import ProvedState, prove_state
+from topokura_exact.states.point.equations import Chart, Equations
+from topokura_exact.states.point.exclusion import alone, excluded, unbalanced
 from topokura_exact.states.solve import solve_block
 
 Status = Literal["state", "continuum", "none", "undecided"]
 
-# A list this short is read through. In a longer one, a state is first proved from the angles and then looked up.
+# A list this short is read through. With a longer one, a state is proved from the angles and looked up.
 _READ_STATES, _READ_ANGLES = 3_000, 100_000
 # As a last resort, a block this small is searched for all of its states, for this long.
 _SEARCHED_CELLS, _SEARCH_SECONDS = 24, 5.0
 _FLOAT_SLACK = 1e-9
+# A state this near is worth finding, if only to say how far off a point is.
+_WORTH_NEWTON = 0.1
 
 
 class Near(NamedTuple):
-    """The answer for one block. With "none", `state` may be one that lies beyond the tolerance."""
+    """The answer for one block. With "none", `state` may be one that lies beyond the tolerance.
+
+    `ambiguous` says that another state could be meant: a known one if undecided, or else an unknown one.
+    """
 
     status: Status
     state: BlockState | None = None
@@ -38,48 +46,70 @@ class Near(NamedTuple):
     ambiguous: bool = False
 
 
+class _Query(NamedTuple):
+    angles: Sequence[arb]
+    floats: Floats
+    tolerance: float
+    rounding: float
+
+    def reach(self, distance: arb) -> arb:
+        """How near a second state must be to compete with one at this distance."""
+        if distance.contains(0):
+            return arb(0)
+        return (2 * distance).max(arb(self.rounding)).min(arb(self.tolerance))
+
+
 class BlockFinder:
     """The known states of a block, to which each newly proved one is added."""
 
     def __init__(self, block: Block, result: BlockResult | None = None, which: Which = "normal") -> None:
         self._block, self._families = block, FlatFamilies(block)
+        self._equations = Equations(block, (Fraction(0),) * block.size, (0,) * block.size)
         self._known: list[BlockState] = []
-        self._isolation: list[float] = []
+        self._isolation: dict[int, float] = {}
         self._table = np.empty((0, block.size))
         self._knows_normal = self._knows_all = self._searched = False
         self.knows_listed = result is not None and self._read(result, which)
 
     def find(self, angles: Sequence[arb], tolerance: float, rounding: float) -> Near:
-        """The answer for angles in about [−π, π], whose own error may be `rounding`, at the current precision."""
-        floats = np.array([float(x) for x in angles])
-        near = self._among_known(angles, floats, tolerance, rounding)
-        if self._is_settled(near, floats, tolerance):
+        """The answer for angles in about [−π, π] that may be off by `rounding`, at the current precision."""
+        query = _Query(angles, np.array([float(x) for x in angles]), tolerance, rounding)
+        if self._is_settled(near := self._among_known(query), query):
             return near
-        self._learn(prove_state(self._block, floats.tolist()))
-        near = self._among_known(angles, floats, tolerance, rounding)
-        if self._is_settled(near, floats, tolerance):
+        chart = replace(self._equations.at_current_precision(), origin=list(angles))
+        if unbalanced(chart, max(tolerance, _WORTH_NEWTON)):
             return near
-        if near.status == "none" and is_excluded(self._block, angles, tolerance):
+        self._learn(prove_state(self._block, query.floats.tolist()))
+        if self._is_settled(near := self._among_known(query), query) or unbalanced(chart, tolerance):
             return near
-        if point := self._families.point_near(angles):
-            distance = _largest([x - y for x, y in zip(point, angles, strict=True)])
-            if distance < tolerance and (near.distance is None or distance < near.distance):
+        return near if _is_alone(near, query, chart) else self._near_degeneracy(near, query, chart)
+
+    def _near_degeneracy(self, near: Near, query: _Query, chart: Chart) -> Near:
+        """The slow ways, for points where the Jacobian is almost singular."""
+        if point := self._families.point_near(query.angles):
+            distance = _largest([x - y for x, y in zip(point, query.angles, strict=True)])
+            if distance < query.tolerance and (near.distance is None or distance < near.distance):
                 return Near("continuum", None, distance)
-        self._learn(prove_state(self._block, floats.tolist(), degenerate=True))
-        near = self._among_known(angles, floats, tolerance, rounding)
-        if near.status == "none" and not self._searched and self._block.size <= _SEARCHED_CELLS:
+        if near.status == "none" and excluded(chart, query.tolerance, splitting=False):
+            return near
+        self._learn(prove_state(self._block, query.floats.tolist(), degenerate=True))
+        near = self._among_known(query)
+        if near.status == "none" and excluded(chart, query.tolerance):
+            return near
+        if near.ambiguous or (near.status == "state" and near.state and near.state.degenerate):
+            return near
+        if not self._searched and self._block.size <= _SEARCHED_CELLS:
             self._searched = True
             self._read(solve_block(self._block, Request("all"), Control(_SEARCH_SECONDS)), "all")
-            near = self._among_known(angles, floats, tolerance, rounding)
-        return (
-            near if near.status != "none" or self._is_settled(near, floats, tolerance) else Near("undecided")
-        )
+            near = self._among_known(query)
+        if self._is_settled(near, query):
+            return near
+        return near._replace(ambiguous=True) if near.status == "state" else Near("undecided")
 
     def _read(self, result: BlockResult, which: Which) -> bool:
         """Take in a list if it is short enough."""
-        if result.states is None or result.count > min(
-            _READ_STATES, max(3, _READ_ANGLES // self._block.size)
-        ):
+        most = min(_READ_STATES, max(3, _READ_ANGLES // self._block.size))
+        if result.states is None or result.count > most:
             return False
         listed = [result.states[position] for position in range(result.count)]
         self._add([state for state in listed if self._place(state) is None] if self._known else listed)
@@ -89,7 +119,6 @@ class BlockFinder:
 
     def _add(self, states: list[BlockState]) -> None:
         self._known += states
-        self._isolation += [0.0] * len(states)
         self._table = np.vstack([self._table, *map(_floats, states)])
 
     def _place(self, state: BlockState) -> int | None:
@@ -100,53 +129,59 @@ class BlockFinder:
         if not isinstance(state, ProvedState):
             return
         if (place := self._place(state)) is None:
-            place = len(self._known)
             self._add([state])
-        self._isolation[place] = max(self._isolation[place], state.isolation)
+        known = state if place is None else self._known[place]
+        self._isolation[id(known)] = max(self._isolation.get(id(known), 0.0), state.isolation)
 
     @cached_property
     def _cycles(self) -> Any:
         return self._block.cycles.to_scipy(float)
 
-    def _among_known(self, angles: Sequence[arb], floats: Floats, tolerance: float, rounding: float) -> Near:
+    def _among_known(self, query: _Query) -> Near:
         """The nearest known state; "none" here says only that it is too far."""
-        differences = wrapped(self._table - floats)
+        differences = wrapped(self._table - query.floats)
         gaps = abs(differences).max(axis=1)
         # On a long cycle, close angles can differ by a whole turn in sum. No small change of θ does that.
         gaps[abs(differences @ self._cycles).max(axis=1, initial=0) > math.pi] = math.inf
         if not np.isfinite(gaps).any():
             return Near("none")
-        close = np.flatnonzero(
-            gaps <= max(gaps.min(), min(tolerance, max(2 * gaps.min(), rounding))) + _FLOAT_SLACK
-        )
-        (distance, place), *rivals = sorted(
-            ((self._distance(i, angles), i) for i in close), key=lambda p: p[0].mid()
-        )
-        if distance > tolerance:
-            return Near("none", self._known[place], distance)
-        reach = arb(0) if distance.contains(0) else (2 * distance).max(arb(rounding)).min(arb(tolerance))
-        if rivals and rivals[0][0] < reach:
+        limit = max(gaps.min(), min(query.tolerance, max(2 * gaps.min(), query.rounding))) + _FLOAT_SLACK
+        close = [self._known[i] for i in np.flatnonzero(gaps <= limit)]
+        measured = [(_largest(_offsets(state, query.angles)), state) for state in close]
+        (distance, state), *rivals = sorted(measured, key=lambda pair: pair[0].mid())
+        if distance > query.tolerance:
+            return Near("none", state, distance)
+        # Two degenerate points this close are most likely on one continuum, and the nearer will do.
+        twins = (other for gap, other in rivals if gap < query.reach(distance))
+        if any(not (other.degenerate and state.degenerate) for other in twins):
             return Near("undecided", ambiguous=True)
-        return Near("state", self._known[place], distance)
+        return Near("state", state, distance)
 
-    def _distance(self, place: int, angles: Sequence[arb]) -> arb:
-        exact = self._known[place].enclose(ctx.prec)
-        return _largest([wrapped_ball(x - y) for x, y in zip(exact, angles, strict=True)])
-
-    def _is_settled(self, near: Near, floats: Floats, tolerance: float) -> bool:
-        """Whether no unknown state can change the answer."""
+    def _is_settled(self, near: Near, query: _Query) -> bool:
+        """Whether what is known already shows that no other state can change the answer."""
         if self._knows_all or near.ambiguous:
             return True
-        distance = math.inf if near.distance is None else float(near.distance)
-        reach = min(2 * distance, tolerance) * (1 + _FLOAT_SLACK)
+        reach = query.tolerance if near.distance is None else float(query.reach(near.distance))
         # Where every cosine is positive, a winding has one state at most.
-        all_normal = abs(floats).max() + reach < math.pi / 2 - _FLOAT_SLACK
+        all_normal = abs(query.floats).max() + reach < math.pi / 2 - _FLOAT_SLACK
         if all_normal and (self._knows_normal or (near.state is not None and near.state.normal)):
             return True
-        if near.state is None or near.distance is None:
+        if near.distance is None:
             return False
-        isolation = self._isolation[self._known.index(near.state)]
-        return distance + reach < isolation * (1 - _FLOAT_SLACK) or bool(near.distance.contains(0))
+        isolation = self._isolation.get(id(near.state), 0.0) * (1 - _FLOAT_SLACK)
+        return bool(near.distance.contains(0)) or float(near.distance) + reach < isolation
+
+
+def _is_alone(near: Near, query: _Query, chart: Chart) -> bool:
+    if near.state is None or near.distance is None:
+        return False
+    lifted = [x + offset for x, offset in zip(query.angles, _offsets(near.state, query.angles), strict=True)]
+    radius = query.tolerance if near.status == "none" else float(query.reach(near.distance))
+    return alone(chart, radius, lifted)
+
+
+def _offsets(state: BlockState, angles: Sequence[arb]) -> list[arb]:
+    return [wrapped_ball(x - y) for x, y in zip(state.enclose(ctx.prec), angles, strict=True)]
 
 
 def wrapped_ball(angle: arb) -> arb:

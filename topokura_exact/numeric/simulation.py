@@ -81,6 +81,11 @@ class Simulation:
         return self._trajectory.ending == "stopped"
 
     @property
+    def at_rest(self) -> bool:
+        """Whether a run with no given time ended because its angles stood still."""
+        return self._trajectory.ending == "rest"
+
+    @property
     def method(self) -> str:
         return self._trajectory.method
 

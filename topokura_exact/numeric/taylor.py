@@ -1,6 +1,6 @@
 """A Taylor-series integrator at any precision.
 
-mpmath evaluates the sines and holds the results. The series themselves are in fixed point, on Python's integers:
+mpmath evaluates the sines and holds the results. The series are in fixed point, on Python's integers:
 `mpmath.odefun` finds them by differences at many times the precision, which is far slower.
 """
 
@@ -71,7 +71,7 @@ class TaylorStepper:
         return self._lower.apply(theta) + self._upper.T.apply(theta)
 
     def _expand(self, theta: list[int]) -> list[list[int]]:
-        """The Taylor coefficients of θ, by the recurrences of (sin x)′ = x′ cos x and (cos x)′ = −x′ sin x."""
+        """The Taylor coefficients of θ, from (sin x)′ = x′ cos x and (cos x)′ = −x′ sin x."""
         bits, split = self._bits, self._lower.shape[0]
         pairs = [libmp.mpf_cos_sin(libmp.from_man_exp(x, -bits), bits + 8) for x in self._angles(theta)]
         cosines = [[int(libmp.to_fixed(cosine, bits))] for cosine, _ in pairs]

@@ -34,7 +34,7 @@ def trajectory(
 ) -> Axes:
     """A curve for each phase θ, or each angle of θ⁻ ("lower") or θ⁺ ("upper") with the end state dashed.
 
-    Angles are continuous curves that end in about (−π, π]. Of more than 500 cells, an evenly spaced choice is drawn.
+    Angles are not wrapped, but shifted by whole turns to end at the state. At most 500 cells are drawn.
     """
     if quantity not in get_args(Quantity):
         raise InputError(f"quantity must be 'theta', 'lower' or 'upper', not {quantity!r}")
@@ -103,6 +103,11 @@ def simulation_figure(run: Simulation) -> Figure:
     for ax, quantity in zip(panels, quantities, strict=True):
         trajectory(run, quantity, ax=ax).set_xlabel("")
     order_parameters(run, ax=last)
+    if run.at_rest:  # Most of such a run only confirms the rest, and would squeeze the transient.
+        angles = np.exp(1j * np.hstack([run.theta_lower, run.theta_upper]))
+        away = abs(angles - angles[-1]).max(axis=1, initial=0)
+        if len(moving := np.flatnonzero(away > 1e-3 * away.max())) and away.max() > 1e-6:
+            last.set_xlim(0, min(run.times[-1], 1.5 * run.times[moving[-1] + 1]))
     return figure
 
 

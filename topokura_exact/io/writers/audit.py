@@ -4,9 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
-from topokura_exact.io.writers.numeric_parts import aligned, counted, csv_text, json_report, state_json
+from topokura_exact.io.writers.numeric_parts import (
+    aligned,
+    counted,
+    csv_text,
+    json_report,
+    short_list,
+    state_json,
+)
 from topokura_exact.numeric.locating import named
 from topokura_exact.numeric.verdicts import Audit, RowVerdict
+from topokura_exact.states.state import State
 
 DEFAULT_SHOWN_MISSED = 50
 
@@ -37,6 +45,13 @@ def _missed(audit: Audit, most: int) -> list[int]:
     return [position for _, position in zip(range(most), audit.missed_positions(), strict=False)]
 
 
+def _described(state: State) -> str:
+    """A state's name; with its angles unless it is normal, for then the windings do not identify it."""
+    marked = () if state.normal else (("theta-", state.theta_lower), ("theta+", state.theta_upper))
+    angles = [f"{mark} = {short_list([f'{x:.4g}' for x in xs.numpy()])}" for mark, xs in marked if len(xs)]
+    return "; ".join([named(state), *angles])
+
+
 def _fields(row: RowVerdict) -> dict[str, Any]:
     return {"row": row.number, **{name: getattr(row, name) for name in _COLUMNS}}
 
@@ -60,7 +75,7 @@ def audit_text(audit: Audit, shown_missed: int = DEFAULT_SHOWN_MISSED) -> str:
         )
     if audit.missed:
         missed = _missed(audit, shown_missed)
-        lines += ["", "Missed:", *aligned([("", position, named(states[position])) for position in missed])]
+        lines += ["", "Missed:", *aligned([("", i, _described(states[i])) for i in missed])]
         if audit.missed > len(missed):
             lines.append(f"  and {audit.missed - len(missed)} more; --show-missed N lists more.")
     return "\n".join([*lines, "", _conclusion(audit), ""])
@@ -94,5 +109,7 @@ def audit_json(audit: Audit, shown_missed: int = DEFAULT_SHOWN_MISSED) -> str:
 
 def audit_csv(audit: Audit, shown_missed: int = DEFAULT_SHOWN_MISSED) -> str:
     """A line for each row, and then one for each missed state. No field holds text of the user's."""
-    missed = (["", "missed", i, "", "", "", "", named(audit.states[i])] for i in _missed(audit, shown_missed))
+    missed = (
+        ["", "missed", i, "", "", "", "", _described(audit.states[i])] for i in _missed(audit, shown_missed)
+    )
     return csv_text([["row", *_COLUMNS], *(_fields(row).values() for row in audit.rows), *missed])

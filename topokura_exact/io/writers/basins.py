@@ -30,8 +30,8 @@ def basins_text(basins: Basins) -> str:
     ends = ends[:_SHOWN_STATES] + [(n.replace("_", " "), s) for n, s in _others(basins).items() if s.count]
     rows = [(s.count, f"{s.share:.4f}", "{:.4f} to {:.4f}".format(*s.interval), name) for name, s in ends]
     lines = [
-        f"{counted(basins.samples, 'random start')} (seed {basins.seed}) reached {counted(len(basins.shares), 'state')}"
-        f"{'' if basins.complete else '; the run was stopped early'}.",
+        f"{counted(basins.samples, 'random start')} (seed {basins.seed}) reached "
+        f"{counted(len(basins.shares), 'state')}{'' if basins.complete else '; the run was stopped early'}.",
         "",
         *aligned([("starts", "share", f"{level} interval", "end"), *rows]),
     ]

@@ -55,8 +55,10 @@ def check_text(result: DynamicsCheck) -> str:
         verdict = f"FAILED: the dynamics contradicts {counted(len(result.failures), 'state')}."
     elif result.passed:
         verdict = "Passed."
+    elif result.stopped:
+        verdict = "UNDECIDED: the run was stopped early."
     else:
-        verdict = f"Undecided: {'the run was stopped early' if result.stopped else 'some rates could not be measured'}."
+        verdict = "UNDECIDED: some rates could not be measured."
     return "\n".join([*lines, "", verdict, ""])
 
 

@@ -12,6 +12,8 @@ from topokura_exact.states.state import State
 
 VERSION = 1
 
+_SHOWN_ENTRIES = 12
+
 
 def json_report(kind: str, fields: dict[str, Any]) -> str:
     """A versioned JSON object, with a line for each field."""
@@ -41,6 +43,11 @@ def aligned(rows: Sequence[Sequence[Any]]) -> list[str]:
     texts = [["-" if value is None else str(value) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in texts]
+
+
+def short_list(texts: Sequence[str]) -> str:
+    more = f", ... ({len(texts)} in all)" if len(texts) > _SHOWN_ENTRIES else ""
+    return ", ".join(texts[:_SHOWN_ENTRIES]) + more
 
 
 def counted(count: int, noun: str) -> str:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from topokura_exact.exact.vector import RealVector
-from topokura_exact.io.writers.numeric_parts import aligned, csv_text, json_report, state_json
+from topokura_exact.io.writers.numeric_parts import aligned, csv_text, json_report, short_list, state_json
 from topokura_exact.numeric.simulation import Simulation
 from topokura_exact.runtime.files import atomic_write
 
-_SHOWN_ANGLES = 12
+_SHORT_FORM = 24
 _STATE_DIGITS = 17
 
 
@@ -86,7 +86,6 @@ def simulation_text(run: Simulation) -> str:
 
 
 def _angles(angles: RealVector, digits: int) -> str:
-    numbers = angles.to_json(digits)[:_SHOWN_ANGLES]
-    texts = [n["exact"] if n["exact"] and len(n["exact"]) <= 24 else n["value"] for n in numbers]
-    more = f", ... ({len(angles)} in all)" if len(angles) > _SHOWN_ANGLES else ""
-    return ", ".join(map(str, texts)) + more
+    """Closed forms where they are short, and else decimals."""
+    forms = ((number["exact"] or "", number["value"] or "") for number in angles.to_json(digits))
+    return short_list([exact if 0 < len(exact) <= _SHORT_FORM else value for exact, value in forms])
