@@ -54,6 +54,8 @@ _EXPORTS = {
     "TableSector": "studies.tables_rows",
     "format_table": "io.writers.table",
     "Model": "api",
+    "sweep": "api",
+    "Sweep": "studies.sweep.results",
     "load_states": "api",
     "save_states": "io.saved_states",
     "State": "states.state",

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from topokura_exact.states.one_cycle.partition import Partition
     from topokura_exact.states.point.certify import Certification
     from topokura_exact.states.state import SectorState, State
+    from topokura_exact.studies.sweep.results import Sweep
+    from topokura_exact.topology.complex import CellComplex
 
 
 class SolveOptions(RunOptions, total=False):
@@ -150,3 +152,31 @@ def load_states(path: str | os.PathLike[str]) -> States:
     from topokura_exact.io.saved_states import read_states
 
     return read_states(path, Model)
+
+
+def sweep(
+    complex: CellComplex,
+    dim: int | None = None,
+    *,
+    between: tuple[Any, Any],
+    parameter: Any = "w",
+    omega: Any = 0,
+    coupling_lower: Any = 1,
+    coupling_upper: Any = 1,
+    which: Which = "normal",
+    sector: SectorName | None = None,
+    digits: int = 30,
+    **run: Unpack[RunOptions],
+) -> Sweep[Model]:
+    """Every threshold of the "normal" or "stable" states as a parameter runs `between` two numbers.
+
+    The frequencies and couplings are as for `Model`, and may hold the `parameter`, in text or in SymPy
+    expressions. The count is proved on the whole of each interval between the thresholds.
+    """
+    from topokura_exact.studies.sweep.family import Family
+    from topokura_exact.studies.sweep.run import run_sweep
+
+    data = {"omega": omega, "coupling_lower": coupling_lower, "coupling_upper": coupling_upper}
+    with controlled(**run) as control:
+        family = Family(Model, complex, dim, parameter, between, **data)
+        return run_sweep(family, which, control, sector=sector, digits=digits)

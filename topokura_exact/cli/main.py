@@ -18,6 +18,7 @@ _COMMANDS = (
     "states",
     "info",
     "table",
+    "sweep",
     "check",
     "simulate",
     "audit",

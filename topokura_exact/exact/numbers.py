@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -42,7 +42,7 @@ def _exact_expression(value: Any) -> Exact:
     return checked(plain(value.xreplace(decimals)), str(value))
 
 
-def exact_vector(values: Iterable[Any]) -> tuple[Exact, ...]:
+def exact_vector(values: Iterable[Any], read: Callable[[Any], Exact] = exact) -> tuple[Exact, ...]:
     """The exact values of a sequence, or of an array or matrix with one row or column."""
     if hasattr(values, "tolist"):
         array = values if isinstance(values, np.ndarray) else np.array(values.tolist(), dtype=object)
@@ -52,7 +52,7 @@ def exact_vector(values: Iterable[Any]) -> tuple[Exact, ...]:
     vector = []
     for position, value in enumerate(values, 1):
         try:
-            vector.append(exact(value))
+            vector.append(read(value))
         except InputError as error:
             raise type(error)(f"entry {position}: {error}") from None
     return tuple(vector)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from fractions import Fraction
 from typing import Any
 
@@ -132,14 +132,22 @@ def _is_scalar(given: Any) -> bool:
     )
 
 
-def cell_values(complex: CellComplex, n: int, given: Any, what: str, *, oriented: bool) -> tuple[Exact, ...]:
+def cell_values(
+    complex: CellComplex,
+    n: int,
+    given: Any,
+    what: str,
+    *,
+    oriented: bool,
+    read: Callable[[Any], Exact] = exact,
+) -> tuple[Exact, ...]:
     count = complex.cell_counts[n] if 0 <= n <= complex.dimension else 0
     try:
         if isinstance(given, Mapping):
-            return _values_by_cell(complex, n, count, given, oriented=oriented)
+            return _values_by_cell(complex, n, count, given, read, oriented=oriented)
         if isinstance(given, Set):
             raise InputError("a set has no order; give a sequence in cell order")
-        values = (exact(given),) * count if _is_scalar(given) else exact_vector(given)
+        values = (read(given),) * count if _is_scalar(given) else exact_vector(given, read)
     except InputError as error:
         raise type(error)(f"{what}: {error}") from None
     if len(values) != count:
@@ -150,12 +158,18 @@ def cell_values(complex: CellComplex, n: int, given: Any, what: str, *, oriented
 
 
 def _values_by_cell(
-    complex: CellComplex, n: int, count: int, given: Mapping[Any, Any], *, oriented: bool
+    complex: CellComplex,
+    n: int,
+    count: int,
+    given: Mapping[Any, Any],
+    read: Callable[[Any], Exact],
+    *,
+    oriented: bool,
 ) -> tuple[Exact, ...]:
     values: dict[int, Exact] = {}
     for cell, number in given.items():
         index, orientation = complex.locate(n, cell)
-        value = exact(number) * (orientation if oriented else 1)
+        value = read(number) * (orientation if oriented else 1)
         if values.setdefault(index, value) != value:
             raise InputError(f"cell {complex.cell_names(n)[index]} has two different values")
     for index in range(count):

@@ -1,0 +1,185 @@
+"""Finding every fold of a family of obtuse states, by halving boxes in the (u, w) plane.
+
+The number of stable states of the family changes only at a fold or at u = 0, where a normal state has a threshold.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import deque
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from flint import arb
+
+from topokura_exact.exact.balls import midpoint, precision
+from topokura_exact.runtime.tasks import Outcome, Task
+from topokura_exact.studies.sweep.functions import (
+    Span,
+    ball_span,
+    clipped_asin,
+    halves,
+    overlap,
+    read_span,
+    span_ball,
+    span_text,
+)
+from topokura_exact.studies.sweep.newton import column, solve
+from topokura_exact.studies.sweep.obtuse import (
+    Corner,
+    FoldEquations,
+    ObtuseFamily,
+    Sine,
+    corner_is_clear,
+    cosine_range,
+    hull,
+    sines,
+)
+from topokura_exact.studies.sweep.track import UNRESOLVED
+from topokura_exact.studies.sweep.varying import VaryingBlock
+
+MAX_OPEN_BOXES = 1500
+_BOXES_PER_CELL = 20
+_TOO_MANY_BOXES = "the search for folds does not settle, as happens near a degenerate state"
+
+ALL_U: Span = Fraction(0), Fraction(13103, 8191)
+"""A little more than π/2, past which the family of the opposite sign takes over."""
+
+
+class FoldSearch(NamedTuple):
+    block: VaryingBlock
+    family: ObtuseFamily
+    corners: tuple[Corner, ...]
+
+
+def fold_step(problem: Sequence[FoldSearch], task: Task, seconds: float) -> Outcome:
+    """Work on the open boxes of one family. It finds "folds" (position, z, u, w) and "doubts" (position, w, why)."""
+    position, texts = task.data
+    search, deadline = problem[position], time.monotonic() + seconds
+    ranges, pending = search.block.ranges, deque((read_span(u), read_span(w)) for u, w in texts)
+    limit = MAX_OPEN_BOXES + _BOXES_PER_CELL * search.block.source.size
+    folds, doubts = [], []
+    while pending:
+        u, w = pending.popleft()
+        with precision(
+            search.block.bits + max(ranges.extra_bits(w), 64 * (u[1].denominator.bit_length() // 32))
+        ):
+            box = _Box(search, u, w)
+            if (found := box.folds()) is not None:
+                folds += [[position, *fold] for fold in found]
+            elif ranges.is_tiny(w):
+                doubts.append([position, span_text(w), UNRESOLVED])
+            elif box.is_wider_in_u():
+                pending += [(half, w) for half in halves(u)]
+            else:
+                pending += [(u, half) for half in halves(w) if overlap(half, ranges.inner)]
+        if len(pending) > limit:
+            doubts += [[position, span_text(w), _TOO_MANY_BOXES] for w in sorted({w for _, w in pending})]
+            pending.clear()
+        if time.monotonic() > deadline:
+            break
+    rest = [Task(task.share, [position, [list(map(span_text, box)) for box in pending]])] if pending else []
+    return Outcome({"folds": folds, "doubts": doubts}, rest)
+
+
+def _windings(family: ObtuseFamily, u: arb, cells: Sequence[Sine]) -> range:
+    """The z for which F may vanish."""
+    total = sum((cell.entry * clipped_asin(cell.value) for cell in cells), family.entry * (arb.pi() / 2 + u))
+    turns = total / (2 * arb.pi())
+    return range(math.ceil(midpoint(turns.lower())), math.floor(midpoint(turns.upper())) + 1)
+
+
+class _Box:
+    def __init__(self, search: FoldSearch, u: Span, w: Span) -> None:
+        self.search, self.family, self.spans = search, search.family, (u, w)
+        self.u, self.w = span_ball(u), span_ball(w)
+        self.cells = sines(self.family, self.u, self.w)
+        self.is_finite = all(cell.value.is_finite() and cell.gain > 0 for cell in self.cells)
+
+    def folds(self) -> list[Any] | None:
+        """The one fold in the box, or no fold; None if the box has to be halved."""
+        if not self.is_finite:
+            return None
+        if any(abs(cell.value) > 1 for cell in self.cells):
+            return []
+        windings = _windings(self.family, self.u, self.cells)
+        if not windings or self._keeps_its_stability():
+            return []
+        if len(windings) > 1:
+            return None
+        if all(abs(cell.value) < 1 for cell in self.cells):
+            return self._smooth_folds(windings[0])
+        return [] if self._is_clear_corner(windings[0]) else None
+
+    def _keeps_its_stability(self) -> bool:
+        """Whether ∂F/∂u = c₀ − sin u · Σ cᵢbᵢ / cos xᵢ has one sign."""
+        least, most, sin_u = arb(0), arb(0), self.u.sin()
+        for cell in self.cells:
+            low, high = cosine_range(cell.value)
+            least += cell.entry * cell.gain.lower() / high
+            most += cell.entry * cell.gain.upper() / low
+        return bool(sin_u.lower() * least > self.family.entry or sin_u.upper() * most < self.family.entry)
+
+    def _is_clear_corner(self, winding: int) -> bool:
+        u_max = self.u.upper()
+        u = u_max.union(arb(0))
+        # If all the angles can be ±π/2 at once, the lemma has no rest, and holds wherever that corner may be.
+        sides = [1 if cell.value.mid() > 0 else -1 for cell in self.cells]
+        total = self.family.entry + sum(
+            side * cell.entry for side, cell in zip(sides, self.cells, strict=True)
+        )
+        if total == 4 * winding and corner_is_clear(self.family, sides, u_max, self.cells):
+            return True
+        for corner in self.search.corners:
+            cells = sines(self.family, u, hull(self.spans[1], corner))
+            if (
+                all(cell.value.is_finite() for cell in cells)
+                and len(_windings(self.family, u, cells)) == 1
+                and corner_is_clear(self.family, corner.sides, u_max, cells)
+            ):
+                return True
+        return False
+
+    def _smooth_folds(self, winding: int) -> list[Any] | None:
+        """The mean value theorem and Krawczyk's operator, on the box and on a fold that is found in or near it."""
+        equations = FoldEquations(self.family, winding, self.search.block.ranges.length)
+        centre = [arb(0), self.u.mid(), self.w.mid()]
+        steps = column([arb(0), arb(0, self.u.rad()), arb(0, self.w.rad())])
+        values, jacobian = equations.values(centre), equations.jacobian([arb(0), self.u, self.w])
+        if any(value > 0 or value < 0 for value in (values + jacobian * steps).entries()):
+            return []
+        (_, a, b), (_, c, d) = jacobian.tolist()
+        # With no singular matrix among the Jacobians, the box holds one fold at most.
+        if not ((determinant := a * d - b * c) > 0 or determinant < 0):
+            return None
+        first, second = values.entries()
+        u, w = (
+            centre[1] - (d * first - b * second) / determinant,
+            centre[2] - (a * second - c * first) / determinant,
+        )
+        if not (u.overlaps(self.u) and w.overlaps(self.w)):
+            return []
+        if (solution := solve(equations, centre, 0)) is None:
+            return None
+        point = [ball_span(entry) for entry in solution.point[1:]]
+        if not all(span[0] < x[0] and x[1] < span[1] for span, x in zip(self.spans, point, strict=True)):
+            return None
+        return [] if solution.point[1] > arb.pi() / 2 else [[winding, *map(span_text, point)]]
+
+    def is_wider_in_u(self) -> bool:
+        """Whether u adds more than w to the spread of F and of its slope."""
+        if not self.is_finite:
+            return False
+        cosine_spread = abs(self.u.upper().cos() - self.u.lower().cos()) / 2
+        from_u, from_w = self.family.entry * self.u.rad(), arb(0)
+        for cell, at_one_u in zip(self.cells, sines(self.family, self.u.mid(), self.w), strict=True):
+            cosine, gain = cosine_range(cell.value)[1], cell.gain.upper()
+            from_u += cell.entry * gain * (self.u.rad() + cosine_spread / cosine)
+            from_w += (
+                cell.entry * at_one_u.value.rad() / cosine + cell.entry * cell.gain.rad() * self.u.upper()
+            )
+        return bool(from_u.mid() > from_w.mid()) and self.spans[0][1] - self.spans[0][0] > Fraction(
+            1, 2**2000
+        )

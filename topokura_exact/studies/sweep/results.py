@@ -1,0 +1,161 @@
+"""What a sweep proves: its events, and the count on each interval between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Generic, Literal
+
+import sympy
+
+from topokura_exact.errors import InputError
+from topokura_exact.exact.algebraic import sign
+from topokura_exact.exact.balls import bits_for, decimal, precision
+from topokura_exact.exact.numbers import exact
+from topokura_exact.exact.values import to_sympy
+from topokura_exact.studies.sweep.family import Family, Model
+from topokura_exact.studies.sweep.functions import Span, span_ball
+
+Kind = Literal["stops being normal", "starts being normal", "fold", "mixed", "unresolved", "undecided"]
+_SHOWN_ROWS = 40
+
+
+def decimal_text(span: Span, digits: int) -> tuple[str, str]:
+    """A centre of at most so many significant digits, and a radius that covers the span."""
+    with precision(bits_for(digits) + 32):
+        return decimal(span_ball(span), digits)
+
+
+@dataclass(frozen=True)
+class Change:
+    """What happens at an event to the state with this `winding` in the block of these `cells`."""
+
+    kind: Kind
+    sector: str
+    cells: tuple[str, ...]
+    winding: tuple[int, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Event:
+    """A threshold, or several that are proved equal, or (if not `resolved`) several that cannot be told apart.
+
+    `at` is the closed form `exact` where one is proved, and a float otherwise. `enclosure` holds the whole event.
+    """
+
+    kind: Kind
+    at: Any
+    exact: Any | None
+    minimal_polynomial: Any | None
+    enclosure: tuple[Fraction, Fraction]
+    changes: tuple[Change, ...]
+
+    @property
+    def resolved(self) -> bool:
+        return self.kind != "unresolved"
+
+    def __float__(self) -> float:
+        return float(sum(self.enclosure) / 2)
+
+    def __repr__(self) -> str:
+        form = "" if self.exact is None or self.exact.has(sympy.CRootOf) else f" = {self.exact}"
+        return f"<{self.kind} at {decimal_text(self.enclosure, 10)[0]}{form}>"
+
+    def _latex(self) -> str:
+        value = decimal_text(self.enclosure, 10)[0]
+        number = sympy.latex(sympy.Float(value, 10)) if "e" in value else value
+        if self.exact is None:
+            return number
+        if self.minimal_polynomial is not None and self.exact.has(sympy.CRootOf):
+            return rf"{number},\ {sympy.latex(self.minimal_polynomial.as_expr())} = 0"
+        return str(sympy.latex(self.exact)) + ("" if self.exact.is_Rational else rf" \approx {number}")
+
+    def _repr_latex_(self) -> str:
+        return rf"$\text{{{self.kind} at }} {self._latex()}$"
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An open interval, the number of states everywhere on it, and how many of those are normal.
+
+    A count that is not proved is None. `sample` is a simple value inside the interval.
+    """
+
+    start: Any
+    end: Any
+    count: int | None
+    normal_count: int | None
+    sample: Fraction | None
+
+
+@dataclass(frozen=True)
+class UndecidedRange:
+    """A part of the range where the count, or a threshold, is not proved."""
+
+    start: Fraction
+    end: Fraction
+    reason: str
+
+
+class Sweep(Generic[Model]):
+    """The `events` strictly inside a range, in order, and the `intervals` around them, which are one more."""
+
+    def __init__(
+        self,
+        family: Family[Model],
+        which: str,
+        sector: str | None,
+        digits: int,
+        events: tuple[Event, ...],
+        intervals: tuple[Interval, ...],
+        undecided: tuple[UndecidedRange, ...],
+    ) -> None:
+        self._family = family
+        self.complex, self.dim, self.parameter = family.complex, family.dim, family.parameter
+        self.start, self.end = to_sympy(family.start), to_sympy(family.end)
+        self.which, self.sector, self.digits = which, sector, digits
+        self.events, self.intervals, self.undecided = events, intervals, undecided
+
+    @property
+    def counts(self) -> tuple[int | None, ...]:
+        return tuple(interval.count for interval in self.intervals)
+
+    @property
+    def complete(self) -> bool:
+        """Whether every count is proved, and with it that no event is missing."""
+        return not self.undecided and None not in self.counts
+
+    def model_at(self, value: Any) -> Model:
+        """The model at one value of the parameter."""
+        return self._family.model_at(value)
+
+    def count_at(self, value: Any) -> int | None:
+        """The proved count at a value; None at an event, at an end of the range, and where it is undecided."""
+        w = exact(value)
+        if sign(w - self._family.start) == -1 or sign(self._family.end - w) == -1:
+            raise InputError(f"{self.parameter} = {w} is outside the range from {self.start} to {self.end}")
+        starts = [self._family.start, *(event.enclosure[1] for event in self.events)]
+        ends = [*(event.enclosure[0] for event in self.events), self._family.end]
+        for start, end, interval in zip(starts, ends, self.intervals, strict=True):
+            if sign(w - start) == 1 == sign(end - w):
+                return interval.count
+        return None
+
+    def __repr__(self) -> str:
+        counts = ", ".join("?" if count is None else str(count) for count in self.counts)
+        status = "complete" if self.complete else "NOT complete"
+        return f"<{self.which} states for {self.start} < {self.parameter} < {self.end}: {counts}; {status}>"
+
+    def _repr_latex_(self) -> str:
+        rows = [
+            rf"{sympy.latex(self.parameter)} & \text{{event}} & \text{{{self.which} states after it}} \\ \hline"
+        ]
+        places = [(sympy.latex(self.start), ""), *((event._latex(), event.kind) for event in self.events)]
+        for (place, kind), count in list(zip(places, self.counts, strict=True))[:_SHOWN_ROWS]:
+            rows.append(rf"{place} & \text{{{kind}}} & {'?' if count is None else count} \\")
+        if len(places) > _SHOWN_ROWS:
+            rows.append(rf"\vdots & \text{{{len(places) - _SHOWN_ROWS} more events}} & \\")
+        rows.append(
+            rf"{sympy.latex(self.end)} & \text{{{'complete' if self.complete else 'not complete'}}} &"
+        )
+        return r"$\begin{array}{llr}" + " ".join(rows) + r"\end{array}$"
