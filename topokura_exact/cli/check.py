@@ -81,7 +81,7 @@ def check(
 
     values = _read_ranges(ranges)
     members = family if python is None else _load_function(python, family)
-    side = None if sector is None else sector.value
+    side: Any = None if sector is None else sector.value
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         result = compare(members, formula, values, quantity.value, dim, side, control)
     sys.stdout.write(check_json(result) if format is Format.json else check_text(result))

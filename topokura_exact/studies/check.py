@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Literal, Unpack, get_args
 
+from flint import fmpz
+
 from topokura_exact.errors import InputError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.values import Exact, to_sympy
@@ -89,7 +91,7 @@ class FormulaCheck:
         noun = _NOUNS[self.quantity] + (f" of the {self.sector} sector" if self.sector else "")
         agreeing, case = sum(case.agrees is True for case in self.cases), self.counterexample
         if case is not None:
-            value = f"{'' if case.complete else 'at least '}{case.found}"
+            value = f"{'' if case.complete else 'at least '}{fmpz(case.found or 0)}"  # str(int) has a cap.
             title = "Counterexample" if self.undecided else "First counterexample"
             where = ", ".join(filter(None, (case.complex, f"dim {case.dim}")))
             return (
@@ -116,10 +118,10 @@ def check_formula(
     sector: SectorName | None = None,
     **run: Unpack[RunOptions],
 ) -> FormulaCheck:
-    """Compare a formula exactly with a quantity of each member of a family, up to the first counterexample.
+    """Compare a formula exactly with a quantity of a family's members, up to the first counterexample.
 
-    `family` is text such as "ring:s", or a function that returns a complex or a model. `formula` and `dim` are
-    text, SymPy expressions or functions. `values` is the range of the one parameter, or maps names to ranges.
+    `family` is text such as "ring:s", or a function that returns a complex or a model. `formula` and `dim`
+    are text, SymPy expressions or functions. `values` is the one parameter's range, or maps names to ranges.
     """
     with controlled(**run) as control:
         return compare(family, formula, values, quantity, dim, sector, control)

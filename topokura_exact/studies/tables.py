@@ -27,7 +27,7 @@ DEFAULT_WINDINGS = 100
 _SOLIDS = ("tetrahedron", "cube", "octahedron", "dodecahedron", "icosahedron")
 # The least and the default value of `max`; the defaults give the paper's tables.
 _SIZES = {"rings": (3, 32), "platonic": (1, len(_SOLIDS)), "simplices": (2, 5)}
-_SHORTEST_ATTEMPT_SECONDS = 0.05
+_LIGHT_EFFORT = 25_000
 
 _complex = lru_cache(maxsize=2)(catalog.by_name)
 
@@ -73,8 +73,7 @@ def tabulate(family: str, largest: int | None, windings: int, control: Control) 
         for name, dim, cells in models
         for sector in SECTOR_NAMES
     }
-    entries = sorted(effort, key=effort.__getitem__)
-    solved = dict(zip(entries, _solve_all(entries, int(windings), control), strict=True))
+    solved = _solve_all(effort, int(windings), control)
     rows = []
     for name, dim, cells in models:
         lower, upper = (solved[_Entry(name, dim, sector)] for sector in SECTOR_NAMES)
@@ -104,10 +103,11 @@ def _models(family: str, largest: int | None) -> list[_Model]:
 
 
 def _effort(cells: tuple[int, ...], dim: int, sector: SectorName) -> int:
-    """A guess that only orders the work: the cycles of a complex without holes, times its cells."""
-    side = (*reversed(cells[:dim]), 1) if sector == "lower" else (*cells[dim + 1 :], 0)
-    cycles = sum(count * (-1) ** i for i, count in enumerate(side[1:]))
-    return max(1, cycles) * sum(cells)
+    """A guess that only orders the work. One cycle needs no search, and nor do cycles of four cells."""
+    beyond = (*reversed(cells[:dim]), 1)[1:] if sector == "lower" else cells[dim + 2 :]
+    cycles = sum(count * (-1) ** i for i, count in enumerate(beyond))
+    length = len(cells) - dim + 1 if sector == "lower" else dim + 3  # As in a simplex.
+    return sum(cells) * (8 * cycles if cycles > 1 and length > 4 else 1)
 
 
 def _formula(family: str, cells: tuple[int, ...]) -> int | None:
@@ -119,28 +119,30 @@ def _formula(family: str, cells: tuple[int, ...]) -> int | None:
     return int(count)
 
 
-def _solve_all(entries: list[_Entry], windings: int, control: Control) -> list[TableSector]:
-    """Give each entry a short attempt as a task of its own; the harder ones then get all workers in turn."""
-    attempt_seconds = max(_SHORTEST_ATTEMPT_SECONDS, control.seconds_left / len(entries))
-    tasks = [Task(1 / len(entries), [position, *entry]) for position, entry in enumerate(entries)]
-    attempts = explore(_attempt, (windings, attempt_seconds), tasks[::-1], control, key="table", label="rows")
+def _solve_all(effort: dict[_Entry, int], windings: int, control: Control) -> dict[_Entry, TableSector]:
+    """Each light entry is a task of its own. What needs more time then gets all the workers, in turns."""
+    entries = sorted(effort, key=effort.__getitem__)
+    light = [[position, *entry] for position, entry in enumerate(entries) if effort[entry] <= _LIGHT_EFFORT]
+    tasks = [Task(1 / len(light), data) for data in reversed(light)]
+    attempts = explore(_attempt, windings, tasks, control, key="table", label="rows")
     turns: dict[str, Any] = control.remember("table turns", dict)
-    records = {str(position): record for position, record in attempts.findings.get("records", [])} | turns
+    records: dict[str, Any] = {str(position): [False, ()] for position in range(len(entries))}
+    records |= {str(position): record for position, record in attempts.findings.get("records", [])} | turns
 
     def work(position: int, turn: Control) -> bool:
         finished, fields = _solve_entry(entries[position], windings, turn)
-        if finished or TableSector(*fields).count >= TableSector(*records[str(position)][1]).count:
+        if finished or _restored(*fields).count >= _restored(*records[str(position)][1]).count:
             records[str(position)] = turns[str(position)] = [finished, fields]
         return finished
 
-    take_turns(sorted(int(key) for key, (finished, _) in records.items() if not finished), work, control)
-    return [_restored(*records.get(str(position), (False, ()))[1]) for position in range(len(entries))]
+    take_turns([int(key) for key, (finished, _) in records.items() if not finished], work, control)
+    _complex.cache_clear()
+    return {entry: _restored(*records[str(position)][1]) for position, entry in enumerate(entries)}
 
 
-def _attempt(problem: tuple[int, float], task: Task, seconds: float) -> Outcome:
-    windings, allowed = problem
+def _attempt(windings: int, task: Task, seconds: float) -> Outcome:
     position, *entry = task.data
-    record = _solve_entry(_Entry(*entry), windings, Control(max(0.0, min(seconds, allowed))))
+    record = _solve_entry(_Entry(*entry), windings, Control(max(0.0, seconds)))
     return Outcome({"records": [[position, record]]})
 
 

@@ -30,7 +30,7 @@ class TableSector:
 
 @dataclass(frozen=True)
 class TableRow:
-    """The normal states of one complex in one dimension, and the value of their `formula` if they have one."""
+    """The normal states of one complex in one dimension; `formula` is the paper's count, if it has one."""
 
     complex: str
     dim: int
@@ -164,7 +164,7 @@ def notes(table: Table, notation: Notation) -> list[str]:
     if gaps := sum(not row.complete for row in table):
         bound = inline(notation.at_least.format("").strip())
         lines.append(
-            f"Not complete: {gaps} of {len(table)} rows. {bound} marks a proved lower bound, and ? a gap."
+            f"Not complete: {gaps} of {len(table)} rows. {bound} marks a lower bound, and ? what is open."
         )
     else:
         lines.append("Every row is complete: it is proved that there are no other normal states.")

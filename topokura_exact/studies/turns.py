@@ -9,6 +9,7 @@ from topokura_exact.runtime.checkpoint import Checkpoint
 from topokura_exact.runtime.control import Control
 
 _FIRST_TURN_SECONDS = 1.0
+_SHORTEST_TURN_SECONDS = 0.2
 
 
 class _Memory(Checkpoint):
@@ -46,17 +47,18 @@ class _Turn(Control):
 def take_turns(positions: Iterable[int], work: Callable[[int, Control], bool], control: Control) -> None:
     """Call `work(position, turn)` in rounds of ever longer turns, until each returns True or the run expires.
 
-    A search resumes where its last turn ended.
+    A search resumes where its last turn ended. Give the easiest first: the k-th unfinished one gets a k-th
+    of the first one's time, so that neither one hard search nor many of them hold up the rest.
     """
     pending, seconds = list(positions), _FIRST_TURN_SECONDS
     checkpoint = control.checkpoint or _Memory()
     while pending and not control.expired:
-        unfinished = []
+        unfinished: list[int] = []
         for position in pending:
             if control.expired:
                 return
-            turn = _Turn(control, seconds, checkpoint)
-            if not work(position, turn):
+            turn = _Turn(control, share := seconds / (len(unfinished) + 1), checkpoint)
+            if share < _SHORTEST_TURN_SECONDS or not work(position, turn):
                 unfinished.append(position)
             control.executor = turn.executor  # Workers that failed stay given up.
-        pending, seconds = unfinished, 4 * seconds
+        pending, seconds = unfinished, 2 * seconds

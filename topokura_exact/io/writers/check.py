@@ -16,6 +16,7 @@ FORMAT = "topokura-check"
 VERSION = 1
 _STATES_IN_TEXT = 20
 _STATES_IN_JSON = 200
+_ANGLES_IN_JSON = 50_000
 _ENTRIES_IN_TEXT = 8
 
 
@@ -99,16 +100,16 @@ def _case(case: FormulaCase) -> dict[str, Any]:
 
 
 def _sectors(states: States | None) -> dict[str, Any] | None:
-    if states is None:
-        return None
+    return None if states is None else {name: _sector(found) for name, found in states.sectors.items()}
+
+
+def _sector(states: SectorStates) -> dict[str, Any]:
+    shown = min(_STATES_IN_JSON, 1 + _ANGLES_IN_JSON // max(1, states.sector.size))
     return {
-        name: {
-            "count": found.count,
-            "complete": found.complete,
-            "states_cut": found.count > _STATES_IN_JSON,
-            "states": [_state(state) for state in found[:_STATES_IN_JSON]],
-        }
-        for name, found in states.sectors.items()
+        "count": states.count,
+        "complete": states.complete,
+        "states_cut": states.count > shown,
+        "states": [_state(state) for state in states[:shown]],
     }
 
 

@@ -17,17 +17,12 @@ TableFormat = Literal["text", "markdown", "csv", "json", "latex"]
 FORMAT = "topokura-table"
 VERSION = 1
 
-# The sizes are those of an A4 page on its side, which holds the widest entries.
-_LATEX_PAGE = r"""\documentclass{article}
-\usepackage{amsmath,longtable}
-\usepackage[a4paper,landscape,margin=15mm]{geometry}
-\pagestyle{empty}
-\begin{document}
-"""
+_UPRIGHT_CHARACTERS = 75
+_ROWS_ON_A_PAGE = {"portrait": 42, "landscape": 32}
 
 
 def format_table(table: Table, format: TableFormat = "text") -> str:
-    """A table as "text", "markdown", "csv", "json", or "latex": a whole document around one `longtable`."""
+    """A table as "text", "markdown", "csv", "json", or "latex", which is a whole document."""
     if not isinstance(table, Table):
         raise InputError(f"expected a Table, not a {type(table).__name__}")
     if format not in _WRITERS:
@@ -89,21 +84,35 @@ def _json(table: Table) -> str:
 
 
 def _latex(table: Table) -> str:
-    head, *lines = (" & ".join(f"${cell}$" for cell in line) + r" \\" for line in grid(table, MATH))
-    columns = "l" * (head.count(" & ") + 1)
-    body = [
-        rf"\begin{{longtable}}{{{columns}}}",
-        r"\hline",
-        head,
-        r"\hline",
-        r"\endhead",
-        r"\hline",
-        r"\endfoot",
+    width = sum(max(map(len, column)) for column in zip(*grid(table, TEXT), strict=True))
+    orientation = "portrait" if width <= _UPRIGHT_CHARACTERS else "landscape"
+    lines = [
+        r"\documentclass{article}",
+        r"\usepackage{amsmath,longtable}",
+        rf"\usepackage[a4paper,{orientation},margin=12mm]{{geometry}}",
+        r"\pagestyle{empty}",
+        r"\renewcommand{\arraystretch}{1.2}",
+        r"\begin{document}",
+        *[r"\footnotesize\setlength{\tabcolsep}{3pt}"] * (orientation == "landscape"),
+        *_latex_rows(table, len(table) > _ROWS_ON_A_PAGE[orientation]),
+        r"\noindent",
+        *notes(table, MATH),
+        r"\end{document}",
     ]
+    return "\n".join([*lines, ""])
+
+
+def _latex_rows(table: Table, several_pages: bool) -> list[str]:
+    cells = grid(table, MATH)
+    head, *lines = (" & ".join(f"${cell}$" for cell in line) + r" \\" for line in cells)
+    top = [f"{{{'l' * len(cells[0])}}}", r"\hline", head, r"\hline"]
+    body = []
     for row, before, line in zip(table.rows, (None, *table.rows), lines, strict=False):
         body += [r"\hline", line] if before and row.dim < before.dim else [line]
-    ending = [r"\end{longtable}", r"\noindent", *notes(table, MATH), r"\end{document}", ""]
-    return _LATEX_PAGE + "\n".join([*body, *ending])
+    if several_pages:
+        return [r"\begin{longtable}" + top[0], *top[1:], r"\endhead\hline\endfoot", *body, r"\end{longtable}"]
+    opening = [r"\begin{center}", r"\begin{tabular}" + top[0], *top[1:]]
+    return [*opening, *body, r"\hline", r"\end{tabular}", r"\end{center}"]
 
 
 _WRITERS: dict[str, Callable[[Table], str]] = {

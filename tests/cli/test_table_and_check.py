@@ -1,0 +1,123 @@
+import csv
+import json
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import topokura_exact as tk
+from topokura_exact.cli.main import run
+
+DATA = Path(__file__).parent.parent / "data"
+
+
+@pytest.fixture
+def topokura(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line):
+        status = run(shlex.split(line))
+        return status, *capsys.readouterr()
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "sample"),
+    [
+        ("table platonic --max 2", 0, "table_v1.json"),
+        ("check ring:s --range s=4:9 --formula 1", 1, "check_v1.json"),
+    ],
+)
+def test_json_is_that_of_the_stored_sample(topokura, line, status, sample):
+    code, out, _ = topokura(f"{line} --format json")
+    assert (code, json.loads(out)) == (status, json.loads((DATA / sample).read_text()))
+
+
+def test_formats_agree(topokura):
+    counts = ["1", "1", "1", "1", "1", "1", "3", "3", "1"]
+    assert topokura("table simplices --max 4 -o out.CSV")[:2] == (0, "")
+    rows = list(csv.DictReader(Path("out.CSV").read_text().splitlines()))
+    assert [row["count"] for row in rows] == counts
+    assert json.loads(rows[6]["lower_windings"]) == [[-1], [0], [1]]
+    markdown = topokura("table simplices --max 4 --format markdown")[1].splitlines()
+    assert [line.split(" | ")[3] for line in markdown[2:11]] == counts
+    assert [line.split()[3] for line in topokura("table simplices --max 4")[1].splitlines()[2:11]] == counts
+
+
+def test_gaps_and_disagreement_set_the_exit_status(topokura, monkeypatch):
+    status, out, err = topokura("table platonic --time-limit 0 --format json")
+    assert status == 3 and "time limit" in err
+    assert {(row["count"], row["complete"]) for row in json.loads(out)["rows"]} == {(None, False)}
+    monkeypatch.setattr(tk.formulas, "ring_count", lambda s: 3)
+    assert topokura("table rings --max 5")[0] == 1
+
+
+def crowded_table():
+    """Each kind of entry at its widest."""
+    long = tk.TableSector(495, 10**12, False, ((-1,) * 495,) * 3)
+    many = tk.TableSector(2, 25, True, tuple((i, -i) for i in range(25)))
+    cells = tk.catalog.simplex(10).cell_counts
+    rows = [
+        tk.TableRow("simplex:10", 4, cells, long, long, None),
+        tk.TableRow("cube", 1, (8,), many, many, 9),
+    ]
+    rows.append(tk.TableRow("ring:9", 1, (9, 9, 1), tk.TableSector(), tk.TableSector(), 5))
+    return tk.Table("simplices", (*rows, *tk.table("rings", 50)))
+
+
+def test_long_lists_are_cut_with_a_note():
+    text = tk.format_table(crowded_table())
+    assert "... [25]" in text and f"[>= {10**12}]" in text and "windings are cut" in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+@pytest.mark.parametrize("make", [crowded_table, lambda: tk.table("platonic"), lambda: tk.table("rings", 44)])
+def test_latex_compiles_and_fits_the_page(tmp_path, make):
+    (tmp_path / "table.tex").write_text(tk.format_table(make(), "latex"), encoding="ascii")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "table.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "Overfull" not in done.stdout, done.stdout
+
+
+def test_check_tells_its_three_verdicts_apart(topokura):
+    assert topokura("check ring:s --range 5:8 --formula 3")[0] == 0
+    status, out, _ = topokura("check ring:s --range 5:12 --formula 3")
+    assert status == 1 and "s = 9" in out and "4*pi/9 on all 9 cells" in out
+    status, out, _ = topokura("check ring:s --range 5:8 --formula 3 --time-limit 0")
+    assert status == 3 and "not reached" in out
+
+
+def test_a_family_from_a_python_file(topokura):
+    Path("family.py").write_text(
+        "import topokura_exact as tk\n"
+        "def fan(k):\n"
+        "    print('building')\n"
+        "    return tk.CellComplex.from_graph([(0, i + 1) for i in range(12 // k)])\n"
+    )
+    line = "check fan --python family.py --quantity cells --dim 1 --formula 11 --format json --range k="
+    status, out, _ = topokura(line + "1:3")
+    assert status == 1 and json.loads(out)["counterexample"]["found"] == 12
+    status, _, err = topokura(line + "0:3")
+    assert status == 2 and "at k = 0: family.py, line 4: ZeroDivisionError" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "says"),
+    [
+        ("table rings --max 2", "at least 3"),
+        ("table simplices --max 60", "limit"),
+        ("table rings --windings -1", "windings"),
+        ("table rings -o missing/out.tex", "does not exist"),
+        ("check ring:s --range s=3:5 --range s=4:5 --formula 1", "two ranges"),
+        ("check ring:s --range 3:5 --range t=4:5 --formula 1", "NAME=FIRST:LAST"),
+        ("check ring:s --range s=3:5 --formula 'len(s)'", "len"),
+        ("check ring:s --range s=3:5 --formula 1 --dim 3", "dim"),
+        ("check fan --range s=3:5 --formula 1 --python none.py", "no such file"),
+    ],
+)
+def test_refusals(topokura, line, says):
+    status, out, err = topokura(line)
+    assert (status, out) == (2, "") and says in err
