@@ -49,7 +49,7 @@ class Census:
     is_continuum: bool = False
 
 
-def take_census(cycle: Cycle, number: int, *, signed: bool, alone: bool = False) -> Census:
+def take_census(cycle: Cycle, number: int, deadline: float, *, signed: bool, alone: bool = False) -> Census:
     """The isolated states of a split. With `signed`, the runs are cut where the winding number jumps.
 
     Several splits share a state at an end of the domain. It is given to the one that has all the cells with
@@ -57,7 +57,7 @@ def take_census(cycle: Cycle, number: int, *, signed: bool, alone: bool = False)
     """
     curve = Curve(cycle, cycle.split(number))
     try:
-        return _Taker(curve, number, signed, alone).census()
+        return _Taker(curve, number, signed, alone).census(deadline)
     except UndecidedError as error:
         return Census(gaps=[Gap(Fraction(0), Fraction(1), str(error))])
 
@@ -73,14 +73,14 @@ class _Taker:
         )
         self.obtuse = sum(curve.split.values())
 
-    def census(self) -> Census:
+    def census(self, deadline: float) -> Census:
         if self.cycle.is_point:
             return Census(list(self._end_state(0)))
         if not any(self.curve.factors) and self.curve.shift % 2 == 0:
             return Census(is_continuum=True)
         census = Census([*self._end_state(0), *self._end_state(1)])
         if any(self.curve.factors):
-            isolation = isolate(self.curve)
+            isolation = isolate(self.curve, deadline)
             census.gaps = isolation.gaps
             census.runs += [run for arc in isolation.arcs for run in self._on_arc(arc)]
             for fold in isolation.folds:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
@@ -10,7 +11,14 @@ from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import precision
 from topokura_exact.states.one_cycle.curve import Curve
 from topokura_exact.states.one_cycle.folds import EndSlope, Fold, find_fold
-from topokura_exact.states.one_cycle.series import bounds, clearance, depth, first_bounds, taylor_bounds
+from topokura_exact.states.one_cycle.series import (
+    bounds,
+    clearance,
+    depth,
+    first_bounds,
+    rising_test,
+    taylor_bounds,
+)
 
 _PRECISIONS = (128, 512, 2048, 8192)
 _TAYLOR_DEPTH = 4
@@ -46,14 +54,14 @@ class Isolation:
     gaps: list[Gap] = field(default_factory=list)
 
 
-def isolate(curve: Curve) -> Isolation:
-    """Account for the roots of a function that is not constant."""
+def isolate(curve: Curve, deadline: float) -> Isolation:
+    """Account for the roots of a function that is not constant; a TimeoutError once `time.time()` is late."""
     if min(curve.factors) >= 0 or max(curve.factors) <= 0:
         return Isolation([Arc(Fraction(0), Fraction(1), 1 if max(curve.factors) > 0 else -1)])
     for bits in _PRECISIONS:
-        search = _Subdivision(curve, bits)
         with precision(bits):
-            if search.run(to_the_end=bits == _PRECISIONS[-1]):
+            search = _Subdivision(curve, bits)
+            if search.run(deadline, to_the_end=bits == _PRECISIONS[-1]):
                 break
     return search.result()
 
@@ -64,14 +72,17 @@ class _Subdivision:
     def __init__(self, curve: Curve, bits: int) -> None:
         self._curve, self._bits = curve, bits
         self._ends = EndSlope(curve, 0), EndSlope(curve, 1)
+        self._rises = rising_test(curve, bits)
         self._runs: list[list[int]] = []  # The first and last piece of each arc, and its slope.
         self._folds: list[Fold] = []
         self._gaps: list[Gap] = []
 
-    def run(self, to_the_end: bool) -> bool:
+    def run(self, deadline: float, to_the_end: bool) -> bool:
         """False if it stopped for want of precision."""
         pending, previous = [3, 2], 0
         while pending:
+            if time.time() > deadline:
+                raise TimeoutError
             piece = pending.pop()
             try:
                 slope = self._settle(piece)
@@ -105,8 +116,12 @@ class _Subdivision:
 
     def _settle(self, piece: int) -> int | None:
         """The sign of F′ on the piece, 0 if it has no root but a known fold, or None to have it halved."""
-        value, slope = first_bounds(self._curve, piece, self._bits)
         level, room = depth(piece), clearance(piece)
+        if self._rises(piece):
+            return 1
+        if not room and 4 * level < self._bits and self._rises(2 * piece + 1 - (piece & 1)):
+            return None  # The inner half is settled at no cost.
+        value, slope = first_bounds(self._curve, piece, self._bits)
         if room and level >= _TAYLOR_DEPTH and slope.contains(0) and (value / 2).contains_integer():
             value, slope = taylor_bounds(self._curve, piece, self._bits)
         if slope > 0 or slope < 0:

@@ -3,24 +3,18 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
-from itertools import accumulate, product
+from functools import cache, cached_property, lru_cache
+from itertools import product
 from typing import NamedTuple
 
-from flint import arb
-
-from topokura_exact.exact.balls import midpoint
 from topokura_exact.states.one_cycle.census import Run
 from topokura_exact.states.one_cycle.cycle import Cycle, binomial
+from topokura_exact.states.one_cycle.ordering import Entry, Shelf
 from topokura_exact.states.one_cycle.roots import CycleState, Root
 
 Pool = tuple[int, int]
 """A kind, and the sign of its cells' entries in the cycle where that matters (else 0)."""
-
-# Roots that agree to the last of these many bits are ordered as if they were equal.
-_ORDER_BITS = (48, 512)
 
 
 class _Choice(NamedTuple):
@@ -44,63 +38,65 @@ class _Choice(NamedTuple):
             self.root, count, {**self.wanted, pool: wanted - second}, {**self.left, pool: left - 1}
         )
 
-    def wraps(self, cell: int) -> bool:
-        """Whether the cell's angle is negative if it is on the second branch."""
-        cycle, run = self.root.cycle, self.root.run
-        group = cycle.kinds[cycle.kind_of[cell]].group
-        return not run.zero >> group & 1 and bool(run.negative >> group & 1) == (cycle.entries[cell] > 0)
-
 
 class SortedStates:
     """A lazy list. Only the windings asked for are sorted, and equal cells are placed by counting."""
 
     def __init__(self, cycle: Cycle, runs: Sequence[Run]) -> None:
         self._cycle, self._runs = cycle, runs
-        self._totals = [0]  # The number of states below each winding, from the lowest on.
-        self._ties = lru_cache(maxsize=64)(self._sorted_ties)
+        self._shelves = lru_cache(maxsize=8)(self._make_shelves)
+        self._below = lru_cache(maxsize=4096)(self._count_below)
+        self._multiplicity = cache(lambda number: cycle.multiplicity(cycle.split(number)))
 
     def __getitem__(self, position: int) -> CycleState:
-        lowest, highest = self._winding_range
-        while self._totals[-1] <= position and lowest + len(self._totals) - 1 <= highest:
-            choices = self._choices(lowest + len(self._totals) - 1)
-            self._totals.append(self._totals[-1] + sum(choice.size for choice in choices))
-        if not 0 <= position < self._totals[-1]:
+        winding, beyond = self._winding_range
+        if not 0 <= position < self._below(beyond):
             raise IndexError(position)
-        offset = bisect_right(self._totals, position) - 1
-        position -= self._totals[offset]
-        totals, ties = self._ties(lowest + offset)
-        tie = bisect_right(totals, position) - 1
-        return self._state(*ties[tie], position - totals[tie], lowest + offset)
+        while beyond - winding > 1:
+            middle = (winding + beyond) // 2
+            winding, beyond = (middle, beyond) if self._below(middle) <= position else (winding, middle)
+        position -= self._below(winding)
+        shelves, shelf = self._shelves(winding), 0
+        while position >= shelves[shelf].size:
+            position, shelf = position - shelves[shelf].size, shelf + 1
+        roots, position = shelves[shelf].find(position)
+        choices = [choice for root in roots for choice in self._choices(root, winding)]
+        return self._state(choices, shelf != 1, position, winding)
+
+    def _count_below(self, winding: int) -> int:
+        total = 0
+        for least, greatest, drop, run in self._spans:
+            if least >= winding:
+                continue
+            if run.zero and greatest >= winding:
+                pools = (p for z in range(least, winding) for p in self._pools(run, run.first - drop - z))
+                total += sum(_size(*pair) for pair in pools)
+            else:
+                total += self._multiplicity(run.number) * min(winding - least, run.last - run.first + 1)
+        return total
 
     @cached_property
     def _spans(self) -> list[tuple[int, int, int, Run]]:
-        """For each run: the least and the greatest winding of its states, and the level less the winding."""
+        """For each run: bounds on the winding of its states, and the level less the greatest winding."""
         spans = []
         for run in self._runs:
-            drop = slack = 0
-            for k, count in self._cycle.split(run.number).items() if run.negative or run.zero else ():
-                group, weight, _ = self._cycle.kinds[k]
-                drop += weight * count * (run.negative >> group & 1)
-                slack += weight * min(count, self._reversed_cells[k]) * (run.zero >> group & 1)
+            drop, slack = _drops(self._cycle, run, self._reversed_cells)
             spans.append((run.first - drop - slack, run.last - drop, drop, run))
         return spans
 
     @cached_property
     def _winding_range(self) -> tuple[int, int]:
-        return min((s[0] for s in self._spans), default=0), max((s[1] for s in self._spans), default=-1)
+        return min((s[0] for s in self._spans), default=0), max((s[1] + 1 for s in self._spans), default=0)
 
     @cached_property
     def _reversed_cells(self) -> list[int]:
         return [sum(self._cycle.entries[cell] < 0 for cell in kind.cells) for kind in self._cycle.kinds]
 
-    def _choices(self, winding: int) -> Iterator[_Choice]:
-        for least, greatest, drop, run in self._spans:
-            if least <= winding <= greatest:
-                level = run.first if run.zero else winding + drop
-                root = Root(self._cycle, run, level)
-                for wanted, left in self._pools(run, level - drop - winding):
-                    count = math.prod(binomial(left[pool], wanted[pool]) for pool in wanted)
-                    yield _Choice(root, count, wanted, left)
+    def _choices(self, root: Root, winding: int) -> Iterator[_Choice]:
+        """The states at a root that have this winding."""
+        drop = root.level - _drops(self._cycle, root.run, self._reversed_cells)[0] - winding
+        for wanted, left in self._pools(root.run, drop):
+            yield _Choice(root, _size(wanted, left), wanted, left)
 
     def _pools(self, run: Run, drop: int) -> Iterator[tuple[dict[Pool, int], dict[Pool, int]]]:
         """The ways in which reversed cells at the angle π lower the winding by `drop`."""
@@ -121,55 +117,65 @@ class SortedStates:
                     left |= {(k, -1): backward[k], (k, 1): forward[k]}
                 yield wanted, left
 
-    def _sorted_ties(self, winding: int) -> tuple[list[int], list[tuple[bool, list[_Choice]]]]:
-        """The states of a winding by their first angle, which fixes ζ, and how many precede each value."""
-        below: list[_Choice] = []
-        middle: list[_Choice] = []
-        above: list[_Choice] = []
-        for choice in self._choices(winding):
-            if first := choice.narrowed(0, False):
-                middle.append(first)
-            if second := choice.narrowed(0, True):
-                (below if choice.wraps(0) else above).append(second)
-        ties = [
-            (second, tie)
-            for second, choices in ((True, below), (False, middle), (True, above))
-            for tie in _by_position(choices, _ORDER_BITS)[:: _orientation(self._cycle, 0) * (1 - 2 * second)]
-        ]
-        return [0, *accumulate(sum(choice.size for choice in tie) for _, tie in ties)], ties
+    def _make_shelves(self, winding: int) -> list[Shelf]:
+        """The states of a winding whose first angle is below −π/2, between ±π/2, and above π/2.
 
-    def _state(
-        self, first_is_second: bool, choices: list[_Choice], position: int, winding: int
-    ) -> CycleState:
-        chosen = {0} if first_is_second else set()
-        for cell in range(1, len(self._cycle.entries)):
-            if not (seconds := [c for choice in choices if (c := choice.narrowed(cell, True))]):
-                choices = [c for choice in choices if (c := choice.narrowed(cell, False))]
+        On each of these ranges that angle is monotone in ζ.
+        """
+        cycle = self._cycle
+        kind, direction = cycle.kind_of[0], _orientation(cycle, 0)
+        entries: tuple[list[Entry], ...] = [], [], []
+        for least, greatest, drop, run in self._spans:
+            if not least <= winding <= greatest:
                 continue
-            firsts = [c for choice in choices if (c := choice.narrowed(cell, False))]
-            earlier, later = (seconds, firsts) if seconds[0].wraps(cell) else (firsts, seconds)
+            level = run.first if run.zero else winding + drop
+            if run.zero:
+                choices = list(self._choices(Root(cycle, run, level), winding))
+                size, second = (sum(c.size for c in part) for part in (choices, _narrowed(choices, 0, True)))
+            else:
+                size, cells = self._multiplicity(run.number), len(cycle.kinds[kind].cells)
+                second = size * cycle.split(run.number).get(kind, 0) // cells
+            for shelf, count in ((1, size - second), (0 if _wraps(cycle, run, 0) else 2, second)):
+                if count:
+                    entries[shelf].append(Entry(run, level, count))
+        return [Shelf(cycle, part, direction if i == 1 else -direction) for i, part in enumerate(entries)]
+
+    def _state(self, choices: list[_Choice], second: bool, position: int, winding: int) -> CycleState:
+        """The state at a position among those that share ζ and have the first cell on the given branch."""
+        choices, chosen = _narrowed(choices, 0, second), [0] * second
+        for cell in range(1, len(self._cycle.entries)):
+            firsts, seconds = _narrowed(choices, cell, False), _narrowed(choices, cell, True)
+            wraps = seconds and _wraps(self._cycle, seconds[0].root.run, cell)
+            earlier, later = (seconds, firsts) if wraps else (firsts, seconds)
             count = sum(choice.size for choice in earlier)
             choices, position = (earlier, position) if position < count else (later, position - count)
-            if choices is seconds:
-                chosen.add(cell)
+            chosen += [cell] * (choices is seconds)
         return CycleState(choices[position].root, frozenset(chosen), winding)
+
+
+def _narrowed(choices: Sequence[_Choice], cell: int, second: bool) -> list[_Choice]:
+    return [narrowed for choice in choices if (narrowed := choice.narrowed(cell, second))]
+
+
+def _wraps(cycle: Cycle, run: Run, cell: int) -> bool:
+    """Whether a cell's angle is negative if it is on the second branch."""
+    group = cycle.kinds[cycle.kind_of[cell]].group
+    return not run.zero >> group & 1 and bool(run.negative >> group & 1) == (cycle.entries[cell] > 0)
+
+
+def _drops(cycle: Cycle, run: Run, reversed_cells: Sequence[int]) -> tuple[int, int]:
+    """How far the winding is below the level for the angles past π, and at most for those at π."""
+    past = at = 0
+    for k, count in cycle.split(run.number).items() if run.negative or run.zero else ():
+        group, weight, _ = cycle.kinds[k]
+        past += weight * count * (run.negative >> group & 1)
+        at += weight * min(count, reversed_cells[k]) * (run.zero >> group & 1)
+    return past, at
+
+
+def _size(wanted: dict[Pool, int], left: dict[Pool, int]) -> int:
+    return math.prod(binomial(left[pool], wanted[pool]) for pool in wanted)
 
 
 def _orientation(cycle: Cycle, cell: int) -> int:
     return 1 if cycle.entries[cell] > 0 else -1
-
-
-def _by_position(choices: list[_Choice], precisions: Sequence[int]) -> list[list[_Choice]]:
-    """The choices by increasing ζ, with those together whose roots cannot be told apart."""
-    if len(choices) < 2 or not precisions:
-        return [choices] if choices else []
-    placed = [(choice.root.enclose(precisions[0])[0], choice) for choice in choices]
-    clusters: list[list[_Choice]] = []
-    previous = arb(-1)
-    for position, choice in sorted(placed, key=lambda pair: midpoint(pair[0])):
-        # Balls from earlier calls differ in size, so the distance is judged by the size that was asked for.
-        if not abs(position - previous) < arb(2) ** -precisions[0]:
-            clusters.append([])
-        clusters[-1].append(choice)
-        previous = position
-    return [tie for cluster in clusters for tie in _by_position(cluster, precisions[1:])]

@@ -45,7 +45,9 @@ def _block_states(block: Block, flags: tuple[bool, ...], request: Request, contr
     if request.which == "normal" and any(flags):
         return BlockResult(0, (), [] if request.keep_states else None)
     if block.cycle_count == 1:
-        return partition_block_states(block, frozenset(i for i, flag in enumerate(flags) if flag), request)
+        return partition_block_states(
+            block, frozenset(i for i, flag in enumerate(flags) if flag), request, control
+        )
     if not any(flags):
         return solve_block(block, replace(request, which="normal"), control)
     return _selected(solve_block(block, Request(request.which), control), flags, request)

@@ -6,6 +6,7 @@ the halves of piece n are 2n and 2n + 1. The tables have a column for each group
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -118,3 +119,25 @@ def slope_coefficients(curve: Curve, t: arb, terms: int, bits: int) -> list[arb]
         slope = curve.factors[group] * span * (p * q).rsqrt()
         totals = [total + slope * c for total, c in zip(totals, slope_series(p, q, span, terms), strict=True)]
     return totals
+
+
+def rising_test(curve: Curve, bits: int) -> Callable[[int], bool]:
+    """A test, at a cost that does not grow with the cycle, that proves F′ > 0 on most pieces of a long one.
+
+    It holds the slope of a lone falling group, which is convex, against the least slopes of the others.
+    """
+    if sum(factor < 0 for factor in curve.factors) != 1:
+        return lambda _: False
+    group = curve.factors.index(min(curve.factors))
+    span, margins = curve.cycle.balls(bits)
+    least = curve.cycle.remember(
+        ("least slopes", bits), lambda: arb_mat([[2 / (span + below + above) for below, above in margins]])
+    )
+    (below, above), weight = margins[group], -curve.factors[group]
+    others = (least * curve.column)[0, 0] + weight * least[0, group]
+
+    def rises(piece: int) -> bool:
+        products = ((ball(t) * span + below) * (ball(1 - t) * span + above) for t in bounds(piece))
+        return all(others * product.sqrt() > weight for product in products)
+
+    return rises

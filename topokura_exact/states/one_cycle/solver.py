@@ -24,9 +24,9 @@ from topokura_exact.states.one_cycle.cycle import Cycle, arcsines
 from topokura_exact.states.one_cycle.listing import SortedStates
 from topokura_exact.states.one_cycle.roots import Root
 
-MAX_LISTED_SPLITS = 2**20
-MAX_COUNTED_SPLITS = 2**26
-# Past those limits and without a time limit, the search ends after so many splits times groups.
+MAX_SPLITS = 2**20
+_MOST_COUNTED_SPLITS = 2**62
+# Past the limit and without a time limit, the search ends after so many splits times groups.
 _SAMPLE_WORK = 2**16
 _MOST_CELLS_FOR_A_SHOWN_COUNT = 64
 _MOST_REGIONS = 16
@@ -39,6 +39,7 @@ class _Search(NamedTuple):
     request: Request
     likely: tuple[int, ...]
     length: int
+    deadline: float
 
 
 def one_cycle_states(block: Block, request: Request, control: Control) -> BlockResult:
@@ -58,7 +59,7 @@ def one_cycle_states(block: Block, request: Request, control: Control) -> BlockR
         halves = cycle.number({k: len(kind.cells) // 2 for k, kind in enumerate(cycle.kinds)})
         likely += [halves] * (halves not in likely)
         others, undecided = _within_limits(cycle, request, control)
-    search = _Search(block, request, tuple(likely), len(likely) + others)
+    search = _Search(block, request, tuple(likely), len(likely) + others, time.time() + control.seconds_left)
     key = f"one cycle {fingerprint(block.describe())} {others}" if control.checkpoint else ""
     roots = [Task(1.0, [0, search.length])]
     outcome = explore(_step, search, roots, control, key=key, label="searching the partitions")
@@ -67,7 +68,9 @@ def one_cycle_states(block: Block, request: Request, control: Control) -> BlockR
     return _result(cycle, request, outcome.findings, undecided, symmetric=block)
 
 
-def partition_block_states(block: Block, second: frozenset[int], request: Request) -> BlockResult:
+def partition_block_states(
+    block: Block, second: frozenset[int], request: Request, control: Control
+) -> BlockResult:
     """The states of a block with one cycle whose cosines are not positive on exactly the given cells."""
     try:
         cycle = Cycle(block, second)
@@ -77,7 +80,10 @@ def partition_block_states(block: Block, second: frozenset[int], request: Reques
         return _no_states(request)
     split = {k: len(kind.cells) for k, kind in enumerate(cycle.kinds) if kind.cells[0] in second}
     findings: dict[str, Any] = {}
-    _record(findings, cycle, cycle.number(split), request, alone=True)
+    try:
+        _record(findings, cycle, cycle.number(split), request, time.time() + control.seconds_left, alone=True)
+    except TimeoutError:
+        return _no_states(request, Undecided(control.stop_reason))
     return _result(cycle, request, findings, [], alone=True)
 
 
@@ -93,28 +99,33 @@ def _no_states(request: Request, *undecided: Undecided) -> BlockResult:
 
 def _within_limits(cycle: Cycle, request: Request, control: Control) -> tuple[int, list[Undecided]]:
     """How many splits to search, and what that leaves out."""
-    limit = MAX_LISTED_SPLITS if request.keep_states else MAX_COUNTED_SPLITS
+    timed = math.isfinite(control.seconds_left)
+    limit = _MOST_COUNTED_SPLITS if timed and not request.keep_states else MAX_SPLITS
     if cycle.split_count <= limit:
         return cycle.split_count, []
     reason = (
         f"this cycle has about 2^{round(math.log2(cycle.split_count))} classes of partitions, past the limit "
         f"of 2^{limit.bit_length() - 1}, so only some were searched, those with stable states first"
     )
-    if math.isinf(control.seconds_left):
+    if not timed:
         return _SAMPLE_WORK // len(cycle.groups), [Undecided(f"{reason}; a time limit makes it search on")]
     return limit, [Undecided(reason)]
 
 
 def _step(search: _Search, task: Task, seconds: float) -> Outcome:
-    cycle, deadline = _cycle(search.block), time.monotonic() + seconds
+    cycle, pause = _cycle(search.block), time.monotonic() + seconds
     position, stop = task.data
     findings: dict[str, Any] = {}
     while position < stop:
         number = position - len(search.likely)
-        if number < 0 or number not in search.likely:
-            _record(findings, cycle, search.likely[position] if number < 0 else number, search.request)
+        if number not in search.likely:
+            number = search.likely[position] if number < 0 else number
+            try:
+                _record(findings, cycle, number, search.request, search.deadline)
+            except TimeoutError:
+                break
         position += 1
-        if time.monotonic() > deadline:
+        if time.monotonic() > pause:
             break
     middle = (position + stop + 1) // 2
     ranges = [(middle, stop), (position, middle)]
@@ -122,10 +133,16 @@ def _step(search: _Search, task: Task, seconds: float) -> Outcome:
 
 
 def _record(
-    findings: dict[str, Any], cycle: Cycle, number: int, request: Request, *, alone: bool = False
+    findings: dict[str, Any],
+    cycle: Cycle,
+    number: int,
+    request: Request,
+    deadline: float,
+    *,
+    alone: bool = False,
 ) -> None:
     """Add the census of one split to the findings."""
-    census = take_census(cycle, number, signed=request.keep_states, alone=alone)
+    census = take_census(cycle, number, deadline, signed=request.keep_states, alone=alone)
     runs = [run for run in census.runs if request.which == "all" or run.stable]
     multiplicity = cycle.multiplicity(cycle.split(number)) if runs else 0
     for run in runs:
