@@ -41,6 +41,11 @@ def test_the_couplings_of_a_file_go_to_the_sector_on_the_edges():
         assert load_problem(ModelOptions("net.csv", dim=1)).coupling_lower == (1,) * 4
 
 
+def test_a_coupling_for_an_empty_sector_warns():
+    with pytest.warns(tk.InputWarning, match="--coupling-lower is not used"):
+        assert load_problem(ModelOptions("net.csv", coupling_lower="2")).coupling_lower == ()
+
+
 def test_values_are_exact_and_may_hold_a_parameter(folder):
     w = sympy.Symbol("w")
     saved(folder, "omega", "0.1\n-w\npi/5\n")

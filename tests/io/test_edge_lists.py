@@ -93,6 +93,7 @@ def test_refusals_name_the_file_and_the_line(tmp_path, content, message):
         ("Ring 3\n1 2\n2 3\n3 1\n", "line 1: .*read as an edge", 4),
         ("Person,Friend\nAnn,Bob\nBob,Cy\n", "line 1: .*read as an edge", 3),
         ("source,target,length\n1,2,7\n", "'length' is not used", 1),
+        ("u v\na b\nb c\n", "line 1: .*taken as a header", 2),
         ("1 2\n02 3\n", "one vertex", 2),
         ("Ann Bob\nbob Cy\nCy Ann\n", "two vertices", 3),
         ("1 0.5\n1 0.25\n", "line 1: '0.5' is read as a vertex", 2),
@@ -111,6 +112,8 @@ def test_doubtful_readings_warn(tmp_path, content, message, edges):
         ("u v\nv w\nw u\n", ("u", "v", "w")),
         ("New York,Bus #1\nBus #1,C#\n", ("Bus #1", "C#", "New York")),
         ("(0, 0) (0, 1) {}\n(0, 1) (1, 1) {}\n", ("(0, 0)", "(0, 1)", "(1, 1)")),
+        ("h i\nk h\ni j\nk l\n", ("h", "i", "j", "k", "l")),
+        ("a b\nb c\nu v\nc d\n", ("a", "b", "c", "d", "u", "v")),
         ("hub 10\n10 9\n9 hub\n", (9, 10, "hub")),
     ],
 )

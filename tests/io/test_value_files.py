@@ -78,6 +78,7 @@ def test_labels_may_hold_hyphens(tmp_path):
         ("1-2\n2-3\n3-1\n", 1, "line 1: .*looks like a cell"),
         ("1\n(2.5)\n3\n", 1, "line 2: .*negative"),
         ("omega\n1\n__import__('os')\n3\n", 1, "line 3: .*unknown name"),
+        ("cell,omega\n" + "1-" * 50_000 + "1,0\n", 1, "line 2: .*limit"),
         (npy(np.eye(3)), 1, "expected a vector"),
     ],
     ids=lambda value: repr(value)[:24],
@@ -128,6 +129,7 @@ def test_rows_keep_their_text_place_and_claims(tmp_path):
     [
         ("0,0,0\n0,0\n", "line 2: .*2 fields"),
         ("0,0,0,1\n", "line 1: .*header"),
+        ("n/a,n/a,n/a\n0,0,0\n", "line 1: .*'n/a'"),
         ("0,x,0\n", "line 1: .*'x'"),
         ("a,b,c,stable\n0,0,0,perhaps\n", "line 2: stable"),
         ("1-2,2-3,2-1\n0,0,0\n", "line 1: .*each of the 3 cells"),

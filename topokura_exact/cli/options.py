@@ -162,6 +162,9 @@ def load_problem(options: ModelOptions, names: Mapping[str, Any] | None = None) 
     def couplings(flag: str, text: str | None, n: int) -> tuple["Exact", ...]:
         if text is None and n == 1 and network.couplings:
             return network.couplings
+        if text is not None and not complex.cells(n):
+            warn(f"{flag} is not used: at --dim {dim} that sector has no cells")
+            return ()
         return values(flag, "1" if text is None else text, n, "coupling")
 
     if network.couplings and dim not in (0, 2) and set(network.couplings) != {1}:

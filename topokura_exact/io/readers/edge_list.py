@@ -76,10 +76,7 @@ def _layout(table: Table) -> tuple[_Columns, list[Record]]:
         if columns := _named_columns(record):
             # Files that were joined repeat their header.
             rows = [row for row in records[position + 1 :] if row.fields != record.fields]
-            ends = {record.fields[columns.source], record.fields[columns.target]}
-            if not any(
-                row.field(columns.source) in ends or row.field(columns.target) in ends for row in rows
-            ):
+            if not _is_edge_after_all(record, columns, records[:position], rows):
                 _check_header(table.source, record, columns, rows)
                 return columns, rows
     comment = table.comment
@@ -88,6 +85,18 @@ def _layout(table: Table) -> tuple[_Columns, list[Record]]:
         if columns and columns.coupling is not None:
             return columns, records
     return _unnamed_layout(table)
+
+
+def _is_edge_after_all(header: Record, columns: _Columns, above: list[Record], below: list[Record]) -> bool:
+    """Whether a row such as `u v` joins two vertices of those names, and only looks like a header."""
+    ends = {header.fields[columns.source], header.fields[columns.target]}
+    later = {row.field(column) for row in below for column in (columns.source, columns.target)}
+    if columns.coupling is not None and header.field(columns.coupling):
+        return False
+    earlier = {field for row in above if len(row.fields) == len(header.fields) for field in row.fields[:2]}
+    if all(map(is_decimal, later)) and below:
+        return False
+    return bool(ends & later or earlier & (ends | later) or (earlier and max(map(len, ends)) == 1))
 
 
 def _named_columns(header: Record) -> _Columns | None:
@@ -106,6 +115,10 @@ def _named_columns(header: Record) -> _Columns | None:
 
 def _check_header(source: Source, header: Record, columns: _Columns, rows: list[Record]) -> None:
     names = header.names
+    if len(names) == 2 and all(
+        len(field) == 1 and field.isalpha() for row in [header, *rows[:1]] for field in row.fields
+    ):
+        source.warn(f"{quoted(' '.join(header.fields))} is taken as a header, not as an edge", header.line)
     for column in columns[:3]:
         if column is not None and header.field(column) and names.count(names[column]) > 1:
             raise source.error(f"two columns are named {quoted(header.fields[column])}", header.line)

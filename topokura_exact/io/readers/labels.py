@@ -6,9 +6,11 @@ from collections.abc import Hashable
 from contextlib import suppress
 from decimal import Decimal
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, LimitError
 from topokura_exact.io.readers.source import Source, quoted
 from topokura_exact.topology.complex import CellComplex
+
+MAX_NAME_LENGTH = 20_000
 
 # 7, 7.0 and 7.000e+00 are one label, as spreadsheets and numpy.savetxt write it; 7e3 may be a name.
 _NUMERIC = re.compile(r"-?[0-9]{1,100}(?:\.[0-9]{1,100}(?:[eE][-+]?[0-9]{1,2})?)?")
@@ -55,6 +57,8 @@ class Labels:
 
 def find_cell(complex: CellComplex, dim: int, text: str) -> tuple[int, int]:
     """The index of the cell written `5-6`, `(5, 6)` or `5 6`, and -1 if against its orientation, else 1."""
+    if len(text) > MAX_NAME_LENGTH:
+        raise LimitError(f"the name of a cell is longer than the limit of {MAX_NAME_LENGTH:,} characters")
     try:
         return complex.locate(dim, text)
     except InputError as error:

@@ -126,6 +126,8 @@ def _split_header(table: Table, complex: CellComplex, dim: int) -> tuple[Record 
         len(headers[-2].fields) == len(headers[-1].fields) or not any(headers[-1].names)
     ):
         raise table.source.error("expected numbers, but this is a second header row", headers[-1].line)
+    if headers and count > 1 and len(set(headers[-1].fields)) == 1:
+        raise table.source.error(f"expected numbers, not {quoted(headers[-1].fields[0])}", headers[-1].line)
     if headers:
         return headers[-1], rows
     comment = table.comment
