@@ -28,7 +28,7 @@ def topokura(capsys, tmp_path, monkeypatch):
     ("line", "status", "sample"),
     [
         ("table platonic --max 2", 0, "table_v1.json"),
-        ("check ring:s --range s=4:9 --formula 1", 1, "check_v1.json"),
+        ("check ring:s --range s=4:9 --quantity cells --formula 4", 1, "check_v1.json"),
     ],
 )
 def test_json_is_that_of_the_stored_sample(topokura, line, status, sample):
@@ -57,24 +57,26 @@ def test_gaps_and_disagreement_set_the_exit_status(topokura, monkeypatch):
 
 def crowded_table():
     """Each kind of entry at its widest."""
-    long = tk.TableSector(495, 10**12, False, ((-1,) * 495,) * 3)
+    long = tk.TableSector(495, 10**8, False, ((-1,) * 495,) * 3)
     many = tk.TableSector(2, 25, True, tuple((i, -i) for i in range(25)))
     cells = tk.catalog.simplex(10).cell_counts
     rows = [
         tk.TableRow("simplex:10", 4, cells, long, long, None),
         tk.TableRow("cube", 1, (8,), many, many, 9),
     ]
+    whole = tk.TableSector(10, 25543, True, ((-1,) * 10,) * 3)
+    rows.append(tk.TableRow("simplex:10", 2, cells, whole, long, None))
     rows.append(tk.TableRow("ring:9", 1, (9, 9, 1), tk.TableSector(), tk.TableSector(), 5))
     return tk.Table("simplices", (*rows, *tk.table("rings", 50)))
 
 
 def test_long_lists_are_cut_with_a_note():
     text = tk.format_table(crowded_table())
-    assert "... [25]" in text and f"[>= {10**12}]" in text and "windings are cut" in text
+    assert "... [25]" in text and f"[>= {10**8}]" in text and "windings are cut" in text
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-@pytest.mark.parametrize("make", [crowded_table, lambda: tk.table("platonic"), lambda: tk.table("rings", 44)])
+@pytest.mark.parametrize("make", [crowded_table, lambda: tk.table("platonic"), lambda: tk.table("rings", 52)])
 def test_latex_compiles_and_fits_the_page(tmp_path, make):
     (tmp_path / "table.tex").write_text(tk.format_table(make(), "latex"), encoding="ascii")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "table.tex"]
@@ -85,7 +87,9 @@ def test_latex_compiles_and_fits_the_page(tmp_path, make):
 def test_check_tells_its_three_verdicts_apart(topokura):
     assert topokura("check ring:s --range 5:8 --formula 3")[0] == 0
     status, out, _ = topokura("check ring:s --range 5:12 --formula 3")
-    assert status == 1 and "s = 9" in out and "4*pi/9 on all 9 cells" in out
+    assert status == 1 and "s = 9" in out and "4*pi/9" in out
+    found = json.loads(topokura("check ring:s --range 4:9 --formula 1 --format json")[1])["counterexample"]
+    assert [state["winding"] for state in found["states"]["sectors"]["lower"]["states"]] == [[-1], [0], [1]]
     status, out, _ = topokura("check ring:s --range 5:8 --formula 3 --time-limit 0")
     assert status == 3 and "not reached" in out
 

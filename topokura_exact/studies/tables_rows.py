@@ -9,8 +9,10 @@ from typing import NamedTuple
 from topokura_exact.states.blocks import Winding
 
 _ROWS_IN_NOTEBOOK = 60
+_WHOLE_VECTOR = 10
+_CELLS_WIDTH = 29
 _TEXT_WIDTH = 44
-_MATH_WIDTH = 26
+_MATH_WIDTH = 38
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,7 @@ def grid(table: Table, notation: Notation) -> list[list[str]]:
         lines.append(
             [
                 words(row.complex),
-                f"({','.join(_fitting(list(map(str, row.cells)), notation, notation.width // 2 + 7))})",
+                f"({','.join(_fitting(list(map(str, row.cells)), notation, _CELLS_WIDTH))})",
                 str(row.dim),
                 count if row.complete or row.count is None else notation.at_least.format(count),
                 *[formula] * formulas,
@@ -195,7 +197,9 @@ def _vector(winding: Winding, notation: Notation) -> str:
         return str(winding[0])
     if not any(winding):
         return notation.zeros.format(len(winding))
-    return f"({','.join(_fitting(list(map(str, winding)), notation, notation.width - 8))})"
+    parts = list(map(str, winding))
+    shown = parts if len(parts) <= _WHOLE_VECTOR else [*parts[: _WHOLE_VECTOR // 2], notation.dots]
+    return f"({','.join(shown)})"
 
 
 def _fitting(parts: Sequence[str], notation: Notation, width: int) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Literal
 
@@ -18,7 +18,7 @@ FORMAT = "topokura-table"
 VERSION = 1
 
 _UPRIGHT_CHARACTERS = 75
-_ROWS_ON_A_PAGE = {"portrait": 42, "landscape": 32}
+_ROWS_ON_A_PAGE = {"portrait": 46, "landscape": 40}
 
 
 def format_table(table: Table, format: TableFormat = "text") -> str:
@@ -88,13 +88,13 @@ def _latex(table: Table) -> str:
     orientation = "portrait" if width <= _UPRIGHT_CHARACTERS else "landscape"
     lines = [
         r"\documentclass{article}",
-        r"\usepackage{amsmath,longtable}",
+        r"\usepackage{amsmath}",
         rf"\usepackage[a4paper,{orientation},margin=12mm]{{geometry}}",
         r"\pagestyle{empty}",
         r"\renewcommand{\arraystretch}{1.2}",
         r"\begin{document}",
         *[r"\footnotesize\setlength{\tabcolsep}{3pt}"] * (orientation == "landscape"),
-        *_latex_rows(table, len(table) > _ROWS_ON_A_PAGE[orientation]),
+        *_tabulars(table, _ROWS_ON_A_PAGE[orientation]),
         r"\noindent",
         *notes(table, MATH),
         r"\end{document}",
@@ -102,17 +102,17 @@ def _latex(table: Table) -> str:
     return "\n".join([*lines, ""])
 
 
-def _latex_rows(table: Table, several_pages: bool) -> list[str]:
+def _tabulars(table: Table, rows_on_a_page: int) -> Iterator[str]:
+    """One `tabular` for each page. Unlike a `longtable`, they are right after a single run of LaTeX."""
     cells = grid(table, MATH)
     head, *lines = (" & ".join(f"${cell}$" for cell in line) + r" \\" for line in cells)
-    top = [f"{{{'l' * len(cells[0])}}}", r"\hline", head, r"\hline"]
-    body = []
-    for row, before, line in zip(table.rows, (None, *table.rows), lines, strict=False):
-        body += [r"\hline", line] if before and row.dim < before.dim else [line]
-    if several_pages:
-        return [r"\begin{longtable}" + top[0], *top[1:], r"\endhead\hline\endfoot", *body, r"\end{longtable}"]
-    opening = [r"\begin{center}", r"\begin{tabular}" + top[0], *top[1:]]
-    return [*opening, *body, r"\hline", r"\end{tabular}", r"\end{center}"]
+    for start in range(0, len(lines), rows_on_a_page):
+        yield from (r"\begin{center}", rf"\begin{{tabular}}{{{'l' * len(cells[0])}}}", r"\hline", head)
+        for i in range(start, min(start + rows_on_a_page, len(lines))):
+            if i == start or table.rows[i].dim < table.rows[i - 1].dim:
+                yield r"\hline"
+            yield lines[i]
+        yield from (r"\hline", r"\end{tabular}", r"\end{center}")
 
 
 _WRITERS: dict[str, Callable[[Table], str]] = {

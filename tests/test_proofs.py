@@ -1,0 +1,90 @@
+import ast
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import sympy
+
+import topokura_exact as tk
+
+FOLDER = Path(__file__).parent.parent / "proofs"
+PROOFS = sorted(FOLDER.glob("[a-z]*.py"))
+WAYS = ("proved for all sizes", "checked exactly on ", "refuted by a certified counterexample")
+each_proof = pytest.mark.parametrize("path", PROOFS, ids=lambda path: path.stem)
+
+
+@pytest.fixture
+def tools(monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    return __import__("_tools")
+
+
+def parsed(path):
+    return ast.parse(path.read_text(encoding="utf-8"))
+
+
+@each_proof
+def test_the_proof_runs(path, tools, capsys):
+    runpy.run_path(str(path), run_name="__main__")
+    assert capsys.readouterr().out.count("  ok  ") >= 3
+
+
+def test_the_table_of_verdicts_is_that_of_the_files():
+    readme = (FOLDER / "README.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\| \[(\w+\.py)\]\(\1\) \| (.*) \| (.*) \| (.*) \|$", readme, re.MULTILINE)
+    stated = []
+    for path in PROOFS:
+        header = re.match(
+            r"(.+)\n\nVerdict: (.+)\nEstablished: (.+)\n\nClaim\. ", ast.get_docstring(parsed(path))
+        )
+        assert header[3].startswith(WAYS), path.name
+        stated.append((path.name, *header.groups()))
+    assert sorted(listed) == stated
+
+
+def test_no_proof_relies_on_assert_or_names_a_missing_file():
+    for path in PROOFS:
+        assert not any(isinstance(node, ast.Assert) for node in ast.walk(parsed(path))), path.name
+        assert all(
+            (FOLDER / name).exists() for name in re.findall(r"\w+\.py", path.read_text(encoding="utf-8"))
+        )
+
+
+@pytest.mark.parametrize("unproved", [False, None, 1, [False], sympy.false, sympy.Symbol("x") > 0])
+def test_only_a_truth_passes(tools, unproved):
+    with pytest.raises(tools.ProofError):
+        tools.require(unproved, "a step")
+
+
+def test_an_incomplete_count_is_refused(tools):
+    with pytest.raises(tools.ProofError):
+        tools.proved_count(tk.Model(tk.catalog.honeycomb(4, 4), 0).normal_states(time_limit=0))
+
+
+@pytest.mark.parametrize(
+    ("proof", "formula", "wrong"),
+    [
+        ("ring_formula", "ring_count", lambda s: 1 + 2 * sympy.floor(s / 4)),
+        ("winding_bound", "max_normal_winding", lambda m: sympy.floor(m / 4)),
+        ("kernel_dimensions", "simplex_kernel_dimension", lambda d, n, sector: sympy.binomial(d, n + 1)),
+        ("twisted_spectra", "twisted_eigenvalue", lambda m, z, value, coupling: -value),
+    ],
+)
+def test_a_wrong_formula_breaks_its_proof(tools, monkeypatch, proof, formula, wrong):
+    monkeypatch.setattr(tk.formulas, formula, wrong)
+    with pytest.raises(tools.ProofError):
+        runpy.run_path(str(FOLDER / f"{proof}.py"), run_name="__main__")
+
+
+def test_a_false_step_fails_in_optimised_python(tmp_path):
+    (tmp_path / "_tools.py").write_bytes((FOLDER / "_tools.py").read_bytes())
+    changed = (
+        (FOLDER / "continuum.py").read_bytes().replace(b"[t, t, sympy.pi - t,", b"[t, -t, sympy.pi + t,")
+    )
+    (tmp_path / "changed.py").write_bytes(changed)
+    done = subprocess.run([sys.executable, "-O", tmp_path / "changed.py"], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "ProofError: the family is locked" in done.stderr
