@@ -194,6 +194,5 @@ def _continuum(angles: Sequence[Any], slopes: IntMatrix) -> Continuum:
     count = slopes.shape[1]
     names = tuple(sympy.Symbol("t" if count == 1 else f"t{i + 1}", real=True) for i in range(count))
     forms = tuple(sympy.Add(x, s) for x, s in zip(angles, slopes.apply(names), strict=True))
-    return Continuum(
-        forms, names, description="a straight line" if count == 1 else f"a flat of dimension {count}"
-    )
+    shape = "line" if count == 1 else f"family of dimension {count}"
+    return Continuum(forms, names, description=f"These angles are a straight {shape} of degenerate states.")

@@ -5,33 +5,54 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from topokura_exact.states.many_cycles.circle import Floats
 from topokura_exact.states.many_cycles.torus import Equations, centre_and_radius, wrapped
 
 MAX_REGIONS = 32
+_FINEST_GRID = 32
 _MAX_NODES = 4000
 _PLACES = 6
 
 
-def clusters(boxes: Floats, most: int = MAX_REGIONS) -> list[Floats]:
-    """The boxes in at most `most` groups: those that are close on the torus go together."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+def clusters(boxes: Floats) -> list[Floats]:
+    """The boxes in at most `MAX_REGIONS` groups: those that are close on the torus go together."""
     from scipy.spatial import KDTree
 
     centre, radius = centre_and_radius(boxes)
-    cells = 2 ** min(8, max(0, math.floor(-math.log2(2 * radius.max()))))
+    cells = min(_FINEST_GRID, 2 ** max(0, math.floor(-math.log2(2 * radius.max()))))
     while cells > 3:
         nodes, members = np.unique(np.floor(centre.T * cells) % cells, axis=0, return_inverse=True)
         if len(nodes) <= _MAX_NODES:
             pairs = KDTree(nodes, boxsize=cells).query_pairs(1.5, p=np.inf, output_type="ndarray")
-            links = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(nodes),) * 2)
-            count, labels = connected_components(links, directed=False)
-            if count <= most:
-                return [boxes[:, :, labels[members.ravel()] == label] for label in range(count)]
+            labels = _components(len(nodes), pairs)[members.ravel()]
+            if (
+                labels.max() < 16 * MAX_REGIONS
+                and (labels := _merged(labels, centre, radius)).max() < MAX_REGIONS
+            ):
+                return [boxes[:, :, labels == label] for label in range(labels.max() + 1)]
         cells //= 2
     return [boxes]
+
+
+def _components(count: int, pairs: NDArray[np.intp]) -> NDArray[np.intp]:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
+    return connected_components(links, directed=False)[1].astype(np.intp)
+
+
+def _merged(labels: NDArray[np.intp], centre: Floats, radius: Floats) -> NDArray[np.intp]:
+    """The labels after groups whose hulls overlap are joined."""
+    while True:
+        groups = (labels == label for label in range(labels.max() + 1))
+        middles, spreads = np.stack([covering_arcs(centre[:, g], radius[:, g]) for g in groups], axis=1)
+        overlap = (np.abs(wrapped(middles - middles[:, None])) <= spreads + spreads[:, None]).all(2)
+        if overlap.sum() == len(overlap):
+            return labels
+        labels = _components(len(overlap), np.argwhere(overlap))[labels]
 
 
 def covering_arcs(centre: Floats, radius: Floats) -> tuple[Floats, Floats]:

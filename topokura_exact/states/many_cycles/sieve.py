@@ -70,6 +70,10 @@ class Sieve:
         lower = np.floor(np.sqrt(np.arange(self.equations.dimension) + 2.1) % 1 * 2**16) / 2**20 - 17 / 32
         return np.stack([lower, lower + 1])[:, :, None]
 
+    def lifted(self, boxes: Floats) -> Floats:
+        """Boxes on the torus, with any further coordinates that this sieve works with."""
+        return boxes
+
     def levels(self, boxes: Floats) -> NDArray[np.int64]:
         """For each box, the largest L such that no side is as long as 2^(1 − L)."""
         size = self.equations.dimension

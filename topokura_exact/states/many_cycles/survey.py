@@ -11,6 +11,7 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.states.blocks import Continuum, Undecided
 from topokura_exact.states.many_cycles.census import Census
 from topokura_exact.states.many_cycles.circle import Floats, Mask
+from topokura_exact.states.many_cycles.mean_field import Graph, MeanFieldSieve
 from topokura_exact.states.many_cycles.narrowing import is_injective
 from topokura_exact.states.many_cycles.newton import SINGULAR, Landscape
 from topokura_exact.states.many_cycles.regions import angle_bounds, clusters, covering_arcs
@@ -24,7 +25,9 @@ if TYPE_CHECKING:
 _MOST_STARTS = 2048
 _ENTRIES_PER_BATCH = 2**18
 _GRACE_SECONDS = 0.3
-_SMALL_REGION = 0.05
+_SMALL_REGION = 0.1
+_EASY_SEARCH = 300_000
+_MEAN_FIELD_COST = 2
 
 
 class Survey:
@@ -90,10 +93,11 @@ class Survey:
         """Refine the torus for as long as that is of use, and return what could not be decided."""
         boxes, reached = self._sieve().whole(), 0
         while boxes.shape[2] and not self.control.expired:
-            sieve = self._sieve()
             self.control.progress.report("planning the search")
-            if (level := forecast(sieve, boxes, self.control).next_level(reached)) is None:
+            sieve, level = self._plan(boxes, reached)
+            if level is None:
                 break
+            boxes = sieve.lifted(boxes)
             task = [
                 self.torus.block.describe(),
                 self.stable_only,
@@ -110,6 +114,18 @@ class Survey:
             return [Undecided(f"{self.control.stop_reason} before the search over all branches had ended")]
         regions = [self._region(cluster) for cluster in clusters(boxes)]
         return sorted(regions, key=lambda region: region.region or ())
+
+    def _plan(self, boxes: Floats, reached: int) -> tuple[Sieve, int | None]:
+        """The sieve and the level of the next round."""
+        sieve = self._sieve()
+        outlook = forecast(sieve, boxes, self.control)
+        if outlook.tested[-1] > _EASY_SEARCH and (graph := Graph.of(sieve.equations)):
+            rival = MeanFieldSieve(sieve.equations, sieve.stable_only, sieve.flats, sieve.zones, graph=graph)
+            promise = forecast(rival, rival.lifted(boxes), self.control)
+            level = promise.next_level(reached)
+            if level is not None and _MEAN_FIELD_COST * promise.tested[level] < outlook.tested[level]:
+                return rival, level
+        return sieve, outlook.next_level(reached)
 
     def _unsettled(self, boxes: Floats) -> Floats:
         """The boxes that the states which can be proved from them do not account for."""
@@ -151,7 +167,7 @@ class Survey:
     def _region(self, boxes: Floats) -> Undecided:
         """A group of boxes, with the best explanation of why it is left."""
         centre, radius = covering_arcs(*centre_and_radius(boxes))
-        reason = "the boxes here multiply too fast for the search to end"
+        reason = "the search would take too many boxes to settle this region"
         if (known := self._degeneracies) is not None:
 
             def holds(points: Floats) -> bool:
