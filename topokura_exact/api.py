@@ -99,9 +99,9 @@ class Model(System):
 
     def partition(self, sector: SectorName, second_branch: Iterable[Any] = ()) -> Partition:
         """The partition with these cells on the branch π − arcsin: its Kirchhoff function and its states."""
-        from topokura_exact.states.one_cycle.partition import Partition
+        from topokura_exact.states.one_cycle.partition import partition_of
 
-        return Partition(self, sector, second_branch)
+        return partition_of(self, sector, second_branch)
 
     def equations(self) -> Equations:
         """The right-hand side and its Jacobian as NumPy callables: `.rhs(t, theta)` and `.jacobian(t, theta)`."""

@@ -66,9 +66,7 @@ def _sector_fields(states: States, sector: SectorStates) -> dict[str, Any]:
         from topokura_exact.states.one_cycle.partition import Partition
 
         flags = states.partitions[sector.sector.name]
-        cells = states.system.complex.cells(states.system.dim + (1 if sector.sector.name == "upper" else -1))
-        chosen = [cell for cell, flag in zip(cells, flags, strict=True) if flag]
-        kirchhoff = Partition(states.system, sector.sector.name, chosen).kirchhoff
+        kirchhoff = Partition(states.system, sector.sector, flags).kirchhoff
         fields["partition"] = {"second_branch": flags, "kirchhoff": list(map(str, kirchhoff))}
     return fields
 

@@ -15,6 +15,7 @@ _SYMBOLS = {"lower": "θ⁻", "upper": "θ⁺"}
 _ANGLES_WIDTH = 64
 _WINDING_WIDTH = 40
 _LONGEST_FORM = 28
+_LONGEST_FUNCTION = 400
 _TABLE_DIGITS = 6
 _MOST_NOTES = 8
 
@@ -92,6 +93,10 @@ def _cut(words: Iterable[str], width: int) -> str:
             return ", ".join([*kept, "…"])
         kept.append(word)
     return ", ".join(kept)
+
+
+def _cut_text(text: str) -> str:
+    return text if len(text) <= _LONGEST_FUNCTION else f"{text[:_LONGEST_FUNCTION]}… (whole in --format json)"
 
 
 def _runs(words: Iterable[Any], width: int) -> str:
@@ -200,6 +205,11 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
             f"Orbit of {_plural(found.size, 'state')}{where(found.cells)}: winding {_runs(found.winding, 90)}"
         )
 
+    if sector.sector.name in states.partitions:
+        from topokura_exact.states.one_cycle.partition import Partition
+
+        functions = Partition(states.system, sector.sector, states.partitions[sector.sector.name]).kirchhoff
+        yield from some(functions, lambda f: f"Cᵀf(ψ(ζ))/2π = {_cut_text(str(f))}", _MOST_NOTES)
     yield from some(sector.continua, continuum, _MOST_NOTES)
     yield from some(sector.undecided, undecided, _MOST_NOTES)
     if style.orbits:

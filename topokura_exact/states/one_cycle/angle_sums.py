@@ -9,7 +9,7 @@ from typing import Any
 
 from flint import arb
 
-from topokura_exact.exact.algebraic import proved_zero
+from topokura_exact.exact.algebraic import proved_zero, sign
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.recognise import multiple_of_pi
 from topokura_exact.exact.values import Exact, plain, to_sympy
@@ -50,6 +50,8 @@ def arcsine(sine: Exact) -> Any:
 
     if isinstance(sine, Fraction):
         return sympy.asin(to_sympy(sine))
+    if sign(sine) == -1:
+        return -arcsine(-sine)
     multiple = _proved_multiple([(1, sine)])
     return sympy.asin(sine, evaluate=False) if multiple is None else to_sympy(multiple) * sympy.pi
 

@@ -38,7 +38,7 @@ def continuum(cycle: Cycle, split: Split, *, alone: bool = False) -> Continuum |
         for place, cell in enumerate(reversed(cells)):
             angle = arcsines[group] if cycle.entries[cell] > 0 else -arcsines[group]
             angles[cell] = sympy.pi - angle if place < split.get(k, 0) else angle
-    shape = "an arc" if owner is None else "a circle"
-    others = "; the others permute the cells with equal data, oriented along the cycle" if count > 1 else ""
-    description = f"{shape} of degenerate states on which the branches cancel{others}"
+    description = f"It is {'an arc' if owner is None else 'a circle'} of degenerate states."
+    if count > 1:
+        description += " The others come from permuting the cells with equal data, oriented along the cycle."
     return Continuum(tuple(angles[cell] for cell in sorted(angles)), (t,), count, description)

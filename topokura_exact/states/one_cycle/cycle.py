@@ -21,7 +21,7 @@ Value = TypeVar("Value")
 Split = dict[int, int]
 """A class of partitions: how many cells of each kind are on the second branch. Zeros are left out."""
 
-_CACHE_ENTRIES = 1_000_000
+_CACHE_ENTRIES = 500_000
 
 
 class Group(NamedTuple):
@@ -80,6 +80,9 @@ class Cycle:
         """The groups whose sine is −1 at `low`, and those whose sine is 1 at `high`."""
         self._cache: dict[Hashable, Any] = {}
         self._cached_entries = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_cache": {}, "_cached_entries": 0}  # Balls do not pickle.
 
     def remember(self, key: Hashable, compute: Callable[[], Value], rows: int = 1) -> Value:
         """A table of so many values per group, which all partitions share."""

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property, lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from topokura_exact.states.one_cycle.census import Run
 from topokura_exact.states.one_cycle.cycle import Cycle, binomial
@@ -47,6 +47,9 @@ class SortedStates:
         self._shelves = lru_cache(maxsize=8)(self._make_shelves)
         self._below = lru_cache(maxsize=4096)(self._count_below)
         self._multiplicity = cache(lambda number: cycle.multiplicity(cycle.split(number)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SortedStates, (self._cycle, self._runs)
 
     def __getitem__(self, position: int) -> CycleState:
         winding, beyond = self._winding_range

@@ -14,7 +14,7 @@ from topokura_exact.errors import InputError
 from topokura_exact.exact.numbers import exact, exact_vector
 from topokura_exact.exact.values import Exact, plain, to_sympy
 from topokura_exact.exact.vector import RealVector
-from topokura_exact.model.sector import Sector
+from topokura_exact.model.sector import SECTOR_NAMES, Sector
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import RunOptions, controlled
 from topokura_exact.states.blocks import Request, Which
@@ -33,21 +33,15 @@ class Partition:
     Kirchhoff function Cᵀf(ψ(ζ))/2π is an integer, their `paper_winding`.
     """
 
-    def __init__(self, system: System, sector: str, second_branch: Iterable[Any] = ()) -> None:
-        if sector is None:
-            raise InputError("sector must be 'lower' or 'upper', not None")
-        if isinstance(second_branch, str) or not isinstance(second_branch, Iterable):
-            raise InputError(f"second_branch must be a list of cells, such as [{second_branch!r:.60}]")
-        self.system = system
-        (self.sector,) = system.sectors(sector)
-        chosen = {_locate(system, self.sector, cell) for cell in second_branch}
-        self.second_branch = tuple(cell in chosen for cell in range(self.sector.size))
+    def __init__(self, system: System, sector: Sector, second_branch: Sequence[bool]) -> None:
+        """`second_branch` has a flag for each cell. `Model.partition` takes the cells by name."""
+        self._system, self.sector, self.second_branch = system, sector, tuple(second_branch)
 
     def states(self, which: Which = "all", **run: Unpack[RunOptions]) -> SectorStates:
         """The states whose cosines are not positive on exactly the cells of the second branch."""
         with controlled(**run) as control:
             chosen = {self.sector.name: self.second_branch}
-            return solve_partitions(self.system, chosen, Request(which), control).sectors[self.sector.name]
+            return solve_partitions(self._system, chosen, Request(which), control).sectors[self.sector.name]
 
     @cached_property
     def zeta(self) -> tuple[Any, ...]:
@@ -93,7 +87,7 @@ class Partition:
         for cell, row in enumerate(self.sector.cycles.rows):
             room = [proved_sign(1 - side * sines[cell]) for side in (1, -1)] if row else []
             if -1 in room:
-                name = self.system.cell_names(self.sector)[cell]
+                name = self._system.cell_names(self.sector)[cell]
                 raise InputError(f"this zeta is outside the domain: |psi| > 1 on the cell {name}")
             if not row or 0 in room:
                 sines[cell] = plain(room[1] - room[0] if row else 0)
@@ -153,7 +147,7 @@ class Partition:
         ]
 
     def __repr__(self) -> str:
-        cells = zip(self.system.cell_names(self.sector), self.second_branch, strict=True)
+        cells = zip(self._system.cell_names(self.sector), self.second_branch, strict=True)
         names = ", ".join(name for name, second in cells if second) or "no cell"
         return f"<partition of the {self.sector.name} sector with {names} on the second branch>"
 
@@ -161,6 +155,17 @@ class Partition:
         import sympy
 
         return rf"$C^\top f(\psi(\zeta))/2\pi = {sympy.latex(self.kirchhoff)}$"
+
+
+def partition_of(system: System, sector: str, cells: Iterable[Any]) -> Partition:
+    """The partition of a sector with the cells of these labels or names on the second branch."""
+    if sector not in SECTOR_NAMES:
+        raise InputError(f"sector must be 'lower' or 'upper', not {sector!r:.60}")
+    if isinstance(cells, str) or not isinstance(cells, Iterable):
+        raise InputError(f"second_branch must be a list of cells, such as [{cells!r:.60}]")
+    (named,) = system.sectors(sector)
+    chosen = {_locate(system, named, cell) for cell in cells}
+    return Partition(system, named, [cell in chosen for cell in range(named.size)])
 
 
 def _locate(system: System, sector: Sector, cell: Any) -> int:
@@ -187,4 +192,4 @@ def read_partitions(system: System, text: str, sector: str | None = None) -> lis
             chosen[homes[0]].append(name)
         elif text.strip().lower() != "none":
             raise InputError(f"--partition: {', and '.join(errors)}")
-    return [Partition(system, name, cells) for name, cells in chosen.items()]
+    return [partition_of(system, name, cells) for name, cells in chosen.items()]

@@ -38,7 +38,7 @@ def solve_partitions(
         SectorStates(sector, request.which, [results[part] for part in sector_parts])
         for sector, sector_parts in zip(sectors, parts, strict=True)
     ]
-    return States(system, request.which, solved)
+    return States(system, request.which, solved, {s.name: tuple(second_branch[s.name]) for s in sectors})
 
 
 def _block_states(block: Block, flags: tuple[bool, ...], request: Request, control: Control) -> BlockResult:

@@ -32,6 +32,9 @@ class Root:
         self._arc = Fraction(run.start, run.scale), Fraction(run.stop, run.scale)
         self._best: tuple[int, arb, list[arb]] | None = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Root, (self.cycle, self.run, self.level)
+
     @cached_property
     def curve(self) -> Curve:
         return Curve(self.cycle, self.cycle.split(self.run.number))

@@ -87,7 +87,7 @@ def partition_block_states(
     return _result(cycle, request, findings, [], alone=True)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2)
 def _cycle(block: Block) -> Cycle:
     """A worker keeps the cycle's tables from one task to the next."""
     return Cycle(block)
