@@ -75,6 +75,9 @@ _EXPORTS = {
     "RowVerdict": "numeric.verdicts",
     "assert_states": "io.answers",
     "write_time_series": "io.writers.simulation",
+    "write_certificate": "certificate.writer",
+    "verify_certificate": "certificate.verdict",
+    "Verification": "certificate.verdict",
     "plot": "plot",
 }
 __all__ = sorted(_EXPORTS)

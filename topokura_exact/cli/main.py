@@ -22,6 +22,7 @@ _COMMANDS = (
     "check",
     "simulate",
     "audit",
+    "verify",
 )
 
 

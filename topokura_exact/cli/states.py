@@ -2,6 +2,8 @@
 
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
+from os.path import realpath
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -72,6 +74,14 @@ def states(
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the result to a file.", rich_help_panel=_OUTPUT)
     ] = None,
+    certificate: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write the evidence for `topokura verify` there; compressed if FILE ends in .gz.",
+            rich_help_panel=_OUTPUT,
+        ),
+    ] = None,
     time_limit: TimeLimitOption = None,
     jobs: JobsOption = 1,
     scheduler: SchedulerOption = None,
@@ -84,8 +94,12 @@ def states(
         raise InputError("--orbits is for normal states only")
     if output is not None:
         check_writable(output)
+    if certificate is not None:
+        request = _with_evidence(request, certificate, (output, checkpoint), partition)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         found = _solve(load_model(options), request, control, sector, partition)
+    if certificate is not None:
+        found = _certified(found, certificate, count)
     if format != "text" and max_rows is None:
         found.check_listable()
     _emit(_rendered(found, format, digits, max_rows, orbits), output)
@@ -107,6 +121,32 @@ def _solve(
 
     chosen = {p.sector.name: p.second_branch for p in read_partitions(model, partition, sector)}
     return solve_partitions(model, chosen, request, control)
+
+
+def _with_evidence(
+    request: Request, certificate: Path, others: Iterable[Path | None], partition: str | None
+) -> Request:
+    """Only the search for normal states records its own evidence. Other states must be kept for theirs."""
+    check_writable(certificate)
+    if any(other is not None and realpath(other) == realpath(certificate) for other in others):
+        raise InputError("--certificate needs a file of its own, apart from --output and --checkpoint")
+    needs_states = request.which != "normal" or partition is not None
+    return Request(request.which, request.keep_states or needs_states, keep_evidence=True)
+
+
+def _certified(found: "States", certificate: Path, count: bool) -> "States":
+    """Write the certificate, and return the result as it was asked for."""
+    from topokura_exact.certificate.writer import write_certificate
+    from topokura_exact.states.results import SectorStates, States
+
+    write_certificate(found, certificate)
+    if not count:
+        return found
+    counted = [
+        SectorStates(solved.sector, found.which, [replace(block, states=None) for block in solved.blocks])
+        for solved in found.sectors.values()
+    ]
+    return States(found.system, found.which, counted, found.partitions)
 
 
 def _rendered(

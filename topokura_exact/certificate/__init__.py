@@ -1,0 +1,1 @@
+"""Writing certificates, and the verdict of the checker on one."""

@@ -1,0 +1,55 @@
+"""A model and the lattices of its sectors, as a certificate states them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from flint import fmpq, fmpz
+
+from topokura_exact.exact.elimination import Elimination
+from topokura_exact.exact.encoding import encode
+from topokura_exact.exact.sparse import IntMatrix
+from topokura_exact.exact.values import Exact
+from topokura_exact.model.system import System
+
+_EXACT_IN_JSON = 1 << 53
+
+
+def whole(value: int) -> int | str:
+    """An integer as every JSON reader keeps it: as text if it is large."""
+    return value if abs(value) < _EXACT_IN_JSON else str(fmpz(value))
+
+
+def wholes(values: Sequence[int]) -> Sequence[int | str]:
+    return values if max(map(abs, values), default=0) < _EXACT_IN_JSON else list(map(whole, values))
+
+
+def numbers(values: Iterable[Exact]) -> list[Any]:
+    return list(map(encode, values))
+
+
+def sparse(matrix: IntMatrix) -> list[Any]:
+    return [[[i, whole(entry)] for i, entry in column] for column in matrix.columns]
+
+
+def model_data(system: System) -> dict[str, Any]:
+    return {
+        "name": system.complex.name,
+        "dim": system.dim,
+        "boundary_lower": sparse(system.lower.matrix),
+        "boundary_upper": sparse(system.upper.matrix.T),
+        "omega": numbers(system.omega),
+        "coupling_lower": numbers(system.lower.couplings),
+        "coupling_upper": numbers(system.upper.couplings),
+    }
+
+
+def rank_witness(matrix: IntMatrix) -> dict[str, Any]:
+    """An order of elimination with little fill, and a modulus in which each of its pivots is a unit."""
+    pivots = Elimination(matrix.columns, rational=True).pivots
+    heads = {int(fmpq(pivot.entries[pivot.variable]).p) for pivot in pivots}
+    moduli = range(2**31 - 1, _EXACT_IN_JSON, 2)
+    modulus = next(n for n in moduli if fmpz(n).is_prime() and all(math.gcd(head, n) == 1 for head in heads))
+    return {"modulus": modulus, "pivots": [[pivot.row, pivot.variable] for pivot in pivots]}

@@ -1,0 +1,76 @@
+"""`topokura verify`: recheck a certificate without the solver."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from topokura_exact.cli.options import (
+    CouplingLowerOption,
+    CouplingUpperOption,
+    DimOption,
+    EncodingOption,
+    FillCliquesOption,
+    FillCyclesOption,
+    InputFormatOption,
+    MergeVerticesOption,
+    ModelOptions,
+    OmegaOption,
+    load_model,
+)
+from topokura_exact.cli.running import CHECK_FAILED
+from topokura_exact.errors import InputError
+from topokura_exact.verify.document import MAX_MEGABYTES
+
+
+def verify(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="What `topokura states --certificate` wrote.")],
+    complex: Annotated[
+        str | None,
+        typer.Argument(metavar="[COMPLEX]", help="Check too that FILE is about the model on this complex."),
+    ] = None,
+    format: Annotated[Literal["text", "json"], typer.Option(help="How to print the verdict.")] = "text",
+    max_megabytes: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Refuse a file that holds more than N MB of text.")
+    ] = MAX_MEGABYTES,
+    dim: DimOption = None,
+    omega: OmegaOption = None,
+    coupling_lower: CouplingLowerOption = None,
+    coupling_upper: CouplingUpperOption = None,
+    merge_vertices: MergeVerticesOption = False,
+    fill_cliques: FillCliquesOption = None,
+    fill_cycles: FillCyclesOption = None,
+    input_format: InputFormatOption = None,
+    encoding: EncodingOption = None,
+) -> None:
+    """Recheck a certificate without the solver, and print exactly what it proves.
+
+    Exit status: 0 valid, 1 a claim is false or not proved, 2 not a certificate.
+    """
+    from topokura_exact.certificate.verdict import verify_certificate
+
+    options = ModelOptions(
+        complex or "",
+        merge_vertices=merge_vertices,
+        fill_cliques=fill_cliques,
+        fill_cycles=fill_cycles,
+        input_format=input_format,
+        encoding=encoding,
+        dim=dim,
+        omega=omega,
+        coupling_lower=coupling_lower,
+        coupling_upper=coupling_upper,
+    )
+    if complex is None and options != ModelOptions(""):
+        raise InputError("the options of a model need a COMPLEX to compare the certificate with")
+    model = None if complex is None else load_model(options)
+    verdict = verify_certificate(file, model, max_megabytes=max_megabytes)
+    if format == "json":
+        print(json.dumps(verdict.to_json(), indent=2))
+    elif verdict.valid:
+        print("The certificate is valid.", *verdict.statements, sep="\n")
+    else:
+        print(f"The certificate is not valid: {verdict.reason}.")
+    if not verdict.valid:
+        raise typer.Exit(CHECK_FAILED)

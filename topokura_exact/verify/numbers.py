@@ -1,0 +1,251 @@
+"""Exact real numbers as sums of products of atoms: their balls, their signs, and a proof of being zero."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+from flint import arb, ctx, fmpq, fmpz, fmpz_poly
+
+from topokura_exact.errors import InputError, LimitError
+from topokura_exact.verify.document import Meter, Rejected, integer, require
+
+Monomial = frozenset[tuple[int, fmpq]]
+"""Atoms, by their place in the table, with their nonzero exponents."""
+Number = dict[Monomial, fmpq]
+"""Monomials with their nonzero coefficients. It is never changed once it is built."""
+
+UNIT: Monomial = frozenset()
+PI: Monomial = frozenset({(0, fmpq(1))})
+MAX_DEPTH, MAX_EXPONENT, MAX_DEGREE, MAX_BITS = 40, 1 << 16, 128, 1 << 21
+_FUNCTIONS = ("sin", "cos", "tan", "asin", "acos", "atan", "exp", "log", "abs")
+_PRECISIONS = (64, 512, 4096, 32768, 131072)
+
+
+def rational(value: int | fmpq) -> Number:
+    return {UNIT: fmpq(value)} if value else {}
+
+
+def _height(number: Number) -> int:
+    return max((coefficient.height_bits() for coefficient in number.values()), default=0)
+
+
+class Numbers:
+    """The atoms of one certificate: π, a real root, a function of a number, or a number under an exponent."""
+
+    def __init__(self, meter: Meter) -> None:
+        self.meter = meter
+        self.atoms: list[tuple[str, Any]] = [("pi", None)]
+        self._places: dict[str, int] = {}
+        self._balls: dict[tuple[int, int], arb] = {}
+        self._zeros: set[Any] = set()
+
+    def read(self, data: Any, depth: int = 0) -> Number:
+        if type(data) is str:
+            top, slash, bottom = data.partition("/")
+            if (denominator := integer(bottom) if slash else 1) > 0:
+                return rational(fmpq(integer(top), denominator))
+        if depth > MAX_DEPTH:
+            raise LimitError(f"a number is nested past the limit of {MAX_DEPTH} levels")
+        match data:
+            case ["pi"]:
+                return {PI: fmpq(1)}
+            case ["root", list(coefficients), index] if 1 < len(coefficients) <= MAX_DEGREE:
+                return self.atom("root", (fmpz_poly(list(map(integer, coefficients))), integer(index)))
+            case ["add", *terms]:
+                return self.sum((1, self.read(term, depth + 1)) for term in terms)
+            case ["mul", *factors]:
+                return self.product(self.read(factor, depth + 1) for factor in factors)
+            case ["pow", base, exponent]:
+                return self._power(self.read(base, depth + 1), self.read(exponent, depth + 1))
+            case [str(name), argument] if name in _FUNCTIONS:
+                return self.atom(name, self.read(argument, depth + 1))
+        raise InputError(f"{data!r:.40} is not an exact number")
+
+    def atom(self, kind: str, content: Any, exponent: fmpq | int = 1) -> Number:
+        terms = sorted(f"{sorted(m)}{c}" for m, c in content.items()) if type(content) is dict else content
+        if (place := self._places.setdefault(f"{kind}{terms}", len(self.atoms))) == len(self.atoms):
+            self.atoms.append((kind, content))
+        number = {frozenset({(place, fmpq(exponent))}): fmpq(1)}
+        self.enclose(number, None)  # So no atom that is not real can cancel unseen.
+        return number
+
+    def _power(self, base: Number, exponent: Number) -> Number:
+        if exponent.keys() - {UNIT}:
+            return self.atom("exp", self.product([exponent, self.atom("log", base)]))
+        power = exponent.get(UNIT, fmpq(0))
+        if max(abs(power.p), power.q) > MAX_EXPONENT:
+            raise LimitError(f"an exponent is past the limit of {MAX_EXPONENT}")
+        if power.q == 1 and power >= 0:
+            return self.product([base] * int(power.p))
+        return {frozenset({(0, power)}): fmpq(1)} if base == {PI: 1} else self.atom("base", base, power)
+
+    def sum(self, terms: Iterable[tuple[int, Number]]) -> Number:
+        total: Number = {}
+        for weight, number in terms:
+            for monomial, coefficient in number.items():
+                value = total[monomial] = total.get(monomial, 0) + weight * coefficient
+                self.meter.charge(4 + (value.height_bits() >> 6))
+        return {monomial: value for monomial, value in total.items() if value}
+
+    def product(self, factors: Iterable[Number]) -> Number:
+        total = rational(1)
+        for factor in factors:
+            self.meter.charge(30 * len(total) * len(factor) * (1 + (_height(total) + _height(factor) >> 9)))
+            total = self.sum(
+                (1, {self._times(m, n): c * d}) for m, c in total.items() for n, d in factor.items()
+            )
+        return total
+
+    def _times(self, first: Monomial, second: Monomial) -> Monomial:
+        self.meter.charge(10 * (len(first) + len(second)))
+        powers = dict(first)
+        for place, power in second:
+            powers[place] = powers.get(place, 0) + power
+        return frozenset(item for item in powers.items() if item[1])
+
+    def ball(self, number: Number) -> arb:
+        """An enclosure at the current precision; NaN if there is none."""
+        self.meter.charge(4 * sum(1 + 2 * len(m) for m in number), max(ctx.prec, _height(number)) >> 2)
+        return sum((math.prod(map(self._factor, m), start=arb(c)) for m, c in number.items()), arb(0))
+
+    def _factor(self, factor: tuple[int, fmpq]) -> arb:
+        place, power = factor
+        if max(abs(power.p), power.q) > MAX_EXPONENT:
+            raise LimitError(f"an exponent is past the limit of {MAX_EXPONENT}")
+        if (key := (place, ctx.prec)) not in self._balls:
+            self._balls[key] = self._atom_ball(*self.atoms[place])
+        value = self._balls[key]
+        return (value if power.q == 1 else value.root(int(power.q))) ** int(power.p)
+
+    def _atom_ball(self, kind: str, content: Any) -> arb:
+        self.meter.charge(8, ctx.prec)
+        if kind == "pi":
+            return arb.pi()
+        if kind == "root":
+            polynomial, index = content
+            self.meter.charge(
+                len(polynomial) ** 2, ctx.prec // 4 + len(polynomial) * polynomial.height_bits()
+            )
+            roots = [root.real for root, _ in polynomial.complex_roots() if root.imag.is_zero()]
+            roots.sort(key=arb.mid)
+            ordered = all(low < high for low, high in pairwise(roots))
+            return roots[index] if ordered and 0 <= index < len(roots) else arb("nan")
+        value = self.ball(content)
+        image: arb = value if kind == "base" else abs(value) if kind == "abs" else getattr(value, kind)()
+        return image if abs(value) < 1 << 4096 or kind == "base" else arb("nan")
+
+    def enclose(self, number: Number, bits: int | None) -> arb:
+        """A ball of radius below 2^-bits or, without `bits`, any finite one."""
+        for precision in _PRECISIONS:
+            with ctx.workprec(precision + max(bits or 0, 0)):
+                value = self.ball(number)
+                if abs(value) < arb(2) ** MAX_EXPONENT and (bits is None or value.rad() < arb(2) ** -bits):
+                    return value
+        raise Rejected("a number is not shown to be real and of moderate size")
+
+    def fixed(self, number: Number, bits: int) -> int:
+        """An integer within 2 of the number times 2^bits."""
+        return scaled(self.enclose(number, bits), bits)
+
+    def sign(self, number: Number) -> int:
+        """The sign of a number; Rejected if it cannot be decided."""
+        if number.keys() <= {UNIT}:
+            return 0 if not number else 1 if number[UNIT] > 0 else -1
+        if (key := frozenset(number.items())) in self._zeros:
+            return 0
+        for precision in _PRECISIONS:
+            with ctx.workprec(precision):
+                if (value := self.ball(number)) > 0 or value < 0:
+                    return 1 if value > 0 else -1
+            if precision == 512 and self._vanishes(number):
+                self._zeros.add(key)
+                return 0
+        raise Rejected("a number is neither shown to be zero nor to differ from it")
+
+    def _vanishes(self, number: Number) -> bool:
+        """Whether each coefficient is 0, when the number is read as a polynomial in its other atoms."""
+        groups: dict[Monomial, Number] = {}
+        for monomial, coefficient in number.items():
+            other = frozenset(f for f in monomial if not _Field(self).sizes({frozenset({f}): fmpq(1)}))
+            groups.setdefault(other, {})[monomial - other] = coefficient
+        fields = ((_Field(self), group) for group in groups.values())
+        return all(field.separates(group, field.sizes(group)) for field, group in fields)
+
+    def sine(self, angle: Number) -> Number:
+        """The sine of an angle in [−π/2, π/2] that is written as qπ or ±asin(s)."""
+        if angle.keys() <= {PI} and 2 * abs(angle.get(PI, 0)) <= 1:
+            return self.atom("sin", angle) if angle else {}
+        (monomial, side), *others = angle.items()
+        require(not others and abs(side) == 1, "an angle is neither qπ with |q| ≤ 1/2 nor ±asin(s)")
+        return self.sum([(int(side.p), self._under_arcsine(monomial))])
+
+    def _under_arcsine(self, monomial: Monomial) -> Number:
+        match [(*self.atoms[place], power) for place, power in monomial]:
+            case [("asin", dict(sine), 1)]:
+                return sine
+        raise Rejected("an angle is neither qπ with |q| ≤ 1/2 nor ±asin(s)")
+
+    def is_zero_angle(self, angle: Number) -> bool:
+        """Whether qπ + Σ n·asin(s), with integers n, is proved to be 0: then exp(i·angle) − 1 is small enough."""
+        field, up, low = _Field(self), 0, 0
+        field.order = 4 * int(angle.get(PI, fmpq(0)).q)
+        for monomial in angle.keys() - {PI}:
+            if not (sizes := field.sizes(self._under_arcsine(monomial))):
+                return False
+            field.degrees[monomial] = 2
+            up += abs(int(angle[monomial].p)) * (max(sizes) + 2)
+            low += abs(int(angle[monomial].p)) * sizes[1]
+        return not angle or field.separates(angle, (up + 1, low))
+
+
+def scaled(value: arb, bits: int) -> int:
+    """The centre of a ball times 2^bits, rounded down."""
+    mantissa, exponent = map(int, value.mid().man_exp())
+    return mantissa << exponent + bits if exponent + bits >= 0 else mantissa >> min(-exponent - bits, 1 << 40)
+
+
+class _Field:
+    """Bounds (u, l) for an algebraic number U/L: no conjugate of these algebraic integers exceeds 2^u, 2^l."""
+
+    def __init__(self, numbers: Numbers) -> None:
+        self.numbers, self.order = numbers, 1
+        self.degrees: dict[Any, int] = {}
+
+    def sizes(self, number: Number) -> tuple[int, int] | None:
+        """None if some atom is not known to be algebraic."""
+        terms = []
+        for monomial, coefficient in number.items():
+            self.numbers.meter.charge(20 + 20 * len(monomial))
+            parts = [(abs(coefficient.p).bit_length(), (coefficient.q - 1).bit_length())]
+            for place, power in monomial:
+                if not (sizes := self._atom_sizes(place)):
+                    return None
+                self.degrees[place, "radical"] = math.lcm(
+                    self.degrees.get((place, "radical"), 1), int(power.q)
+                )
+                up, low = -(-(sizes[0] + (power.q - 1) * sizes[1]) // power.q), sizes[1]
+                parts.append((power.p * up, power.p * low) if power > 0 else (-power.p * low, -power.p * up))
+            terms.append((int(sum(up for up, _ in parts)), int(sum(low for _, low in parts))))
+        common = sum(low for _, low in terms)
+        return max((up - low for up, low in terms), default=0) + common + len(terms).bit_length(), common
+
+    def _atom_sizes(self, place: int) -> Sequence[int] | None:
+        kind, content = self.numbers.atoms[place]
+        if kind == "root":
+            self.degrees[place] = content[0].degree()
+            return content[0].height_bits() + 1, content[0].height_bits()
+        if kind in ("sin", "cos") and content.keys() == {PI}:
+            self.order = math.lcm(self.order, 4 * int(content[PI].q))
+            return 1, 1
+        return self.sizes(content) if kind in ("base", "abs") else None
+
+    def separates(self, number: Number, sizes: tuple[int, int] | None) -> bool:
+        """Whether the number is below 2^-(l + (D − 1)u), which no nonzero U/L of degree at most D is."""
+        if not sizes or self.order > MAX_BITS:
+            return False
+        degree = math.prod(self.degrees.values()) * int(fmpz(self.order).euler_phi())
+        bits = sizes[1] + (degree - 1) * sizes[0]
+        return bits < MAX_BITS and abs(self.numbers.enclose(number, bits + 2)) < arb(2) ** -bits
