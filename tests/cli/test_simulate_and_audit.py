@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -75,12 +76,18 @@ def test_audit_statuses(topokura):
 
 
 def test_a_run_writes_its_series_and_its_figure(topokura):
-    status, out, _ = topokura("simulate ring:6 --from-state -1 --samples 5 --csv run.csv --plot run.svg")
+    status, out, _ = topokura("simulate ring:6 --from-state 3 --samples 5 --csv run.csv --plot run.svg")
     assert status == 0 and "z- = 1 (normal)" in out and "pi/3" in out
     assert (
-        Path("run.csv").read_text() == topokura("simulate ring:6 --from-state 2 --samples 5 --format csv")[1]
+        Path("run.csv").read_text()
+        == topokura("simulate ring:6 --from-state 3,1 --samples 5 --format csv")[1]
     )
     assert "<svg" in Path("run.svg").read_text()
+
+
+def test_states_are_numbered_as_in_the_tables_of_each_sector(topokura):
+    topokura("simulate cube --from-state 3,1 --perturbation 0 --samples 2 --csv run.csv")
+    assert re.search(r"matched +3,1 .* z- = 1, z\+ = -1", topokura("audit cube run.csv")[1])
 
 
 def test_initial_phases_in_every_form(topokura):
@@ -113,8 +120,10 @@ def test_tables_of_many_runs(topokura):
     ("flags", "message"),
     [
         ("--theta 1,2", "--theta"),
-        ("--from-state 3", "has 3 states"),
-        ("--theta 0 --from-state 0", "not both"),
+        ("--from-state 4", "has 3 states"),
+        ("--from-state 1,2", "has 3 x 1 states"),
+        ("--from-state first", "takes a number"),
+        ("--theta 0 --from-state 1", "not both"),
         ("--basins 5 --digits 30", "--digits cannot be used with --basins"),
         ("--check --basins 5", "cannot be used"),
         ("--confidence 0.9", "needs --basins"),

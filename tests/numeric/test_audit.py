@@ -184,7 +184,7 @@ def test_neighbouring_twists_of_a_long_ring_stay_apart():
 def test_the_assertion_helper():
     rows = [twisted(z) for z in (-1, 0, 1)]
     assert tk.assert_states(CYCLE, rows, stable=True).matched == 3
-    with pytest.raises(AssertionError, match=r"Missed:\s+2\s+the state with z\+ = 1"):
+    with pytest.raises(AssertionError, match=r"Missed:\s+3\s+the state with z\+ = 1"):
         tk.assert_states(CYCLE, rows[:2])
     with pytest.raises(AssertionError, match="duplicates 1"):
         tk.assert_states(CYCLE, [*rows, rows[0]])

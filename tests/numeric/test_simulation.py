@@ -135,6 +135,7 @@ def test_csv_holds_the_series_and_can_be_audited(tmp_path):
     [
         ({"theta": [1, 2]}, "2 phases"),
         ({"theta": [np.nan] * 6}, "finite"),
+        ({"theta": [1e20] * 6}, "limit"),
         ({"time": 0}, "positive"),
         ({"time": float("nan")}, "time"),
         ({"samples": 1}, "at least 2"),

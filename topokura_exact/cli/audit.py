@@ -68,4 +68,8 @@ def audit(
     result = replace(result, allow_missed=allow_missed, allow_duplicates=allow_duplicates, strict=strict)
     writer = {"text": writers.audit_text, "json": writers.audit_json, "csv": writers.audit_csv}[format]
     sys.stdout.write(writer(result, show_missed))
+    if format == "csv" and result.missed > show_missed:
+        print(
+            f"{show_missed} of {result.missed} missed states are listed; see --show-missed", file=sys.stderr
+        )
     raise typer.Exit(CHECK_FAILED if result.failures else 0 if result.complete else INCOMPLETE)

@@ -1,6 +1,7 @@
 """`topokura simulate`: one run of the dynamics, the shares of the basins, or a check of all states."""
 
 import os
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -31,8 +32,8 @@ ThetaOption = Annotated[
     _option(_RUN, "VALUES", "Start from these phases: a list, or a file with one row. Default: random."),
 ]
 FromStateOption = Annotated[
-    int | None,
-    _option(_RUN, "N", "Start near state N of the --which states, counted from 0; -1 is the last."),
+    str | None,
+    _option(_RUN, "N|L,U", "Start near state N, or lower state L with upper state U, of topokura states."),
 ]
 PerturbationOption = Annotated[
     float | None,
@@ -187,18 +188,19 @@ def _initial_phases(model: "Model", text: str, encoding: str | None) -> Any:
     return rows[0].values
 
 
-def _listed_state(model: "Model", which: "Which", position: int, control: Control) -> "State":
+def _listed_state(model: "Model", which: "Which", text: str, control: Control) -> "State":
     from topokura_exact.states.blocks import Request
     from topokura_exact.states.solve import solve
 
+    if not re.fullmatch(r"[0-9]{1,100}(, ?[0-9]{1,100})?", text):
+        raise InputError(f"--from-state takes a number or two, such as 3 or 2,1, not {text!r:.40}")
+    numbers = [int(part) for part in text.split(",")]
     states = solve(model, Request(which), control)
-    if -states.count <= position < states.count:
-        return states[position]
-    if not states.complete:
-        raise UndecidedError(
-            f"--from-state {position}: the search ended with {states.count} states, not complete"
-        )
-    raise InputError(f"--from-state {position}: --which {which} has {states.count} states, counted from 0")
+    counts = [states.count] if len(numbers) == 1 else [states.lower.count, states.upper.count]
+    if all(1 <= number <= count for number, count in zip(numbers, counts, strict=True)):
+        return states[numbers[-1] - 1 + (0 if len(numbers) == 1 else (numbers[0] - 1) * counts[1])]
+    found = f"--from-state {text}: --which {which} has {' x '.join(map(str, counts))} states, counted from 1"
+    raise InputError(found) if states.complete else UndecidedError(f"{found}, in a list that is not complete")
 
 
 def _one_run(

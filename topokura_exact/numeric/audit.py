@@ -119,7 +119,7 @@ class _Auditor:
             row = replace(row, verdict="matched", reason=named(state), position=position)
         elif state.degenerate and self._states.complete:  # A complete list has every isolated state.
             return self._on_continuum(row, claim)
-        elif self._states.complete or state.degenerate:
+        elif self._states.complete:
             return replace(row, state=state, reason=f"{named(state)} is proved, but is not in the list")
         else:
             row = replace(row, verdict="matched", reason=f"{named(state)}, which the incomplete list lacks")

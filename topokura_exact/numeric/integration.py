@@ -27,6 +27,7 @@ Ending = Literal["time", "rest", "slipping", "effort", "stopped"]
 MAX_SERIES_VALUES = 50_000_000
 MAX_INTEGRATION_DIGITS = 1_000
 MAX_TAYLOR_STEPS = 1_000_000
+MAX_DOUBLE_PHASE = 1e9
 METHODS = ("LSODA", "BDF", "Radau", "DOP853", "RK45", "RK23")
 SLIPPED_ANGLE = 25 * 2 * math.pi
 
@@ -106,6 +107,10 @@ def integrate(
     end = settling_time(equations) * 2**_DOUBLINGS if time is None else time
     stepper: Stepper
     if digits is None:
+        if max(abs(float(x)) for x in theta) > MAX_DOUBLE_PHASE:
+            raise LimitError(
+                f"an initial phase is past the limit of {MAX_DOUBLE_PHASE:g}; reduce it modulo 2π"
+            )
         method = _method(equations, method, float(end))
         stepper = ScipyStepper(equations, np.array([float(x) for x in theta]), method, float(end))
     elif method is None:

@@ -11,6 +11,7 @@ from topokura_exact.io.writers.numeric_parts import (
     json_report,
     short_list,
     state_json,
+    state_number,
 )
 from topokura_exact.numeric.locating import named
 from topokura_exact.numeric.verdicts import Audit, RowVerdict
@@ -66,7 +67,8 @@ def audit_text(audit: Audit, shown_missed: int = DEFAULT_SHOWN_MISSED) -> str:
         lines.append("The model also has a continuum of states, which no list of rows can cover.")
     shown = sorted(audit.rows, key=lambda row: _BY_URGENCY.index(row.verdict))[:_SHOWN_ROWS]
     rows = [
-        (r.number, r.verdict, r.position, r.digits, r.reason) for r in sorted(shown, key=lambda r: r.number)
+        (r.number, r.verdict, state_number(states, r.position), r.digits, r.reason)
+        for r in sorted(shown, key=lambda r: r.number)
     ]
     lines += ["", *aligned([("row", "verdict", "state", "digits", "reason"), *rows])] if rows else []
     if hidden := len(audit.rows) - len(shown):
@@ -75,7 +77,11 @@ def audit_text(audit: Audit, shown_missed: int = DEFAULT_SHOWN_MISSED) -> str:
         )
     if audit.missed:
         missed = _missed(audit, shown_missed)
-        lines += ["", "Missed:", *aligned([("", i, _described(states[i])) for i in missed])]
+        lines += [
+            "",
+            "Missed:",
+            *aligned([("", state_number(states, i), _described(states[i])) for i in missed]),
+        ]
         if audit.missed > len(missed):
             lines.append(f"  and {audit.missed - len(missed)} more; --show-missed N lists more.")
     return "\n".join([*lines, "", _conclusion(audit), ""])

@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from topokura_exact.io.writers.numeric_parts import aligned, counted, csv_text, json_report, state_json
+from topokura_exact.io.writers.numeric_parts import (
+    aligned,
+    counted,
+    csv_text,
+    json_report,
+    state_json,
+    state_number,
+)
 from topokura_exact.numeric.dynamics_check import DynamicsCheck, StateCheck
 from topokura_exact.states.state import describe
 
@@ -27,7 +34,7 @@ def check_text(result: DynamicsCheck) -> str:
     telling = sorted(result.checks, key=lambda check: (not check.faults, check.behaviour != "unresolved"))
     rows = [
         (
-            check.position,
+            state_number(states, check.position),
             describe(check.state),
             check.behaviour,
             *(

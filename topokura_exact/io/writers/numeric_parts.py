@@ -8,6 +8,7 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from topokura_exact.states.results import States
 from topokura_exact.states.state import State
 
 VERSION = 1
@@ -30,6 +31,15 @@ def state_json(state: State, digits: int | None = None) -> dict[str, Any]:
         angles = {"angles": part.angles.to_json(digits)} if digits else {}
         fields[part.sector.name] = {"winding": part.winding, **angles}
     return fields
+
+
+def state_number(states: States, position: int | None) -> str | None:
+    """A state's number in the tables of `topokura states`; both sectors' numbers if both have several."""
+    if position is None:
+        return None
+    if 1 in (states.lower.count, states.upper.count):
+        return str(position + 1)
+    return ",".join(str(place + 1) for place in divmod(position, states.upper.count))
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
