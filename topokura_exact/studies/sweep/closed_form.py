@@ -3,174 +3,211 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import sympy
-from flint import arb, fmpz_poly
+from flint import arb, ctx, fmpq_poly, fmpz_poly
 
 from topokura_exact.exact.algebraic import proved_zero
-from topokura_exact.exact.balls import ball, precision, real_roots
-from topokura_exact.exact.recognise import in_one_field, minimal_polynomial, multiple_of_pi, root_near
+from topokura_exact.exact.balls import ball
+from topokura_exact.exact.recognise import minimal_polynomial, multiple_of_pi, root_near
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.studies.sweep.curve import Turn
-from topokura_exact.studies.sweep.functions import PARAMETER
+from topokura_exact.studies.sweep.functions import PARAMETER, function
 from topokura_exact.studies.sweep.newton import Point
+from topokura_exact.studies.sweep.number_field import NumberField, root_index
 
-GUESS_BITS = 1000
-MAX_DEGREE = 16
-MAX_ANGLES = 12
-MAX_TURN_WEIGHT = 200
+MAX_DEGREE = 24
+_FEW_ANGLES = 10
+_SHORT_CYCLE = 30
+_MAX_DENOMINATOR = 10**7
+
+
+def guess_effort(angles: int, cells_per_cycle: float) -> tuple[int, int]:
+    """The bits and the degree of a guess. With many angles or long cycles, only a simple point is in reach."""
+    return (2400, MAX_DEGREE) if angles <= _FEW_ANGLES and cells_per_cycle <= _SHORT_CYCLE else (600, 8)
 
 
 def sine(index: int) -> Any:
     return sympy.Symbol(f"sin{index}")
 
 
-def cosine(index: int) -> Any:
-    return sympy.Symbol(f"cos{index}")
-
-
 class Conditions(NamedTuple):
-    """Equations for angles in [−π/2, π/2] and the parameter: `turns`, and `laws`, expressions that vanish.
+    """Equations for angles in [−π/2, π/2] and the parameter, with only one solution in the box `alone`.
 
-    They have only one solution in the box `alone`, and `point` encloses it to at least GUESS_BITS.
+    They are the `turns`, and `laws` in the sines that vanish. `point` encloses the solution to the bits of `effort`.
     """
 
     turns: Sequence[Turn]
     laws: Sequence[Any]
     point: Point
     alone: Point
+    effort: tuple[int, int]
+
+    def holds_alone(self, point: Point) -> bool:
+        return all(x.is_finite() and room.contains(x) for room, x in zip(self.alone, point, strict=True))
 
 
 class ClosedForm(NamedTuple):
-    """A threshold, its minimal polynomial (constant term first) if that is proved, and the sines of the angles."""
+    """A threshold and, if proved, its minimal polynomial (constant term first). `sides` marks sines of ±1."""
 
     value: Any
     polynomial: tuple[int, ...] | None
-    sines: tuple[Any, ...]
+    sides: tuple[int, ...] = ()
 
 
-def closed_form(conditions: Conditions, bits: int) -> ClosedForm | None:
-    """The exact solution, if one is recognised and proved; `bits` is the precision of the point."""
-    with precision(bits):
-        w = conditions.point[-1]
-        polynomial = minimal_polynomial(w, GUESS_BITS, MAX_DEGREE)
-        root = None if polynomial is None else _root(polynomial, w, bits)
-        for sines, cosines, value in _guesses(conditions, root):
-            if not _is_solution(conditions, sines, cosines, value):
-                continue
-            if root is None or polynomial is None or not _is_root(polynomial, value):
-                return ClosedForm(value, None, tuple(sines))
-            # A closed form in sines says more than a numbered root does.
-            readable = root.has(sympy.CRootOf) and not value.has(sympy.CRootOf)
-            coefficients = tuple(int(c) for c in polynomial.coeffs())
-            return ClosedForm(value if readable else root, coefficients, tuple(sines))
-    return None
+def closed_form(conditions: Conditions) -> ClosedForm | None:
+    """The exact solution, if one is recognised and proved."""
+    *angles, w = conditions.point
+    bits, degree = conditions.effort
+    turns = [turn for angle in angles if (turn := multiple_of_pi(angle, bits, _MAX_DENOMINATOR)) is not None]
+    if len(turns) == len(angles) and (form := _at_rational_angles(conditions, turns)):
+        return form
+    if not any(law.has(sympy.pi) for law in conditions.laws):
+        polynomial = minimal_polynomial(w, bits, degree)
+        return None if polynomial is None else _in_a_number_field(conditions, polynomial)
+    return _in_units(conditions, sympy.pi) or _in_units(conditions, 1 / sympy.pi)
 
 
-def _root(polynomial: fmpz_poly, w: arb, bits: int) -> Any | None:
-    """The polynomial's only real root in a ball."""
-    inside = [root for root in real_roots(tuple(map(int, polynomial.coeffs())), bits) if root.overlaps(w)]
-    root = root_near(polynomial, w, bits) if len(inside) == 1 else None
+def _in_units(conditions: Conditions, unit: Any) -> ClosedForm | None:
+    """The solution if π leaves the laws once the parameter is measured in this unit."""
+    laws = []
+    for law in conditions.laws:
+        forms = (sympy.expand(law.xreplace({PARAMETER: unit * PARAMETER}) / scale) for scale in (1, sympy.pi))
+        if (form := next((form for form in forms if not form.has(sympy.pi)), None)) is None:
+            return None
+        laws.append(form)
+    w = conditions.point[-1] / ball(unit)
+    point, alone = (
+        [*conditions.point[:-1], w],
+        [*conditions.alone[:-1], arb(w.mid(), conditions.alone[-1].rad() / 8)],
+    )
+    found = closed_form(conditions._replace(laws=laws, point=point, alone=alone))
+    if found is None or not conditions.alone[-1].contains(ball(found.value * unit)):
+        return None
+    return ClosedForm(found.value * unit, None, found.sides)
+
+
+def _root(polynomial: fmpz_poly, w: arb) -> Any | None:
+    """The polynomial's only real root in a ball, as a SymPy number."""
+    root = None if root_index(polynomial, w) is None else root_near(polynomial, w, ctx.prec)
     return root if root is not None and ball(root).overlaps(w) else None
 
 
-def _is_root(polynomial: fmpz_poly, value: Any) -> bool:
-    return proved_zero(sympy.Add(*(int(c) * value**power for power, c in enumerate(polynomial.coeffs()))))
+def _coefficients(polynomial: fmpz_poly) -> tuple[int, ...]:
+    return tuple(map(int, polynomial.coeffs()))
 
 
-def _guesses(conditions: Conditions, root: Any | None) -> Iterator[tuple[list[Any], list[Any], Any]]:
-    """Sines, cosines and a value of the parameter."""
-    *angles, w = conditions.point
-    turns = [multiple_of_pi(angle, GUESS_BITS, 10**7) for angle in angles]
-    if None not in turns:
-        sines, cosines = ([f(to_sympy(turn) * sympy.pi) for turn in turns] for f in (sympy.sin, sympy.cos))
-        solved = _solved(conditions, sines, cosines)
-        values = [*solved, root] if root is None or root.has(sympy.CRootOf) else [root, *solved]
-        yield from ((sines, cosines, value) for value in values if value is not None)
-        return
-    has_pi = any(law.has(sympy.pi) for law in conditions.laws)
-    if len(angles) > MAX_ANGLES or (root is None and not has_pi):
-        return
-    numbers = [*([] if root is None else [w]), *(angle.sin() for angle in angles)]
-    for wanted in [*numbers, *(angle.cos() for angle in angles)], numbers:
-        if forms := in_one_field(wanted, GUESS_BITS, MAX_DEGREE):
-            sines, cosines = forms[len(numbers) - len(angles) : len(numbers)], forms[len(numbers) :]
-            cosines = cosines or [sympy.sqrt(1 - s * s) for s in sines]
-            values = _solved(conditions, sines, cosines) if root is None else forms[:1]
-            yield from ((sines, cosines, value) for value in values)
+def _at_rational_angles(conditions: Conditions, turns: Sequence[Fraction]) -> ClosedForm | None:
+    """The solution if its angles are these multiples of π. Its form is in their sines, or in square roots."""
+    if any(2 * abs(turn) > 1 for turn in turns) or any(
+        sum(weight * turns[i] for i, weight in weights) != total for weights, total in conditions.turns
+    ):
+        return None
+    sines = {sine(i): sympy.sin(to_sympy(turn) * sympy.pi) for i, turn in enumerate(turns)}
+    laws, w = [law.xreplace(sines) for law in conditions.laws], conditions.point[-1]
+    polynomial = minimal_polynomial(w, *conditions.effort)
+    root = None if polynomial is None else _root(polynomial, w)
+    values = [*_solutions(laws, w), root] if root is None or root.has(sympy.CRootOf) else [root]
+    for value in (value for value in values if value is not None):
+        if conditions.holds_alone([*(ball(turn) * arb.pi() for turn in turns), ball(value)]) and all(
+            proved_zero(law.xreplace({PARAMETER: value})) for law in laws
+        ):
+            known = None if polynomial is None else _coefficients(polynomial)
+            if (
+                known
+                and value is not root
+                and not proved_zero(sum(c * value**i for i, c in enumerate(known)))
+            ):
+                known = None
+            return ClosedForm(value, known, tuple(int(2 * turn) for turn in turns))
+    return None
 
 
-def _substituted(law: Any, sines: Sequence[Any], cosines: Sequence[Any]) -> Any:
-    return law.xreplace(
-        {sine(i): s for i, s in enumerate(sines)} | {cosine(i): c for i, c in enumerate(cosines)}
-    )
-
-
-def _solved(conditions: Conditions, sines: Sequence[Any], cosines: Sequence[Any]) -> list[Any]:
-    """The parameter from a law that is linear in one power of it."""
-    w = conditions.point[-1]
-    for law in conditions.laws:
-        constant, rest = sympy.expand_mul(_substituted(law, sines, cosines)).as_independent(
-            PARAMETER, as_Add=True
-        )
+def _solutions(laws: Sequence[Any], w: arb) -> Iterator[Any]:
+    """The parameter from each law that is linear in one power of it."""
+    for law in laws:
+        constant, rest = sympy.expand_mul(law).as_independent(PARAMETER, as_Add=True)
         factor, term = sympy.collect(rest, PARAMETER).as_independent(PARAMETER, as_Add=False)
         base, exponent = term.as_base_exp()
         if base == PARAMETER and exponent.is_Rational and not ball(factor).contains(0):
-            power = -constant / factor
-            flip = -1 if w < 0 else 1
-            value = (
-                power if exponent == 1 else flip * (power * (-1 if ball(power) < 0 else 1)) ** (1 / exponent)
-            )
-            return [value]
-    return []
+            top, bottom = (-part if ball(part) < 0 else part for part in (constant, factor))
+            yield (-1 if w < 0 else 1) * (top / bottom) ** (1 / exponent)
 
 
-def _is_solution(conditions: Conditions, sines: Sequence[Any], cosines: Sequence[Any], value: Any) -> bool:
-    angles = [arb.atan2(ball(s), ball(c)) for s, c in zip(sines, cosines, strict=True)]
-    if not all(
-        x.is_finite() and room.contains(x)
-        for room, x in zip(conditions.alone, [*angles, ball(value)], strict=True)
-    ):
+def _in_a_number_field(conditions: Conditions, polynomial: fmpz_poly) -> ClosedForm | None:
+    """The solution if the parameter is a root of this irreducible polynomial, and the sines are algebraic too."""
+    *angles, w = conditions.point
+    if (root := _root(polynomial, w)) is None:
+        return None
+    values = {PARAMETER: w} | {sine(i): angle.sin() for i, angle in enumerate(angles)}
+    radicals = {
+        p for law in conditions.laws for p in law.atoms(sympy.Pow) if p.exp.is_Rational and p.exp.q > 1
+    }
+    values |= {radical: _value(radical, values) for radical in sorted(radicals, key=sympy.default_sort_key)}
+    for field in _fields(polynomial, list(values.values()), *conditions.effort):
+        known = {}
+        for part, value in values.items():
+            if (element := field.guess(value, conditions.effort[0])) is None:
+                break
+            known[part] = element
+        else:
+            if (
+                not _is_solution(conditions, field, known)
+                or fmpq_poly(polynomial)(known[PARAMETER]) % field.modulus
+            ):
+                return None
+            sines = (known[sine(i)] for i in range(len(angles)))
+            return ClosedForm(root, _coefficients(polynomial), tuple((s == 1) - (s == -1) for s in sines))
+    return None
+
+
+def _value(expression: Any, values: Mapping[Any, arb]) -> arb:
+    if expression in values or not expression.free_symbols - {PARAMETER}:
+        return values[expression] if expression in values else function(expression)(values[PARAMETER])
+    if expression.is_Pow:
+        return _value(expression.base, values) ** ball(expression.exp)
+    parts = [_value(part, values) for part in expression.args]
+    return sum(parts, arb(0)) if expression.is_Add else math.prod(parts, start=arb(1))
+
+
+def _fields(polynomial: fmpz_poly, values: Point, bits: int, degree: int) -> Iterator[NumberField]:
+    """The field of the first value, and then one that seems to hold them all."""
+    if (index := root_index(polynomial, values[0])) is not None:
+        yield NumberField(polynomial, index)
+    mixture = sum((weight * value for weight, value in enumerate(values, 1)), arb(0))
+    if (larger := minimal_polynomial(mixture, bits, degree)) and (
+        index := root_index(larger, mixture)
+    ) is not None:
+        yield NumberField(larger, index)
+
+
+def _is_solution(conditions: Conditions, field: NumberField, known: Mapping[Any, fmpq_poly]) -> bool:
+    sines = [known[sine(i)] for i in range(len(conditions.point) - 1)]
+    if not conditions.holds_alone([*(field.ball(s).asin() for s in sines), field.ball(known[PARAMETER])]):
         return False
-    if not all(ball(c) > 0 or c == 0 for c in cosines):
+    try:
+        for part in (part for part in known if part.is_Pow):
+            power = field.power(field.value(part.base, known), part.exp.p)
+            if field.power(known[part], part.exp.q) != power or not field.ball(known[part]) > 0 < field.ball(
+                field.value(part.base, known)
+            ):
+                return False
+        if any(field.value(law, known) for law in conditions.laws):
+            return False
+    except (KeyError, ZeroDivisionError):
         return False
-    if not all(
-        proved_zero(_substituted(law, sines, cosines).xreplace({PARAMETER: value})) for law in conditions.laws
-    ):
-        return False
-    turns = [_rational_turn(angle, s, c) for angle, s, c in zip(angles, sines, cosines, strict=True)]
-    on_circle = (
-        turn is not None or proved_zero(s * s + c * c - 1)
-        for turn, s, c in zip(turns, sines, cosines, strict=True)
-    )
-    return all(on_circle) and all(
-        _turn_holds(turn, turns, angles, sines, cosines) for turn in conditions.turns
-    )
+    return all(_turn_holds(turn, field, sines) for turn in conditions.turns)
 
 
-def _rational_turn(angle: arb, s: Any, c: Any) -> Any | None:
-    """The q for which this sine and cosine are, as expressions, those of qπ."""
-    turn = multiple_of_pi(angle, GUESS_BITS, 10**7)
-    exact = None if turn is None else to_sympy(turn) * sympy.pi
-    return turn if exact is not None and (sympy.sin(exact), sympy.cos(exact)) == (s, c) else None
-
-
-def _turn_holds(
-    turn: Turn, known: Sequence[Any], angles: Point, sines: Sequence[Any], cosines: Sequence[Any]
-) -> bool:
-    """Whether Σ weight·angle = qπ. A whole multiple of the sum has a real exponential, and is small."""
-    total = turn[1] - sum(weight * known[i] for i, weight in turn[0] if known[i] is not None)
-    if not (weights := [(i, weight) for i, weight in turn[0] if known[i] is None]):
-        return bool(total == 0)
-    scale = math.lcm(total.denominator, *(weight.denominator for _, weight in weights))
-    if scale * sum(abs(weight) for _, weight in weights) > MAX_TURN_WEIGHT:
-        return False
-    error = sum((ball(weight) * angles[i] for i, weight in weights), -ball(total) * arb.pi())
-    factors = (
-        (cosines[i] + sympy.I * sines[i] * (1 if w > 0 else -1)) ** int(abs(w) * scale) for i, w in weights
-    )
-    return bool(abs(error) * scale < 1) and proved_zero(
-        sympy.Mul(*factors) - (-1) ** (int(total * scale) % 2)
-    )
+def _turn_holds(turn: Turn, field: NumberField, sines: Sequence[fmpq_poly]) -> bool:
+    total, weights = turn[1], []
+    for i, weight in turn[0]:
+        if sines[i] in (1, -1):
+            total -= weight * Fraction(1 if sines[i] == 1 else -1, 2)
+        else:
+            weights.append((weight, sines[i]))
+    scale = math.lcm(total.denominator, *(weight.denominator for weight, _ in weights))
+    return field.arcsines_add_up([(int(weight * scale), s) for weight, s in weights], int(total * scale))

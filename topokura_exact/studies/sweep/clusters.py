@@ -102,8 +102,7 @@ def _rounded(span: Span) -> Span:
 def edges(doubt: Doubt, block: int) -> list[Threshold]:
     """The two ends of an undecided span, which bound an interval of their own."""
     return [
-        Threshold("undecided", (end, end), block, None, ClosedForm(to_sympy(end), None, ()))
-        for end in doubt.span
+        Threshold("undecided", (end, end), block, None, ClosedForm(to_sympy(end), None)) for end in doubt.span
     ]
 
 

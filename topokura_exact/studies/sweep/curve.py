@@ -43,7 +43,7 @@ def continued_sine(angle: arb, right_angle: arb) -> arb:
     return continued_sine(angle.lower(), right_angle).union(continued_sine(angle.upper(), right_angle))
 
 
-def _continued_cosine(angle: arb, right_angle: arb) -> arb:
+def continued_cosine(angle: arb, right_angle: arb) -> arb:
     excess = abs(angle) - right_angle
     return angle.cos() if excess < 0 else excess if excess > 0 else excess.union(angle.cos())
 
@@ -92,7 +92,7 @@ class Curve:
         size, right_angle, sines = self.equations.size, arb.pi() / 2, self._sines(point)
         cosines, last = arb_mat(size + 1, size + 1), arb_mat(1, size + 1)
         for i in range(size):
-            cosines[i, i] = _continued_cosine(point[i], right_angle)
+            cosines[i, i] = continued_cosine(point[i], right_angle)
         last[0, size] = 1
         # Multiplying by `left` first keeps the cancellation that wide balls would lose.
         linear, weights, *varying = (

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
+from topokura_exact.exact.values import to_sympy
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.tasks import Task, explore, run_each
 from topokura_exact.states.blocks import Winding
@@ -136,7 +137,12 @@ class Findings:
         for index, texts in (task.data for task in outcome.remaining):
             self.tracks[index].pieces += [Piece(read_span(span), self._control.stop_reason) for span in texts]
         for track in self.tracks:
-            track.pieces.sort()
+            track.pieces.sort(key=lambda piece: piece.span)
+            for at in (piece.touch for piece in track.pieces if piece.touch):
+                form = ClosedForm(to_sympy(at[0]), (-at[0].numerator, at[0].denominator))
+                self.thresholds += [
+                    Threshold("touches cos = 0", at, i, b.winding, form) for i, b in track.members
+                ]
             for piece in (p for p in track.pieces if p.verdict not in (PRESENT, ABSENT) and not p.crossings):
                 for position in {position for position, _ in track.members}:
                     self._note(position, piece.span, piece.verdict)
@@ -170,12 +176,10 @@ class Findings:
         """The exact thresholds of normal states at which the obtuse cell and others have right angles."""
         corners = set()
         for track in self.tracks:
-            exact = [(at, form.sines) for at, form in track.refined.values() if form]
+            exact = [(at, form.sides) for at, form in track.refined.values() if form]
             for places in (branch.places for member, branch in track.members if member == position):
-                for at, sines in exact:
-                    sides = [
-                        int(f * sines[i]) if i is not None and sines[i] in (1, -1) else 0 for i, f in places
-                    ]
+                for at, known in exact:
+                    sides = [0 if i is None else int(factor) * known[i] for i, factor in places]
                     if sides[obtuse.cell] == obtuse.side and sum(map(abs, sides)) > 1:
                         corners.add(Corner(at, tuple(obtuse.side * sides[cell] for cell in obtuse.cells)))
         return tuple(sorted(corners))

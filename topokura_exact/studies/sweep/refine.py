@@ -11,20 +11,16 @@ from flint import arb
 from topokura_exact.exact.balls import bits_for, precision
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.runtime.control import Control
-from topokura_exact.studies.sweep.closed_form import (
-    GUESS_BITS,
-    ClosedForm,
-    Conditions,
-    closed_form,
-    cosine,
-    sine,
-)
+from topokura_exact.studies.sweep.closed_form import ClosedForm, Conditions, closed_form, guess_effort, sine
 from topokura_exact.studies.sweep.curve import Curve, Reduced
 from topokura_exact.studies.sweep.functions import Span, ball_span, span_ball
 from topokura_exact.studies.sweep.newton import Equations, Solution, solve
 from topokura_exact.studies.sweep.obtuse import FoldEquations, ObtuseFamily, sines
 from topokura_exact.studies.sweep.track import Crossing
 from topokura_exact.studies.sweep.varying import VaryingBlock
+
+
+_SPARE_BITS = 400  # For a threshold that is as small as the limits on numbers allow.
 
 
 class Refined(NamedTuple):
@@ -51,12 +47,14 @@ def refine(item: tuple[CrossingJob | FoldJob, int], control: Control) -> Refined
     """A threshold to at least the given number of digits."""
     job, digits = item
     ranges = job.block.ranges
-    bits = job.block.bits + ranges.extra_bits(ranges.outer) + GUESS_BITS + max(bits_for(digits) - 400, 200)
-    with precision(bits):
-        return _crossing(job, bits) if isinstance(job, CrossingJob) else _fold(job, bits)
+    angles = job.equations.size if isinstance(job, CrossingJob) else len(job.family.others) + 1
+    effort = guess_effort(angles, job.block.source.size / max(1, job.block.cycle_count))
+    wanted = max(effort[0], bits_for(digits)) + _SPARE_BITS
+    with precision(job.block.bits + ranges.extra_bits(ranges.outer) + wanted):
+        return _crossing(job, effort) if isinstance(job, CrossingJob) else _fold(job, effort)
 
 
-def _crossing(job: CrossingJob, bits: int) -> Refined | None:
+def _crossing(job: CrossingJob, effort: tuple[int, int]) -> Refined | None:
     equations, crossing = job.equations, job.crossing
     start = [span_ball(span) for span in crossing.point]
     start[crossing.index] = crossing.side * arb.pi() / 2
@@ -76,10 +74,10 @@ def _crossing(job: CrossingJob, bits: int) -> Refined | None:
     turns = [*equations.turns, (((crossing.index, Fraction(1)),), Fraction(crossing.side, 2))]
     alone = list(solution.alone)
     alone[crossing.index] += arb(0, 1)  # The last of the turns fixes this angle.
-    return Refined(at, closed_form(Conditions(turns, laws, solution.point, alone), bits))
+    return Refined(at, closed_form(Conditions(turns, laws, solution.point, alone, effort)))
 
 
-def _fold(job: FoldJob, bits: int) -> Refined | None:
+def _fold(job: FoldJob, effort: tuple[int, int]) -> Refined | None:
     family = job.family
     equations = FoldEquations(family, job.winding, job.block.ranges.length)
     if (solution := _same_solution(equations, job.u, job.w)) is None:
@@ -92,9 +90,11 @@ def _fold(job: FoldJob, bits: int) -> Refined | None:
     cells = list(enumerate(family.others, 1))
     weights = ((0, Fraction(-family.entry)), *((i, Fraction(entry)) for i, (entry, _, _) in cells))
     laws = [a + b * sine(0) - sine(i) for i, (_, a, b) in cells]
-    laws.append(family.entry - cosine(0) * sympy.Add(*(entry * b / cosine(i) for i, (entry, _, b) in cells)))
-    conditions = Conditions([(weights, Fraction(2 * job.winding - family.entry))], laws, point, alone)
-    return Refined(ball_span(w), closed_form(conditions, bits))
+    # At a fold each ratio of two cosines lies in the field of the sines, though the cosines themselves may not.
+    ratios = {i: sympy.sqrt((1 - sine(0) ** 2) / (1 - sine(i) ** 2)) for i, _ in cells}
+    laws.append(family.entry - sympy.Add(*(entry * b * ratios[i] for i, (entry, _, b) in cells)))
+    conditions = Conditions([(weights, Fraction(2 * job.winding - family.entry))], laws, point, alone, effort)
+    return Refined(ball_span(w), closed_form(conditions))
 
 
 def _same_solution(equations: Equations, u: Span, w: Span) -> Solution | None:

@@ -16,7 +16,9 @@ from topokura_exact.exact.values import to_sympy
 from topokura_exact.studies.sweep.family import Family, Model
 from topokura_exact.studies.sweep.functions import Span, span_ball
 
-Kind = Literal["stops being normal", "starts being normal", "fold", "mixed", "unresolved", "undecided"]
+Kind = Literal[
+    "stops being normal", "starts being normal", "touches cos = 0", "fold", "mixed", "unresolved", "undecided"
+]
 _SHOWN_ROWS = 40
 
 
@@ -59,6 +61,10 @@ class Event:
 
     def __repr__(self) -> str:
         form = "" if self.exact is None or self.exact.has(sympy.CRootOf) else f" = {self.exact}"
+        if not form and self.minimal_polynomial is not None:
+            form = f", a root of {self.minimal_polynomial.as_expr()}"
+        elif self.exact is not None and self.exact.is_Rational:
+            return f"<{self.kind} at {self.exact}>"
         return f"<{self.kind} at {decimal_text(self.enclosure, 10)[0]}{form}>"
 
     def _latex(self) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -20,7 +19,7 @@ from topokura_exact.states.solve import solve_block
 from topokura_exact.studies.sweep.clusters import Cluster, clustered, edges, enclosure, merged, sample
 from topokura_exact.studies.sweep.family import Family, Model
 from topokura_exact.studies.sweep.findings import Doubt, Findings
-from topokura_exact.studies.sweep.functions import PARAMETER, overlap
+from topokura_exact.studies.sweep.functions import overlap
 from topokura_exact.studies.sweep.results import (
     Change,
     Event,
@@ -30,7 +29,7 @@ from topokura_exact.studies.sweep.results import (
     UndecidedRange,
     decimal_text,
 )
-from topokura_exact.studies.sweep.varying import Ranges, VaryingBlock, without_parameter
+from topokura_exact.studies.sweep.varying import Ranges, VaryingBlock, block_at, without_parameter
 
 MAX_HALVING_DIGITS = 60
 _MIN_HALVING_DIGITS = 25
@@ -170,19 +169,25 @@ class _Table(Generic[Model]):
                 normal += members * present
         if self.which == "normal":
             return Counts(normal, normal)
-        stable, reason = _count(_block_at(self.findings.blocks[position].source, w), "stable", self.control)
+        stable, reason = _count(block_at(self.findings.blocks[position].source, w), "stable", self.control)
         return Counts(stable, normal, reason)
 
     def _changes(self, index: int) -> list[tuple[Kind, int, tuple[int, ...]]]:
         """What happens in a cluster. A state that enters and leaves at one point was never normal."""
         cluster = self.clusters[index]
         changes = {(t.kind, t.block, t.winding) for t in cluster.thresholds if t.winding is not None}
+        passing = set()
         for _, block, winding in list(changes) if cluster.is_one_point else []:
             both = {("starts being normal", block, winding), ("stops being normal", block, winding)}
             if both <= changes:
                 changes -= both
-                if self.counts[block][index].wanted != self.counts[block][index + 1].wanted:
-                    changes.add(("fold", block, winding))
+                passing.add((block, winding))
+        # If nothing else explains a change in the stable count, an obtuse state ends at such a point.
+        explained = {block for _, block, _ in changes}
+        for block, winding in passing:
+            before, after = (counts.wanted for counts in self.counts[block][index : index + 2])
+            if block not in explained and None not in (before, after) and before != after:
+                changes.add(("fold", block, winding))
         return sorted(changes, key=lambda change: change[1:] + change[:1])
 
     def _is_shown(self, index: int) -> bool:
@@ -239,11 +244,3 @@ def _event(kind: Kind, cluster: Cluster, changes: tuple[Change, ...], parameter:
     polynomial = None if form.polynomial is None else sympy.Poly(form.polynomial[::-1], parameter)
     span = enclosure(plain(form.value)) if form.value.is_Rational else cluster.span
     return Event(kind, form.value, form.value, polynomial, span, changes)
-
-
-def _block_at(block: Block, w: Fraction) -> Block:
-    values = {
-        v: plain(to_sympy(v).xreplace({PARAMETER: to_sympy(w)})) for v in {*block.couplings, *block.flow}
-    }
-    couplings, flow = (tuple(values[value] for value in data) for data in (block.couplings, block.flow))
-    return dataclasses.replace(block, couplings=couplings, flow=flow)

@@ -12,6 +12,7 @@ from flint import arb
 
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.runtime.tasks import Outcome, Task
+from topokura_exact.studies.sweep.contact import Contact, exact_contact, simple_value
 from topokura_exact.studies.sweep.curve import Curve
 from topokura_exact.studies.sweep.exclusion import is_excluded
 from topokura_exact.studies.sweep.functions import Span, ball_span, halves, overlap, read_span, span_text
@@ -20,6 +21,7 @@ from topokura_exact.studies.sweep.reduction import Branch
 from topokura_exact.studies.sweep.varying import VaryingBlock
 
 MAX_OPEN_PIECES = 2000
+_SHORT_SHARE = 2**12  # Exact contacts are looked for once a span is this much shorter than the range.
 
 PRESENT, ABSENT, UNRESOLVED = "present", "absent", "unresolved"
 ON_THE_EDGE = "a cosine cannot be told from 0 all along this range"
@@ -39,20 +41,22 @@ class Piece(NamedTuple):
     """A span, and the verdict that holds there wherever no crossing puts an angle past ±π/2.
 
     The verdict is PRESENT, ABSENT, UNRESOLVED (a span too short to halve), or the reason why there is none.
+    At `touch` alone, a state that is present on both sides has a right angle.
     """
 
     span: Span
     verdict: str
     crossings: tuple[Crossing, ...] = ()
+    touch: Span | None = None
 
     def to_plain(self) -> list[Any]:
         crossings = [[*crossing[:3], list(map(span_text, crossing.point))] for crossing in self.crossings]
-        return [span_text(self.span), self.verdict, crossings]
+        return [span_text(self.span), self.verdict, crossings, self.touch and span_text(self.touch)]
 
     @classmethod
     def from_plain(cls, data: Sequence[Any]) -> Piece:
         crossings = (Crossing(i, side, out, tuple(map(read_span, point))) for i, side, out, point in data[2])
-        return cls(read_span(data[0]), data[1], tuple(crossings))
+        return cls(read_span(data[0]), data[1], tuple(crossings), data[3] and read_span(data[3]))
 
 
 def track_step(problem: Sequence[tuple[VaryingBlock, Branch]], task: Task, seconds: float) -> Outcome:
@@ -90,6 +94,7 @@ class _Tracker:
         self.block, self.branch, self.size = block, branch, branch.equations.size
         self.curve = Curve(branch.equations, block.ranges.length)
         self._solved: dict[Fraction, tuple[int, Point]] = {}
+        self._contacts: dict[Fraction, Contact | None] = {}
 
     def decide(self, span: Span) -> Piece | None:
         """The verdict on a span, or None if it has to be halved."""
@@ -110,7 +115,18 @@ class _Tracker:
             for held in self._coordinates(first, last):
                 if (arc := self._arc(first, last, held)) and (piece := self._read(arc, span, first, last)):
                     return piece
-        return None
+            contact = self._contact(span)
+            return Piece(span, ABSENT) if contact and contact.is_torn_apart(span) else None
+
+    def _contact(self, span: Span) -> Contact | None:
+        ranges = self.block.ranges
+        if (span[1] - span[0]) * _SHORT_SHARE > ranges.length or (
+            at := simple_value(span, ranges.inner)
+        ) is None:
+            return None
+        if at not in self._contacts:
+            self._contacts[at] = exact_contact(self.block, self.branch, at)
+        return self._contacts[at]
 
     def _solution(self, w: Fraction, bits: int) -> Point | None:
         if w not in self._solved or self._solved[w][0] < bits:
@@ -137,17 +153,25 @@ class _Tracker:
     def _read(self, arc: Arc, span: Span, first: Point, last: Point) -> Piece | None:
         if self.branch.equations.pinned or any(map(_outside, arc.box[:-1])):
             return Piece(span, ABSENT)
-        crossings, all_known = [], True
+        crossings, flat = [], []
         for i in (i for i in range(self.size) if not _inside(arc.box[i])):
             if not (arc.slopes[i] > 0 or arc.slopes[i] < 0):
-                all_known = False
+                flat.append(i)
             elif _outside(first[i]) and _outside(last[i]) and first[i] * last[i] > 0:
                 return Piece(span, ABSENT)
             elif not (_inside(first[i]) and _inside(last[i])):
                 if (crossing := self._crossing(i, span, first, last)) is None:
                     return None
                 crossings.append(crossing)
-        return _with_crossings(span, crossings, all_known)
+        if flat and arc.held == self.size and (contact := self._contact(span)):
+            at_contact = all(contact.sides[crossing.index] == crossing.side for crossing in crossings)
+            if at_contact and (bends := contact.bends(self.curve, arc, flat)):
+                if 1 in bends:
+                    return Piece(span, ABSENT)
+                if not crossings:
+                    return Piece(span, PRESENT, touch=(contact.at, contact.at))
+                flat = []
+        return _with_crossings(span, crossings, not flat)
 
     def _crossing(self, i: int, span: Span, first: Point, last: Point) -> Crossing | None:
         leaving = _outside(last[i])

@@ -32,8 +32,18 @@ def without_parameter(block: Block) -> Block | None:
         values = {
             value: sympy.factor_terms(form) / sympy.factor_terms(unit) for value, form in values.items()
         }
-    if any(form.has(PARAMETER) for form in values.values()):
-        return None
+    return None if any(form.has(PARAMETER) for form in values.values()) else _with_values(block, values)
+
+
+def block_at(block: Block, w: Fraction) -> Block:
+    """The block at one value of the parameter."""
+    at = {PARAMETER: to_sympy(w)}
+    return _with_values(
+        block, {value: to_sympy(value).xreplace(at) for value in {*block.couplings, *block.flow}}
+    )
+
+
+def _with_values(block: Block, values: dict[Any, Any]) -> Block:
     couplings, flow = (
         tuple(plain(values[value]) for value in data) for data in (block.couplings, block.flow)
     )
@@ -65,15 +75,21 @@ class VaryingBlock:
     """The problem K(w) sin x ∈ f(w) + span C, Cᵀx = 2πz, with equal cells in series merged.
 
     Cells that have the same row of C, coupling and flow, up to one sign, have equal sines. A group of n of them
-    acts as one cell with n times the row, the coupling and the flow. `sizes` holds each n.
+    acts as one cell with n times the row, the coupling and the flow. `sizes` holds each n, and `members`
+    one cell of each group with its sign.
     """
 
     def __init__(self, block: Block, ranges: Ranges) -> None:
         self.source, self.ranges = block, ranges
         groups: dict[tuple[Any, Any, Any], int] = {}
-        for row, coupling, flow in zip(block.cycles.rows, block.couplings, block.flow, strict=True):
+        self.members: list[tuple[int, int]] = []
+        for cell, (row, coupling, flow) in enumerate(
+            zip(block.cycles.rows, block.couplings, block.flow, strict=True)
+        ):
             flip = -1 if row and row[0][1] < 0 else 1
             key = tuple((j, flip * entry) for j, entry in row), coupling, flip * flow
+            if key not in groups:
+                self.members.append((cell, flip))
             groups[key] = groups.get(key, 0) + 1
         self.sizes = tuple(groups.values())
         rows = tuple(tuple((j, n * entry) for j, entry in row) for (row, _, _), n in groups.items())

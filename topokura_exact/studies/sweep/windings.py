@@ -29,18 +29,19 @@ from topokura_exact.studies.sweep.functions import (
     span_ball,
     span_text,
 )
-from topokura_exact.studies.sweep.varying import VaryingBlock
+from topokura_exact.studies.sweep.varying import VaryingBlock, block_at
 
 _SLOPES = (0.3, 0.55, 0.7246)  # The last is that of the tangent through (−π/2, −1).
 _PENALTY = 1e3
-_COUPLING_RATIO = 1.5
+_COUPLING_SPREAD = 0.2
 _MAX_SPANS = 48
 
 
 def search_roots(block: VaryingBlock, position: int, share: float) -> list[Task]:
     """One task for each part of the range. Within a part, the couplings change little."""
-    spans = [block.ranges.inner]
+    spans, order = [block.ranges.inner], []
     if block.cycle_count > 1:
+        order = branching_order(block_at(block.source, block.ranges.inner[0]))
         terms = {term for flow in block.flow for term in linear_parts(flow) if function(term).varies}
         spans = (
             [quarter for half in halves(spans[0]) for quarter in halves(half)] if len(terms) > 1 else spans
@@ -49,23 +50,25 @@ def search_roots(block: VaryingBlock, position: int, share: float) -> list[Task]
             while len(spans) < _MAX_SPANS and (wide := [s for s in spans if _varies_much(block, s)]):
                 spans.remove(wide[0])
                 spans += halves(wide[0])
-    return [Task(share / len(spans), [position, span_text(span), []]) for span in spans]
+    return [Task(share / len(spans), [position, span_text(span), order, []]) for span in spans]
 
 
 def _varies_much(block: VaryingBlock, span: Span) -> bool:
-    couplings = (function(coupling)(span_ball(span)) for coupling in set(block.couplings))
-    return not all(coupling.upper() < _COUPLING_RATIO * coupling.lower() for coupling in couplings)
+    """Whether the couplings change, on average, by more than the relaxation can bear."""
+    couplings = (function(coupling)(span_ball(span)) for coupling in block.couplings)
+    shares = [float(coupling.rad() / coupling.mid()) for coupling in couplings]
+    return not sum(shares) < _COUPLING_SPREAD * len(shares)
 
 
 def search_step(blocks: Sequence[VaryingBlock], task: Task, seconds: float) -> Outcome:
     """Extend one prefix of the winding vector, depth first."""
-    position, texts, root = task.data
+    position, texts, order, root = task.data
     block, deadline = blocks[position], time.monotonic() + seconds
     bounds = winding_bounds(block.source)
     if block.cycle_count <= 1 or not any(bounds):
         box = itertools.product(*(range(-bound, bound + 1) for bound in bounds))
         return Outcome({"windings": [[position, list(winding)] for winding in box]})
-    order, pending, found = branching_order(block.source), [(task.share, list(root))], []
+    pending, found = [(task.share, list(root))], []
     with precision(block.bits + block.ranges.extra_bits(block.ranges.outer)):
         relaxation = _Relaxation(block, read_span(texts))
         while pending:
@@ -83,7 +86,9 @@ def search_step(blocks: Sequence[VaryingBlock], task: Task, seconds: float) -> O
                 pending += [(share / (high - low + 1), [*prefix, z]) for z in range(low, high + 1)]
             if time.monotonic() > deadline:
                 break
-    return Outcome({"windings": found}, [Task(share, [position, texts, prefix]) for share, prefix in pending])
+    return Outcome(
+        {"windings": found}, [Task(share, [position, texts, order, prefix]) for share, prefix in pending]
+    )
 
 
 def _support(a: arb, b: arb) -> arb:

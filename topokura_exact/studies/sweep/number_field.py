@@ -1,0 +1,96 @@
+"""Exact arithmetic in a real number field ℚ(α), whose elements are rational polynomials in α."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from flint import arb, ctx, fmpq, fmpq_mat, fmpq_poly, fmpz_poly
+
+from topokura_exact.exact.balls import ball, precision, real_roots
+from topokura_exact.exact.recognise import integer_relation
+
+MAX_SEPARATION_BITS = 200_000
+
+
+def evaluate(polynomial: fmpz_poly | fmpq_poly, at: arb) -> arb:
+    total = arb(0)
+    for coefficient in reversed(polynomial.coeffs()):
+        total = total * at + arb(coefficient)
+    return total
+
+
+def root_index(polynomial: fmpz_poly, near: arb) -> int | None:
+    """The position among the real roots of the only one that may lie in a ball."""
+    roots = real_roots(tuple(map(int, polynomial.coeffs())), ctx.prec)
+    inside = [index for index, root in enumerate(roots) if root.overlaps(near)]
+    return inside[0] if len(inside) == 1 else None
+
+
+class NumberField:
+    """The field of the real root α number `index` of an irreducible polynomial."""
+
+    def __init__(self, polynomial: fmpz_poly, index: int) -> None:
+        self._coefficients, self._index = tuple(map(int, polynomial.coeffs())), index
+        self.modulus, self.degree = fmpq_poly(polynomial), polynomial.degree()
+
+    def ball(self, element: fmpq_poly) -> arb:
+        return evaluate(element, real_roots(self._coefficients, ctx.prec)[self._index])
+
+    def guess(self, value: arb, bits: int) -> fmpq_poly | None:
+        """The element that a value, known to about 2^-bits, seems to be."""
+        # Times the derivative of the polynomial, an element has far smaller coefficients.
+        derivative, alpha = self.modulus.derivative(), self.ball(fmpq_poly([0, 1]))
+        powers = [alpha**power for power in range(self.degree)]
+        relation = integer_relation([value * self.ball(derivative), *powers], bits)
+        if not relation or not relation[0]:
+            return None
+        return -fmpq_poly(relation[1:]) / relation[0] * self.power(derivative, -1) % self.modulus
+
+    def power(self, element: fmpq_poly, exponent: int) -> fmpq_poly:
+        """An integer power; ZeroDivisionError for a negative power of 0."""
+        if exponent < 0:
+            if element.is_zero():
+                raise ZeroDivisionError
+            element = element.xgcd(self.modulus)[1]
+        result = fmpq_poly([1])
+        for digit in f"{abs(exponent):b}":
+            result = result * result * (element if digit == "1" else 1) % self.modulus
+        return result
+
+    def value(self, expression: Any, known: Mapping[Any, fmpq_poly]) -> fmpq_poly:
+        """A rational function of the `known` parts; KeyError if it has any other."""
+        if expression.is_Rational:
+            return fmpq_poly([fmpq(expression.p, expression.q)])
+        if expression.is_Add:
+            return sum((self.value(part, known) for part in expression.args), fmpq_poly())
+        if expression.is_Mul:
+            return (
+                math.prod((self.value(part, known) for part in expression.args), start=fmpq_poly([1]))
+                % self.modulus
+            )
+        if expression.is_Pow and expression.exp.is_Integer:
+            return self.power(self.value(expression.base, known), int(expression.exp))
+        return known[expression]
+
+    def _height_bits(self, element: fmpq_poly) -> int:
+        """An upper bound of the degree times the binary Weil height, from the characteristic polynomial."""
+        products = ((element * fmpq_poly([0] * power + [1])) % self.modulus for power in range(self.degree))
+        matrix = fmpq_mat([[product[j] for j in range(self.degree)] for product in products])
+        return sum(abs(int(c)) for c in matrix.charpoly().numer().coeffs()).bit_length()
+
+    def arcsines_add_up(self, terms: Sequence[tuple[int, fmpq_poly]], half_turns: int) -> bool:
+        """Whether Σ weight·arcsin(sine) is proved to be that multiple of π, for sines inside (−1, 1).
+
+        With ε the difference, exp(iε) − 1 is algebraic. Its degree is at most 2^(terms + 1) times the field's, and
+        each exp(i arcsin s) has a height of at most h(s) + log 3. By Liouville's inequality a tiny ε is 0.
+        """
+        heights = sum(abs(weight) * (self._height_bits(sine) + 2 * self.degree) for weight, sine in terms)
+        separation = 2 ** (len(terms) + 1) * (heights + self.degree)
+        if separation > MAX_SEPARATION_BITS:
+            return False
+        with precision(separation + ctx.prec):
+            total = sum((weight * self.ball(sine).asin() for weight, sine in terms), arb(0))
+            return bool(abs(total - half_turns * arb.pi()) < ball(Fraction(1, 2**separation)))
