@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 import os
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Unpack
 
 from topokura_exact.model.sector import SectorName
@@ -72,13 +72,13 @@ class Model(System):
         return self.states("all", **options)
 
     def certify(self, theta: Any, *, radius: Any = 0.05, sector: SectorName | None = None) -> Certification:
-        """The proved state within `radius` of approximate phases, or the proof that there is none, or neither."""
+        """The proved state within `radius` of approximate phases, or why there is none or no verdict."""
         from topokura_exact.states.point.certify import certify
 
         return certify(self, theta, radius, sector)
 
     def jacobian(self, state: State | SectorState | None = None, *, digits: int = 30) -> Any:
-        """The Jacobian at a state as a SymPy matrix, exact where the angles are; with no state, at symbols θᵢ."""
+        """The Jacobian at a state as a SymPy matrix, exact where the angles are; with none, at θᵢ."""
         from topokura_exact.states.linearisation.jacobian import jacobian
 
         return jacobian(self, state, digits)

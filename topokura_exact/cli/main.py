@@ -17,6 +17,7 @@ from topokura_exact.errors import InputError, UndecidedError
 _COMMANDS = (
     "states",
     "info",
+    "certify",
     "table",
     "sweep",
     "check",

@@ -71,6 +71,10 @@ def states(
         bool,
         typer.Option("--orbits", help="List the normal states by symmetry orbits.", rich_help_panel=_OUTPUT),
     ] = False,
+    spectrum: Annotated[
+        bool,
+        typer.Option("--spectrum", help="Give each state's Jacobian eigenvalues.", rich_help_panel=_OUTPUT),
+    ] = False,
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the result to a file.", rich_help_panel=_OUTPUT)
     ] = None,
@@ -92,6 +96,8 @@ def states(
     bits_for(DEFAULT_DIGITS if digits is None else digits)
     if orbits and request.which != "normal":
         raise InputError("--orbits is for normal states only")
+    if spectrum and (count or orbits or format == "csv"):
+        raise InputError("--spectrum needs the list of states in text or JSON: no --count, --orbits or CSV")
     if output is not None:
         check_writable(output)
     if certificate is not None:
@@ -102,7 +108,7 @@ def states(
         found = _certified(found, certificate, count)
     if format != "text" and max_rows is None:
         found.check_listable()
-    _emit(_rendered(found, format, digits, max_rows, orbits), output)
+    _emit(_rendered(found, format, digits, max_rows, orbits, spectrum), output)
     if not found.complete:
         if format != "text" or output is not None:
             print("warning: the result is not complete; what it lists is proved", file=sys.stderr)
@@ -150,12 +156,16 @@ def _certified(found: "States", certificate: Path, count: bool) -> "States":
 
 
 def _rendered(
-    found: "States", format: Format, digits: int | None, most: int | None, orbits: bool
+    found: "States", format: Format, digits: int | None, most: int | None, orbits: bool, spectrum: bool
 ) -> Iterable[str]:
     from topokura_exact.io.writers.states_csv import csv_chunks
     from topokura_exact.io.writers.states_json import json_chunks
     from topokura_exact.io.writers.states_text import TextStyle, text_lines
 
+    if spectrum:
+        from topokura_exact.io.writers.spectrum import with_spectra
+
+        return with_spectra(found, format == "json", digits, most)
     if format == "text":
         return (line + "\n" for line in text_lines(found, TextStyle(most or TextStyle.most, digits, orbits)))
     return (json_chunks if format == "json" else csv_chunks)(found, digits or DEFAULT_DIGITS, most=most)

@@ -1,7 +1,7 @@
 """Enclosures of all eigenvalues of a symmetric matrix, repeated and clustered ones included.
 
 For any nonsingular V and diagonal Λ, the sorted eigenvalues differ from the sorted entries of Λ by at most
-√2·|MV − VΛ| / σ_min(V) (Kahan's residual bound). V is improved by matrix products alone, after Ogita and Aishima.
+√2·|MV − VΛ| / σ_min(V) (Kahan's residual bound). Ogita and Aishima's iteration improves V.
 """
 
 from __future__ import annotations

@@ -6,12 +6,13 @@ have their rounding errors bounded.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import arb, arb_mat
+from flint import arb, arb_mat, fmpq
 from numpy.typing import NDArray
 
 from topokura_exact.errors import UndecidedError
@@ -130,8 +131,10 @@ class Span:
             if (factors := factorise(matrix - diags_array(allowance), pivoting=False)) is None:
                 return None
             pivots = factors.U.diagonal()
-            lower = (tril(factors.L, -1) + eye_array(self.rank)).tocsr()[factors.perm_c]
-            error = abs(matrix - diags_array(allowance) - lower @ lower.multiply(pivots[None, :]).T) @ ones
+            lower = (tril(factors.L, -1) + eye_array(self.rank)).tocsc()
+            product = _product(lower, pivots)[factors.perm_c][:, factors.perm_c]
+            lower = lower.tocsr()[factors.perm_c]
+            error = abs(matrix - diags_array(allowance) - product) @ ones
             growth = abs(lower) @ (np.abs(pivots) * (abs(lower).T @ ones)) + allowance
             bound = 1.01 * (error + rounding + (np.diff(lower.indptr) + 8) * 2.0**-52 * growth)
             if np.all(bound < allowance):
@@ -144,25 +147,49 @@ class Span:
     @cached_property
     def smallest_singular_value(self) -> float:
         """A positive lower bound for |Eu| / |u|."""
+        if (growth := _substitution_growth(self.basis) * (math.isqrt(self.rank) + 1)) < 2**24:
+            return 2.0 ** -int(growth.ceil()).bit_length()
         with precision(256):
             ones = [arb(1)] * self.basis.height
-            for exponent in (4, 10, 13, 16, 19, 32, 64):
+            for exponent in (10, 14, 18, 32, 64):
                 if self.positive_count(ones, 4.0**-exponent) == self.rank:
                     return 2.0**-exponent
         raise UndecidedError("the boundary matrix is too badly conditioned")
 
 
-def factorise(matrix: Any, *, pivoting: bool = True) -> Any | None:
+def _substitution_growth(basis: IntMatrix) -> fmpq:
+    """A bound for the entries of u when those of Eu are at most 1, by elimination with no cancellation."""
+    system = Elimination(basis.rows, rational=True, record=True)
+    sides, bounds = [fmpq(1)] * basis.height, dict[int, fmpq]()
+    for target, factor, source in system.steps:
+        sides[target] += abs(factor) * sides[source]
+    for row, variable, entries in reversed(system.pivots):
+        known = sum(abs(value) * bounds[other] for other, value in entries.items() if other != variable)
+        bounds[variable] = (sides[row] + known) / abs(entries[variable])
+    return max(bounds.values(), default=fmpq(1))
+
+
+def _product(lower: Any, pivots: NDArray[np.float64]) -> Any:
+    """LΔLᵀ. The last columns of L fill up, and a dense product is far quicker for them."""
+    from scipy.sparse import block_diag, csr_array
+
+    size = len(pivots)
+    tails = np.arange(size, 0, -1)
+    start = int(np.argmax(5 * (lower.nnz - lower.indptr[:-1]) >= tails**2))
+    head, tail = lower[:, :start], lower[start:, start:].toarray()
+    corner = block_diag([csr_array((start, start)), csr_array((tail * pivots[start:]) @ tail.T)])
+    return (head @ head.multiply(pivots[None, :start]).T + corner).tocsr()
+
+
+def factorise(matrix: Any, *, pivoting: bool) -> Any | None:
     """SuperLU's factors of a sparse symmetric matrix of floats, or None if it seems singular."""
     from scipy.sparse.linalg import splu
 
     try:
-        return splu(
-            matrix.tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.01 if pivoting else 0.0,
-            options={"SymmetricMode": True},
-        )
+        if pivoting:
+            return splu(matrix.tocsc())
+        # This ordering has much less fill, but only while the pivots stay on the diagonal.
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError:
         return None
 

@@ -19,7 +19,7 @@ _SEARCHES = ((256, 4), (1024, 12), (3072, 24))  # the bits read and the highest 
 
 @dataclass(frozen=True)
 class NumberField:
-    """ℚ(`generator`), a real SymPy number. Elements are polynomials in it, modulo the irreducible `modulus`."""
+    """ℚ(`generator`), a real SymPy number. Elements are polynomials in it, modulo its `modulus`."""
 
     modulus: fmpq_poly
     generator: Any
@@ -37,7 +37,7 @@ class NumberField:
         return sympy.Add(*terms)
 
     def rational_matrix(self, size: int, entries: dict[tuple[int, int], fmpq_poly]) -> fmpq_mat:
-        """A square matrix over the field as a map over ℚ: its size and its rank grow by the factor `degree`."""
+        """A square matrix over the field as a map over ℚ: size and rank grow by the factor `degree`."""
         degree = self.degree
         matrix = fmpq_mat(size * degree, size * degree)
         for (i, j), element in entries.items():
@@ -48,7 +48,7 @@ class NumberField:
 
 
 def proportional_classes(values: Sequence[Any]) -> tuple[list[Any], list[tuple[int, Fraction]]]:
-    """Some of the values, and for each value the position among them of one that it is a rational multiple of.
+    """Some of the values, and each value as the position of one of those and a rational factor.
 
     Each multiple is proved; zero is 0 times anything. Values in different classes may still be proportional.
     """

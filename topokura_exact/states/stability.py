@@ -1,7 +1,7 @@
 """The proved index of a state.
 
-Off the harmonic space the Jacobian is congruent to −EᵀDE, where D = diag(K cos x) and the columns of E are a basis
-of the image of A. So the harmonic zero modes never appear, and a cosine of 0 needs no special care.
+Off the harmonic space the Jacobian is congruent to −EᵀDE, where D = diag(K cos x) and the columns of E are a
+basis of the image of A. So the harmonic zero modes never appear, and a cosine of 0 needs no special care.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ class Stability:
 
 
 def classify(block: Block, enclose: Enclose, closed_form: ClosedForm) -> Stability:
-    """The stability of the state whose angles `enclose(bits)` encloses. Closed forms are asked for only at need."""
+    """The stability of the state that `enclose(bits)` encloses. Closed forms are asked for only at need."""
     normal = is_normal(enclose, closed_form)
     if normal:
         return Stability(True, True, False, 0)
@@ -79,7 +79,7 @@ def is_normal(enclose: Enclose, closed_form: ClosedForm) -> bool | None:
 
 
 def margin_signs(span: Span, couplings: Sequence[arb], cosines: Sequence[arb], margin: arb) -> Inertia:
-    """The signs that EᵀDE keeps while each cosine moves by at most `margin`. The form grows with every weight."""
+    """The signs that EᵀDE keeps while each cosine moves by `margin`, since it grows with every weight."""
     pairs = list(zip(couplings, cosines, strict=True))
     positive = span.positive_count([(k * (cosine - margin)).lower() for k, cosine in pairs])
     if positive == span.rank:

@@ -48,7 +48,7 @@ def weight_forms(half: SectorState) -> list[Any | None]:
 
 
 def jacobian(system: System, state: State | SectorState | None = None, digits: int = DEFAULT_DIGITS) -> Any:
-    """The SymPy matrix at a state, with floats only where it has no closed form; with no state, at symbols θᵢ."""
+    """The SymPy matrix at a state, with floats only for want of a closed form; with no state, at θᵢ."""
     import sympy
 
     size = len(system.omega)

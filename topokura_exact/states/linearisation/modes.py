@@ -27,7 +27,7 @@ _MAX_CLOSED_FORM_DEGREE = 16
 
 
 class Mode(NamedTuple):
-    """A ball that holds `times` eigenvalues. They are one number if there is an `identity`, which names it."""
+    """A ball that holds `times` eigenvalues. They are one number if an `identity` names it."""
 
     enclosure: arb
     times: int
@@ -81,7 +81,7 @@ class Part:
 
     @cached_property
     def _uniform_spectrum(self) -> list[tuple[Any, int]] | None:
-        """The spectrum at any size, if the weights are equal and the matrix is that of a ring or a simplex."""
+        """The spectrum at any size, for equal weights on a ring or a simplex."""
         if self._weights is None or len(set(self._weights)) > 1:
             return None
         import sympy
@@ -99,7 +99,7 @@ class Part:
 
     @cached_property
     def _polynomial(self) -> tuple[Any, int, tuple[tuple[tuple[int, ...], int], ...]] | None:
-        """A scale, a field's degree, and the factors of a polynomial that each nonzero eigenvalue / scale solves."""
+        """A scale, a field's degree, and polynomials whose roots hold the nonzero eigenvalues / scale."""
         if self._weights is None or (found := scaled_into_field(self._weights, effort=1)) is None:
             return None
         scale, field, elements = found
@@ -132,7 +132,7 @@ class Part:
 
 
 def _single_eigenvalue(matrix: IntMatrix, rank: int) -> int | None:
-    """The only nonzero eigenvalue of G = AᵀA, if it has only one: then (tr G)² = rank · tr G², and only then."""
+    """The only nonzero eigenvalue of G = AᵀA, if there is just one, which (tr G)² = rank · tr G² tells."""
     gram = matrix.T @ matrix if len(matrix.columns) <= matrix.height else matrix @ matrix.T
     trace = sum(entry**2 for column in matrix.columns for _, entry in column)
     squares = sum(entry**2 for column in gram.columns for _, entry in column)

@@ -24,7 +24,7 @@ _EXTRA_BITS = (64, 256, 1024, 4096)
 class Eigenvalue:
     """Exactly `multiplicity` eigenvalues lie in the ball `enclosure`, and no others.
 
-    If `cluster` is true they agree to all the digits asked for, but are not proved to be equal. `exact` is the
+    If `cluster` is true they agree to all the digits asked for, but are not proved equal. `exact` is the
     proved closed form, or None.
     """
 
@@ -40,6 +40,12 @@ class Eigenvalue:
 
         centre = arb(0) if self.enclosure.contains(0) else self.enclosure.mid()
         return mp.make_mpf(libmp.from_man_exp(*map(int, centre.man_exp())))
+
+    def to_json(self, digits: int = DEFAULT_DIGITS) -> dict[str, Any]:
+        """The strings `value`, `radius` and `exact`, with `multiplicity` and `cluster`."""
+        value, radius = decimal(self.enclosure, digits)
+        number = {"value": value, "radius": radius, "exact": None if self.exact is None else str(self.exact)}
+        return {**number, "multiplicity": self.multiplicity, "cluster": self.cluster}
 
     def __float__(self) -> float:
         return float(self.value)
@@ -57,7 +63,7 @@ class Eigenvalue:
 class Spectrum(Sequence[Eigenvalue]):
     """The distinct eigenvalues from the largest down, each to `digits` significant digits.
 
-    The eigenvalue 0 includes the `harmonic` zero modes; for one sector these are the whole kernel of its matrix.
+    The eigenvalue 0 includes the `harmonic` zero modes; for one sector, the whole kernel of its matrix.
     `transverse` is what remains without them. A ball that holds 0 and has no closed form is only very small.
     """
 
@@ -75,17 +81,8 @@ class Spectrum(Sequence[Eigenvalue]):
         return np.array([float(value) for value in self.mpmath()], np.float64)
 
     def to_json(self) -> list[dict[str, Any]]:
-        """For each eigenvalue the strings `value`, `radius` and `exact`, with `multiplicity` and `cluster`."""
-        rows = []
-        for entry in self:
-            value, radius = decimal(entry.enclosure, self.digits)
-            number = {
-                "value": value,
-                "radius": radius,
-                "exact": None if entry.exact is None else str(entry.exact),
-            }
-            rows.append({**number, "multiplicity": entry.multiplicity, "cluster": entry.cluster})
-        return rows
+        """The distinct eigenvalues as plain data."""
+        return [eigenvalue.to_json(self.digits) for eigenvalue in self]
 
     def __len__(self) -> int:
         return len(self.eigenvalues)

@@ -15,10 +15,12 @@ from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.inertia import column_span
 from topokura_exact.exact.recognise import multiple_of_pi
+from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.block import Block
 from topokura_exact.model.sector import Sector
 from topokura_exact.states.blocks import BlockState, Winding
 from topokura_exact.states.point.equations import Equations
+from topokura_exact.states.point.pinned import pinned_angles
 from topokura_exact.states.point.root import Root, find_root
 from topokura_exact.states.stability import classify, is_normal, margin_signs
 
@@ -34,7 +36,7 @@ class Unproved:
 
 
 class ProvedState(BlockState):
-    """A state of a block, or of a whole sector. No other state lies within `isolation`, which is 0 if unknown."""
+    """A state of a block, or of a whole sector. No other state is within `isolation` (0 if unknown)."""
 
     part: Block | Sector
     isolation: float
@@ -92,13 +94,25 @@ class _RootState(ProvedState):
     def closed_form(self) -> tuple[Any | None, ...]:
         if self._effort < 0:
             self._effort, self._forms = 0, self._search(0)
-        return self._forms
+        if all(form is not None for form in self._forms):
+            return self._forms
+        return tuple(self._pins.get(cell, form) for cell, form in enumerate(self._forms))
 
     def _needed_forms(self) -> tuple[Any | None, ...]:
-        """The closed forms after a harder search, because a decision hangs on them."""
+        """Closed forms for the angles at multiples of π/2, on which a decision hangs."""
+        if self._pins:
+            return tuple(map(self._pins.get, range(self.part.size)))
         if self._effort < 1:
             self._effort, self._forms = 1, self._search(1)
         return self._forms
+
+    @cached_property
+    def _pins(self) -> dict[int, Any]:
+        if not (turns := pinned_angles(self._root)):
+            return {}
+        import sympy
+
+        return {cell: to_sympy(1 - (1 - turn) % 2) * sympy.pi for cell, turn in turns.items()}
 
     def _search(self, effort: int) -> tuple[Any | None, ...]:
         if isinstance(self.part, Block):

@@ -25,7 +25,7 @@ from topokura_exact.states.state import SectorState, State, describe
 
 DEFAULT_RADIUS = 0.05
 MIN_RADIUS, MAX_RADIUS = 1e-30, 1.0
-MAX_DRIVEN_SPLIT = 2000
+_MAX_DRIVEN_SPLIT = 2000
 """A larger sector with ω ≠ 0 is not split into blocks, because that takes an exact solve."""
 
 Verdict = Literal["proved", "none", "undecided"]
@@ -37,9 +37,9 @@ _BITS = 256
 class Certification:
     """What is proved about the surroundings of given phases; true if a state is proved.
 
-    A distance is the largest change of an angle of θ⁻ or θ⁺ as the phases move. With the verdict "proved", the
-    `state` lies within `distance`, and no other within `isolation` of it (0 if that is unknown). No state lies
-    within `excluded_radius`, which is the whole `radius` with the verdict "none". `lower` and `upper` hold the
+    A distance is the largest change of an angle of θ⁻ or θ⁺ as the phases move. With the verdict "proved",
+    `state` lies within `distance`, and no other within `isolation` of it (0 if unknown). No state lies within
+    `excluded_radius`, which is the whole `radius` with the verdict "none". `lower` and `upper` hold the
     state of each sector that is proved, whatever the other one does.
     """
 
@@ -74,7 +74,7 @@ class _Missing(NamedTuple):
 def certify(
     system: System, theta: Any, radius: Any = DEFAULT_RADIUS, sector: str | None = None
 ) -> Certification:
-    """Prove a state within `radius` of the phases, or that there is none; in both sectors or the one named."""
+    """Prove a state within `radius` of the phases, or that there is none, in both sectors or in one."""
     reach = _checked_radius(radius)
     phases = cell_values(system.complex, system.dim, theta, "theta", oriented=True)
     rounded = [_rounded_phase(phase) for phase in phases]
@@ -137,7 +137,6 @@ class _Search:
         self._offset = tuple(map(Fraction, sector.matrix.apply(rounded)))
         longest = max((sum(abs(value) for _, value in row) for row in sector.matrix.rows), default=0)
         self._rounding = (longest + 1) * 2.0 ** (1 - _PHASE_BITS)
-        self._reason = "Newton's method finds no state here that can be proved"
 
     def run(self) -> _Found | _Missing:
         if not self._sector.size:
@@ -152,8 +151,10 @@ class _Search:
         cells, radius = range(self._sector.size), self._radius
         equations = self._equations(self._sector, cells)
         chart, wide = equations.at_current_precision(), self._widened(radius)
+        imbalance = _Missing(f"the flows cannot balance the frequencies anywhere within {radius:g}", radius)
+        doubt = "no state could be proved or ruled out, as happens near a degenerate state or a continuum"
         if unbalanced(chart, wide):
-            return _Missing(f"the flows cannot balance the frequencies anywhere within {radius:g}", radius)
+            return imbalance
         if root := find_root(equations, [0.0] * chart.span.rank):
             angles = root.enclose(128)
             gaps = [abs(x - y) for x, y in zip(angles, chart.origin, strict=True)]
@@ -162,18 +163,19 @@ class _Search:
                     return _Missing(state.reason, 0.0)
                 return _Found([state], [cells], self._distance(angles, cells))
             apart = max(float(gap) for gap in gaps)
-            self._reason = f"Newton's method leads to a state {apart:.2g} away"
+            doubt = f"there is a state {apart:.2g} away, and one within {radius:g} is not ruled out"
             if any(gap > wide for gap in gaps) and alone(chart, wide, angles):
                 return _Missing(f"no state lies within {radius:g}; there is one {apart:.2g} away", radius)
-        if excluded(chart, wide):
-            return _Missing(f"the flows cannot balance the frequencies anywhere within {radius:g}", radius)
+        if excluded(chart, wide, splitting=False):
+            return imbalance
         if found := self._by_blocks():
             return found
+        if excluded(chart, wide):
+            return imbalance
         for smaller in (radius / 10**power for power in (1, 2, 3, 5, 8, 12)):
             if excluded(chart, self._widened(smaller), splitting=False):
-                reason = f"no state lies within {smaller:g}, but one within {radius:g} is not ruled out"
-                return _Missing(f"{reason}: {self._reason}", smaller)
-        return _Missing(f"{self._reason}; the point may be near a degenerate state or a continuum", 0.0)
+                return _Missing(f"{doubt}; no state lies within {smaller:g}", smaller)
+        return _Missing(doubt, 0.0)
 
     def _widened(self, radius: float) -> float:
         return math.nextafter(math.nextafter(radius + self._rounding, math.inf), math.inf)
@@ -189,7 +191,7 @@ class _Search:
 
     def _by_blocks(self) -> _Found | None:
         """Each block alone, which also allows exact degenerate points."""
-        if self._sector.size > MAX_DRIVEN_SPLIT and any(self._sector.omega):
+        if self._sector.size > _MAX_DRIVEN_SPLIT and any(self._sector.omega):
             return None
         try:
             blocks = self._sector.blocks

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from flint import arb, arb_mat, ctx
+from numpy.typing import NDArray
 
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import ball, precision
@@ -22,11 +23,14 @@ from topokura_exact.model.sector import Sector
 
 Solver = Callable[[Sequence[arb]], list[arb] | None]
 _FITTING_BITS = 128
+_GRADIENT_STEPS = 300
+_MAX_LEAPS = 6
+"""After so many steps that had to be cut short, Newton's method has left the given point behind."""
 
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """EᵀK sin x = `drive` for the angles x = `offset` + 2π·`turns` + Eu, where E is a basis of the image of A.
+    """EᵀK sin x = `drive` for the angles x = `offset` + 2π·`turns` + Eu, with E a basis of the image of A.
 
     The offset lies in that image, so every u gives the angles of some phases.
     """
@@ -37,7 +41,7 @@ class Equations:
 
     @classmethod
     def around(cls, block: Block, angles: Sequence[float]) -> tuple[Equations, list[float]]:
-        """The equations for the winding nearest to that of approximate angles, and the angles' coordinates."""
+        """The equations for the winding that approximate angles suggest, and the angles' coordinates."""
         winding = [round(total / math.tau) for total in block.cycles.T.apply(angles)]
         turns = tuple(block.section.apply(winding))
         equations = cls(block, (Fraction(0),) * block.size, turns)
@@ -76,8 +80,8 @@ class Chart:
         return [k * x.cos() for k, x in zip(self.couplings, angles, strict=True)]
 
     def newton(self, point: list[arb], goal: int, steps: int, *, damped: bool = False) -> list[arb]:
-        """Iterate until a step is below 2^-goal. `damped` steps also approach a singular root. Nothing is proved."""
-        solve, size = None, arb(1)
+        """Iterate, with no proof, until a step is below 2^-goal. `damped` steps suit a singular root."""
+        solve, size, leaps = None, arb(1), 0
         for _ in range(steps):
             angles = self.angles(point)
             residual = [value.mid() for value in self.residual(angles)]
@@ -89,7 +93,8 @@ class Chart:
             size = max((abs(arb(shift)).mid() for shift in self.span.basis.apply(step)), default=arb(0))
             share = arb(1) if size < 0.5 else (0.5 / size).mid()
             point = [(u - share * shift).mid() for u, shift in zip(point, step, strict=True)]
-            if size < arb(2) ** -goal:
+            leaps += not size < 0.5
+            if size < arb(2) ** -goal or leaps > _MAX_LEAPS:
                 break
         return point
 
@@ -122,17 +127,30 @@ def linear_solver(span: Span, weights: Sequence[arb], damping: arb | None = None
 
 def _float_solver(span: Span, weights: Sequence[arb], damping: arb | None) -> Solver:
     from scipy.sparse import eye_array
+    from scipy.sparse.linalg import cg
 
     floats, scale = scaled_floats(weights)
     matrix = span.float_form(floats)
     if damping is not None:
         # The real part of (H + iμ)⁻¹ is the damped inverse, and it keeps the matrix sparse.
-        matrix = matrix + 1j * min(max(float(damping / scale), 1e-10), 1e10) * eye_array(span.rank)
-    factors = factorise(matrix)
+        shift = min(max(float(damping / scale), 1e-10), 1e10)
+        matrix = matrix + shift * 1j * eye_array(span.rank, dtype=np.complex128)
+    definite = damping is None and floats.min() > 0
+    factors: list[Any] = []
+
+    def solve_floats(values: NDArray[np.float64]) -> NDArray[np.float64] | None:
+        # Where the factors would be dense, as on a random network, conjugate gradients converge quickly.
+        if definite and not factors:
+            solution, failed = cg(matrix, values, rtol=1e-13, maxiter=_GRADIENT_STEPS)
+            if not failed:
+                return np.asarray(solution)
+        if not factors:
+            factors.append(factorise(matrix, pivoting=not definite))
+        return None if factors[0] is None else np.asarray(factors[0].solve(values).real)
 
     def solve(side: Sequence[arb]) -> list[arb] | None:
         values, size = scaled_floats(side)
-        if factors is None or not np.all(np.isfinite(solution := factors.solve(values).real)):
+        if (solution := solve_floats(values)) is None or not np.all(np.isfinite(solution)):
             return None
         factor = (size / scale).mid()
         return [(factor * value).mid() for value in solution.tolist()]
@@ -154,7 +172,7 @@ def _constants(part: Block | Sector, span: Span, bits: int) -> tuple[list[arb], 
 
 
 def _projection(matrix: IntMatrix, omega: Sequence[Exact], bits: int) -> list[arb]:
-    """Enclose Aᵀf, the projection of ω on the image of Aᵀ, with no exact solve: that is dense on large meshes."""
+    """Enclose Aᵀf, the projection of ω on the image of Aᵀ, with no exact solve, which may be dense."""
     rows = column_span(matrix.T)
     if not rows.rank or not any(omega):
         return [arb(0)] * len(omega)

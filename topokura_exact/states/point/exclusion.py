@@ -1,12 +1,13 @@
 """The proof that no state lies near a point.
 
 For any a, and any y with Eᵀy = 0, a state at the angles x + δ makes Σ [(Ea)ᵢKᵢ sin(xᵢ + δᵢ) − yᵢδᵢ] equal to
-a·drive. Each term is bounded alone over its range of δᵢ. A linear program proposes a and y, and balls check them.
+a·drive. Each term is bounded alone over its range of δᵢ. An LP proposes a and y; balls check them.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from flint import arb
@@ -57,7 +58,7 @@ def excluded(chart: Chart, radius: float, *, splitting: bool = True) -> bool:
 
 
 def _relax(chart: Chart, low: Floats, high: Floats) -> tuple[list[arb], Floats, int] | None:
-    """The multipliers a and y that best separate a box, and the cell whose sine the relaxation misjudges most."""
+    """The multipliers a and y that best separate a box, and the cell whose sine is misjudged most."""
     from scipy.optimize import linprog
     from scipy.sparse import block_array, eye_array
 
@@ -74,9 +75,10 @@ def _relax(chart: Chart, low: Floats, high: Floats) -> tuple[list[arb], Floats, 
     misses = eye_array(size + rank)
     lowest = [np.full(rank, -np.inf), -half, np.minimum(bend, 0) - slack, np.zeros(2 * (size + rank))]
     highest = [np.full(rank, np.inf), half, np.maximum(bend, 0) + slack, np.full(2 * (size + rank), np.inf)]
+    constraints: Any = block_array([[equations, misses, -misses]]).tocsr()
     result = linprog(
         np.concatenate([np.zeros(rank + 2 * size), np.ones(2 * (size + rank))]),
-        A_eq=block_array([[equations, misses, -misses]]).tocsr(),
+        A_eq=constraints,
         b_eq=np.concatenate([-middle / unit, -residual]),
         bounds=np.column_stack([np.concatenate(lowest), np.concatenate(highest)]) / unit,
     )
@@ -101,7 +103,7 @@ def _separates(chart: Chart, balance: list[arb], cycle: Floats, low: Floats, hig
 
 
 def _least_value(amplitude: arb, slope: arb, angle: arb, start: arb, end: arb) -> arb:
-    """A ball whose lower end bounds amplitude·sin(angle + δ) − slope·δ from below, for δ from start to end."""
+    """A ball whose lower end is below amplitude·sin(angle + δ) − slope·δ, for δ from start to end."""
     middle, half = (start + end) / 2, (end - start) / 2
     sine, cosine = (angle + middle).sin_cos()
     tilt, bend = abs(amplitude * cosine - slope).upper(), (-amplitude * sine).lower()

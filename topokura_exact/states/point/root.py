@@ -47,18 +47,24 @@ class Root:
             self._best = bits, self._refine(max(bits, self.exponent + 8))
         return self._best[1]
 
+    def attracts(self, angles: Sequence[arb]) -> bool:
+        """True if Newton's flow from these angles, which must have the root's winding, ends at the root."""
+        return self._distance_from(self.equations.at_current_precision(), angles).is_finite()
+
+    def _distance_from(self, chart: Chart, angles: Sequence[arb]) -> arb:
+        """A bound for the way from these angles to the root; infinite unless it stays in the box."""
+        error = _displacement(chart, angles, self.exponent)
+        room = arb(2) ** -self.exponent - error
+        centre = chart.angles(list(map(ball, self.centre)))
+        return error if all(abs(x - y) < room for x, y in zip(angles, centre, strict=True)) else arb("inf")
+
     def _refine(self, bits: int) -> list[arb]:
         for guard in (96, 1024, 4096):
             with precision(bits + self.exponent + guard):
                 chart = self.equations.at_current_precision()
                 point = [ball(u).mid() for u in self.centre]
-                first = chart.angles(list(map(ball, self.centre)))
                 angles = chart.angles(chart.newton(point, bits + self.exponent + guard // 2, 20 + bits // 8))
-                error = _displacement(chart, angles, self.exponent)
-                room = arb(2) ** -self.exponent - error
-                if error < arb(2) ** -bits and all(
-                    abs(x - y) < room for x, y in zip(angles, first, strict=True)
-                ):
+                if (error := self._distance_from(chart, angles)) < arb(2) ** -bits:
                     return [x + arb(0, error) for x in angles]
         raise UndecidedError(f"the state could not be refined to {bits} bits")
 
@@ -67,7 +73,7 @@ class Root:
 
 
 def find_root(equations: Equations, start: Sequence[float]) -> Root | None:
-    """The non-degenerate solution that Newton's method finds from the coordinates `start`, if it is proved."""
+    """The non-degenerate solution that Newton's method finds from the coordinates `start`, if proved."""
     point = [arb(u) for u in start]
     for bits, exponents in _DENSE_ATTEMPTS if equations.span.rank <= SMALL_RANK else _SPARSE_ATTEMPTS:
         with precision(bits):

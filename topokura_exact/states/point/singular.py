@@ -58,7 +58,7 @@ def _multiples_of_pi(angles: Sequence[arb], tolerance: float, size: int) -> Iter
 
 
 def _line_point(angles: Sequence[arb], size: int) -> Iterator[tuple[Any, ...]]:
-    """A point of a straight family: each angle is qπ plus an integer combination of a few decimal parameters."""
+    """A point of a straight family: each angle is qπ plus a simple combination of decimal parameters."""
     import sympy
 
     parameters: list[tuple[float, Any]] = []
@@ -90,7 +90,7 @@ def _combinations(parameters: list[tuple[float, Any]]) -> Iterator[tuple[float, 
 
 
 def _algebraic_point(block: Block, equations: Equations, point: list[arb]) -> Iterator[tuple[Any, ...]]:
-    """At a fold Newton's method still gains about a bit a step, which is enough to recognise algebraic sines."""
+    """At a fold Newton's method still gains about a bit a step, enough to recognise algebraic sines."""
     from topokura_exact.states.exact_point import recognise_angles
 
     def approach(bits: int) -> list[arb]:

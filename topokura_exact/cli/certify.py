@@ -1,0 +1,52 @@
+"""`topokura certify`: the proved state near each row of phases, with no search for the others."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from topokura_exact.cli.options import ModelOptions, load_model, with_options
+from topokura_exact.cli.running import CHECK_FAILED, INCOMPLETE
+from topokura_exact.errors import InputError
+from topokura_exact.exact.balls import bits_for
+from topokura_exact.exact.vector import DEFAULT_DIGITS
+
+
+@with_options
+def certify(
+    options: ModelOptions,
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="Rows of approximate phases: CSV, .npy or -.", show_default=False
+        ),
+    ],
+    radius: Annotated[str, typer.Option(metavar="RADIANS", help="How far an angle may move.")] = "0.05",
+    sector: Annotated[
+        Literal["lower", "upper"] | None, typer.Option(help="Look at this sector only.")
+    ] = None,
+    digits: Annotated[
+        int | None, typer.Option(metavar="D", help="Give every angle to D correct digits (JSON: 30).")
+    ] = None,
+    format: Annotated[Literal["text", "json"], typer.Option(help="How to print the result.")] = "text",
+) -> None:
+    """Prove the state near given phases, or that there is none. The complex may be large.
+
+    Exit status 1: some row is proved to have no state near it. Exit status 3: none is, but one is undecided.
+    """
+    bits_for(DEFAULT_DIGITS if digits is None else digits)
+    if file == "-" and "-" in vars(options).values():
+        raise InputError("FILE and another input cannot both come from standard input (-)")
+    model = load_model(options)
+
+    from topokura_exact.io.readers.rows import read_rows
+    from topokura_exact.io.writers.certification import certification_json, certification_lines
+
+    rows = read_rows(file, model.complex, model.dim, encoding=options.encoding)
+    phases = [(row.place, row.values) for row in rows]
+    verdicts = [(place, model.certify(theta, radius=radius, sector=sector)) for place, theta in phases]
+    if format == "json":
+        print(certification_json(verdicts, digits or DEFAULT_DIGITS))
+    else:
+        print("\n".join(certification_lines(model, verdicts, digits)))
+    found = {result.verdict for _, result in verdicts}
+    raise typer.Exit(CHECK_FAILED if "none" in found else INCOMPLETE if "undecided" in found else 0)

@@ -1,0 +1,110 @@
+"""Angles that are proved to be rational multiples of π, in a state whose other angles have no closed form.
+
+A symmetry can hold one angle at exactly π or π/2, which no ball shows. Digits suggest an affine space L on
+which each angle is qπ, or ±t + nπ for some parameter t. On L the residual is linear in the sines of the
+parameters, so it stays in one linear space. If that has no more dimensions than L, Newton's flow is tangent
+to L, and the root that it reaches from a point of L lies in L.
+"""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from flint import arb, fmpq, fmpq_mat
+
+from topokura_exact.exact.balls import ball, midpoint, precision, scaled_integer
+from topokura_exact.exact.elimination import Elimination, Vector
+from topokura_exact.exact.recognise import multiple_of_pi
+from topokura_exact.exact.values import to_sympy
+from topokura_exact.model.block import Block
+from topokura_exact.model.sector import Sector
+from topokura_exact.states.point.root import Root
+
+_MAX_CELLS = 1500
+
+
+class _Form(NamedTuple):
+    """The angle sign·t + turn·π, where t is the angle of the cell `leader`; the sign is 0 if it is pinned."""
+
+    sign: int
+    leader: int
+    turn: Fraction
+
+
+def pinned_angles(root: Root) -> dict[int, Fraction]:
+    """For the cells whose angle seems to be qπ, the fractions q if that is proved; else nothing."""
+    part, bits = root.equations.part, 2 * root.exponent + 256
+    if part.size > _MAX_CELLS:
+        return {}
+    angles = root.enclose(bits + 16)
+    with precision(bits + 64):
+        forms = _guess_forms(angles, bits)
+        pins = {cell: form.turn for cell, form in enumerate(forms) if not form.sign}
+        if not pins or (found := _point_of_space(part, forms, angles)) is None:
+            return {}
+        point, dimension = found
+        return pins if _residual_dimension(part, forms) <= dimension and root.attracts(point) else {}
+
+
+def _guess_forms(angles: list[arb], bits: int) -> list[_Form]:
+    forms, leaders = [], dict[int, int]()
+    for cell, angle in enumerate(angles):
+        if (turn := multiple_of_pi(angle, bits)) is not None:
+            forms.append(_Form(0, cell, turn))
+            continue
+        leader = leaders.setdefault(scaled_integer(abs(angle.sin()), bits // 2), cell)
+        turns = {sign: midpoint((angle - sign * angles[leader]) / arb.pi()) for sign in (1, -1)}
+        sign = min(turns, key=lambda s: abs(turns[s] - round(turns[s])))
+        forms.append(_Form(sign, leader, Fraction(round(turns[sign]))))
+    return forms
+
+
+def _point_of_space(
+    part: Block | Sector, forms: list[_Form], angles: list[arb]
+) -> tuple[list[arb], int] | None:
+    """Angles in L with the winding of the given ones and close to them, and the dimension of L."""
+    leaders = sorted({form.leader for form in forms if form.sign})
+    column = {leader: j for j, leader in enumerate(leaders)}
+    system = fmpq_mat(part.cycles.shape[1], len(leaders) + 1)  # The last column holds multiples of π.
+    for i, (cycle, total) in enumerate(zip(part.cycles.columns, part.cycles.T.apply(angles), strict=True)):
+        if (winding := (total / (2 * arb.pi())).unique_fmpz()) is None:
+            return None
+        system[i, len(leaders)] = -2 * winding
+        for cell, entry in cycle:
+            sign, leader, turn = forms[cell]
+            system[i, len(leaders)] += entry * fmpq(turn.numerator, turn.denominator)
+            if sign:
+                system[i, column[leader]] += entry * sign
+    echelon, rank = system.rref()
+    values = [angles[leader].mid() for leader in leaders] + [arb.pi()]
+    for row in echelon.tolist()[:rank]:
+        pivot, *others = (j for j, entry in enumerate(row) if entry)
+        if pivot == len(leaders):
+            return None
+        values[pivot] = -sum((row[j] * values[j] for j in others), arb(0))
+    point = [ball(f.turn) * arb.pi() + (f.sign * values[column[f.leader]] if f.sign else 0) for f in forms]
+    return point, len(leaders) - rank
+
+
+def _residual_dimension(part: Block | Sector, forms: list[_Form]) -> int:
+    """A bound for the dimension that Aᵀ(K sin x − f) spans on L, with a vector for each kind of term."""
+    import sympy
+
+    vectors: dict[tuple[int | None, Any], Vector] = {}
+
+    def add(leader: int | None, cell: int, value: Any) -> None:
+        for term, weight in sympy.expand(value).as_coefficients_dict().items():
+            vector = vectors.setdefault((leader, term), {})
+            for phase, entry in part.matrix.rows[cell]:
+                vector[phase] = vector.get(phase, 0) + entry * fmpq(weight.p, weight.q)
+
+    for cell, (sign, leader, turn) in enumerate(forms):
+        coupling = to_sympy(part.couplings[cell])
+        add(None, cell, -to_sympy(part.flow[cell]))
+        if sign:
+            add(leader, cell, (-sign if turn % 2 else sign) * coupling)
+        else:
+            add(None, cell, coupling * sympy.sin(to_sympy(turn) * sympy.pi))
+    rows = ({phase: value for phase, value in vector.items() if value} for vector in vectors.values())
+    return len(Elimination(rows, rational=True).pivots)
