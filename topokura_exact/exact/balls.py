@@ -84,7 +84,7 @@ def real_roots(coefficients: tuple[int, ...], bits: int) -> tuple[arb, ...]:
     """The distinct real roots of an integer polynomial (constant term first), increasing."""
     with precision(bits):
         # Arb isolates the roots, and sets the imaginary part of exactly the real ones to zero.
-        roots = fmpz_poly(list(coefficients)).complex_roots()
+        roots: list[Any] = fmpz_poly(list(coefficients)).complex_roots()
     return tuple(sorted((root.real for root, _ in roots if root.imag.is_zero()), key=midpoint))
 
 

@@ -11,6 +11,7 @@ from flint import arb
 from numpy.typing import NDArray
 
 from topokura_exact.errors import UndecidedError
+from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import ball, bits_for, decimal, precision
 from topokura_exact.exact.values import to_sympy
 
@@ -32,7 +33,15 @@ class RealVector(Sequence[Any]):
     @classmethod
     def of(cls, values: Sequence[Any]) -> RealVector:
         """The vector of the given exact numbers."""
-        return cls(len(values), lambda _: [ball(value) for value in values], lambda: values)
+
+        def enclose(value: Any, bits: int) -> arb:
+            enclosure = ball(value)
+            if enclosure.contains(0) and sign(value):  # Cancellation must not make a tiny number read as 0.
+                with precision(bits + 32768):
+                    return ball(value)
+            return enclosure
+
+        return cls(len(values), lambda bits: [enclose(value, bits) for value in values], lambda: values)
 
     @cached_property
     def exact(self) -> tuple[Any | None, ...]:
@@ -97,8 +106,15 @@ class RealVector(Sequence[Any]):
     def __iter__(self) -> Iterator[Any]:
         return iter(self._entries)
 
+    @property
+    def __array_interface__(self) -> dict[str, Any]:
+        """NumPy looks here first, and gets floats."""
+        values = self.numpy()
+        return {**values.__array_interface__, "data": values}
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.asarray(self.numpy(), dtype)
+        """`sympy.Matrix` looks only here, and must get the closed forms."""
+        return np.array(self._entries, dtype or object)
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Generic, TypeVar, overload
+from typing import Any, Generic, TypeVar, overload
 
 from flint import fmpz, fmpz_poly
 
@@ -100,6 +100,9 @@ class SectorStates(_Product[SectorState]):
 
     def __init__(self, sector: Sector, which: Which, blocks: Sequence[BlockResult]) -> None:
         self.sector, self.which, self.blocks = sector, which, tuple(blocks)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SectorStates, (self.sector, self.which, self.blocks)
 
     @cached_property
     def _product(self) -> SortedProduct:

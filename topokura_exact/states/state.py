@@ -56,6 +56,9 @@ class SectorState(_Classified):
         self.sector, self.parts = sector, parts
         self._cells = cells
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SectorState, (self.sector, self.parts, self._cells)
+
     def _gather(self, read: Callable[[BlockState], Sequence[Value]]) -> list[Value]:
         groups = self._cells if self._cells is not None else [placed.cells for placed in self.sector.blocks]
         values: dict[int, Value] = {}
@@ -171,6 +174,9 @@ class State(_Classified):
     def __init__(self, system: System, lower: SectorState, upper: SectorState) -> None:
         self.system, self.lower, self.upper = system, lower, upper
         self.parts = (lower, upper)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return State, (self.system, self.lower, self.upper)
 
     @property
     def theta_lower(self) -> RealVector:

@@ -22,9 +22,8 @@ def _lines(rows: Iterable[Iterable[Any]]) -> str:
 
 def csv_chunks(states: States, digits: int, *, most: int | None = None) -> Iterator[str]:
     if not states.listed:
-        rows = [
-            [name, s.count, s.complete, s.finite] for name, s in [*states.sectors.items(), ("total", states)]
-        ]
+        rows = [[name, s.count, s.complete, s.finite] for name, s in states.sectors.items()]
+        rows.append(["total", states.count, states.complete, states.finite])
         yield _lines([["sector", "count", "complete", "finite"], *rows])
         return
     yield _COLUMNS + "\n"

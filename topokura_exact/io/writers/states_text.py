@@ -69,7 +69,8 @@ def _summary(states: States) -> Iterator[str]:
     if states.finite is False:
         found += ", and continua"
     if states.complete:
-        yield f"{found}. Complete: it is proved that there are no {'other ' if states.count or not states.finite else ''}{kind}states{scope}."
+        other = "other " if states.count or not states.finite else ""
+        yield f"{found}. Complete: it is proved that there are no {other}{kind}states{scope}."
     else:
         yield f"At least {found}. INCOMPLETE: these are proved, but there may be more."
     if states.which == "normal":

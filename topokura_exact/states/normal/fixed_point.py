@@ -87,6 +87,26 @@ class Judgement(NamedTuple):
     zeta: Array
 
 
+class Cuts(NamedTuple):
+    """Inequalities |2π a·z + drive| ≤ capacity, one a row, that hold for the winding of every normal state.
+
+    With u = Ca and Cᵀv = 0, a state has Σ (u x + v K sin x) = 2π a·z + v·f, and `support` bounds each term.
+    """
+
+    a: Array
+    v: Array
+    drive: Array
+    capacity: Array
+
+    def violated(self, chosen: Array, prefixes: Array) -> Array:
+        """Whether each prefix (a row, in the box) breaks the cut chosen for it. Components before it are 0."""
+        wound = (self.a[chosen, self.a.shape[1] - prefixes.shape[1] :] * prefixes).sum(1)
+        turned = wound * (_tables()[2] >> 16) >> BITS - 18  # 2π is taken to 2^-11.
+        least = np.abs(turned + self.drive[chosen]) - (np.abs(wound) >> 11) - 2
+        broken: Array = (np.abs(wound) < 1 << 47) & (least > self.capacity[chosen])
+        return broken
+
+
 class FixedPointBlock:
     """A block's data as integers. The constructor raises OverflowError if 64 bits cannot hold its sums."""
 
@@ -147,26 +167,17 @@ class FixedPointBlock:
         proved: Array = in_range & (gain.sum(0) > loss.sum(0))
         return proved
 
-    def separate(
-        self, fixed: Sequence[int], prefixes: Array, cycle_weights: Array, cell_weights: Array
-    ) -> tuple[Array, Array, Array]:
-        """Which prefixes the rounded weights a and v rule out, and those weights.
-
-        With u = Ca and Cᵀv = 0, a state has Σ (u x + v K sin x) = 2π a·z + v·f, and `support` bounds each term.
-        """
-        largest = np.maximum(np.abs(cycle_weights).max(0, initial=0), np.abs(cell_weights).max(0))
+    def cuts(self, fixed: Sequence[int], cycle_weights: Array, cell_weights: Array) -> Cuts:
+        """The valid inequalities that proposed weights a, on the `fixed` cycles, and v give after rounding."""
+        largest = np.maximum(np.abs(cycle_weights).max(0), np.abs(cell_weights).max(0))
         scale, limit = 2.0**_MULTIPLIER_BITS / largest, 1 << _MULTIPLIER_BITS
         a, v = _rounded(cycle_weights * scale, limit), _rounded(cell_weights * scale, limit)
         v -= self.section @ (self.sums @ v)
         on_all_cycles = np.zeros((self.cycles.shape[1], a.shape[1]), np.int64)
         on_all_cycles[list(fixed)] = a
         u = self.cycles @ on_all_cycles
-        # |a·z| ≤ Σ‖C‖₁·2^20, which the constructor's limits keep in range; 2π is taken to 2^-11.
-        wound = (a * prefixes).sum(0)
-        in_range = (np.maximum(np.abs(u).max(0), np.abs(v).max(0)) < 1 << 27) & (np.abs(wound) < 1 << 47)
-        turned = wound * (_tables()[2] >> 16) >> BITS - 18
-        value = np.abs(turned + (v * self.flow >> BITS).sum(0)) - (np.abs(wound) >> 11) - 2
-        u, v = u * in_range, v * in_range
+        in_range = np.maximum(np.abs(u).max(0), np.abs(v).max(0)) < 1 << 27
+        a, u, v = a[:, in_range], u[:, in_range], v[:, in_range]
         # Each cell's v·K and v·f err by less than 2 units.
         capacity = support(u, v * self.couplings >> BITS).sum(0) + 4 * len(v)
-        return in_range & (value > capacity), a, v
+        return Cuts(a.T, v.T, (v * self.flow >> BITS).sum(0), capacity)

@@ -71,7 +71,7 @@ class Minimiser:
         )
         loops = cycles.apply(change)
         step = [(loop / d - lag).mid() for loop, d, lag in zip(loops, stiffness, lags, strict=True)]
-        size = max(map(abs, step))
+        size: arb = max(map(abs, step))
         if not all(value.is_finite() for value in step):
             return arb(0)
         self.zeta = [(a + b).mid() for a, b in zip(self.zeta, change, strict=True)]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import heapq
+import numpy as np
 
 from topokura_exact.model.block import Block
+from topokura_exact.states.normal.floats import FloatBlock, in_floats
 
 
 def winding_bounds(block: Block) -> list[int]:
@@ -13,29 +14,32 @@ def winding_bounds(block: Block) -> list[int]:
 
 
 def branching_order(block: Block) -> list[int]:
-    """The cycles that can wind, short ones first, in an order that grows one compact patch.
+    """The cycles that can wind. Any order is sound; a good one keeps the tree narrow."""
+    bounds = winding_bounds(block)
+    free = sorted((j for j, bound in enumerate(bounds) if bound), key=bounds.__getitem__)
+    if len(free) < 3 or not in_floats(block).dense:
+        return free
+    try:
+        with np.errstate(all="ignore"):
+            return _tightest_first(in_floats(block), bounds)
+    except np.linalg.LinAlgError:
+        return free
 
-    Constraints bite early in such a patch. Cells that were covered early weigh more, so it grows no arms.
+
+def _tightest_first(floats: FloatBlock, bounds: list[int]) -> list[int]:
+    """Always take the winding that those before it leave the least room, in the linearised model.
+
+    That is a Cholesky factorisation with the smallest pivots. Central cycles win ties, as symmetries map them onto
+    each other early.
     """
-    bounds, cycles, rows = winding_bounds(block), block.cycles.columns, block.cycles.rows
-    if not any(bounds):
-        return []
-    crowding = [sum(len(rows[cell]) for cell, _ in cycle) / len(cycle) for cycle in cycles]
-    overlap = [0.0] * len(cycles)
-    covered: set[int] = set()
-    order: dict[int, None] = {}
-
-    def priority(j: int) -> tuple[float, float, float, int]:
-        return bounds[j], -overlap[j], -crowding[j], j
-
-    queue = sorted(map(priority, range(len(cycles))))
-    while queue:
-        if (j := heapq.heappop(queue)[-1]) in order:
-            continue
-        order[j] = None
-        for cell in sorted({cell for cell, _ in cycles[j]} - covered):
-            covered.add(cell)
-            for other, _ in rows[cell]:
-                overlap[other] += (1 + 0.1 / len(order)) / len(cycles[other])
-                heapq.heappush(queue, priority(other))
+    reach = np.linalg.qr(floats.divided(floats.couplings))[0].T @ floats.cycles
+    covariance = reach.T @ reach + 0.1 * floats.cycles.T @ floats.cycles
+    remoteness = np.diag(np.linalg.inv(covariance)) ** -0.25
+    left, order = list(range(len(bounds))), []
+    while left:
+        room = np.round(np.diag(covariance) * remoteness, 6).tolist()
+        best = min(left, key=lambda j: (bounds[j] > 0, room[j]))
+        left.remove(best)
+        order.append(best)
+        covariance = covariance - np.outer(covariance[best], covariance[best]) / covariance[best, best]
     return [j for j in order if bounds[j]]

@@ -2,7 +2,7 @@
 
 With only some windings fixed, each point (x, sin x) is relaxed to the convex hull of the sine's graph. What is left
 is a linear feasibility problem. All prefixes of one length share its matrix, so a first-order method solves
-thousands at once, where a simplex solver would take them one by one.
+hundreds at once, where a simplex solver would take them one by one.
 """
 
 from __future__ import annotations
@@ -13,103 +13,97 @@ import numpy as np
 
 from topokura_exact.states.normal.floats import Array, FloatBlock, solver
 
-
-# The hull lies in the strip |sin x − cx| ≤ b(c) for every slope c up to that of the tangent through (−π/2, −1).
-_STEEPEST = 0.72461
-_SLOPES = (0.0, 0.4, _STEEPEST)
-_WEIGHTS = (1.0, 1.0, 1.0)
-_ROUNDS = (4, 6, 10, 20)
-_NEARLY = 1e-5
-_MOM = 0.8
-_STEP = 1.0
+# The hull lies in the strip |s − cx| ≤ b(c) for every slope c up to that of the tangent through (−π/2, −1).
+_SLOPES = np.array([0.0, 0.4, 0.72461])
+_WEIGHTS = np.array([0.03, 0.08, 1.0])
+_ROUNDS = (10, 20, 30, 60, 120)
+_NEARLY_FEASIBLE = 1e-7
+_MOMENTUM = 0.95
+_STEP = 1.3
 
 
 def _bulge(slopes: Array) -> Array:
+    """b(c), the maximum of sin x − cx."""
     bulge: Array = np.sqrt(1 - slopes * slopes) - slopes * np.arccos(slopes)
     return bulge
 
 
+def _capacity(u: Array, w: Array) -> Array:
+    """The maximum of Σ (u x + w sin x), with a margin for the integer check."""
+    slopes = np.clip(-u / np.where(w == 0, 1, w), 0, 1)
+    capacity: Array = 1.0005 * np.maximum(np.abs(u * (np.pi / 2) + w), np.abs(w) * _bulge(slopes)).sum(0)
+    return capacity
+
+
 class Relaxation:
-    """Minimises the squared distance to the strips, over angles x with the fixed windings and admissible sines s."""
+    """Minimises the squared distance to the strips, over angles x with the fixed windings and admissible sines s.
+
+    A point is held as (s, t) with t = x − lean·s, in which the distance's curvature is bounded by a diagonal.
+    """
 
     def __init__(self, floats: FloatBlock, fixed: Sequence[int]) -> None:
-        self.floats = floats
-        self.dtype = dtype = np.float32 if floats.dense and floats.spread < 100 else np.float64
-        slopes, weights = np.array(_SLOPES), np.array(_WEIGHTS)
-        self.strips = list(zip(_SLOPES, _bulge(slopes).tolist(), _WEIGHTS, strict=True))
-        # The bound ss·s² − 2·sx·s·x + xx·x² on the curvature; eliminating x leaves a system in the cycles alone.
-        self.xx, sx = float(weights @ slopes**2), float(weights @ slopes)
-        self.lean = sx / self.xx
-        self.ss = float(weights.sum()) - sx * self.lean
+        self.dtype = dtype = np.float32 if floats.dense and floats.spread < 1000 else np.float64
+        self.lean = float(_WEIGHTS @ _SLOPES / (_WEIGHTS @ _SLOPES**2))
+        strips = np.column_stack([1 - self.lean * _SLOPES, -_SLOPES])
+        self.curvature = _WEIGHTS @ strips**2
+        self.strips, self.widths = strips.astype(dtype), _bulge(_SLOPES).tolist()
+        self.descent = (-_STEP * _WEIGHTS * strips.T / self.curvature[:, None]).astype(dtype)
+        self.ratio = float(self.curvature[1] / self.curvature[0])
+
         loops, chosen = floats.divided(floats.couplings), floats.cycles[:, list(fixed)]
         cross = self.lean * (chosen.T @ loops)
-        blocks = [[self.ss * (loops.T @ loops), -cross.T], [-cross, -(chosen.T @ chosen) / self.xx]]
+        blocks = [[loops.T @ loops / self.ratio, -cross.T], [-cross, -(chosen.T @ chosen)]]
         if floats.dense:
-            system = np.block(blocks)
+            self.solve = solver(np.block(blocks), dtype)
         else:
             from scipy.sparse import block_array
 
-            system = block_array(blocks)
-        self.solve = solver(system, dtype)
+            self.solve = solver(block_array(blocks), dtype)
         self.loops, self.chosen = loops.astype(dtype), chosen.astype(dtype)
-        self.drive = (floats.flow / floats.couplings).astype(dtype)
+        self.loop_sums = self.loops.T / self.ratio
+        self.couplings, self.drive = floats.couplings, (floats.flow / floats.couplings).astype(dtype)
 
-    def _project(self, pull_s: Array, pull_t: Array, defect: Array) -> tuple[Array, Array, Array]:
-        """The step in s, and the weights a with u = Ca. The angles are carried as t = x − lean·s."""
-        right = np.concatenate([-(self.loops.T @ pull_s), defect - (self.chosen.T @ pull_t) / self.xx])
-        solution = self.solve(right)
-        weights = solution[self.loops.shape[1] :]
-        return self.loops @ solution[: self.loops.shape[1]], weights, self.chosen @ weights
-
-    def _pulls(self, s: Array, t: Array) -> tuple[Array, Array]:
-        """The gradient in s and in t."""
-        pull_s, pull_t = np.zeros_like(s), np.zeros_like(s)
-        for slope, width, weight in self.strips:
-            excess = (1 - slope * self.lean) * s - slope * t if slope else s.copy()
-            excess -= np.clip(excess, -width, width)
-            pull_s += weight * (1 - slope * self.lean) * excess
-            if slope:
-                pull_t -= weight * slope * excess
-        return pull_s, pull_t
-
-    def propose(self, prefixes: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield positions among the columns of `prefixes`, with weights a and v that seem to rule them out."""
-        positions = np.arange(prefixes.shape[1])
-        targets = (2 * np.pi * prefixes).astype(self.dtype)
-        drive = np.broadcast_to(self.drive, (len(self.drive), len(positions)))
-        step, _, u = self._project(
-            self.ss * drive, np.zeros_like(drive), self.lean * (self.chosen.T @ drive) - targets
+    def _project(self, step: Array, defect: Array | None = None) -> tuple[Array, Array]:
+        """Make a step in (s, t) admissible, in place. Returns the multipliers a of the windings, and u = Ca."""
+        wound = self.chosen.T @ step[1]
+        solution = self.solve(
+            np.concatenate([self.loop_sums @ step[0], wound if defect is None else wound - defect])
         )
-        s, t = drive + step, u / self.xx
-        move_s, move_t = np.zeros_like(s), np.zeros_like(s)
+        a = solution[self.loops.shape[1] :]
+        u = self.chosen @ a
+        step[0] = self.loops @ solution[: self.loops.shape[1]]
+        step[1] += u
+        return a, u
+
+    def _descend(self, point: Array) -> Array:
+        excess = self.strips @ point.reshape(2, -1)
+        for row, width in zip(excess, self.widths, strict=True):
+            row -= row.clip(-width, width)
+        step: Array = (self.descent @ excess).reshape(point.shape)
+        return step
+
+    def propose(self, prefixes: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield weights a and v, as columns, that seem to rule out some of the columns of `prefixes`."""
+        targets = (2 * np.pi * prefixes).astype(self.dtype)
+        point = np.zeros((2, len(self.drive), targets.shape[1]), self.dtype)
+        point[0] -= self.drive
+        self._project(point, targets - self.lean * (self.chosen.T @ self.drive))
+        point[0] += self.drive
+        velocity = np.zeros_like(point)
         for steps in _ROUNDS:
             for _ in range(steps):
-                move_s *= _MOM
-                move_t *= _MOM
-                s += move_s
-                t += move_t
-                pull_s, pull_t = self._pulls(s, t)
-                step_s, a, u = self._project(pull_s, pull_t, 0)
-                step_t = (u - pull_t) / self.xx
-                s += _STEP * step_s
-                t += _STEP * step_t
-                move_s += _STEP * step_s
-                move_t += _STEP * step_t
-            w = pull_s + self.ss * step_s - self.lean * u
-            margin = np.abs((a * targets).sum(0) + (w * self.drive).sum(0)) - self._capacity(u, w)
-            found = margin > 1e-5
-            if found.any():
-                yield positions[found], a[:, found], w[:, found] / self.floats.couplings
-            kept = np.flatnonzero(~found & ((u * u + w * w).sum(0) > _NEARLY))
+                velocity *= _MOMENTUM
+                point += velocity
+                step = self._descend(point)
+                free_step = step[0].copy()
+                a, u = self._project(step)
+                point += step
+                velocity += step
+            # What the projection took from the step is normal to the constraints: a separating direction.
+            w = (step[0] - free_step) / self.ratio - self.lean * u
+            found = np.abs((a * targets).sum(0) + (w * self.drive).sum(0)) > _capacity(u, w) + 1e-5
+            yield a[:, found], w[:, found] / self.couplings
+            kept = np.flatnonzero(~found & ((u * u + w * w).sum(0) > _NEARLY_FEASIBLE))
             if not len(kept):
                 return
-            positions = positions[kept]
-            targets, s, t, move_s, move_t = (
-                values.take(kept, 1) for values in (targets, s, t, move_s, move_t)
-            )
-
-    @staticmethod
-    def _capacity(u: Array, w: Array) -> Array:
-        slopes = np.clip(-u / np.where(w == 0, 1, w), 0, 1)
-        capacity: Array = np.maximum(np.abs(u * (np.pi / 2) + w), np.abs(w) * _bulge(slopes)).sum(0)
-        return 1.0005 * capacity
+            targets, point, velocity = (values.take(kept, -1) for values in (targets, point, velocity))

@@ -19,11 +19,11 @@ from topokura_exact.states.normal.fixed_point import BITS, FixedPointBlock
 from topokura_exact.states.normal.floats import Array, in_floats
 from topokura_exact.states.normal.leaves import LeafJudge
 from topokura_exact.states.normal.plan import winding_bounds
-from topokura_exact.states.normal.relaxation import Relaxation
+from topokura_exact.states.normal.pruning import Pruner
 from topokura_exact.states.normal.symmetry import Symmetries
 from topokura_exact.states.normal.witness import Witness
 
-_BATCH_ENTRIES = 100_000
+_BATCH_ENTRIES = 150_000
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class _Tools:
         self.forced = [j for j, bound in enumerate(self.bounds) if not bound]
         self.symmetries = Symmetries(block, problem.generators, problem.order)
         self.batch = max(4, _BATCH_ENTRIES // block.size)
-        self.relaxation = lru_cache(maxsize=128 if in_floats(block).dense else 4)(self._relaxation)
+        self.pruner = lru_cache(maxsize=128 if in_floats(block).dense else 4)(self._pruner)
         self.integers: FixedPointBlock | None = None
         self.judge: LeafJudge | None = None
         # Without them every winding in the box is decided with balls; for a single one that is no slower.
@@ -84,11 +84,11 @@ class _Tools:
                 self.integers = FixedPointBlock(block, in_floats(block))
                 self.judge = LeafJudge(in_floats(block), self.integers)
 
-    def fixed(self, depth: int) -> list[int]:
-        return [*self.forced, *self.problem.order[:depth]]
-
-    def _relaxation(self, depth: int) -> Relaxation:
-        return Relaxation(in_floats(self.problem.block), self.fixed(depth))
+    def _pruner(self, depth: int) -> Pruner:
+        assert self.integers is not None
+        return Pruner(
+            in_floats(self.problem.block), self.integers, [*self.forced, *self.problem.order[:depth]]
+        )
 
 
 @lru_cache(maxsize=2)
@@ -144,16 +144,15 @@ class _Walk:
     def _without_separated(self, prefixes: Array) -> Array:
         if self.tools.integers is None or not prefixes.size:
             return prefixes
-        depth = prefixes.shape[1]
-        values = np.vstack([np.zeros((len(self.tools.forced), len(prefixes)), np.int64), prefixes.T])
         alive = np.ones(len(prefixes), bool)
-        for rows, a, v in self.tools.relaxation(depth).propose(values):
-            proved, a, v = self.tools.integers.separate(self.tools.fixed(depth), values.take(rows, 1), a, v)
-            alive[rows[proved]] = False
-            for column in np.flatnonzero(proved) if self.recording else ():
-                self.record(
-                    "separated", prefixes[rows[column]], a=a[:, column].tolist(), v=v[:, column].tolist()
-                )
+        for rows, cuts, chosen in self.tools.pruner(prefixes.shape[1]).prune(prefixes):
+            alive[rows] = False
+            if self.recording:
+                weights = {
+                    c: {"a": cuts.a[c].tolist(), "v": cuts.v[c].tolist()} for c in set(chosen.tolist())
+                }
+                for prefix, cut in zip(prefixes[rows], chosen.tolist(), strict=True):
+                    self.record("separated", prefix, **weights[cut])
         return prefixes[alive]
 
     def _settle(self, leaves: Array) -> Array:

@@ -27,6 +27,9 @@ class NormalState(BlockState):
         self._known_bits = 0
         self._balls: Sequence[arb] = ()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NormalState, (self.block, self.winding)
+
     @property
     def _at_rest(self) -> bool:
         return not any(self.winding) and self.block.is_undriven

@@ -1,0 +1,44 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import sympy
+
+import topokura_exact as tk
+
+
+def test_values_in_every_form_mean_the_same():
+    ring, omega = tk.catalog.ring(3), [0.1, 0, -0.25]
+    forms = [
+        np.array(omega),
+        np.array([omega]).T,
+        sympy.Matrix(omega),
+        iter(omega),
+        {"1-2": 0.1, (2, 3): 0, "1-3": "1/4"},
+    ]
+    assert {tk.Model(ring, omega=form).omega for form in forms} == {(Fraction(1, 10), 0, Fraction(-1, 4))}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"dim": 4}, "from 0 to 3"),
+        ({"omega": [1, 2]}, "2 values, but the complex has 12"),
+        ({"omega": [0] * 11 + ["x"]}, "entry 12"),
+        ({"omega": {"1-2": 1}}, "1-4 has no value"),
+        ({"omega": np.zeros((3, 4))}, "shape"),
+        ({"coupling_lower": [1] * 7 + [-1]}, "cell 8 must be positive"),
+        ({"coupling_upper": "sqrt(2)^2-2"}, "positive"),
+        ({"dim": 0, "coupling_lower": 0}, "positive"),
+        ({"coupling_upper": "1e-200"}, "limit"),
+    ],
+)
+def test_refusals_name_the_cause(arguments, message):
+    with pytest.raises(tk.InputError, match=message):
+        tk.Model(tk.catalog.cube(), **arguments)
+
+
+def test_an_empty_sector_has_one_empty_state():
+    states = tk.Model(tk.catalog.cube(), 3, omega=0.5).normal_states()
+    assert [(state.winding, state.angles) for state in states.upper] == [((), ())]
+    assert states.count == 1
