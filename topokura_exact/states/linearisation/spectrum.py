@@ -18,6 +18,7 @@ from topokura_exact.states.linearisation.modes import Mode, connected_parts, exa
 from topokura_exact.states.state import SectorState, State
 
 _EXTRA_BITS = (64, 256, 1024, 4096)
+_LONGEST_SHOWN_FORM = 50
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,7 +52,8 @@ class Eigenvalue:
         return float(self.value)
 
     def __repr__(self) -> str:
-        text = decimal(self.enclosure, 10)[0] if self.exact is None else str(self.exact)
+        if self.exact is None or len(text := str(self.exact)) > _LONGEST_SHOWN_FORM:
+            text = decimal(self.enclosure, 10)[0]
         if self.multiplicity == 1:
             return text
         return (
