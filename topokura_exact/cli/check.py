@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
+from topokura_exact.cli.plotting import PlotOption, check_plot
 from topokura_exact.cli.running import (
     CHECK_FAILED,
     INCOMPLETE,
@@ -67,6 +68,7 @@ def check(
     format: Annotated[
         Format, typer.Option(case_sensitive=False, help="The form of the output.")
     ] = Format.text,
+    plot: PlotOption = None,
     time_limit: TimeLimitOption = None,
     jobs: JobsOption = 1,
     scheduler: SchedulerOption = None,
@@ -79,12 +81,17 @@ def check(
     from topokura_exact.io.writers.check import check_json, check_text
     from topokura_exact.studies.check import compare
 
+    check_plot(plot, checkpoint)
     values = _read_ranges(ranges)
     members = family if python is None else _load_function(python, family)
     side: Any = None if sector is None else sector.value
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         result = compare(members, formula, values, quantity.value, dim, side, control)
     sys.stdout.write(check_json(result) if format is Format.json else check_text(result))
+    if plot is not None:
+        from topokura_exact.plot import save_figure, summaries
+
+        save_figure(summaries.check_figure(result), plot)
     if not result.agrees:
         raise typer.Exit(INCOMPLETE if result.agrees is None else CHECK_FAILED)
 

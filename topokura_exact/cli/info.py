@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from topokura_exact.cli.options import ComplexOptions, load_complex, with_options
+from topokura_exact.cli.plotting import PlotOption, check_plot
 from topokura_exact.errors import InputWarning, LimitError
 
 if TYPE_CHECKING:
@@ -34,11 +35,13 @@ def info(
         typer.Option("--matrices", help="Print the boundary matrices B and the cycles C, with cell labels."),
     ] = False,
     format: Annotated[Literal["text", "json"], typer.Option(help="How to print the result.")] = "text",
+    plot: PlotOption = None,
 ) -> None:
     """Show the cells, Betti numbers and torsion of a complex."""
     from topokura_exact.topology.complex import checked_dimension
     from topokura_exact.topology.homology import homology
 
+    check_plot(plot)
     complex = load_complex(options)
     if dim is not None:
         checked_dimension(complex, dim)
@@ -59,12 +62,16 @@ def info(
         if matrices:
             report["matrices"] = {key: _matrix_fields(*rest) for key, *rest in shown}
         print(json.dumps(report))
-        return
-    print("\n".join(_summary(report)))
-    for key, description, matrix, rows, columns in shown:
-        print(f"\n{key}: {description}, {len(rows)} x {len(columns)}")
-        for line in _matrix_lines(matrix, rows, columns):
-            print(f"  {line}")
+    else:
+        print("\n".join(_summary(report)))
+        for key, description, matrix, rows, columns in shown:
+            print(f"\n{key}: {description}, {len(rows)} x {len(columns)}")
+            for line in _matrix_lines(matrix, rows, columns):
+                print(f"  {line}")
+    if plot is not None:
+        from topokura_exact.plot import save_figure, summaries
+
+        save_figure(summaries.complex_figure(complex, dim), plot)
 
 
 def _phase_fields(complex: "CellComplex", dim: int) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from topokura_exact.cli.options import ModelOptions, load_model, with_options
+from topokura_exact.cli.plotting import PlotOption, check_plot
 from topokura_exact.cli.running import (
     INCOMPLETE,
     CheckpointOption,
@@ -86,6 +87,7 @@ def states(
             rich_help_panel=_OUTPUT,
         ),
     ] = None,
+    plot: PlotOption = None,
     time_limit: TimeLimitOption = None,
     jobs: JobsOption = 1,
     scheduler: SchedulerOption = None,
@@ -102,6 +104,7 @@ def states(
         check_writable(output)
     if certificate is not None:
         request = _with_evidence(request, certificate, (output, checkpoint), partition)
+    check_plot(plot, output, certificate, checkpoint)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         found = _solve(load_model(options), request, control, sector, partition)
     if certificate is not None:
@@ -109,6 +112,10 @@ def states(
     if format != "text" and max_rows is None:
         found.check_listable()
     _emit(_rendered(found, format, digits, max_rows, orbits, spectrum), output)
+    if plot is not None:
+        from topokura_exact.plot import save_figure, summaries
+
+        save_figure(summaries.states_figure(found), plot)
     if not found.complete:
         if format != "text" or output is not None:
             print("warning: the result is not complete; what it lists is proved", file=sys.stderr)

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from topokura_exact.cli.options import ModelOptions, load_problem, with_options
+from topokura_exact.cli.plotting import PlotOption, check_plot
 from topokura_exact.cli.running import (
     INCOMPLETE,
     CheckpointOption,
@@ -50,6 +51,7 @@ def sweep(
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the result to a file.", rich_help_panel=_OUTPUT)
     ] = None,
+    plot: PlotOption = None,
     time_limit: TimeLimitOption = None,
     jobs: JobsOption = 1,
     scheduler: SchedulerOption = None,
@@ -70,6 +72,7 @@ def sweep(
         check_writable(output)
     if digits is None:
         digits = _TEXT_DIGITS if format == "text" else _DATA_DIGITS
+    check_plot(plot, output, checkpoint)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         complex, dim, omega, lower, upper = load_problem(options, names={name: symbol})
         data = {"omega": omega, "coupling_lower": lower, "coupling_upper": upper}
@@ -81,6 +84,10 @@ def sweep(
     else:
         with atomic_write(output) as stream:
             stream.write(text.encode(errors="backslashreplace"))
+    if plot is not None:
+        from topokura_exact.plot import save_figure, summaries
+
+        save_figure(summaries.sweep_figure(result, time_limit), plot)
     if not result.complete:
         if format != "text" or output is not None:
             print("warning: the result is not complete; what it lists is proved", file=sys.stderr)

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from topokura_exact.cli.plotting import PlotOption, check_plot
 from topokura_exact.cli.running import (
     CHECK_FAILED,
     INCOMPLETE,
@@ -52,6 +53,7 @@ def table(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the table there.")
     ] = None,
+    plot: PlotOption = None,
     time_limit: TimeLimitOption = None,
     jobs: JobsOption = 1,
     scheduler: SchedulerOption = None,
@@ -69,6 +71,7 @@ def table(
     if output is not None:
         check_writable(output)
         format = format or _SUFFIXES.get(output.suffix.lower())
+    check_plot(plot, output, checkpoint)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         result = tabulate(family.value, largest, windings, control)
     text = format_table(result, (format or Format.text).value)
@@ -77,6 +80,10 @@ def table(
     else:
         with atomic_write(output) as stream:
             stream.write(text.encode())
+    if plot is not None:
+        from topokura_exact.plot import save_figure, summaries
+
+        save_figure(summaries.table_figure(result), plot)
     if differing := [row.complex for row in result if row.agrees is False]:
         print(f"error: the solver and the formula differ on {', '.join(differing)}", file=sys.stderr)
         raise typer.Exit(CHECK_FAILED)

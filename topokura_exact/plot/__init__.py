@@ -1,6 +1,27 @@
-"""Figures. They need the extra `plot`."""
+"""Figures. Each function draws on the axes `ax`, or on new ones, and returns them. They need the extra `plot`."""
 
+from topokura_exact.plot.branches import bifurcation_diagram
+from topokura_exact.plot.complexes import cell_complex, state
+from topokura_exact.plot.counts import count_staircase, formula_check, index_counts, table_counts
 from topokura_exact.plot.files import save_figure
+from topokura_exact.plot.kirchhoff import kirchhoff_curve
+from topokura_exact.plot.matrices import boundary_matrix
+from topokura_exact.plot.plane import zeta_plane
 from topokura_exact.plot.time_series import basin_shares, order_parameters, trajectory
 
-__all__ = ["basin_shares", "order_parameters", "save_figure", "trajectory"]
+__all__ = [
+    "basin_shares",
+    "bifurcation_diagram",
+    "boundary_matrix",
+    "cell_complex",
+    "count_staircase",
+    "formula_check",
+    "index_counts",
+    "kirchhoff_curve",
+    "order_parameters",
+    "save_figure",
+    "state",
+    "table_counts",
+    "trajectory",
+    "zeta_plane",
+]

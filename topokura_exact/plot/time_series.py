@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Literal, get_args
 import numpy as np
 
 from topokura_exact.errors import InputError
-from topokura_exact.plot.files import new_figure, require_matplotlib
+from topokura_exact.plot.files import new_figure
+from topokura_exact.plot.style import axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +39,7 @@ def trajectory(
     """
     if quantity not in get_args(Quantity):
         raise InputError(f"quantity must be 'theta', 'lower' or 'upper', not {quantity!r}")
-    ax, system = _axes(ax), run.system
+    ax, system = axes(ax), run.system
     if quantity == "theta":
         curves, names = run.theta, system.complex.cell_names(system.dim)
     else:
@@ -67,7 +68,7 @@ def trajectory(
 
 def order_parameters(run: Simulation, *, ax: Axes | None = None) -> Axes:
     """A curve for each order parameter."""
-    ax, series = _axes(ax), run.order_parameters
+    ax, series = axes(ax), run.order_parameters
     lines = [ax.plot(run.times, values, linewidth=1.3)[0] for values in series.values()]
     _legend(ax, lines, [_ORDER_LABELS[name] for name in series], math=True)
     ax.set(xlabel="$t$", ylabel="order parameter")
@@ -79,7 +80,7 @@ def basin_shares(basins: Basins, *, ax: Axes | None = None) -> Axes:
     """A bar for each of the 30 largest basins and for the other outcomes, with its confidence interval."""
     from topokura_exact.numeric.locating import windings
 
-    ax = _axes(ax)
+    ax = axes(ax)
     bars = [(windings(state) or "the state", share) for state, share in basins.shares.items()][:_MOST_BARS]
     colours = ["C0"] * len(bars)
     others = {"continuum": basins.continuum, "not locked": basins.not_locked, "undecided": basins.undecided}
@@ -109,15 +110,6 @@ def simulation_figure(run: Simulation) -> Figure:
         if len(moving := np.flatnonzero(away > 1e-3 * away.max())) and away.max() > 1e-6:
             last.set_xlim(0, min(run.times[-1], 1.5 * run.times[moving[-1] + 1]))
     return figure
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
-    require_matplotlib()
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]
 
 
 def _legend(ax: Axes, lines: list[Line2D], names: list[str], *, math: bool) -> None:

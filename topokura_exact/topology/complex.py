@@ -73,7 +73,9 @@ class CellComplex:
     @classmethod
     def _assemble(cls, parts: Parts, name: str, positions: Any) -> CellComplex:
         labels, boundaries = parts
-        return cls(labels, boundaries, name, None if positions is None else _positions(positions, labels[0]))
+        return cls(
+            labels, boundaries, name, None if positions is None else checked_positions(positions, labels[0])
+        )
 
     @property
     def dimension(self) -> int:
@@ -147,7 +149,7 @@ def checked_dimension(complex: CellComplex, n: Any) -> int:
     )
 
 
-def _positions(positions: Any, vertices: tuple[Label, ...]) -> Positions:
+def checked_positions(positions: Any, vertices: tuple[Label, ...]) -> Positions:
     try:
         points = [positions[v] for v in vertices] if isinstance(positions, Mapping) else positions
         checked = tuple(tuple(map(float, point)) for point in points)

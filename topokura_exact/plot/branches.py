@@ -1,0 +1,204 @@
+"""Bifurcation diagrams: lines through the states that the solver proves at many values of a parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from topokura_exact.errors import InputError, LimitError
+from topokura_exact.model.sector import SectorName
+from topokura_exact.model.system import System
+from topokura_exact.plot.counts import mark_sweep, sweep_ends
+from topokura_exact.plot.style import (
+    BLUE,
+    GREY,
+    MARKS,
+    NOT_COMPLETE,
+    RED,
+    axes,
+    expect,
+    legend_above,
+    note,
+)
+from topokura_exact.runtime.control import Control
+from topokura_exact.states.blocks import Request, Winding
+from topokura_exact.states.one_cycle.partition import partition_of
+from topokura_exact.states.one_cycle.partition_states import solve_partitions
+from topokura_exact.states.results import SectorStates
+from topokura_exact.states.solve import solve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from topokura_exact.studies.sweep.results import Sweep
+
+Flags = tuple[bool, ...]
+
+MAX_BRANCHES = 1000
+_SAMPLES, _LEAST_SAMPLES, _HALVINGS = 48, 7, 8
+_STYLES: dict[str, dict[str, Any]] = {
+    "normal": {"color": BLUE, "linewidth": 1.8, "zorder": 3},
+    "stable, not normal": {"color": RED, "linewidth": 1.8, "zorder": 4},
+    "unstable": {"color": GREY, "linewidth": 1.3, "linestyle": "--", "zorder": 2},
+}
+
+
+class _Label(NamedTuple):
+    """What stays the same along a branch. `among` states share the rest, and `rank` orders those."""
+
+    kind: str
+    second_branch: Flags
+    winding: Winding
+    growing_modes: int | None
+    rank: int = 0
+    among: int = 1
+
+
+def bifurcation_diagram(
+    sweep: Sweep[Any],
+    sector: SectorName | None = None,
+    *,
+    ax: Axes | None = None,
+    partitions: Iterable[Iterable[Any]] | None = None,
+    winding: int | Sequence[int] | None = None,
+    time_limit: float | None = None,
+) -> Axes:
+    """The branches of one sector along a sweep: ζ if it has one cycle, and otherwise the mean cosine.
+
+    It draws the normal states, and for a sweep of stable states every state of each partition that holds a
+    stable one. `partitions` lists the sets S° to draw instead. `winding` keeps one `paper_winding`.
+    """
+    from topokura_exact.studies.sweep.results import Sweep
+
+    expect(sweep, Sweep)
+    name = sector or varying_sectors(sweep)[0]
+    branches = _Branches(sweep, name, partitions, winding, Control(time_limit))
+    lines = list(branches.lines())
+    ax = axes(ax)
+    for kind, points in lines:
+        ax.plot(*np.transpose(points), gid=kind, solid_capstyle="round", **_STYLES[kind])
+    if kinds := {kind for kind, _ in lines}:
+        legend_above(ax, ((kind, style) for kind, style in _STYLES.items() if kind in kinds))
+    for (start, end), count in zip(pairwise(sweep_ends(sweep)), sweep.counts, strict=True):
+        if count == 0:
+            ax.axvspan(start, end, color="0.95", linewidth=0, zorder=0, gid="no state")
+    quantity = r"$\zeta^{%s}$" if branches.cycles == 1 else r"mean of $\cos\theta^{%s}$"
+    ax.set_ylabel(quantity % MARKS[name])
+    mark_sweep(ax, sweep, values=False)
+    for text in branches.notes:
+        note(ax, text)
+    return ax
+
+
+def varying_sectors(sweep: Sweep[Any]) -> list[SectorName]:
+    """The swept sectors that depend on the parameter, those with cycles first; one at least."""
+    shares = (Fraction(0), Fraction(31, 97), Fraction(1))
+    first, *others = (sweep.model_at(sweep.start + (sweep.end - sweep.start) * share) for share in shares)
+    sectors = sorted(first.sectors(sweep.sector), key=lambda s: (not s.cycles.shape[1], not s.size))
+    data = [[(s.flow, s.couplings) for m in (first, *others) for s in m.sectors(t.name)] for t in sectors]
+    return [s.name for s, seen in zip(sectors, data, strict=True) if len(set(seen)) > 1] or [sectors[0].name]
+
+
+class _Branches:
+    """The states of one sector at values of the parameter, which crowd where branches begin and end."""
+
+    def __init__(
+        self, sweep: Sweep[Any], name: SectorName, partitions: Any, winding: Any, control: Control
+    ) -> None:
+        self.sweep, self.name, self.control = sweep, name, control
+        self.notes: dict[str, None] = {}
+        model: System = sweep.model_at(sweep.start)
+        (sector,) = model.sectors(name)
+        if not sector.size:
+            raise InputError(f"the {name} sector of this model has no cells")
+        self.cycles = sector.cycles.shape[1]
+        self.winding = None if winding is None else tuple(np.ravel(winding).tolist())
+        if self.winding is not None and len(self.winding) != self.cycles:
+            raise InputError(f"winding has {len(self.winding)} components, but the sector has {self.cycles}")
+        self.partitions: list[Flags] | None = None
+        if partitions is not None:
+            self.partitions = [partition_of(model, name, cells).second_branch for cells in partitions]
+        elif sweep.which == "stable" and all(placed.block.cycle_count <= 1 for placed in sector.blocks):
+            self.partitions = [(False,) * sector.size, *self._stable_partitions()]
+
+    def _stable_partitions(self) -> Iterator[Flags]:
+        for interval in self.sweep.intervals:
+            if interval.sample is not None and interval.count != interval.normal_count:
+                found = solve(
+                    self.sweep.model_at(interval.sample), Request("stable"), self.control, self.name
+                )
+                yield from (state.second_branch for state in self._checked(found.sectors[self.name]))
+
+    def _checked(self, states: SectorStates) -> SectorStates:
+        if states.count > MAX_BRANCHES:
+            raise LimitError(f"the {self.name} sector has more branches than the limit of {MAX_BRANCHES:,}")
+        if not states.complete:
+            self.notes[f"{NOT_COMPLETE}: some branches may be missing"] = None
+        if states.finite is False:
+            self.notes["continua are not drawn"] = None
+        return states
+
+    def _heights(self, value: Fraction) -> dict[_Label, float]:
+        model, groups = self.sweep.model_at(value), dict[_Label, list[float]]()
+        if self.partitions is None:
+            results = [solve(model, Request(self.sweep.which), self.control, self.name)]  # type: ignore[arg-type]
+        else:
+            chosen = ({self.name: flags} for flags in dict.fromkeys(self.partitions))
+            results = [solve_partitions(model, flags, Request("all"), self.control) for flags in chosen]
+        for state in (state for found in results for state in self._checked(found.sectors[self.name])):
+            if (state.stable or state.index) and self.winding in (None, state.paper_winding):
+                kind = "normal" if state.normal else "stable, not normal" if state.stable else "unstable"
+                height = state.zeta.numpy()[0] if self.cycles == 1 else np.cos(state.angles.numpy()).mean()
+                label = _Label(kind, state.second_branch, state.paper_winding, state.index)
+                groups.setdefault(label, []).append(height)
+        return {
+            label._replace(rank=rank, among=len(heights)): height
+            for label, heights in groups.items()
+            for rank, height in enumerate(sorted(heights))
+        }
+
+    def _grid(self) -> list[Fraction]:
+        """Values just inside the ends of each interval and between them, the coarse ones first."""
+        ends = sweep_ends(self.sweep)
+        values = []
+        for start, end in ((a, b) for a, b in pairwise(ends) if a < b):
+            count = max(_LEAST_SAMPLES, round(_SAMPLES * ((end - start) / (ends[-1] - ends[0])) ** 0.8))
+            shares = np.clip((1 - np.cos(np.linspace(0, np.pi, count))) / 2, 1e-6, 1 - 1e-6)
+            digits = 8 - int(np.log10(end - start))
+            for k, share in enumerate(shares):
+                values.append(
+                    (
+                        -(k & -k) if 0 < k < count - 1 else -count,
+                        round(Fraction(start + (end - start) * share), digits),
+                    )
+                )
+        return [value for _, value in sorted(values)]
+
+    def _samples(self) -> dict[Fraction, dict[_Label, float]]:
+        samples: dict[Fraction, dict[_Label, float]] = {}
+        wanted, events = self._grid(), list(map(float, self.sweep.events))
+        for _ in range(_HALVINGS):
+            for value in wanted:
+                if self.control.expired:
+                    self.notes[f"{NOT_COMPLETE}: the branches ran out of time"] = None
+                    return samples
+                samples[value] = self._heights(value)
+            # Unstable branches also end where the sweep has no event.
+            wanted = [
+                (a + b) / 2
+                for a, b in pairwise(sorted(samples))
+                if samples[a].keys() != samples[b].keys() and not any(a <= at <= b for at in events)
+            ]
+        return samples
+
+    def lines(self) -> Iterator[tuple[str, list[tuple[float, float]]]]:
+        """The kind and the points of each stretch on which one state is found at every sample."""
+        samples = sorted(self._samples().items())
+        for label in dict.fromkeys(label for _, heights in samples for label in heights):
+            for present, run in groupby(samples, key=lambda sample: label in sample[1]):
+                if present:
+                    yield label.kind, [(float(value), heights[label]) for value, heights in run]

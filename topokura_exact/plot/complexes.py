@@ -1,0 +1,146 @@
+"""A complex, with its cells coloured by angles."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, get_args
+
+import numpy as np
+
+from topokura_exact.errors import InputError, LimitError
+from topokura_exact.plot.geometry import Array, skeleton
+from topokura_exact.plot.hasse import draw_levels
+from topokura_exact.plot.scene import Scene, draw_in_space
+from topokura_exact.plot.style import MARKS, axes, expect, short
+from topokura_exact.states.state import State
+from topokura_exact.topology.complex import CellComplex, checked_dimension, checked_positions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+
+Quantity = Literal["theta", "angles", "lower", "upper"]
+
+MAX_DRAWN_CELLS = 200_000
+_MOST_NAMES = 20
+_VIEW = (-68.0, 20.0)
+
+
+class Look(TypedDict, total=False):
+    """The keyword arguments of every picture of a complex."""
+
+    positions: Any
+    view: tuple[float, float]
+    labels: bool
+    colorbar: bool
+
+
+def cell_complex(
+    complex: CellComplex,
+    angles: Mapping[int, Any] | None = None,
+    *,
+    ax: Axes | None = None,
+    **look: Unpack[Look],
+) -> Axes:
+    """A complex with its orientations, or coloured by `angles`, which maps a dimension to one angle a cell.
+
+    `positions` replace the complex's own, `view` is the azimuth and elevation of a solid in degrees, and
+    `labels` and `colorbar` switch those on or off. What has no such picture is drawn as a Hasse diagram.
+    """
+    expect(complex, CellComplex)
+    if angles is not None and not isinstance(angles, Mapping):
+        raise InputError("angles must map a dimension to the angles of its cells, as in {1: theta}")
+    return coloured(ax, complex, angles or {}, "angle", cyclic=True, look=look)
+
+
+def state(
+    state: State, quantity: Quantity = "theta", *, ax: Axes | None = None, **look: Unpack[Look]
+) -> Axes:
+    """The complex coloured by a state's phases "theta", by θ⁻ ("lower"), by θ⁺ ("upper") or by both "angles".
+
+    The keywords are those of `cell_complex`.
+    """
+    expect(state, State)
+    if quantity not in get_args(Quantity):
+        raise InputError(f"quantity must be 'theta', 'angles', 'lower' or 'upper', not {quantity!r:.40}")
+    complex, dim = state.system.complex, state.system.dim
+    if quantity == "theta":
+        return coloured(ax, complex, {dim: state.theta}, r"$\theta$", cyclic=True, look=look)
+    parts = {
+        dim + step: part
+        for step, part in ((-1, state.lower), (1, state.upper))
+        if part.sector.size and quantity in ("angles", part.sector.name)
+    }
+    if not parts:
+        raise InputError(f"this model has no cells that carry the {quantity!r} of a state")
+    label = ", ".join(rf"$\theta^{{{MARKS[part.sector.name]}}}$" for part in parts.values())
+    return coloured(ax, complex, {n: part.angles for n, part in parts.items()}, label, False, look)
+
+
+def coloured(
+    ax: Axes | None, complex: CellComplex, angles: Mapping[int, Any], label: str, cyclic: bool, look: Look
+) -> Axes:
+    """Draw a complex. Unless `cyclic`, angles within ±π/2 get a diverging map that just covers them."""
+    if unknown := set(look) - set(Look.__annotations__):
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    if (size := sum(complex.cell_counts)) > MAX_DRAWN_CELLS:
+        raise LimitError(f"a picture of {size:,} cells is past the limit of {MAX_DRAWN_CELLS:,}")
+    values = {n: _wrapped(complex, n, given) for n, given in angles.items()}
+    if look.get("positions") is not None:
+        complex = replace(complex, positions=checked_positions(look["positions"], complex.cells(0)))
+    # The faces of a complex of dimension 4 or more would hide each other.
+    visible = max(values, default=0) <= (2 if complex.dimension <= 3 else 1)
+    shape = skeleton(complex) if visible else None
+    ax = axes(ax)
+    scale = _scale(max((abs(v).max(initial=0) for v in values.values()), default=0), cyclic)
+    colours = {n: scale.to_rgba(v) for n, v in values.items()}
+    if shape is None:
+        if ax.name == "3d":
+            raise InputError("these cells are drawn as a Hasse diagram, which needs ordinary axes")
+        draw_levels(ax, complex, colours, look.get("labels"))
+    else:
+        named = look.get("labels", complex.cell_counts[0] <= _MOST_NAMES)
+        names = list(map(short, complex.cell_names(0))) if named else []
+        if ax.name == "3d":
+            draw_in_space(ax, shape, colours, names)
+        else:
+            Scene(shape, colours, look.get("view", _VIEW)).draw(ax, names)
+        ax.set_axis_off()
+    if values and look.get("colorbar", True):
+        _colour_bar(scale, [ax], label)
+    return ax
+
+
+def phase_bar(panels: Sequence[Axes], label: str) -> None:
+    """One colour bar for several pictures that use the cyclic map."""
+    _colour_bar(_scale(np.pi, cyclic=True), panels, label)
+
+
+def _wrapped(complex: CellComplex, n: int, given: Any) -> Array:
+    count = complex.cell_counts[checked_dimension(complex, n)]
+    try:
+        values = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"the angles of dimension {n} must be numbers in cell order") from None
+    if values.shape != (count,) or not np.isfinite(values).all():
+        raise InputError(f"dimension {n} needs {count} finite angles, one for each cell")
+    return np.pi - (np.pi - values) % (2 * np.pi)
+
+
+def _scale(largest: float, cyclic: bool) -> ScalarMappable:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    if cyclic or largest > np.pi / 2:
+        return ScalarMappable(Normalize(-np.pi, np.pi), "twilight_shifted")
+    limit = np.pi / 2 ** np.floor(np.log2(np.pi / largest)) if largest > 1e-6 else np.pi / 2
+    return ScalarMappable(Normalize(-limit, limit), "RdBu_r")
+
+
+def _colour_bar(scale: ScalarMappable, panels: Sequence[Axes], label: str) -> None:
+    limit = float(scale.get_clim()[1])
+    bar = panels[0].figure.colorbar(scale, ax=list(panels), shrink=0.6, aspect=16, pad=0.03, label=label)
+    end, half = (r"\pi" + (f"/{k}" if k > 1 else "") for k in (round(m * np.pi / limit) for m in (1, 2)))
+    ticks = [f"$-{end}$", f"$-{half}$", "$0$", f"${half}$", f"${end}$"]
+    bar.set_ticks(np.linspace(-limit, limit, 5).tolist(), labels=ticks, fontsize="small")

@@ -1,0 +1,220 @@
+"""Numbers of states: along a sweep, in a table, by index, and against a formula."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from topokura_exact.plot.plane import note_verdict
+from topokura_exact.plot.style import (
+    BLUE,
+    GREY,
+    INK,
+    NOT_COMPLETE,
+    ORANGE,
+    PALE,
+    RED,
+    VERBATIM,
+    axes,
+    expect,
+    legend_above,
+    marker,
+    note,
+    short,
+    tidy,
+    whole_ticks,
+)
+from topokura_exact.states.results import States
+from topokura_exact.studies.tables_rows import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from topokura_exact.studies.check import FormulaCheck
+    from topokura_exact.studies.sweep.results import Sweep
+
+_MOST_LABELS = 12
+_NAMES = {
+    "normal": r"normal states, $N_{\mathrm{stable}}$",
+    "stable": "stable states",
+    "all": "isolated states",
+}
+_BOUND: dict[str, Any] = {**marker("unstable", RED), "marker": "^", "gid": "lower bound"}
+_FORMULA: dict[str, Any] = {"color": ORANGE, "linewidth": 1.5, "drawstyle": "steps-mid", "gid": "formula"}
+
+
+def count_staircase(sweep: Sweep[Any], *, ax: Axes | None = None) -> Axes:
+    """The proved count on each interval of a sweep, with its thresholds; a range that is undecided is hatched."""
+    from topokura_exact.studies.sweep.results import Sweep
+
+    expect(sweep, Sweep)
+    ax, ends = axes(ax), sweep_ends(sweep)
+    label = _NAMES[sweep.which] if sweep.sector is None else f"{sweep.which} states, {sweep.sector} sector"
+    height = _count_axis(ax, sweep.counts, label)
+    normal = [interval.normal_count for interval in sweep.intervals]
+    steps = [(sweep.which, sweep.counts, {"color": BLUE, "linewidth": 2.0})]
+    if tuple(normal) != sweep.counts:
+        steps.append(("normal", tuple(normal), {"color": ORANGE, "linewidth": 1.4, "linestyle": "--"}))
+        legend_above(ax, ((name, style) for name, _, style in steps))
+    for name, counts, style in steps:
+        ax.stairs(list(map(height, counts)), ends, baseline=None, gid=name, zorder=3, **style)  # type: ignore[arg-type]
+    ax.stairs(list(map(height, sweep.counts)), ends, fill=True, color=BLUE, alpha=0.1, linewidth=0)
+    mark_sweep(ax, sweep, values=True)
+    ax.use_sticky_edges = False
+    return ax
+
+
+def sweep_ends(sweep: Sweep[Any]) -> list[float]:
+    """The ends of the range, with the events between them."""
+    return [float(sweep.start), *map(float, sweep.events), float(sweep.end)]
+
+
+def mark_sweep(ax: Axes, sweep: Sweep[Any], *, values: bool) -> None:
+    """The axis of the parameter, with a line at each event, its value if wanted, and the undecided ranges."""
+    start, *events, end = sweep_ends(sweep)
+    few, labelled = len(events) <= _MOST_LABELS, -math.inf
+    digits = 4 + max(0, round(math.log10(max(abs(start), abs(end)) / (end - start)))) if end > start else 17
+    for at in events:
+        ax.axvline(at, color=GREY if few else PALE, linestyle=":", linewidth=0.9, zorder=1, gid="event")
+    for at, following in zip(events, [*events[1:], math.inf], strict=False) if values and few else ():
+        left = following - at < 0.04 * (end - start) or end - at < 0.04 * (end - start)
+        if at - labelled >= (0.07 if left else 0) * (end - start):
+            labelled = at
+            place = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "va": "top"}
+            look: dict[str, Any] = {"ha": "right" if left else "left", "fontsize": "small", **place}
+            text = f"{at:.{digits}g}".replace("-", "−")
+            ax.annotate(text, (at, 1), (-1 if left else 3, -2), rotation=90, color="0.3", **look)
+    for gap in sweep.undecided:
+        ax.axvspan(float(gap.start), float(gap.end), fill=False, hatch="//", color=GREY, gid="undecided")
+    if not sweep.complete:
+        note(ax, f"{NOT_COMPLETE}: hatched ranges are undecided")
+    ax.set_xlabel(short(sweep.parameter.name), style="italic", **VERBATIM)
+    if start < end:
+        ax.set_xlim(start, end)
+    tidy(ax)
+
+
+def table_counts(table: Table, *, ax: Axes | None = None) -> Axes:
+    """The counts of a table: rings against their size with the formula's staircase, and the others as bars."""
+    expect(table, Table)
+    ax, rows = axes(ax), table.rows
+    height = _count_axis(ax, [n for row in rows for n in (row.count, row.formula)], _NAMES["normal"])
+    heights, proved = [height(row.count) for row in rows], [row.complete for row in rows]
+    if table.family == "rings":
+        _against_formula(
+            ax, [row.cells[0] for row in rows], heights, proved, [height(r.formula) for r in rows]
+        )
+        ax.set_xlabel("ring size $s$")
+    else:
+        _bars(ax, [row.count for row in rows], proved, height)
+        if table.family == "platonic":
+            names = [row.complex for row in rows]
+            ax.set_xticks(range(len(rows)), names, rotation=30, ha="right", rotation_mode="anchor")
+        else:
+            names = [
+                f"{r.dim}\n$d = {len(r.cells) - 1}$" if r.dim == (len(r.cells) - 2) // 2 else str(r.dim)
+                for r in rows
+            ]
+            ax.set_xticks(range(len(rows)), names, fontsize="small")
+            ax.set_xlabel("dimension $n$ of the phases, on the $d$-simplex")
+            for position in (i for i, row in enumerate(rows) if i and not row.dim):
+                ax.axvline(position - 0.5, color=PALE, zorder=0)
+    if not table.complete:
+        note(ax, f"{NOT_COMPLETE}: {proved.count(False)} of {len(rows)} rows")
+    return ax
+
+
+def index_counts(states: States, *, ax: Axes | None = None) -> Axes:
+    """A bar for the non-degenerate states of each index."""
+    expect(states, States)
+    ax, counts = axes(ax), states.by_index
+    _bars(ax, counts, [states.complete] * len(counts), _count_axis(ax, counts, "states"))
+    whole_ticks(ax.xaxis)
+    ax.set(xlabel="index (growing modes)", xlim=(-0.8, max(len(counts), 3) - 0.2))
+    if sum(counts) != states.count:
+        note(ax, "degenerate states are not drawn")
+    note_verdict(ax, states)
+    return ax
+
+
+def formula_check(check: FormulaCheck, *, ax: Axes | None = None) -> Axes:
+    """The computed values and the formula's, case by case, with a ring around the counterexample."""
+    from topokura_exact.studies.check import FormulaCheck
+
+    expect(check, FormulaCheck)
+    ax, cases = axes(ax), check.cases
+    others = {"kernel": "kernel dimension", "betti": "Betti number"}
+    label = (_NAMES | others).get(check.quantity, check.quantity)
+    height = _count_axis(ax, [n for case in cases for n in (case.found, case.expected)], label)
+    names, values = list(cases[0].parameters), [list(case.parameters.values()) for case in cases]
+    places = [first for (first,) in values] if len(names) == 1 else list(range(len(cases)))
+    found, expected = ([height(getattr(case, key)) for case in cases] for key in ("found", "expected"))
+    _against_formula(ax, places, found, [case.complete for case in cases], expected)
+    if len(names) > 1:
+        step = -(-len(cases) // (2 * _MOST_LABELS))
+        ax.set_xticks(places[::step], [", ".join(map(str, v)) for v in values[::step]], rotation=90)
+    ax.set_xlabel(", ".join(map(short, names)), style="italic", **VERBATIM)
+    if check.counterexample is not None:
+        at = cases.index(check.counterexample)
+        ax.plot(places[at], found[at], "o", color=RED, fillstyle="none", markersize=15, gid="counterexample")
+        ax.set_title("counterexample", loc="left", color=RED, fontsize="medium")
+    if check.undecided:
+        note(ax, f"{NOT_COMPLETE}: {len(check.undecided)} of {len(cases)} cases are undecided")
+    return ax
+
+
+def count_text(count: int) -> str:
+    """A count in full, or rounded if it is long."""
+    if count < 10**9:
+        return f"{count:,}"
+    exponent, fraction = divmod(math.log10(count), 1)
+    return rf"${10**fraction:.1f} \times 10^{{{exponent:.0f}}}$"
+
+
+def _count_axis(ax: Axes, counts: Iterable[Any], label: str) -> Callable[[Any], float]:
+    """Set up the vertical axis for these counts, and give the height of a count on it; that of None is NaN."""
+    sizes = [abs(int(count)) for count in counts if count is not None]
+    largest, least = max(sizes, default=1), min(filter(None, sizes), default=1)
+    ax.update_datalim([(0, 0), (0, 1)], updatex=False)
+    ax.margins(y=0.1)
+    tidy(ax)
+    if largest > 10**15:  # Floats end long before the counts do.
+        ax.set_ylabel(rf"$\log_{{10}}$ of 1 + {label}")
+        return lambda count: math.nan if count is None else math.log10(1 + max(0, int(count)))
+    ax.set_ylabel(label)
+    if largest > 200 * least:
+        ax.set_yscale("symlog", linthresh=1, linscale=0.5)
+    else:
+        whole_ticks(ax.yaxis)
+    return lambda count: math.nan if count is None else float(count)
+
+
+def _bars(ax: Axes, counts: Sequence[int | None], proved: list[bool], height: Callable[[Any], float]) -> None:
+    """A count that is not proved complete is a hatched bar, marked as a lower bound."""
+    bars = ax.bar(range(len(counts)), [height(count or 0) for count in counts], 0.7, color=BLUE)
+    texts = [
+        "?" if count is None else ("" if complete else "≥ ") + count_text(count)
+        for count, complete in zip(counts, proved, strict=True)
+    ]
+    for bar, complete in zip(bars, proved, strict=True):
+        if not complete:
+            bar.set(facecolor="white", edgecolor=RED, hatch="//")
+    if len(counts) <= 4 * _MOST_LABELS:
+        crowded = len(counts) * max(map(len, texts), default=0) > 45
+        ax.bar_label(bars, texts, padding=2, fontsize="small", color=INK, rotation=90 * crowded)
+        ax.margins(y=0.25 if crowded else 0.1)
+
+
+def _against_formula(
+    ax: Axes, places: list[int], found: list[float], proved: list[bool], formula: list[float]
+) -> None:
+    solver = marker("stable", BLUE, 5.5 if len(places) <= 60 else 2) | {"gid": "solver"}
+    ax.plot(*zip(*sorted(zip(places, formula, strict=True)), strict=True), marker="_", **_FORMULA)
+    entries = [("formula", _FORMULA)]
+    for name, style, complete in (("solver, proved", solver, True), ("lower bound", _BOUND, False)):
+        if chosen := [i for i, y in enumerate(found) if proved[i] == complete and not math.isnan(y)]:
+            ax.plot([places[i] for i in chosen], [found[i] for i in chosen], **style)
+            entries.append((name, style))
+    legend_above(ax, entries)
+    whole_ticks(ax.xaxis)

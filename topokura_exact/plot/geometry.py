@@ -1,0 +1,108 @@
+"""Where the vertices, edges and faces of a complex lie in a picture."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from topokura_exact.topology.complex import CellComplex
+
+Array = NDArray[np.float64]
+
+_PIVOTS, _MOST_RELAXED = 40, 600
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """`points` in the plane or in space, `edges` as (tail, head), and `faces` as vertices in their order."""
+
+    points: Array
+    edges: list[tuple[int, int]]
+    faces: list[list[int]]
+
+
+def skeleton(complex: CellComplex) -> Skeleton | None:
+    """The cells up to dimension 2, or None unless each edge is a segment of its own and each face a polygon."""
+    edges = []
+    for column in complex.boundary(1).columns:
+        ends = {sign: vertex for vertex, sign in column}
+        if len(column) != 2 or set(ends) != {-1, 1}:
+            return None
+        edges.append((ends[-1], ends[1]))
+    faces = [_polygon(column, edges) for column in complex.boundary(2).columns]
+    if not complex.cell_counts[0] or len(set(map(frozenset, edges))) < len(edges) or not all(faces):
+        return None
+    points = _given_points(complex.positions)
+    if points is None:
+        closed = bool(faces) and all(len(row) >= 2 for row in complex.boundary(2).rows)
+        points = _computed_points(complex.cell_counts[0], edges, 3 if closed else 2)
+    return Skeleton(points, edges, faces)
+
+
+def _polygon(column: Sequence[tuple[int, int]], edges: list[tuple[int, int]]) -> list[int]:
+    """The vertices around a face, and none if its boundary is not one simple loop."""
+    following = dict(edges[edge] if sign == 1 else edges[edge][::-1] for edge, sign in column)
+    if len(following) < max(3, len(column)) or any(abs(sign) != 1 for _, sign in column):
+        return []
+    loop = [next(iter(following))]
+    while len(loop) < len(following):
+        loop.append(following[loop[-1]])
+    return loop if len(set(loop)) == len(loop) else []
+
+
+def _given_points(positions: Any) -> Array | None:
+    """Usable coordinates in two or three columns. A flat mesh is laid into the plane."""
+    points = np.array(positions or [[]], dtype=float)
+    if not points.size or not np.isfinite(points).all() or not np.ptp(points, axis=0).any():
+        return None
+    points = points / abs(points).max() if not 1e-100 < abs(points).max() < 1e100 else points
+    if points.shape[1] > 2:
+        points = points[:, np.ptp(points, axis=0) > 0]
+    if points.shape[1] <= 2:
+        return np.pad(points, ((0, 0), (0, 2 - points.shape[1])))
+    centred = points - points.mean(axis=0)
+    _, spread, directions = np.linalg.svd(centred, full_matrices=False)
+    rank = int((spread > 1e-6 * spread[0]).sum())
+    return points if rank == points.shape[1] == 3 else centred @ directions[: 2 + (rank > 2)].T
+
+
+def _computed_points(count: int, edges: list[tuple[int, int]], dimension: int) -> Array:
+    """Scaling of the distances to a few pivots, relaxed by Kamada and Kawai's springs; always the same."""
+    import igraph
+
+    graph, random = igraph.Graph(count, edges), np.random.default_rng(0)
+    distances = np.array(graph.distances(random.permutation(count)[:_PIVOTS].tolist()), dtype=float).T
+    squares = np.minimum(distances, distances[np.isfinite(distances)].max() + 1) ** 2
+    squares -= squares.mean(axis=0)
+    vectors, spread, _ = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)
+    points: Array = random.normal(scale=0.02, size=(count, dimension))  # It parts vertices that look alike.
+    points[:, : len(spread)] += (vectors * np.sqrt(spread))[:, :dimension]
+    if edges and count <= _MOST_RELAXED:
+        points = np.array(graph.layout_kamada_kawai(seed=points.tolist(), dim=dimension).coords)
+    points -= points.mean(axis=0)
+    return points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]
+
+
+def projected(points: Array, view: tuple[float, float]) -> Array:
+    """Columns x, y and nearness to an eye at this azimuth and elevation, in degrees."""
+    if points.shape[1] == 2:
+        return np.pad(points, ((0, 0), (0, 1)))
+    azimuth, elevation = np.radians(view)
+    eye = [np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)]
+    right = [-np.sin(azimuth), np.cos(azimuth), 0]
+    return points @ np.array([right, np.cross(eye, right), eye]).T
+
+
+def faces_overlap(shape: Skeleton) -> bool:
+    """Whether two faces in the plane lie on the same side of an edge."""
+    sides: Counter[tuple[int, int]] = Counter()
+    for face in shape.faces:
+        x, y = shape.points[face].T
+        loop = face if x @ np.roll(y, -1) > y @ np.roll(x, -1) else face[::-1]
+        sides.update(zip(loop, loop[1:] + loop[:1], strict=True))
+    return any(count > 1 for count in sides.values())

@@ -1,0 +1,57 @@
+"""The Hasse diagram, which draws any chain complex: a row of dots for each dimension, joined by incidence."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from topokura_exact.plot.scene import Colours
+from topokura_exact.plot.style import BLUE, GREY, INK, RED, VERBATIM, short
+from topokura_exact.topology.complex import CellComplex
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_NAMES, _MOST_LINES = 21, 20_000
+
+
+def draw_levels(ax: Axes, complex: CellComplex, colours: Colours, labels: bool | None) -> None:
+    """The cells in order from left to right; the coloured dimensions and their neighbours, or else all."""
+    from matplotlib.collections import LineCollection
+
+    low, high = (min(colours) - 1, max(colours) + 1) if colours else (0, complex.dimension)
+    counts = {n: count for n, count in enumerate(complex.cell_counts) if low <= n <= high}
+    places = {n: (np.arange(count) + 0.5) / max(count, 1) for n, count in counts.items()}
+    for n, count in counts.items():
+        columns = complex.boundary(n).columns if n - 1 in counts else ()
+        entries = [(i, j, value) for j, column in enumerate(columns) for i, value in column]
+        if 0 < len(entries) <= _MOST_LINES:
+            lines = LineCollection(
+                [[(places[n - 1][i], n - 1), (places[n][j], n)] for i, j, _ in entries],
+                colors=GREY if colours else [BLUE if value > 0 else RED for *_, value in entries],
+                linewidths=[0.7 * min(abs(value), 4) for *_, value in entries],
+                alpha=float(np.clip(25 / len(entries), 0.06, 0.8)),
+                zorder=1,
+            )
+            ax.add_collection(lines)
+        size = float(np.clip(170 / max(count, 1), 3, 13 if n in colours else 5))
+        look = {"s": size**2, "edgecolors": INK, "linewidths": 0.5 * (size > 4), "gid": f"cells-{n}"}
+        ax.scatter(places[n], np.full(count, n), c=colours.get(n, INK), zorder=2, **look)  # type: ignore[arg-type]
+        if labels or (labels is None and count <= _MOST_NAMES and (n in colours or not colours)):
+            for name, x in zip(complex.cell_names(n), places[n], strict=True):
+                ax.annotate(
+                    short(name, 12),
+                    (x, n),
+                    (0, size / 2 + 2),
+                    textcoords="offset points",
+                    ha="center",
+                    va="bottom",
+                    rotation=90 if count * len(name) > 24 else 0,
+                    fontsize="xx-small" if count > 8 else "small",
+                    **VERBATIM,
+                )
+    ax.set(xlim=(-0.02, 1.02), ylim=(min(counts) - 0.25, max(counts) + 0.5), xticks=[], ylabel="dimension")
+    ax.set_yticks(list(counts))
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)

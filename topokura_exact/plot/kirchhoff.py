@@ -1,0 +1,83 @@
+"""The Kirchhoff function of a partition, whose integer values are the states."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from topokura_exact.plot.style import (
+    MARKS,
+    NOT_COMPLETE,
+    PALE,
+    PALETTE,
+    Stability,
+    axes,
+    expect,
+    marker,
+    note,
+    stability,
+    tidy,
+    whole_ticks,
+)
+from topokura_exact.states.one_cycle.partition import Partition
+from topokura_exact.states.state import SectorState
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LEVELS = 30
+# The points crowd at the ends of the domain, where the curve turns vertical.
+_GRID = (1 - np.cos(np.linspace(0, np.pi, 601))) / 2
+
+
+def kirchhoff_curve(partition: Partition, *, ax: Axes | None = None, **line: Any) -> Axes:
+    """Cᵀf(ψ(ζ))/2π for a sector with one cycle, and its proved roots: filled if stable, open if unstable.
+
+    The other keywords, such as `label`, `color` and `linestyle`, are those of `Axes.plot`.
+    """
+    expect(partition, Partition)
+    partition.domain  # noqa: B018 (it refuses any other number of cycles before a search begins)
+    roots = partition.states()
+    ax = axes(ax)
+    draw_curve(ax, partition, roots, **line)
+    if not roots.complete:
+        note(ax, NOT_COMPLETE)
+    if roots.finite is False:
+        note(ax, "a flat curve at an integer is a continuum")
+    return ax
+
+
+def draw_curve(ax: Axes, partition: Partition, roots: Iterable[SectorState], **line: Any) -> None:
+    """The curve of a partition, with the given states on it."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    low, high = partition.domain.numpy()
+    zeta = low + (high - low) * _GRID if low <= high else np.array([])
+    if low > high:
+        note(ax, r"no $\zeta$ keeps every $|\psi| \leq 1$")
+    drawn = sum(old.get_gid() == "curve" for old in ax.lines)
+    style = {"color": PALETTE[drawn % len(PALETTE)], "linewidth": 1.6, **normalize_kwargs(line, Line2D)}
+    (curve,) = ax.plot(zeta, partition.numpy(zeta), **{**style, "gid": "curve"})
+    points: dict[Stability, list[tuple[float, int]]] = {}
+    for root in roots:
+        points.setdefault(stability(root), []).append((root.zeta.numpy()[0], root.paper_winding[0]))
+    size = 6.5 if sum(map(len, points.values())) <= _MOST_LEVELS else 3
+    for kind, found in points.items():
+        ax.plot(*np.transpose(found), **marker(kind, curve.get_color(), size))
+    mark = MARKS[partition.sector.name]
+    ax.set(xlabel=rf"$\zeta^{{{mark}}}$", ylabel=rf"$C^\top f(\psi^{{{mark}}})\,/\,2\pi$")
+    _mark_integers(ax)
+    tidy(ax)
+
+
+def _mark_integers(ax: Axes) -> None:
+    """Grid lines at the integers, of which the view holds one at least."""
+    low, high = ax.dataLim.intervaly
+    if np.isfinite(low) and np.ceil(low) > high:
+        ax.update_datalim([(0, np.floor(low)), (0, np.ceil(high))], updatex=False)
+    whole_ticks(ax.yaxis)
+    ax.grid(axis="y", color=PALE)
+    ax.set_axisbelow(True)

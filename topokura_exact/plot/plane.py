@@ -1,0 +1,93 @@
+"""States in the plane of the loop flows (ζ⁺, ζ⁻)."""
+
+from __future__ import annotations
+
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from topokura_exact.errors import InputError
+from topokura_exact.plot.style import (
+    BLUE,
+    GREY,
+    MARKS,
+    NOT_COMPLETE,
+    RED,
+    Stability,
+    axes,
+    expect,
+    legend_above,
+    marker,
+    note,
+    stability,
+    tidy,
+)
+from topokura_exact.states.results import SectorStates, States
+from topokura_exact.states.state import SectorState
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_DRAWN_STATES = 2000
+_MOST_VECTOR_MARKERS = 5000
+_COLOURS: dict[Stability, str] = {"stable": BLUE, "unstable": GREY, "degenerate": RED}
+
+
+def zeta_plane(
+    states: States, *, ax: Axes | None = None, components: tuple[int, int] = (0, 0), legend: bool = True
+) -> Axes:
+    """A marker at (ζ⁺, ζ⁻) for each state: filled if stable, open if unstable, a cross if neither is proved.
+
+    `components` chooses a cycle of the upper and of the lower sector. A sector without cycles has ζ = 0.
+    """
+    expect(states, States)
+    sectors = states.upper, states.lower
+    (across, x_label), (up, y_label) = map(_flows, sectors, components)
+    ax = axes(ax)
+    points: dict[Stability, set[tuple[float, float]]] = {kind: set() for kind in _COLOURS}
+    for first, second in product(across, up):
+        kind = "unstable" if "unstable" in (first, second) else first if first == second else "degenerate"
+        points[kind].update(product(across[first], up[second]))
+    shown = {kind: sorted(found) for kind, found in points.items() if found}
+    for kind, found in shown.items():
+        size = float(np.clip(100 / len(found) ** 0.5, 1.8, 7 if kind == "stable" else 4))
+        many = len(found) > _MOST_VECTOR_MARKERS
+        ax.plot(*np.transpose(found), rasterized=many, **marker(kind, _COLOURS[kind], size))
+    if legend and set(shown) - {"stable"}:
+        legend_above(ax, ((kind, marker(kind, _COLOURS[kind], 5)) for kind in shown))
+    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.margins(0.08)
+    tidy(ax)
+    if any(sector.count > MAX_DRAWN_STATES for sector in sectors):
+        note(ax, f"only {MAX_DRAWN_STATES} states of a sector are drawn")
+    note_verdict(ax, states)
+    return ax
+
+
+def note_verdict(ax: Axes, states: States) -> None:
+    """Say so if the isolated states of a result are not all of its states, or if there are none."""
+    if not states.complete:
+        note(ax, NOT_COMPLETE)
+    if states.finite is False:
+        note(ax, "continua are not drawn")
+    if states.finite and not states.count:
+        note(ax, "no state")
+
+
+def spread(states: SectorStates, most: int) -> dict[int, SectorState]:
+    """The states by position: all of them, or so many at even steps from the first to the last."""
+    count = min(states.count, most)
+    return {(at := k * (states.count - 1) // max(count - 1, 1)): states[at] for k in range(count)}
+
+
+def _flows(states: SectorStates, component: int) -> tuple[dict[Stability, set[float]], str]:
+    """The values of one ζ by the stability of their states, and the label of its axis."""
+    name, cycles = states.sector.name, states.sector.cycles.shape[1]
+    if component not in range(max(cycles, 1)):
+        raise InputError(f"the {name} sector has {cycles} cycles, so no component {component!r:.40}")
+    flows: dict[Stability, set[float]] = {}
+    for state in spread(states, MAX_DRAWN_STATES).values():
+        flows.setdefault(stability(state), set()).add(state.zeta.numpy()[component] if cycles else 0.0)
+    subscript = f"_{{{component + 1}}}" if cycles > 1 else ""
+    return flows, rf"$\zeta^{{{MARKS[name]}}}{subscript}$" + ("" if cycles else " (no cycle)")

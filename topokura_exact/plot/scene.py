@@ -1,0 +1,159 @@
+"""Vertices, edges and faces as flat shapes, painted from the back to the front."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from topokura_exact.plot.geometry import Array, Skeleton, faces_overlap, projected
+from topokura_exact.plot.style import BLUE, GREY, INK, VERBATIM
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Colours = Mapping[int, Array]
+
+_FACE, _QUIET_FACE = (0.74, 0.89, 0.76), (0.9, 0.9, 0.89)
+_MOST_GLASS_FACES, _MOST_ARROWS, _MOST_DOTS, _MOST_VECTOR_SHAPES = 24, 60, 300, 20_000
+_CIRCLE = np.array([(np.cos(t), np.sin(t)) for t in np.linspace(0, 2 * np.pi, 32, endpoint=False)])
+_LIGHT = np.array([-0.36, 0.48, 0.8])
+
+
+class _Shape(NamedTuple):
+    nearness: float
+    corners: Array
+    fill: Any
+    outlined: bool = False
+
+
+class Scene:
+    """A skeleton seen from one side, with RGBA `colours` for the cells of some dimensions."""
+
+    def __init__(self, shape: Skeleton, colours: Colours, view: tuple[float, float]) -> None:
+        self.shape, self.colours = shape, colours
+        self.solid = shape.points.shape[1] == 3
+        self.space = projected(shape.points, view)
+        self.flat = self.space[:, :2]
+        self.extent = float(np.ptp(self.space, axis=0).max()) or 1.0
+        self.ends = np.array(shape.edges, dtype=int).reshape(-1, 2)
+        lengths = np.linalg.norm(self.space[self.ends[:, 0]] - self.space[self.ends[:, 1]], axis=1)
+        self.unit = min(float(np.median(lengths)) if lengths.any() else np.inf, self.extent / 3.2)
+        self.fine = self.unit < self.extent / 30
+        self.glass = len(shape.faces) <= _MOST_GLASS_FACES if self.solid else faces_overlap(shape)
+        self.radius = max(0.075 * self.unit, self.extent / 400)
+        if 0 in colours:
+            self.radius = max(min(0.36 * self.unit, self.extent / 20), self.extent / 150)
+
+    def draw(self, ax: Axes, names: Sequence[str]) -> None:
+        """Paint the cells as one collection, and write the `names` of the vertices, if there are any."""
+        from matplotlib.collections import PolyCollection
+
+        shapes = sorted(self._shapes(), key=lambda shape: shape.nearness)
+        cells = PolyCollection(
+            [shape.corners for shape in shapes],
+            facecolors=[shape.fill for shape in shapes],
+            edgecolors=[INK if shape.outlined else shape.fill for shape in shapes],
+            linewidths=[0.5 if shape.outlined else 0 if self.glass else 0.2 for shape in shapes],
+            gid="cells",
+            rasterized=len(shapes) > _MOST_VECTOR_SHAPES,
+        )
+        ax.add_collection(cells)
+        for name, point, away in zip(names, self.flat, self._gaps() if names else [], strict=False):
+            ax.annotate(
+                name,
+                point + self.radius * away,
+                2 * away,
+                textcoords="offset points",
+                ha="left" if away[0] > 0.35 else "right" if away[0] < -0.35 else "center",
+                va="bottom" if away[1] > 0.35 else "top" if away[1] < -0.35 else "center",
+                fontsize="small",
+                annotation_clip=False,
+                **VERBATIM,
+            )
+        ax.margins(0.08 if names else 0.02)
+        ax.autoscale_view()
+        ax.set_aspect("equal")
+
+    def _gaps(self) -> Iterator[Array]:
+        """For each vertex, the direction that is farthest from its edges."""
+        for vertex, point in enumerate(self.flat):
+            steps = self.flat[self.ends[:, ::-1][self.ends == vertex]] - point
+            turns = np.sort(np.arctan2(steps[:, 1], steps[:, 0])) if len(steps) else np.array([-np.pi / 2])
+            gaps = np.diff(turns, append=turns[0] + 2 * np.pi)
+            middle = turns[gaps.argmax()] + gaps.max() / 2
+            yield np.array([np.cos(middle), np.sin(middle)])
+
+    def _shapes(self) -> Iterator[_Shape]:
+        """Faces, edges, vertices. A cell is as near as the nearest that it bounds, and so is painted after it."""
+        edge_nearness = {frozenset(edge): self.space[edge, 2].mean() for edge in self.shape.edges}
+        for position, face in enumerate(self.shape.faces):
+            nearness = self.space[face, 2].mean()
+            for edge in map(frozenset, zip(face, face[1:] + face[:1], strict=True)):
+                edge_nearness[edge] = max(edge_nearness[edge], nearness)
+            yield from self._face(position, self.space[face], nearness)
+        vertex_nearness = self.space[:, 2].copy()
+        for position, nearness in enumerate(edge_nearness.values()):
+            ends = self.ends[position]
+            vertex_nearness[ends] = np.maximum(vertex_nearness[ends], nearness)
+            yield self._edge(position, nearness)
+        coloured = 0 in self.colours
+        circle = self.radius * _CIRCLE[:: 4 if self.fine else 1]
+        if coloured or len(self.flat) <= _MOST_DOTS or not self.shape.faces:
+            for position, point in enumerate(self.flat):
+                fill = self.colours[0][position] if coloured else INK
+                yield _Shape(vertex_nearness[position], point + circle, fill, coloured and not self.fine)
+
+    def _face(self, position: int, corners: Array, nearness: float) -> Iterator[_Shape]:
+        tint, flat = _QUIET_FACE if self.colours else _FACE, corners[:, :2]
+        if self.glass:
+            alpha = 0.55 if self.solid else 0.35
+            yield _Shape(nearness if self.solid else -1, flat, (*tint, alpha))
+            if 2 in self.colours:  # A small tile leaves the faces behind it in view.
+                tile = flat.mean(axis=0) + (0.5 if self.solid else 0.25) * (flat - flat.mean(axis=0))
+                yield _Shape(nearness, tile, self.colours[2][position], True)
+        elif 2 in self.colours:
+            yield _Shape(nearness, flat, self.colours[2][position])
+        else:
+            normal = np.cross(corners[1] - corners[0], corners[2] - corners[0]) if self.solid else _LIGHT
+            light = 0.8 + 0.25 * abs(normal @ _LIGHT) / (np.linalg.norm(normal) or 1)
+            yield _Shape(nearness, flat, tuple(light * channel for channel in tint))
+
+    def _edge(self, position: int, nearness: float) -> _Shape:
+        """A strip, with an arrowhead for its orientation if there is room."""
+        tail, head = self.flat[self.ends[position]]
+        length = float(np.hypot(*(head - tail)))
+        along = (head - tail) / (length or 1)
+        coloured = 1 in self.colours
+        if coloured:
+            width = max(min(0.11 * self.unit, self.extent / 55), self.extent / 400)
+        else:
+            width = max(0.016 * self.unit, self.extent / 2000)
+        side = [(0, width), (length, width)]
+        if len(self.ends) <= _MOST_ARROWS and (coloured or not self.colours):
+            wing = min(width + 0.055 * self.unit, length / 8)
+            base, tip = 0.55 * length - 1.2 * wing, 0.55 * length + 1.2 * wing
+            side[1:1] = [(base, width), (base, max(wing, width)), (tip, width)]
+        outline = np.array([*side, *((x, -y) for x, y in reversed(side))])
+        fill = self.colours[1][position] if coloured else GREY if self.colours else BLUE
+        corners = tail + outline @ np.array([along, (-along[1], along[0])])
+        return _Shape(nearness, corners, fill, coloured and not self.fine)
+
+
+def draw_in_space(ax: Any, shape: Skeleton, colours: Colours, names: Sequence[str]) -> None:
+    """Draw on matplotlib's 3D axes, which can be turned with the mouse."""
+    from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection  # type: ignore[import-untyped]
+
+    points = np.pad(shape.points, ((0, 0), (0, 3 - shape.points.shape[1])))
+    if shape.faces:
+        polygons = [points[face] for face in shape.faces]
+        ax.add_collection3d(Poly3DCollection(polygons, facecolors=colours.get(2, (*_FACE, 0.3)), gid="faces"))
+    if shape.edges:
+        look = {"colors": colours.get(1, BLUE), "linewidths": 4 if 1 in colours else 1, "gid": "edges"}
+        ax.add_collection3d(Line3DCollection(points[np.array(shape.edges)], **look))
+    size = min(80 if 0 in colours else 15, 20_000 / len(points))
+    ax.scatter(*points.T, c=colours.get(0, INK), s=size, depthshade=False, gid="vertices")
+    for name, point in zip(names, points, strict=False):
+        ax.text(*point, f"  {name}", fontsize="small", **VERBATIM)
+    ax.set_aspect("equal")

@@ -1,0 +1,106 @@
+"""What the figures share: colours, markers, notes, and text that is never read as mathematics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal
+
+from topokura_exact.errors import InputError
+from topokura_exact.io.writers.escape import terminal_text
+from topokura_exact.plot.files import require_matplotlib
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from topokura_exact.states.state import SectorState
+
+Stability = Literal["stable", "unstable", "degenerate"]
+
+# Okabe and Ito's colours, which stay distinct with every common kind of colour blindness.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+INK, GREY, PALE = "#222222", "#8C8C8C", "#E3E3E3"
+PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, INK)
+MARKS = {"lower": "[-]", "upper": "[+]"}
+# Keywords for text from a user's file.
+VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
+NOT_COMPLETE = "not complete"
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given axes, or those of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    require_matplotlib()
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def expect(value: object, kind: type) -> None:
+    """Refuse an argument of another kind before anything is drawn."""
+    if not isinstance(value, kind):
+        raise InputError(f"expected {kind.__name__}, not {type(value).__name__}")
+
+
+def short(text: str, length: int = 20) -> str:
+    """A label on one line, cut in the middle, since long names often differ only at one end."""
+    text = terminal_text(text)
+    return text if len(text) <= length else f"{text[: length // 2]}…{text[1 - length // 2 :]}"
+
+
+def stability(state: SectorState) -> Stability:
+    """A state that is neither stable nor proved to have a growing mode counts as degenerate."""
+    return "stable" if state.stable else "unstable" if state.index else "degenerate"
+
+
+def marker(kind: Stability, colour: Any, size: float = 6.5) -> dict[str, Any]:
+    """The keywords of `Axes.plot` for states: filled if stable, open if unstable, and else a cross."""
+    return {
+        "linestyle": "none",
+        "marker": "x" if kind == "degenerate" else "o",
+        "markersize": size,
+        "markeredgewidth": size / 5.5,
+        "color": colour,
+        "markerfacecolor": colour if kind == "stable" else "white",
+        "zorder": 4 if kind == "stable" else 3,
+        "gid": kind,
+    }
+
+
+def note(ax: Axes, text: str) -> None:
+    """Say in a corner what the picture lacks. The notes of one axes share a box."""
+    box = next((old for old in ax.texts if old.get_gid() == "note"), None)
+    if box is None:
+        frame = {"facecolor": "white", "edgecolor": RED, "alpha": 0.9, "boxstyle": "round,pad=0.3"}
+        place: dict[str, Any] = {"xycoords": "axes fraction", "ha": "left", "va": "bottom", "zorder": 10}
+        ax.annotate(text, (0.03, 0.04), color=RED, fontsize="small", bbox=frame, gid="note", **place)
+    elif text not in box.get_text().split("\n"):
+        box.set_text(f"{box.get_text()}\n{text}")
+
+
+def tidy(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def whole_ticks(axis: Any) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+
+
+def legend_above(ax: Axes, entries: Iterable[tuple[str, dict[str, Any]]]) -> None:
+    """A key of line styles in a row above the axes, where it hides nothing."""
+    from matplotlib.lines import Line2D
+
+    handles = [Line2D([], [], label=label, **style) for label, style in entries]
+    ax.legend(
+        handles=handles,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=len(handles),
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+        handletextpad=0.4,
+        columnspacing=1,
+    )

@@ -1,0 +1,202 @@
+"""The figures of the commands: for each result, the panels that say most about it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from topokura_exact.errors import LimitError
+from topokura_exact.plot.branches import bifurcation_diagram, varying_sectors
+from topokura_exact.plot.complexes import cell_complex, coloured, phase_bar
+from topokura_exact.plot.counts import count_staircase, count_text, formula_check, index_counts, table_counts
+from topokura_exact.plot.files import new_figure
+from topokura_exact.plot.kirchhoff import draw_curve
+from topokura_exact.plot.matrices import boundary_matrix
+from topokura_exact.plot.plane import MAX_DRAWN_STATES, note_verdict, spread, zeta_plane
+from topokura_exact.plot.style import INK, MARKS, PALETTE, RED, VERBATIM, note, short
+from topokura_exact.states.one_cycle.partition import Partition
+from topokura_exact.states.results import SectorStates, States
+from topokura_exact.states.state import SectorState, State, describe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from topokura_exact.studies.check import FormulaCheck
+    from topokura_exact.studies.sweep.results import Sweep
+    from topokura_exact.studies.tables_rows import Table
+    from topokura_exact.topology.complex import CellComplex
+
+_PANEL = 3.9
+_MOST_MATRICES, _MOST_BRANCHES, _MOST_EVENTS, _BRANCH_SECONDS = 3, 200, 40, 30.0
+_CANDIDATES, _MOST_CELLS_IN_GALLERY = 200, 5000
+
+
+def complex_figure(complex: CellComplex, dim: int | None) -> Figure:
+    """A complex beside its first boundary matrices, or beside the two that act on dimension `dim`."""
+    shown = [n for n in range(1, complex.dimension + 1) if dim is None or n in (dim, dim + 1)][
+        :_MOST_MATRICES
+    ]
+    ratios = [np.clip(complex.cell_counts[n] / max(complex.cell_counts[n - 1], 1), 0.35, 1.4) for n in shown]
+    figure = new_figure(4.2 * (1.1 + sum(ratios)), 4.6)
+    first, *panels = figure.subplots(1, 1 + len(shown), squeeze=False, width_ratios=[1.1, *ratios])[0]
+    with _unless_too_large(first):
+        cell_complex(complex, ax=first)
+    for ax, n in zip(panels, shown, strict=True):
+        boundary_matrix(complex, n, ax=ax)
+    figure.suptitle(short(complex.name, 50), **VERBATIM)
+    return figure
+
+
+def table_figure(table: Table) -> Figure:
+    figure = new_figure(max(6.4, 0.3 * len(table)) if table.family == "simplices" else 6.4)
+    table_counts(table, ax=figure.subplots())
+    return figure
+
+
+def check_figure(check: FormulaCheck) -> Figure:
+    figure = new_figure()
+    formula_check(check, ax=figure.subplots())
+    return figure
+
+
+def sweep_figure(sweep: Sweep[Any], time_limit: float | None) -> Figure:
+    """The staircase, above the branches of each sector that varies, if those are few and all is proved."""
+    few = len(sweep.events) <= _MOST_EVENTS and 0 < max(n or 0 for n in sweep.counts) <= _MOST_BRANCHES
+    sectors = varying_sectors(sweep) if sweep.complete and few else []
+    figure = new_figure(7, 1.3 + 2.5 * (1 + len(sectors)))
+    top, *panels = figure.subplots(1 + len(sectors), squeeze=False, sharex=True)[:, 0]
+    count_staircase(sweep, ax=top)
+    for ax, sector in zip(panels, sectors, strict=True):
+        with _unless_too_large(ax):
+            bifurcation_diagram(
+                sweep, sector, ax=ax, time_limit=(time_limit or _BRANCH_SECONDS) / len(sectors)
+            )
+    for ax in [top, *panels][:-1]:
+        ax.set_xlabel("")
+    _headline(figure, sweep.complex, f"{sweep.which} states", sweep.complete)
+    return figure
+
+
+def states_figure(states: States) -> Figure:
+    """A row of overviews, as far as the cycles allow them, and the complex coloured by a few states."""
+    overviews = list(_overviews(states))
+    large = sum(states.system.complex.cell_counts) > _MOST_CELLS_IN_GALLERY
+    examples = _examples(states, 1 if large else 3 if overviews else 6)
+    if len(overviews) + len(examples) <= 4:
+        rows, columns = 1, len(overviews) + len(examples)
+    else:
+        rows, columns = 2, max(3, len(overviews))
+    figure = new_figure(max(_PANEL * columns + 0.6, 6), _PANEL * rows + 0.2)
+    grid = figure.add_gridspec(rows, 12)
+    in_first_row = (len(overviews) or 3) if rows == 2 else columns
+    lengths = [in_first_row, len(overviews) + len(examples) - in_first_row][:rows]
+    panels = [
+        figure.add_subplot(grid[row, 12 * k // length : 12 * (k + 1) // length])
+        for row, length in enumerate(lengths)
+        for k in range(length)
+    ]
+    for draw, ax in zip(overviews, panels, strict=False):
+        draw(ax=ax)
+    if examples:
+        _gallery(panels[len(overviews) :], states, examples)
+    kind = "isolated" if states.which == "all" else states.which
+    summary = f"{count_text(states.count)} {kind} state{'s' * (states.count != 1)}".replace("$", "")
+    summary = summary.replace(r" \times 10^{", "e").replace("}", "")
+    summary += "".join(f" of the {name} sector" for name in states.sectors if len(states.sectors) == 1)
+    summary += " in the chosen partition" * bool(states.partitions) + " and a continuum" * (
+        states.finite is False
+    )
+    _headline(figure, states.system.complex, summary, states.complete)
+    return figure
+
+
+def _overviews(states: States) -> Iterator[Callable[..., Any]]:
+    one_cycle = [found for found in states.sectors.values() if found.sector.cycles.shape[1] == 1]
+    if states.listed:
+        yield from (partial(_kirchhoff_panel, states, found) for found in one_cycle)
+        if len(one_cycle) == 2 and states.count:
+            yield partial(zeta_plane, states)
+    if not states.listed or len(states.by_index) > 1 or not (states.count or one_cycle):
+        yield partial(index_counts, states)
+
+
+def _kirchhoff_panel(states: States, found: SectorStates, ax: Axes) -> None:
+    """The curves that carry the states, those with few second-branch cells first; equal curves are drawn once."""
+    sector = found.sector
+    roots: dict[tuple[bool, ...], list[SectorState]] = {}
+    roots[states.partitions.get(sector.name, (False,) * sector.size)] = []
+    for state in spread(found, MAX_DRAWN_STATES).values():
+        roots.setdefault(state.second_branch, []).append(state)
+    cells = list(zip(sector.cycles.rows, sector.couplings, sector.pseudoinverse_flow, strict=True))
+    curves: dict[tuple[str, ...], tuple[bool, ...]] = {}
+    for flags in sorted(roots, key=sum):
+        curves.setdefault(tuple(sorted(str(cells[i]) for i in np.flatnonzero(flags))), flags)
+    names = states.system.cell_names(sector)
+    for flags in list(curves.values())[: len(PALETTE)]:
+        label = short(", ".join(names[i] for i in np.flatnonzero(flags)), 16)
+        draw_curve(ax, Partition(states.system, sector, flags), roots[flags], label=f"S° = {{{label}}}")
+    legend = ax.legend(fontsize="x-small", loc="best", framealpha=0.85, edgecolor="none", labelspacing=0.2)
+    for text in legend.get_texts():
+        text.set(**VERBATIM)
+    if len(curves) > len(PALETTE):
+        ax.set_title(f"{len(PALETTE)} of the partitions", fontsize="medium")
+    if found.count > MAX_DRAWN_STATES:
+        note(ax, f"only {MAX_DRAWN_STATES} states of a sector are drawn")
+    note_verdict(ax, states)
+
+
+def _examples(states: States, most: int) -> list[tuple[SectorState, ...]]:
+    """States from all over the list, stable ones if there are any, each as its parts in the solved sectors."""
+    if not states.listed or not states.count:
+        return []
+    pools = []
+    for found in states.sectors.values():
+        pool = list(spread(found, _CANDIDATES if states.which == "all" else most).values())
+        pools.append([state for state in pool if state.stable] or pool)
+    count = min(most, max(map(len, pools)))
+    shares = np.linspace(1, 0, count)[::-1]
+    return [tuple(pool[round(share * (len(pool) - 1))] for pool in pools) for share in shares]
+
+
+def _gallery(panels: list[Axes], states: States, examples: list[tuple[SectorState, ...]]) -> None:
+    """The phases of whole states, and the angles if only one sector was solved."""
+    system, label = states.system, r"$\theta$"
+    for ax, parts in zip(panels, examples, strict=True):
+        with _unless_too_large(ax):
+            sector = parts[0].sector
+            if len(parts) == 2 or not sector.size:
+                angles = {system.dim: sum(part.theta.numpy() for part in parts)}
+            else:
+                angles = {system.dim + (1 if sector.name == "upper" else -1): parts[0].angles.numpy()}
+                label = rf"$\theta^{{{MARKS[sector.name]}}}$"
+            coloured(ax, system.complex, angles, label, True, {"colorbar": False})
+        windings = [f"$z^{{{MARKS[p.sector.name]}}}$ = {_vector(p.winding)}" for p in parts if p.winding]
+        whole = parts[0] if len(parts) == 1 else State(system, *parts)
+        ax.set_title("\n".join([", ".join(windings), describe(whole)]).strip(), fontsize="medium")
+    phase_bar(panels[-3:] if len(panels) != 5 else panels[-2:], label)
+
+
+def _vector(winding: tuple[int, ...]) -> str:
+    text = ", ".join(map(str, winding[:7])).replace("-", "−") + ", …" * (len(winding) > 7)
+    return text if len(winding) == 1 else f"({text})" if any(winding) else "0"
+
+
+def _headline(figure: Figure, complex: CellComplex, summary: str, complete: bool) -> None:
+    name = f"{short(complex.name, 30)}: " if complex.name else ""
+    verdict = "complete" if complete else "NOT complete"
+    figure.suptitle(f"{name}{summary}, {verdict}", color=INK if complete else RED, wrap=False, **VERBATIM)
+
+
+@contextmanager
+def _unless_too_large(ax: Axes) -> Iterator[None]:
+    """A panel past a limit says so, and leaves the rest of the figure standing."""
+    try:
+        yield
+    except LimitError as error:
+        ax.set_axis_off()
+        note(ax, "not drawn: " + str(error).replace(" is past", "\nis past"))
