@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,7 +9,13 @@ from importlib import import_module
 
 import typer
 
-from topokura_exact.cli.running import BAD_INPUT, INCOMPLETE
+from topokura_exact.cli.running import (
+    BAD_INPUT,
+    INCOMPLETE,
+    exit_status,
+    handling_ctrl_c,
+    with_output_flushed,
+)
 from topokura_exact.errors import InputError, UndecidedError
 
 # Each is the function of that name in the module of that name. Only the one that is called gets imported.
@@ -67,15 +72,15 @@ def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), handling_ctrl_c():
         warnings.showwarning = _print_warning
         try:
             _application(arguments)(list(arguments), prog_name="topokura")
         except (InputError, UndecidedError) as error:
             print(f"error: {error}", file=sys.stderr)
             return BAD_INPUT if isinstance(error, InputError) else INCOMPLETE
-        except SystemExit as stop:
-            return int(stop.code or 0)
+        except (SystemExit, KeyboardInterrupt) as stop:
+            return exit_status(stop)
     return 0
 
 
@@ -84,9 +89,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    status = run(sys.argv[1:])
-    try:
-        sys.stdout.flush()
-    except BrokenPipeError:  # The reader, such as `head`, has had enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    sys.exit(status)
+    sys.exit(with_output_flushed(lambda: run(sys.argv[1:])))

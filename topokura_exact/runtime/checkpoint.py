@@ -5,7 +5,11 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import sys
 import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +21,20 @@ VERSION = 1
 _SECONDS_BETWEEN_SAVES = 2.0
 
 
+@contextmanager
+def _long_integers() -> Iterator[None]:
+    """Counts can have more digits than Python converts by default."""
+    before = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        yield
+    finally:
+        sys.set_int_max_str_digits(before)
+
+
 def _encode(data: Any) -> str:
-    return json.dumps(data, separators=(",", ":"), default=lambda array: array.tolist())
+    with _long_integers():
+        return json.dumps(data, separators=(",", ":"), default=lambda array: array.tolist())
 
 
 def fingerprint(data: Any) -> str:
@@ -32,12 +48,16 @@ class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], problem: str) -> None:
         check_writable(path)
         self.path, self.problem = Path(path), problem
+        if self.path.exists() and not self.path.is_file():
+            raise InputError(f"the checkpoint {self.path} must be an ordinary file")
         self.entries: dict[str, Any] = self._read() if self.path.exists() and self.path.stat().st_size else {}
         self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
+        self._failing = False
 
     def _read(self) -> dict[str, Any]:
         try:
-            stored = json.loads(self.path.read_bytes())
+            with _long_integers():
+                stored = json.loads(self.path.read_bytes())
         except OSError as error:
             raise InputError(f"cannot read the checkpoint {self.path}: {error.strerror}") from None
         except (ValueError, RecursionError):
@@ -45,7 +65,10 @@ class Checkpoint:
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise InputError(f"{self.path} is not a checkpoint, or is cut short; it was left as it is")
         if stored.get("version") != VERSION:
-            raise InputError(f"the checkpoint {self.path} is from a later release of topokura-exact")
+            raise InputError(
+                f"the checkpoint {self.path} has format version {stored.get('version')!r:.20}, and this release "
+                f"of topokura-exact reads version {VERSION}"
+            )
         if stored.get("problem") != self.problem:
             raise InputError(
                 f"the checkpoint {self.path} belongs to another problem: the complex, dimension, frequencies, "
@@ -62,11 +85,18 @@ class Checkpoint:
         return time.monotonic() >= self._next_save
 
     def save(self) -> None:
+        """Replace the file. A full disk is worth a warning, but not the end of a long run."""
         started = time.monotonic()
         body = _encode(self.entries).encode()
         head = {"format": FORMAT, "version": VERSION, "problem": self.problem}
         head["sha256"] = hashlib.sha256(body).hexdigest()
-        with atomic_write(self.path) as stream:
-            stream.write(_encode(head)[:-1].encode() + b',"entries":' + body + b"}\n")
+        try:
+            with atomic_write(self.path) as stream:
+                stream.write(_encode(head)[:-1].encode() + b',"entries":' + body + b"}\n")
+            self._failing = False
+        except InputError as error:
+            if not self._failing:
+                warnings.warn(f"the checkpoint is not up to date: {error}", RuntimeWarning, stacklevel=1)
+            self._failing = True
         # Saving takes a twentieth of the time at most.
         self._next_save = time.monotonic() + max(_SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - started))

@@ -8,11 +8,13 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
+from numbers import Real
 from typing import Any, TypedDict
 
 from topokura_exact.errors import InputError
 from topokura_exact.runtime.checkpoint import Checkpoint, fingerprint
-from topokura_exact.runtime.executors import check_jobs, dask_cluster, local_processes
+from topokura_exact.runtime.executors import checked_jobs, dask_cluster, given_executor, local_processes
+from topokura_exact.runtime.pool import Pool
 from topokura_exact.runtime.progress import Progress, shown
 
 
@@ -31,15 +33,22 @@ class Control:
     """The shared state of one run. `Control()` runs in this process, without a limit."""
 
     def __init__(self, time_limit: float | None = None) -> None:
-        if time_limit is not None and not time_limit >= 0:
-            raise InputError(f"the time limit must be a number of seconds, 0 or more, not {time_limit}")
+        given: object = time_limit
+        if given is not None and (
+            isinstance(given, bool) or not isinstance(given, Real) or not float(given) >= 0
+        ):
+            raise InputError(f"the time limit must be a number of seconds, 0 or more, not {time_limit!r}")
         self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         self.interrupted = False
-        self.executor: Executor | None = None
-        self.workers = 1
+        self.pool = Pool()
         self.progress = Progress()
         self.checkpoint_path: str | os.PathLike[str] | None = None
         self.checkpoint: Checkpoint | None = None
+
+    @property
+    def executor(self) -> Executor | None:
+        """None if the run has no workers, or has given them up."""
+        return self.pool.executor
 
     @property
     def seconds_left(self) -> float:
@@ -56,7 +65,7 @@ class Control:
 
     def interrupt(self) -> None:
         """Ask the run to end soon with what it has proved."""
-        self.interrupted = True
+        self.interrupted = self.progress.stopping = True
         self._deadline = min(self._deadline, time.monotonic())
 
     def bind(self, describe_problem: Callable[[], Any]) -> None:
@@ -83,20 +92,21 @@ def controlled(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> Iterator[Control]:
-    """Set up a run from its `RunOptions`. With an executor or a scheduler, `jobs` says how many workers it has."""
-    check_jobs(jobs)
+    """Set up a run from its `RunOptions`. With an executor, `jobs` says how many workers it has."""
+    jobs = checked_jobs(jobs)
     if executor is not None and scheduler is not None:
         raise InputError("give an executor or a scheduler, not both")
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise InputError(f"the executor must be a concurrent.futures.Executor, not {executor!r:.60}")
     control = Control(time_limit)
-    control.checkpoint_path, control.workers = checkpoint, jobs
+    control.checkpoint_path = checkpoint
     with ExitStack() as stack:
         if scheduler is not None:
-            control.executor, workers = stack.enter_context(dask_cluster(scheduler))
-            control.workers = max(jobs, workers)
+            control.pool = stack.enter_context(dask_cluster(scheduler))
         elif executor is not None:
-            control.executor, control.workers = executor, jobs if jobs > 1 else os.cpu_count() or 1
+            control.pool = given_executor(executor, jobs)
         elif jobs > 1:
-            control.executor = stack.enter_context(local_processes(jobs))
+            control.pool = stack.enter_context(local_processes(jobs))
         if progress:
             stack.enter_context(shown(control.progress))
         try:

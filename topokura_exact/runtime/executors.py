@@ -1,4 +1,4 @@
-"""Local processes and Dask clusters, both as `concurrent.futures` executors."""
+"""Local processes, Dask clusters and the caller's own executor, each as a pool of workers."""
 
 from __future__ import annotations
 
@@ -6,25 +6,39 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from numbers import Integral
+from typing import Any
 
 from topokura_exact.errors import InputError, LimitError
+from topokura_exact.runtime.pool import Pool
 
 MAX_JOBS = 1024
 _CONNECT_SECONDS = 10
+_CENSUS_SECONDS = 1.0
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def check_jobs(jobs: int) -> None:
-    if isinstance(jobs, bool) or not isinstance(jobs, int) or jobs < 1:
+def checked_jobs(jobs: object) -> int:
+    if isinstance(jobs, bool) or not isinstance(jobs, Integral) or int(jobs) < 1:
         raise InputError(f"jobs must be a whole number of at least 1, not {jobs!r}")
-    if jobs > MAX_JOBS:
+    if int(jobs) > MAX_JOBS:
         raise LimitError(f"{jobs} jobs are past the limit of {MAX_JOBS}")
+    return int(jobs)
+
+
+def given_executor(executor: Executor, jobs: int) -> Pool:
+    """Executors have no public size. Without `jobs`, take that of the standard ones, or else the cores."""
+    count = jobs if jobs > 1 else getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+    return Pool(executor, lambda: count)
 
 
 def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    """Leave Ctrl-C to the parent, end with it even if it is killed, and load the libraries while it plans."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow_parent() -> None:
@@ -33,31 +47,104 @@ def _start_worker(parent: int) -> None:
         os._exit(0)
 
     threading.Thread(target=follow_parent, daemon=True).start()
+    for library in ("numpy", "flint"):
+        import_module(library)
 
 
 @contextmanager
-def local_processes(jobs: int) -> Iterator[Executor]:
-    """A pool of processes. Unlike the standard one, it needs no main guard in the caller's script."""
-    from loky import ProcessPoolExecutor
+def _deaf_children() -> Iterator[None]:
+    """Processes that start in the block inherit a blocked SIGINT, so Ctrl-C cannot hit them as they load."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
 
-    one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread)
+    resource_tracker.ensure_running()  # Starting it unblocks the signal.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
-        yield pool
+        yield
     finally:
-        pool.shutdown(kill_workers=True)
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+class _Processes(Executor):
+    """Unlike the standard pool, it needs no main guard in the caller's script, and outlives a killed worker."""
+
+    def __init__(self, jobs: int) -> None:
+        self._jobs = jobs
+        self._pool: Any = None
+
+    def start(self) -> None:
+        from loky import ProcessPoolExecutor
+
+        self._pool = ProcessPoolExecutor(
+            self._jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        with _deaf_children():
+            self._pool.submit(int)  # The first call starts all workers.
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        future: Future[Any]
+        try:
+            future = self._pool.submit(function, *arguments, **keywords)
+        except BrokenExecutor:
+            self.shutdown()
+            self.start()
+            future = self._pool.submit(function, *arguments, **keywords)
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(wait, kill_workers=True)
 
 
 @contextmanager
-def dask_cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    """The executor of a running Dask scheduler, and its number of workers."""
+def local_processes(jobs: int) -> Iterator[Pool]:
+    with _Processes(jobs) as processes:
+        try:
+            processes.start()
+        except OSError as error:
+            raise InputError(f"cannot start {jobs} processes: {error.strerror or error}") from None
+        yield Pool(processes, lambda: jobs)
+
+
+class _Census:
+    """The number of a cluster's workers, which come and go."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._count: int | None = None
+        self._next = time.monotonic()
+
+    def __call__(self) -> int:
+        if self._count is None or time.monotonic() >= self._next:
+            if self._client.status != "running":
+                raise ConnectionError("the scheduler does not answer")
+            count = len(self._client.nthreads())
+            if not count and self._count != 0:
+                message = "the cluster has no workers; the run goes on in this process until one joins"
+                warnings.warn(message, RuntimeWarning, stacklevel=1)
+            self._count, self._next = count, time.monotonic() + _CENSUS_SECONDS
+        return self._count
+
+
+@contextmanager
+def dask_cluster(address: str) -> Iterator[Pool]:
+    """The workers of a running Dask scheduler."""
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("a scheduler needs Dask: install the extra `cluster`") from None
+        raise InputError("a scheduler needs Dask: pip install 'topokura-exact[cluster]'") from None
+    if not isinstance(address, str) or not address.strip():  # Dask would start a cluster of its own.
+        raise InputError(
+            f"the scheduler must be an address such as tcp://127.0.0.1:8786, not {address!r:.60}"
+        )
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False), max(1, len(client.nthreads()))
+    try:
+        yield Pool(client.get_executor(pure=False), _Census(client))
+    finally:
+        with suppress(OSError):  # The result stands even if the scheduler has gone.
+            client.close(timeout=_CONNECT_SECONDS)

@@ -20,7 +20,10 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise InputError(f"cannot write {path}: it is a folder")
     if not os.path.isdir(target.parent):
         raise InputError(f"cannot write {path}: the folder {Path(path).parent} does not exist")
-    if not os.access(target if os.path.exists(target) else target.parent, os.W_OK):
+    exists = os.path.exists(path)
+    # An ordinary file is replaced by a new one, which takes the right to write in its folder.
+    needed = [Path(path)] * exists + [target.parent] * (not exists or os.path.isfile(path))
+    if not all(os.access(place, os.W_OK) for place in needed):
         raise InputError(f"cannot write {path}: permission denied")
 
 

@@ -20,6 +20,7 @@ class Progress:
         self._began = time.monotonic()
         self._first: tuple[float, float] | None = None
         self._share: float | None = None
+        self.stopping = False
 
     def report(self, label: str, share: float | None = None, detail: str = "") -> None:
         """Say that `share` of the work called `label` is done."""
@@ -30,12 +31,14 @@ class Progress:
         self._label, self._share, self._detail = label, share, detail
 
     def __str__(self) -> str:
+        if self.stopping:
+            return "stopping with what is proved; another Ctrl-C ends the run at once"
         now, share, first = time.monotonic(), self._share, self._first
         parts = [self._label, self._detail, f"{timedelta(seconds=round(now - self._began))} elapsed"]
         if share is not None and first and share > first[1]:
             left = (now - first[0]) * (1 - share) / (share - first[1])
             estimate = f"about {timedelta(seconds=round(left))}" if left < 3e7 else "over a year"
-            parts += [f"{share:.1%} done", f"{estimate} left"]
+            parts += [f"{min(share, 0.999):.1%} done", f"{estimate} left"]
         return ", ".join(filter(None, parts))
 
 
@@ -56,7 +59,8 @@ def shown(progress: Progress) -> Iterator[None]:
         from rich.text import Text
 
         spinner = Spinner("dots", Text(str(progress)))
-        with Live(spinner, console=Console(stderr=True), transient=True, redirect_stdout=False):
+        with Live(spinner, console=Console(stderr=True), transient=True, redirect_stdout=False) as live:
+            live.console.show_cursor()  # A run that is killed cannot bring it back.
             while not finished.wait(0.25):
                 spinner.update(text=Text(str(progress)))
 

@@ -2,35 +2,23 @@
 
 from __future__ import annotations
 
-import os
-import threading
 import time
-import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from topokura_exact.runtime.control import Control
+from topokura_exact.runtime.pool import Dispatch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Problem = TypeVar("Problem")
 
 _SLICE_SECONDS = 0.5
-_POLL_SECONDS = 0.1
+_HEAD_START_SECONDS = 0.02  # The smallest searches end before a worker would have answered.
+_REPORT_SECONDS = 0.25
 _GRACE_SECONDS = 1.0
-# FLINT's precision belongs to the process, so the threads of a thread pool must take turns.
-_ONE_AT_A_TIME = threading.RLock()
-
-
-def _fresh_lock() -> None:
-    global _ONE_AT_A_TIME
-    _ONE_AT_A_TIME = threading.RLock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_fresh_lock)
+_TASKS_PER_CALL = 8
 
 
 class Task(NamedTuple):
@@ -56,54 +44,6 @@ class Outcome:
         self.remaining += other.remaining
 
 
-def _alone(function: Callable[..., Result], *arguments: Any) -> Result:
-    with _ONE_AT_A_TIME:
-        return function(*arguments)
-
-
-class _Runner(Generic[Item, Result]):
-    """Keeps an executor's workers busy. A task that fails there is run again here, so none is lost."""
-
-    def __init__(self, control: Control) -> None:
-        self.control = control
-        self.running: dict[Future[Result], tuple[Item, tuple[Any, ...]]] = {}
-
-    @property
-    def has_room(self) -> bool:
-        return self.control.executor is not None and len(self.running) < 2 * self.control.workers
-
-    @property
-    def awaited(self) -> bool:
-        return bool(self.running) and self.control.seconds_left > -_GRACE_SECONDS
-
-    def submit(self, item: Item, *call: Any) -> None:
-        assert self.control.executor is not None
-        try:
-            future: Future[Result] = self.control.executor.submit(_alone, *call)
-        except RuntimeError as error:  # A broken or closed executor.
-            future = Future()
-            future.set_exception(error)
-        self.running[future] = item, call
-
-    def collect(self) -> list[tuple[Item, Result]]:
-        wait(self.running, _POLL_SECONDS, FIRST_COMPLETED)
-        results: list[tuple[Item, Result]] = []
-        for future in [future for future in self.running if future.done()]:
-            item, call = self.running[future]
-            if future.cancelled() or future.exception() is not None:
-                results.append((item, _alone(*call)))
-                self._give_up_executor()
-            else:
-                results.append((item, future.result()))
-            del self.running[future]
-        return results
-
-    def _give_up_executor(self) -> None:
-        if self.control.executor is not None and not self.control.interrupted:
-            warnings.warn("the workers failed; the run goes on in this process", RuntimeWarning, stacklevel=1)
-        self.control.executor = None
-
-
 def explore(
     step: Callable[[Problem, Task, float], Outcome],
     problem: Problem,
@@ -121,30 +61,68 @@ def explore(
     entries = control.checkpoint.entries if control.checkpoint else {}
     stored = entries.get(key, {"findings": {}, "remaining": roots})
     total = Outcome(_copied(stored["findings"]), [Task(*task) for task in stored["remaining"]])
-    runner: _Runner[Task, Outcome] = _Runner(control)
-    # A short search ends before a worker would have started.
-    local_until = time.monotonic() + _SLICE_SECONDS / 2
-    while (total.remaining and not control.expired) or runner.awaited:
+    # Between two rounds of the loop, each task is in exactly one place: remaining, held, or absorbed.
+    dispatch: Dispatch[list[Task], Outcome] = Dispatch(control.pool)
+    began = reported = time.monotonic()
+    _report(total, control, key, label)
+    while _goes_on(bool(total.remaining), dispatch, control):
         seconds = min(_SLICE_SECONDS, control.seconds_left)
-        if runner.running or (runner.has_room and time.monotonic() > local_until):
-            while total.remaining and runner.has_room and not control.expired:
-                task = total.remaining.pop()
-                runner.submit(task, step, problem, task, seconds)
-            for _, outcome in runner.collect():
-                total.absorb(outcome)
+        if len(total.remaining) == 1 and dispatch.room and time.monotonic() < began + _HEAD_START_SECONDS:
+            seconds = min(seconds, _HEAD_START_SECONDS)
         else:
-            total.absorb(step(problem, total.remaining.pop(), seconds / 2 if runner.has_room else seconds))
-        unfinished = total.remaining + [task for task, _ in runner.running.values()]
-        found = f"{total.findings['count']} found" if "count" in total.findings else ""
-        control.progress.report(label, max(0.0, 1 - sum(task.share for task in unfinished)), found)
-        if control.checkpoint:
-            entries[key] = {"findings": _copied(total.findings), "remaining": unfinished}
-            if control.checkpoint.due:
-                control.checkpoint.save()
-    for future, (task, _) in runner.running.items():
-        future.cancel()
-        total.remaining.append(task)
+            while total.remaining and not control.expired and (room := dispatch.room):
+                bundle = _bundle(total.remaining, room)
+                dispatch.submit(bundle, _work, step, problem, bundle, seconds)
+        if dispatch.held:
+            for _, outcome in dispatch.collect(redo=not control.expired):
+                total.absorb(outcome)
+        elif total.remaining:
+            total.absorb(step(problem, total.remaining.pop(), seconds))
+        if time.monotonic() > reported + _REPORT_SECONDS:
+            _report(_with_held(total, dispatch), control, key, label)
+            reported = time.monotonic()
+    dispatch.close()
+    total = _with_held(total, dispatch)
+    _report(total, control, key, label)
     return total
+
+
+def _goes_on(pending: bool, dispatch: Dispatch[Any, Any], control: Control) -> bool:
+    if control.expired:
+        return dispatch.waiting and control.seconds_left > -_GRACE_SECONDS
+    return pending or bool(dispatch.held)
+
+
+def _bundle(tasks: list[Task], room: int) -> list[Task]:
+    """Remove some of the last tasks, evenly spaced, so that `room` such bundles are about equally hard."""
+    positions = range(len(tasks) - 1, -1, -room)[:_TASKS_PER_CALL]
+    return [tasks.pop(position) for position in positions][::-1]
+
+
+def _work(
+    step: Callable[[Problem, Task, float], Outcome], problem: Problem, tasks: list[Task], seconds: float
+) -> Outcome:
+    """A worker's share. Many tasks take less time than their journey, so it goes on to the next."""
+    outcome, pause = Outcome({}, list(tasks)), time.monotonic() + seconds / 2
+    while True:
+        outcome.absorb(step(problem, outcome.remaining.pop(), seconds))
+        if not outcome.remaining or time.monotonic() > pause:
+            return outcome
+
+
+def _with_held(total: Outcome, dispatch: Dispatch[list[Task], Outcome]) -> Outcome:
+    return Outcome(total.findings, total.remaining + [task for bundle in dispatch.held for task in bundle])
+
+
+def _report(state: Outcome, control: Control, key: str, label: str) -> None:
+    """Show and store the search. One assignment stores it, so that no interrupt can leave it half done."""
+    found = f"{state.findings['count']:,} found" if "count" in state.findings else ""
+    control.progress.report(label, max(0.0, 1 - sum(task.share for task in state.remaining)), found)
+    if control.checkpoint:
+        entry = {"findings": _copied(state.findings), "remaining": list(state.remaining)}
+        control.checkpoint.entries[key] = entry
+        if control.checkpoint.due:
+            control.checkpoint.save()
 
 
 def _copied(findings: dict[str, Any]) -> dict[str, Any]:
@@ -152,8 +130,9 @@ def _copied(findings: dict[str, Any]) -> dict[str, Any]:
     return {name: list(value) if isinstance(value, list) else value for name, value in findings.items()}
 
 
-def _with_time_limit(function: Callable[[Item, Control], Result], item: Item, deadline: float) -> Result:
-    return function(item, Control(max(0.0, deadline - time.time())))
+def _with_time_limit(function: Callable[[Item, Control], Result], item: Item, seconds: float) -> Result:
+    """The limit travels as a duration, since the clocks of two machines can differ."""
+    return function(item, Control(max(0.0, seconds)))
 
 
 def run_each(
@@ -165,20 +144,17 @@ def run_each(
     """
     results: list[Result | None] = [None] * len(items)
     pending = list(reversed(range(len(items))))
-    runner: _Runner[int, Result] = _Runner(control)
-    while (pending and not control.expired) or runner.awaited:
-        control.progress.report(label, 1 - (len(pending) + len(runner.running)) / len(items))
-        while pending and runner.has_room and not control.expired:
+    dispatch: Dispatch[int, Result] = Dispatch(control.pool)
+    while _goes_on(bool(pending), dispatch, control):
+        control.progress.report(label, 1 - (len(pending) + len(dispatch.held)) / len(items))
+        while pending and not control.expired and dispatch.room:
             position = pending.pop()
-            runner.submit(
-                position, _with_time_limit, function, items[position], time.time() + control.seconds_left
-            )
-        if runner.running:
-            for position, result in runner.collect():
+            dispatch.submit(position, _with_time_limit, function, items[position], control.seconds_left)
+        if dispatch.held:
+            for position, result in dispatch.collect(redo=not control.expired):
                 results[position] = result
         elif pending:
             position = pending.pop()
             results[position] = function(items[position], control)
-    for future in runner.running:
-        future.cancel()
+    dispatch.close()
     return results

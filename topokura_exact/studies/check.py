@@ -15,12 +15,12 @@ from topokura_exact.exact.values import Exact, to_sympy
 from topokura_exact.model.sector import SectorName
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control, RunOptions, controlled
+from topokura_exact.runtime.turns import take_turns
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import States
 from topokura_exact.states.solve import solve
 from topokura_exact.studies.check_families import label, located, member, named_ranges, points
 from topokura_exact.studies.check_formulas import evaluate
-from topokura_exact.studies.turns import take_turns
 from topokura_exact.topology.complex import CellComplex
 from topokura_exact.topology.homology import homology, winding_dimension
 

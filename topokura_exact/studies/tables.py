@@ -12,10 +12,10 @@ from topokura_exact.model.sector import SECTOR_NAMES, SectorName
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control, RunOptions, controlled
 from topokura_exact.runtime.tasks import Outcome, Task, explore
+from topokura_exact.runtime.turns import take_turns
 from topokura_exact.states.blocks import Request
 from topokura_exact.states.solve import solve
 from topokura_exact.studies.tables_rows import Table, TableRow, TableSector
-from topokura_exact.studies.turns import take_turns
 from topokura_exact.topology import catalog
 from topokura_exact.topology.builders import check_simplex_size
 

@@ -32,7 +32,7 @@ class _Turn(Control):
     def __init__(self, run: Control, seconds: float, checkpoint: Checkpoint) -> None:
         super().__init__(seconds)
         self._run = run
-        self.executor, self.workers, self.progress = run.executor, run.workers, run.progress
+        self.pool, self.progress = run.pool, run.progress
         self.checkpoint = checkpoint
 
     @property
@@ -60,5 +60,4 @@ def take_turns(positions: Iterable[int], work: Callable[[int, Control], bool], c
             turn = _Turn(control, share := seconds / (len(unfinished) + 1), checkpoint)
             if share < _SHORTEST_TURN_SECONDS or not work(position, turn):
                 unfinished.append(position)
-            control.executor = turn.executor  # Workers that failed stay given up.
         pending, seconds = unfinished, 2 * seconds
