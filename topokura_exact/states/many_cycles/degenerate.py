@@ -10,6 +10,7 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.states.many_cycles.census import Census
 from topokura_exact.states.many_cycles.circle import Floats, Mask
 from topokura_exact.states.many_cycles.families import Family, families_near, family_through
+from topokura_exact.states.many_cycles.folds import fold_zone
 from topokura_exact.states.many_cycles.identities import rational_angles
 from topokura_exact.states.many_cycles.isolation import isolating_zone
 from topokura_exact.states.many_cycles.newton import Landscape, distinct, nearest_fractions
@@ -33,6 +34,7 @@ class Degeneracies:
         self.zones: list[Zone] = []
         self.unresolved: list[tuple[Floats, ProvedState | None]] = []
         self.curved = np.empty((0, self.torus.dimension))
+        self._isolated: list[Floats] = []
         self._patience = dict(_PATIENCE)
 
     def examine(self, points: Floats, control: Control) -> None:
@@ -81,24 +83,38 @@ class Degeneracies:
             self.families.append(family)
 
     def _examine_point(self, point: Floats, kernel: Floats) -> bool:
-        """Whether the point is a proved isolated state."""
-        if any((np.abs(wrapped(point - zone.centre)) < zone.radius).all() for zone in self.zones):
+        """Whether the states near the point are now all known."""
+        if any(zone.holds(point) for zone in self.zones):
             return True
         if any(np.abs(wrapped(point - other)).max() < _NEARBY for other, _ in self.unresolved):
             return False
-        state = self.exact_state_near(point, _NEARBY) or self._algebraic_state_near(point)
-        if state is not None:
+        state = self.exact_state_near(point, _NEARBY)
+        if state is None and kernel.shape[1] == 1 and self.resolve_fold(point):
+            return True
+        if (state := state or self._algebraic_state_near(point)) is not None:
             point = self.torus.locate(state.enclose(72))
-            if any((np.abs(wrapped(point - zone.centre)) < zone.radius).all() for zone in self.zones):
+            if any(np.abs(wrapped(point - known)).max() < 1e-12 for known in self._isolated):
                 return True
-            if kernel.shape[1] == 1 and self._persists("isolation"):
-                if zone := isolating_zone(self.torus, state, kernel[:, 0]):
-                    self.zones.append(zone)
-                    self.census.states += [] if self.census.stable_only else [state]
-                    return True
-                self._patience["isolation"] -= 1
+            if kernel.shape[1] == 1 and self._isolate(state, point, kernel[:, 0]):
+                return True
         self.unresolved.append((point, state))
         return False
+
+    def _isolate(self, state: ProvedState, point: Floats, direction: Floats) -> bool:
+        if not self._persists("isolation") or (zone := isolating_zone(self.torus, state, direction)) is None:
+            self._patience["isolation"] -= 1
+            return False
+        self.zones.append(zone)
+        self._isolated.append(point)
+        if not self.census.stable_only:
+            self.census.states.append(state)
+        return True
+
+    def resolve_fold(self, point: Floats) -> bool:
+        """Whether the point is proved to be near a fold, but not at one. Its zone is then known."""
+        if zone := fold_zone(self.census, point, self.landscape.flattest_direction(point)):
+            self.zones.append(zone)
+        return zone is not None
 
     def exact_state_near(self, point: Floats, distance: float) -> ProvedState | None:
         """A degenerate state near the point whose angles are simple multiples of π."""

@@ -67,13 +67,18 @@ class Curve:
             given = [zero] * len(sines)
             yield step, zero + basis.T.apply(next_sines)[self.lead]
 
+    def form(self, weights: Sequence[arb]) -> arb_mat:
+        """Pᵀ diag(weights) P without the row and the column `lead`."""
+        matrix = arb_mat(len(self.others), len(self.others))
+        for place, value in form_entries(self.moves, weights).items():
+            matrix[place] = value
+        return matrix
+
     def ball_series(self, angles: Sequence[arb]) -> Iterator[tuple[list[arb], arb]]:
         """The series at every point of the curve whose angles lie in these balls. NaN if it may not be a curve."""
         pairs = [(ball(k), x) for k, x in zip(self.torus.block.couplings, angles, strict=True)]
         cosines, size = [k * x.cos() for k, x in pairs], len(self.others)
-        matrix = arb_mat(size, size)
-        for place, value in form_entries(self.moves, cosines).items():
-            matrix[place] = value
+        matrix = self.form(cosines)
 
         def solve(side: list[arb]) -> list[arb]:
             return list(matrix.solve(arb_mat(size, 1, side), nonstop=True, algorithm="precond").entries())

@@ -42,6 +42,10 @@ class Landscape:
         curvatures, axes = np.linalg.eigh(self.hessian(point))
         return np.asarray(np.linalg.qr(self.units @ axes[:, np.abs(curvatures) < SINGULAR])[0], np.float64)
 
+    def flattest_direction(self, point: Floats) -> Floats:
+        curvatures, axes = np.linalg.eigh(self.hessian(point))
+        return np.asarray(self.units @ axes[:, np.abs(curvatures).argmin()])
+
     def is_solved(self, points: Floats) -> Mask:
         return np.asarray((np.abs(self.residual(points)) < _SOLVED * np.abs(self.units).max()).all(-1))
 

@@ -25,7 +25,7 @@ FINEST_LEVEL = 30
 _FIRST_LEVEL = 6
 # Where boxes multiply without end, they are refined to this level, or for as long as they are this few.
 _OUTLINE_LEVEL, _OUTLINE_BOXES = 7, 3000
-_BATCH, _BATCHES_PER_TASK, _SAMPLE = 512, 128, 512
+_BATCH, _BATCHES_PER_TASK, _SAMPLE = 1024, 64, 512
 
 
 class Forecast(NamedTuple):
@@ -41,6 +41,8 @@ class Forecast(NamedTuple):
         ]
         if FINEST_LEVEL not in feasible:
             feasible = [n for n in feasible if n <= _OUTLINE_LEVEL or self.left[n] <= _OUTLINE_BOXES]
+        if reached == 0 and max(feasible, default=0) < 2:
+            return None
         # Short rounds keep a continuum that the sample missed from growing unseen.
         wanted = max(_FIRST_LEVEL, reached + 2 + reached // 6)
         return min((level for level in feasible if level >= wanted), default=max(feasible, default=None))
@@ -95,6 +97,8 @@ class _Round(NamedTuple):
 def _step(problem: _Round, task: Task, seconds: float) -> Outcome:
     """A fixed amount of work, whatever time is offered, so that the boxes do not depend on the clock."""
     sieve, level, rows = problem
+    # Once it has freed a large array, glibc stops handing the small ones back to the system after each use.
+    np.empty(2**21)
     # Each box carries its share of the whole search, for the progress bar.
     stack = [(unpack([task.data[0]], rows), np.asarray(task.data[1], np.float64))]
     finished = []

@@ -29,6 +29,10 @@ class Zone(NamedTuple):
     centre: Floats
     radius: Floats
 
+    def holds(self, point: Floats) -> bool:
+        """True if a point that is known to within `PAD` lies inside."""
+        return bool((np.abs(wrapped(point - self.centre)) + 2 * PAD < self.radius).all())
+
 
 class Flat(NamedTuple):
     """A proved family of states: the t with `relations`·(t − `base`) integer. Also relations·`across` = I."""

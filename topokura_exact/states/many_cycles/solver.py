@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from topokura_exact.model.block import Block
@@ -33,7 +34,7 @@ def many_cycle_states(block: Block, request: Request, control: Control) -> Block
         normal = normal_states(block, Request("normal", request.keep_states), control)
         return replace(normal, undecided=(too_large, *normal.undecided), orbits=(), orbit_sizes={})
     # The matrices are small, so more threads would only get in each other's way.
-    with threadpool_limits(1):
+    with threadpool_limits(1), np.errstate(all="ignore"):
         survey = Survey(Torus.of(block), request.which == "stable", control)
         survey.guess(first=True)
         normal = normal_states(block, Request("normal"), control)

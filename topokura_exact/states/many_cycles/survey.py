@@ -15,17 +15,17 @@ from topokura_exact.states.many_cycles.mean_field import Graph, MeanFieldSieve
 from topokura_exact.states.many_cycles.narrowing import is_injective
 from topokura_exact.states.many_cycles.newton import SINGULAR, Landscape
 from topokura_exact.states.many_cycles.regions import angle_bounds, clusters, covering_arcs
-from topokura_exact.states.many_cycles.search import forecast, pack, refine
+from topokura_exact.states.many_cycles.search import MAX_BOXES, forecast, pack, refine
 from topokura_exact.states.many_cycles.sieve import Sieve
 from topokura_exact.states.many_cycles.torus import PAD, Torus, centre_and_radius, wrapped
 
 if TYPE_CHECKING:
     from topokura_exact.states.many_cycles.degenerate import Degeneracies
 
-_MOST_STARTS = 2048
+_ROUTINE_RANK = 12
 _ENTRIES_PER_BATCH = 2**18
 _GRACE_SECONDS = 0.3
-_SMALL_REGION = 0.1
+_SMALL_REGION, _FOLD_REGION = 0.1, 1e-3
 _EASY_SEARCH = 300_000
 _MEAN_FIELD_COST = 2
 
@@ -50,13 +50,13 @@ class Survey:
     def guess(self, *, first: bool) -> None:
         """Newton's method from random starts: at first a batch that goes downhill, and then the rest."""
         size = self.torus.dimension
-        count = min(self._batch, 64) if first else min(16 << size, _MOST_STARTS, 8 * self._batch)
-        starts = self._random.random((count, size))
+        count = min(16 << size, (4 if self.stable_only or size <= _ROUTINE_RANK else 1) * self._batch)
+        starts = self._random.random((min(self._batch, 64) if first else count, size))
         if first:
             starts[0] = 0
         elif not self.stable_only and self.torus.block.is_undriven:
             # Without a drive, all angles at 0 or π make a state.
-            corners = np.arange(min(2**size, _MOST_STARTS))[:, None] >> np.minimum(np.arange(size), 62) & 1
+            corners = np.arange(min(2**size, count))[:, None] >> np.minimum(np.arange(size), 62) & 1
             starts = np.vstack([corners / 2, starts])
         self._follow(starts, downhill=first or self.stable_only)
 
@@ -73,11 +73,14 @@ class Survey:
                 if not self._out_of_time:
                     self.census.propose(point)
             if (wanted & singular).any() and not self.control.expired:
-                if self._degeneracies is None:
-                    from topokura_exact.states.many_cycles.degenerate import Degeneracies  # It needs SymPy.
+                self._examiner().examine(points[wanted & singular], self.control)
 
-                    self._degeneracies = Degeneracies(self.census, self.landscape)
-                self._degeneracies.examine(points[wanted & singular], self.control)
+    def _examiner(self) -> Degeneracies:
+        if self._degeneracies is None:
+            from topokura_exact.states.many_cycles.degenerate import Degeneracies  # It loads SymPy.
+
+            self._degeneracies = Degeneracies(self.census, self.landscape)
+        return self._degeneracies
 
     @property
     def _out_of_time(self) -> bool:
@@ -93,21 +96,13 @@ class Survey:
         """Refine the torus for as long as that is of use, and return what could not be decided."""
         boxes, reached = self._sieve().whole(), 0
         while boxes.shape[2] and not self.control.expired:
-            self.control.progress.report("planning the search")
-            sieve, level = self._plan(boxes, reached)
-            if level is None:
+            if (outcome := self._round(boxes, reached)) is None:
                 break
-            boxes = sieve.lifted(boxes)
-            task = [
-                self.torus.block.describe(),
-                self.stable_only,
-                level,
-                pack(boxes),
-                sieve.flats,
-                sieve.zones,
-            ]
-            boxes, unfinished = refine(sieve, boxes, level, self.control, f"branches {fingerprint(task)}")
-            boxes, reached = np.concatenate([self._unsettled(boxes), unfinished], axis=2), level
+            boxes, reached = outcome
+        if boxes.shape[2] and not self.control.expired:
+            if not reached:
+                return [Undecided(f"the search over all branches would take more than {MAX_BOXES:,} boxes")]
+            boxes = self._without_folds(boxes)
         if not boxes.shape[2]:
             return []
         if self.control.expired:
@@ -115,9 +110,34 @@ class Survey:
         regions = [self._region(cluster) for cluster in clusters(boxes)]
         return sorted(regions, key=lambda region: region.region or ())
 
-    def _plan(self, boxes: Floats, reached: int) -> tuple[Sieve, int | None]:
-        """The sieve and the level of the next round."""
+    def _round(self, boxes: Floats, reached: int) -> tuple[Floats, int] | None:
+        """The boxes that one more round leaves, and their level; None if no round is worth while."""
+        self.control.progress.report("planning the search")
         sieve = self._sieve()
+        # Without a drive −t is a state if t is, so half the torus will do, unless known states are passed over.
+        mirrored = not (reached or sieve.flats or sieve.zones) and self.torus.block.is_undriven
+        if mirrored:
+            boxes = boxes.copy()
+            boxes[:, 0, 0] = -0.0007, 0.501
+        sieve, level = self._plan(sieve, boxes, reached)
+        if level is None:
+            return None
+        boxes = sieve.lifted(boxes)
+        task = [self.torus.block.describe(), self.stable_only, level, pack(boxes), sieve.flats, sieve.zones]
+        boxes, unfinished = refine(sieve, boxes, level, self.control, f"branches {fingerprint(task)}")
+        if mirrored:
+            boxes = np.concatenate([boxes, -boxes[::-1]], axis=2)
+        return np.concatenate([self._unsettled(boxes), unfinished], axis=2), level
+
+    def _without_folds(self, boxes: Floats) -> Floats:
+        for cluster in clusters(boxes):
+            centre, radius = covering_arcs(*centre_and_radius(cluster))
+            if radius.max() < _FOLD_REGION and not self.control.expired:
+                self._examiner().resolve_fold(centre)
+        return boxes[:, :, ~self._sieve().explains(boxes)]
+
+    def _plan(self, sieve: Sieve, boxes: Floats, reached: int) -> tuple[Sieve, int | None]:
+        """The sieve and the level of the next round."""
         outlook = forecast(sieve, boxes, self.control)
         if outlook.tested[-1] > _EASY_SEARCH and (graph := Graph.of(sieve.equations)):
             rival = MeanFieldSieve(sieve.equations, sieve.stable_only, sieve.flats, sieve.zones, graph=graph)
