@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -117,7 +116,7 @@ def _lines(sweep: Sweep[Any]) -> Iterator[str]:
     if sweep.complete:
         yield f"{events}. Complete: each count is proved on the whole of its open interval."
     else:
-        yield f"{events}. NOT complete: the counts shown are proved, and events may be missing where there is none."
+        yield f"{events}. NOT complete: the counts shown are proved; elsewhere events may be missing."
     yield ""
     yield f"{sweep.parameter} = {sweep.start}"
     for interval, event in zip(sweep.intervals, sweep.events[:_MOST_EVENTS], strict=False):
@@ -134,7 +133,7 @@ def _lines(sweep: Sweep[Any]) -> Iterator[str]:
         yield f"Undecided {f'near {start}' if start == end else f'from {start} to {end}'}: {part.reason}."
     if sweep.which == "normal":
         yield ""
-        yield "Normal states (every cosine positive) are stable. Other stable states can exist: see --which stable."
+        yield "Normal states (all cosines positive) are stable. Other stable states can exist."
 
 
 def _interval_line(interval: Interval, which: str) -> str:
@@ -170,7 +169,7 @@ def _event_lines(event: Event, sweep: Sweep[Any]) -> Iterator[str]:
 
 
 def _changes_text(kind: str, sector: str, cells: tuple[str, ...], changes: list[Change]) -> str:
-    windings = list(Counter(f"({', '.join(map(str, change.winding))})" for change in changes))
+    windings = [f"({', '.join(map(str, change.winding))})" for change in changes]
     more = f" and {len(windings) - _MOST_WINDINGS} more" if len(windings) > _MOST_WINDINGS else ""
     listed = f"winding{'s' if len(windings) > 1 else ''} {_cut(', '.join(windings[:_MOST_WINDINGS]))}{more}"
     text = f"{sector} sector, block of cell {terminal_text(cells[0])}"

@@ -1,4 +1,4 @@
-"""Closed forms of thresholds. Digits suggest an exact point, which counts only if it solves the equations exactly."""
+"""Closed forms of thresholds. Digits suggest a point, which counts only if it is an exact solution."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _MAX_DENOMINATOR = 10**7
 
 
 def guess_effort(angles: int, cells_per_cycle: float) -> tuple[int, int]:
-    """The bits and the degree of a guess. With many angles or long cycles, only a simple point is in reach."""
+    """The bits and the degree of a guess. Many angles or long cycles leave only simple points."""
     return (2400, MAX_DEGREE) if angles <= _FEW_ANGLES and cells_per_cycle <= _SHORT_CYCLE else (600, 8)
 
 
@@ -37,7 +37,8 @@ def sine(index: int) -> Any:
 class Conditions(NamedTuple):
     """Equations for angles in [−π/2, π/2] and the parameter, with only one solution in the box `alone`.
 
-    They are the `turns`, and `laws` in the sines that vanish. `point` encloses the solution to the bits of `effort`.
+    They are the `turns`, and `laws` in the sines that vanish. `point` encloses the solution to the bits of
+    `effort`.
     """
 
     turns: Sequence[Turn]
@@ -138,7 +139,7 @@ def _solutions(laws: Sequence[Any], w: arb) -> Iterator[Any]:
 
 
 def _in_a_number_field(conditions: Conditions, polynomial: fmpz_poly) -> ClosedForm | None:
-    """The solution if the parameter is a root of this irreducible polynomial, and the sines are algebraic too."""
+    """The solution if the parameter is a root of this irreducible polynomial."""
     *angles, w = conditions.point
     if (root := _root(polynomial, w)) is None:
         return None
@@ -160,8 +161,12 @@ def _in_a_number_field(conditions: Conditions, polynomial: fmpz_poly) -> ClosedF
             ):
                 return None
             sines = (known[sine(i)] for i in range(len(angles)))
-            return ClosedForm(root, _coefficients(polynomial), tuple((s == 1) - (s == -1) for s in sines))
+            return ClosedForm(root, _coefficients(polynomial), tuple(map(_side, sines)))
     return None
+
+
+def _side(element: fmpq_poly) -> int:
+    return int(element.is_one()) - int((-element).is_one())
 
 
 def _value(expression: Any, values: Mapping[Any, arb]) -> arb:
@@ -205,8 +210,8 @@ def _is_solution(conditions: Conditions, field: NumberField, known: Mapping[Any,
 def _turn_holds(turn: Turn, field: NumberField, sines: Sequence[fmpq_poly]) -> bool:
     total, weights = turn[1], []
     for i, weight in turn[0]:
-        if sines[i] in (1, -1):
-            total -= weight * Fraction(1 if sines[i] == 1 else -1, 2)
+        if side := _side(sines[i]):
+            total -= weight * Fraction(side, 2)
         else:
             weights.append((weight, sines[i]))
     scale = math.lcm(total.denominator, *(weight.denominator for weight, _ in weights))

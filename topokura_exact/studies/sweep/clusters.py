@@ -1,4 +1,4 @@
-"""Putting thresholds in order: those whose enclosures meet form one cluster, with gaps between the clusters."""
+"""Thresholds in order: those whose enclosures meet form one cluster, with gaps between the clusters."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ class Cluster:
 
     @property
     def is_one_point(self) -> bool:
-        """Whether all the thresholds are proved equal: by their closed forms, or as one root of one system."""
+        """Whether the thresholds are proved equal: by their closed forms, or as one root of one system."""
         first = self.thresholds[0]
         return first.kind != "unresolved" and (
             self.form is not None or all(threshold.at is first.at for threshold in self.thresholds)
@@ -73,9 +73,8 @@ def clustered(thresholds: Iterable[Threshold]) -> list[Cluster]:
 
 def merged(doubts: Sequence[Doubt]) -> list[Doubt]:
     """Few spans with short decimal ends that cover the given ones."""
-    spans = _joined(doubts, reach=0)
-    spans = _joined([Doubt(_rounded(doubt.span), doubt.reason) for doubt in _joined(spans, reach=2)], reach=0)
-    return spans
+    spans = _joined(_joined(doubts, reach=0), reach=2)
+    return _joined([Doubt(_rounded(span), reason) for span, reason in spans], reach=0)
 
 
 def _joined(doubts: Sequence[Doubt], reach: int) -> list[Doubt]:

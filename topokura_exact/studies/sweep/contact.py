@@ -1,6 +1,7 @@
-"""Deciding a span around a value w₀ at which a state has right angles exactly, where first derivatives do not.
+"""Deciding a span around a value w₀ where a state has exact right angles, if slopes alone do not.
 
-Symmetric complexes have such states, at w = 0 above all. Halving alone would never get rid of the span around w₀.
+Symmetric complexes have such states, at w = 0 above all. Halving alone would never get rid of the span around
+w₀.
 """
 
 from __future__ import annotations
@@ -65,8 +66,9 @@ class Contact:
     def is_torn_apart(self, span: Span) -> bool:
         """Whether the span has no normal state, because the right angles would have to move in two ways.
 
-        The windings keep a normal state's angles within O(δ) of these, for δ = w − w₀, so the sines at ±1 change
-        by O(δ²). That is too little if the current law on a cut through those cells alone changes by order δ.
+        The windings keep a normal state's angles within O(δ) of these, for δ = w − w₀, so the sines at ±1
+        change by O(δ²). That is too little if the current law on a cut through those cells alone changes by
+        order δ.
         """
         block, w = self.block, span_ball(span)
         sides = {cell: side for cell, angle in enumerate(self.angles) if (side := _side(angle))}
@@ -103,7 +105,7 @@ class Contact:
         cycles = self.block.cycles
         along = cycles.to_numpy(float)[list(sides)] * np.array(list(sides.values()))[:, None]
         result = linprog(np.zeros(cycles.shape[1]), -along, -np.ones(len(sides)), bounds=(None, None))
-        if result.status != 0:
+        if result.status != 0 or result.x is None:
             return None
         weights = [arb(0) + weight for weight in cycles.apply([arb(x) for x in result.x])]
         if not all(side * weights[cell] > 0.5 for cell, side in sides.items()):

@@ -1,8 +1,8 @@
 """The equations of one winding, with the sine continued so that they have one solution for every parameter.
 
-Past ±π/2 the sine is continued as ±(1 + (|x| − π/2)²/2). It is then increasing, onto and differentiable, so the
-equations say that a strictly convex function is least. Their solution is a normal state if all |x| < π/2, and
-otherwise the winding has no normal state.
+Past ±π/2 the sine is continued as ±(1 + (|x| − π/2)²/2). It is then increasing, onto and differentiable, so
+the equations say that a strictly convex function is least. Their solution is a normal state if all |x| < π/2,
+and otherwise the winding has no normal state.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from topokura_exact.studies.sweep.newton import Point, column
 Turn = tuple[tuple[tuple[int, Fraction], ...], Fraction]
 """The equation Σ weight·yᵢ = qπ, as the pairs (i, weight) and q."""
 Law = tuple[tuple[Any, int, Fraction], ...]
-"""The equation Σ weight·term(w)·sin yᵢ = 0, as triples (term, i, weight). Past the last angle, sin yᵢ reads 1."""
+"""The equation Σ weight·term(w)·sin yᵢ = 0, as triples (term, i, weight). A sine past the last reads 1."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Proving that a winding has no normal state on a whole span of the parameter.
 
-Take angles p of that winding, and sines q(w) that obey the current law. A normal state x has
-Σ Kᵢ(xᵢ − pᵢ)(sin xᵢ − qᵢ) = 0, because the two factors lie in orthogonal spaces. A positive lower bound rules it out.
+Take angles p of that winding, and sines q(w) that obey the current law. A normal state x has Σ Kᵢ(xᵢ −
+pᵢ)(sin xᵢ − qᵢ) = 0, because the two factors lie in orthogonal spaces. A positive lower bound rules it out.
 """
 
 from __future__ import annotations

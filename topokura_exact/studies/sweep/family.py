@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
@@ -18,10 +19,19 @@ from topokura_exact.exact.parser import parse_number
 from topokura_exact.exact.values import MAX_MAGNITUDE_EXPONENT, Exact, checked, plain, to_sympy
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System, cell_values
-from topokura_exact.studies.sweep.functions import PARAMETER, Span, function, halves, log2, span_ball
+from topokura_exact.studies.sweep.functions import (
+    PARAMETER,
+    Function,
+    Span,
+    function,
+    halves,
+    log2,
+    span_ball,
+)
 from topokura_exact.topology.complex import CellComplex
 
 Model = TypeVar("Model", bound=System)
+_Test = Callable[[arb], bool]
 
 MIN_RANGE_EXPONENT = -100
 MAX_VALIDATION_PIECES = 20_000
@@ -38,10 +48,10 @@ def parameter_symbol(name: Any) -> Any:
 
 
 class Family(Generic[Model]):
-    """The models for `start` ≤ parameter ≤ `end`, whose data are proved smooth and whose couplings positive there.
+    """The models for `start` ≤ parameter ≤ `end`, with data proved smooth and couplings proved positive.
 
-    `inner` is a rational span that only just covers the range. The same holds on the wider span `outer`, whose
-    ends are not round, so that no point at which it is halved is likely to be a threshold.
+    `inner` is a rational span that only just covers the range. The same holds on the wider span `outer`,
+    whose ends are not round, so that no point at which it is halved is likely to be a threshold.
     """
 
     def __init__(
@@ -113,33 +123,19 @@ class Family(Generic[Model]):
 
     def _fault(self, span: Span) -> InputError | None:
         """What is wrong with the data somewhere on a span, if anything."""
-        largest = arb(10) ** MAX_MAGNITUDE_EXPONENT
         for name, values in self._data.items():
             for value in (value for value in dict.fromkeys(values) if value.has(PARAMETER)):
-                curve, coupling = function(value), name != "omega"
-                tests = [
-                    (
-                        InputError,
-                        "finite and differentiable",
-                        lambda w: (curve(w) + curve.slope(w)).is_finite(),
-                    ),
-                    (InputError, "positive", lambda w: not coupling or curve(w) > 0),
-                    (
-                        LimitError,
-                        f"within the limits of 1e±{MAX_MAGNITUDE_EXPONENT} in size",
-                        lambda w: abs(curve(w)) < largest and (not coupling or curve(w) * largest > 1),
-                    ),
-                ]
-                for error, quality, holds in tests:
+                for error, quality, holds in _requirements(function(value), coupling=name != "omega"):
                     if (place := self._failure(holds, span)) is not None:
                         shown = value.xreplace({PARAMETER: self.parameter})
                         return error(
-                            f"the {'coupling' if coupling else 'frequency'} {shown} must be {quality} on the whole "
-                            f"range, ends included, but is not near {self.parameter} = {place:.6g}; narrow the range"
+                            f"the {'frequency' if name == 'omega' else 'coupling'} {shown} must be {quality} "
+                            f"on the whole range, ends included, but is not near {self.parameter} = "
+                            f"{place:.6g}; narrow the range"
                         )
         return None
 
-    def _failure(self, holds: Any, span: Span) -> float | None:
+    def _failure(self, holds: _Test, span: Span) -> float | None:
         """A place where a property cannot be proved on any small piece of the span."""
         length, pending = span[1] - span[0], [span]
         with precision(self._bits + 512):
@@ -161,6 +157,15 @@ class Family(Generic[Model]):
             if self._fault(wider) is None:
                 return wider
         return self.inner
+
+
+def _requirements(value: Function, *, coupling: bool) -> Iterator[tuple[type[InputError], str, _Test]]:
+    largest, limit = arb(10**MAX_MAGNITUDE_EXPONENT), MAX_MAGNITUDE_EXPONENT
+    yield InputError, "finite and differentiable", lambda w: (value(w) + value.slope(w)).is_finite()
+    yield LimitError, f"below the limit of 1e{limit} in size", lambda w: abs(value(w)) < largest
+    if coupling:
+        yield InputError, "positive", lambda w: value(w) > 0
+        yield LimitError, f"above the limit of 1e-{limit}", lambda w: value(w) * largest > 1
 
 
 def _ends(between: Any) -> tuple[Exact, Exact]:

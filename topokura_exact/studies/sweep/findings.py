@@ -57,7 +57,7 @@ class Track:
         position = bisect.bisect_right(self.pieces, w, key=lambda piece: piece.span[0]) - 1
         if position < 0 or w > (piece := self.pieces[position]).span[1]:
             return None
-        if any(c.leaving == (w > self.refined[piece.span, c.index].at[1]) for c in piece.crossings):
+        if any(c.leaving == (w > self.refined[piece.span, c.unknown].at[1]) for c in piece.crossings):
             return False
         return {PRESENT: True, ABSENT: False}.get(piece.verdict)
 
@@ -138,7 +138,7 @@ class Findings:
             self.tracks[index].pieces += [Piece(read_span(span), self._control.stop_reason) for span in texts]
         for track in self.tracks:
             track.pieces.sort(key=lambda piece: piece.span)
-            for at in (piece.touch for piece in track.pieces if piece.touch):
+            for at in (p.contact[0] for p in track.pieces if p.contact and p.verdict == PRESENT):
                 form = ClosedForm(to_sympy(at[0]), (-at[0].numerator, at[0].denominator))
                 self.thresholds += [
                     Threshold("touches cos = 0", at, i, b.winding, form) for i, b in track.members
@@ -166,7 +166,7 @@ class Findings:
         ]
         results = self._refined(jobs, [job.crossing.point[-1] for job in jobs])
         for (track, piece, crossing), refined in zip(places, results, strict=True):
-            track.refined[piece.span, crossing.index] = refined
+            track.refined[piece.span, crossing.unknown] = refined
             kind: Kind = "stops being normal" if crossing.leaving else "starts being normal"
             self.thresholds += [
                 Threshold(kind, refined.at, i, b.winding, refined.form) for i, b in track.members
@@ -177,6 +177,7 @@ class Findings:
         corners = set()
         for track in self.tracks:
             exact = [(at, form.sides) for at, form in track.refined.values() if form]
+            exact += [piece.contact for piece in track.pieces if piece.contact]
             for places in (branch.places for member, branch in track.members if member == position):
                 for at, known in exact:
                     sides = [0 if i is None else int(factor) * known[i] for i, factor in places]
@@ -212,7 +213,10 @@ class Findings:
             for position in {position for position, _ in members[index]}:
                 self._note(position, read_span(span), verdict)
         folds = sorted(map(tuple, outcome.findings.get("folds", [])))
-        jobs = [FoldJob(*searches[index][:2], z, read_span(u), read_span(w)) for index, z, u, w in folds]
+        jobs = [
+            FoldJob(searches[index].block, searches[index].family, z, read_span(u), read_span(w))
+            for index, z, u, w in folds
+        ]
         for (index, z, *_), refined in zip(folds, self._refined(jobs, [job.w for job in jobs]), strict=True):
             self.thresholds += [
                 Threshold("fold", refined.at, i, (o.side * z,), refined.form) for i, o in members[index]

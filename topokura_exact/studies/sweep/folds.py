@@ -1,6 +1,7 @@
 """Finding every fold of a family of obtuse states, by halving boxes in the (u, w) plane.
 
-The number of stable states of the family changes only at a fold or at u = 0, where a normal state has a threshold.
+The number of stable states of the family changes only at a fold or at u = 0, where a normal state has a
+threshold.
 """
 
 from __future__ import annotations
@@ -55,7 +56,7 @@ class FoldSearch(NamedTuple):
 
 
 def fold_step(problem: Sequence[FoldSearch], task: Task, seconds: float) -> Outcome:
-    """Work on the open boxes of one family. It finds "folds" (position, z, u, w) and "doubts" (position, w, why)."""
+    """Search one family's boxes for "folds" (position, z, u, w) and "doubts" (position, w, why)."""
     position, texts = task.data
     search, deadline = problem[position], time.monotonic() + seconds
     ranges, pending = search.block.ranges, deque((read_span(u), read_span(w)) for u, w in texts)
@@ -143,7 +144,7 @@ class _Box:
         return False
 
     def _smooth_folds(self, winding: int) -> list[Any] | None:
-        """The mean value theorem and Krawczyk's operator, on the box and on a fold that is found in or near it."""
+        """The mean value theorem and an interval Newton step exclude a fold; Krawczyk's test proves one."""
         equations = FoldEquations(self.family, winding, self.search.block.ranges.length)
         centre = [arb(0), self.u.mid(), self.w.mid()]
         steps = column([arb(0), arb(0, self.u.rad()), arb(0, self.w.rad())])

@@ -134,7 +134,7 @@ def _holds(tube: Point, image: Point, held: int) -> bool:
 
 
 def solve(system: Equations, start: Point, held: int) -> Solution | None:
-    """The proved solution that Newton's method finds from a start; the held coordinate may be a small ball."""
+    """The proved solution that Newton's method finds; the held coordinate may be a small ball."""
     if (centre := newton(system, start, held)) is None or (inverse := _inverse(system, centre, held)) is None:
         return None
     size = len(centre) - 1
@@ -154,7 +154,7 @@ def solve(system: Equations, start: Point, held: int) -> Solution | None:
 
 
 def follow(system: Equations, centre: Point, held: int, reach: arb) -> Arc | None:
-    """The arc through an approximate solution, as the held coordinate moves by up to `reach`, a ball around 0."""
+    """The arc through an approximate solution, as the held coordinate takes the steps in `reach`."""
     if (inverse := _inverse(system, centre, held)) is None:
         return None
     size = len(centre) - 1

@@ -12,10 +12,11 @@ from flint import arb, ctx, fmpq, fmpq_mat, fmpq_poly, fmpz_poly
 from topokura_exact.exact.balls import ball, precision, real_roots
 from topokura_exact.exact.recognise import integer_relation
 
-MAX_SEPARATION_BITS = 200_000
+MAX_SEPARATION_BITS = 120_000
+_GUARD_BITS = 256
 
 
-def evaluate(polynomial: fmpz_poly | fmpq_poly, at: arb) -> arb:
+def _evaluate(polynomial: fmpq_poly, at: arb) -> arb:
     total = arb(0)
     for coefficient in reversed(polynomial.coeffs()):
         total = total * at + arb(coefficient)
@@ -33,11 +34,18 @@ class NumberField:
     """The field of the real root α number `index` of an irreducible polynomial."""
 
     def __init__(self, polynomial: fmpz_poly, index: int) -> None:
-        self._coefficients, self._index = tuple(map(int, polynomial.coeffs())), index
         self.modulus, self.degree = fmpq_poly(polynomial), polynomial.degree()
+        self._root, self._bits = real_roots(tuple(map(int, polynomial.coeffs())), ctx.prec)[index], ctx.prec
 
     def ball(self, element: fmpq_poly) -> arb:
-        return evaluate(element, real_roots(self._coefficients, ctx.prec)[self._index])
+        wanted = ctx.prec
+        while self._bits < wanted:
+            # An interval Newton step keeps the root, and is far quicker than isolating all the roots anew.
+            self._bits = min(wanted, self._bits * 3 // 2)
+            with precision(self._bits + _GUARD_BITS):
+                centre, slope = self._root.mid(), _evaluate(self.modulus.derivative(), self._root)
+                self._root = centre - _evaluate(self.modulus, centre) / slope
+        return _evaluate(element, self._root)
 
     def guess(self, value: arb, bits: int) -> fmpq_poly | None:
         """The element that a value, known to about 2^-bits, seems to be."""
@@ -84,8 +92,9 @@ class NumberField:
     def arcsines_add_up(self, terms: Sequence[tuple[int, fmpq_poly]], half_turns: int) -> bool:
         """Whether Σ weight·arcsin(sine) is proved to be that multiple of π, for sines inside (−1, 1).
 
-        With ε the difference, exp(iε) − 1 is algebraic. Its degree is at most 2^(terms + 1) times the field's, and
-        each exp(i arcsin s) has a height of at most h(s) + log 3. By Liouville's inequality a tiny ε is 0.
+        With ε the difference, exp(iε) − 1 is algebraic. Its degree is at most 2^(terms + 1) times the
+        field's, and each exp(i arcsin s) has a height of at most h(s) + log 3. By Liouville's inequality a
+        tiny ε is 0.
         """
         heights = sum(abs(weight) * (self._height_bits(sine) + 2 * self.degree) for weight, sine in terms)
         separation = 2 ** (len(terms) + 1) * (heights + self.degree)

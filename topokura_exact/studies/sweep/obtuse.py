@@ -1,8 +1,8 @@
 """The states of a one-cycle block in which one chosen cell has an obtuse angle.
 
-A stable state that is not normal has exactly one cosine that is not positive. Orient the cycle so that all its
-entries cᵢ are positive and that cell's angle is π/2 + u. The other sines are then ψᵢ = aᵢ(w) + bᵢ(w) cos u, and
-the states are the zeros of F = c₀(π/2 + u) + Σ cᵢ arcsin ψᵢ − 2πz. Those with ∂F/∂u > 0 are stable.
+A stable state that is not normal has exactly one cosine that is not positive. Orient the cycle so that all
+its entries cᵢ are positive and that cell's angle is π/2 + u. The other sines are then ψᵢ = aᵢ(w) + bᵢ(w) cos
+u, and the states are the zeros of F = c₀(π/2 + u) + Σ cᵢ arcsin ψᵢ − 2πz. Those with ∂F/∂u > 0 are stable.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from topokura_exact.studies.sweep.varying import VaryingBlock
 
 @dataclass(frozen=True)
 class ObtuseFamily:
-    """The entry c₀, and (cᵢ, aᵢ, bᵢ) for the other cells in a fixed order, so that equal families compare equal."""
+    """The entry c₀, and (cᵢ, aᵢ, bᵢ) for the other cells, sorted so that equal families compare equal."""
 
     entry: int
     others: tuple[tuple[int, Any, Any], ...]
@@ -46,7 +46,7 @@ class Corner(NamedTuple):
 
 
 def obtuse_families(block: VaryingBlock) -> Iterator[Obtuse]:
-    """Each cell with each sign. One of several equal cells in series is never the obtuse cell of a stable state."""
+    """Each cell with each sign. One of several equal cells in series is never obtuse in a stable state."""
     entries = [entry for _, entry in block.cycles.columns[0]]
     for cell in (cell for cell, size in enumerate(block.sizes) if size == 1):
         for side in (1, -1):
@@ -126,8 +126,8 @@ class FoldEquations:
             twist += weight * sine.gain_drift + steepening * sine.drift
         sin_u, cos_u = point[1].sin_cos()
         rows = [
-            [0, self.family.entry - sin_u * pull, drift],
-            [0, sin_u * sin_u * bend - cos_u * pull, -sin_u * twist],
+            [arb(0), self.family.entry - sin_u * pull, drift],
+            [arb(0), sin_u * sin_u * bend - cos_u * pull, -sin_u * twist],
         ]
         return arb_mat(rows) if left is None else left * arb_mat(rows)
 
@@ -135,9 +135,10 @@ class FoldEquations:
 def corner_is_clear(family: ObtuseFamily, sides: Sequence[int], u_max: arb, cells: Sequence[Sine]) -> bool:
     """Whether a box [0, u_max] × W that holds a corner has no other zero of F with ∂F/∂u ≥ 0.
 
-    `cells` enclose the sines on the box. With vᵢ for the distance of a corner cell's angle from its ±π/2,
-    F = c₀u ∓ Σ cᵢvᵢ + R, where the rest R of the other cells is of second order in u and v. Where the corner cells
-    are at −π/2, F is positive. Where they are at π/2, stability makes each vᵢ so large that F is negative.
+    `cells` enclose the sines on the box. With vᵢ for the distance of a corner cell's angle from its ±π/2, F =
+    c₀u ∓ Σ cᵢvᵢ + R, where the rest R of the other cells is of second order in u and v. Where the corner
+    cells are at −π/2, F is positive. Where they are at π/2, stability makes each vᵢ so large that F is
+    negative.
     """
     corner = [cell for cell, side in zip(cells, sides, strict=True) if side]
     rest = [cell for cell, side in zip(cells, sides, strict=True) if not side]
@@ -157,7 +158,7 @@ def corner_is_clear(family: ObtuseFamily, sides: Sequence[int], u_max: arb, cell
         return False
     if side < 0:
         return bool(family.entry > with_u)
-    margins = [corner[0].entry - with_v, *(cell.entry for cell in corner[1:])]
+    margins = [corner[0].entry - with_v, *(arb(cell.entry) for cell in corner[1:])]
     least = sum(
         (margin * cell.entry * cell.gain for margin, cell in zip(margins, corner, strict=True)), arb(0)
     )

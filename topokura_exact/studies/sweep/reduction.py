@@ -1,8 +1,8 @@
 """Using the symmetry of a winding's solution: equal angles become one unknown, and constant ones none.
 
-Digits only suggest which angles these are. The suggestion is kept if exact elimination leaves as many equations as
-unknowns; a solution of those then solves all the equations. Windings with the same reduced equations have the same
-thresholds, which proves those equal.
+Digits only suggest which angles these are. The suggestion is kept if exact elimination leaves as many
+equations as unknowns; a solution of those then solves all the equations. Windings with the same reduced
+equations have the same thresholds, which proves those equal.
 """
 
 from __future__ import annotations
@@ -27,9 +27,9 @@ _SAMPLES = Fraction(3181, 8209), Fraction(5503, 8209)
 
 
 class Place(NamedTuple):
-    """A cell's angle: `factor` times the unknown `index`, or `factor` times π if that is None."""
+    """A cell's angle: `factor` times the angle `unknown`, or `factor` times π if that is None."""
 
-    index: int | None
+    unknown: int | None
     factor: Fraction
 
 
@@ -127,8 +127,10 @@ def _reduced(block: VaryingBlock, winding: Winding, places: tuple[Place, ...]) -
 
 
 def _cell_flow(coupling: Any, place: Place, size: int) -> dict[tuple[Any, int], Fraction]:
-    if place.index is not None:
-        return {(term, place.index): place.factor * weight for term, weight in linear_parts(coupling).items()}
+    if place.unknown is not None:
+        return {
+            (term, place.unknown): place.factor * weight for term, weight in linear_parts(coupling).items()
+        }
     flow = sympy.expand_mul(coupling * sympy.sin(to_sympy(place.factor) * sympy.pi))
     return {(term, size): weight for term, weight in linear_parts(flow).items()}
 

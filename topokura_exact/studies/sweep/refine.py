@@ -19,7 +19,6 @@ from topokura_exact.studies.sweep.obtuse import FoldEquations, ObtuseFamily, sin
 from topokura_exact.studies.sweep.track import Crossing
 from topokura_exact.studies.sweep.varying import VaryingBlock
 
-
 _SPARE_BITS = 400  # For a threshold that is as small as the limits on numbers allow.
 
 
@@ -57,8 +56,8 @@ def refine(item: tuple[CrossingJob | FoldJob, int], control: Control) -> Refined
 def _crossing(job: CrossingJob, effort: tuple[int, int]) -> Refined | None:
     equations, crossing = job.equations, job.crossing
     start = [span_ball(span) for span in crossing.point]
-    start[crossing.index] = crossing.side * arb.pi() / 2
-    solution = solve(Curve(equations, job.block.ranges.length), start, crossing.index)
+    start[crossing.unknown] = crossing.side * arb.pi() / 2
+    solution = solve(Curve(equations, job.block.ranges.length), start, crossing.unknown)
     # The piece holds only one crossing of this angle.
     if (
         solution is None
@@ -71,9 +70,9 @@ def _crossing(job: CrossingJob, effort: tuple[int, int]) -> Refined | None:
         )
         for law in equations.laws
     ]
-    turns = [*equations.turns, (((crossing.index, Fraction(1)),), Fraction(crossing.side, 2))]
+    turns = [*equations.turns, (((crossing.unknown, Fraction(1)),), Fraction(crossing.side, 2))]
     alone = list(solution.alone)
-    alone[crossing.index] += arb(0, 1)  # The last of the turns fixes this angle.
+    alone[crossing.unknown] += arb(0, 1)  # The last of the turns fixes this angle.
     return Refined(at, closed_form(Conditions(turns, laws, solution.point, alone, effort)))
 
 
@@ -90,7 +89,7 @@ def _fold(job: FoldJob, effort: tuple[int, int]) -> Refined | None:
     cells = list(enumerate(family.others, 1))
     weights = ((0, Fraction(-family.entry)), *((i, Fraction(entry)) for i, (entry, _, _) in cells))
     laws = [a + b * sine(0) - sine(i) for i, (_, a, b) in cells]
-    # At a fold each ratio of two cosines lies in the field of the sines, though the cosines themselves may not.
+    # At a fold each ratio of two cosines lies in the field of the sines, though the cosines may not.
     ratios = {i: sympy.sqrt((1 - sine(0) ** 2) / (1 - sine(i) ** 2)) for i, _ in cells}
     laws.append(family.entry - sympy.Add(*(entry * b * ratios[i] for i, (entry, _, b) in cells)))
     conditions = Conditions([(weights, Fraction(2 * job.winding - family.entry))], laws, point, alone, effort)

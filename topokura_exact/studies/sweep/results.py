@@ -40,9 +40,10 @@ class Change:
 
 @dataclass(frozen=True, repr=False)
 class Event:
-    """A threshold, or several that are proved equal, or (if not `resolved`) several that cannot be told apart.
+    """A threshold, several that are proved equal, or (if not `resolved`) some that cannot be told apart.
 
-    `at` is the closed form `exact` where one is proved, and a float otherwise. `enclosure` holds the whole event.
+    `at` is the closed form `exact` where one is proved, and a float otherwise. `enclosure` holds the whole
+    event.
     """
 
     kind: Kind
@@ -64,7 +65,7 @@ class Event:
         if not form and self.minimal_polynomial is not None:
             form = f", a root of {self.minimal_polynomial.as_expr()}"
         elif self.exact is not None and self.exact.is_Rational:
-            return f"<{self.kind} at {self.exact}>"
+            return f"<{self.kind} at {self.exact if len(form) < 16 else float(self)}>"
         return f"<{self.kind} at {decimal_text(self.enclosure, 10)[0]}{form}>"
 
     def _latex(self) -> str:
@@ -136,7 +137,7 @@ class Sweep(Generic[Model]):
         return self._family.model_at(value)
 
     def count_at(self, value: Any) -> int | None:
-        """The proved count at a value; None at an event, at an end of the range, and where it is undecided."""
+        """The proved count at a value; None at an event or an end of the range, and where undecided."""
         w = exact(value)
         if sign(w - self._family.start) == -1 or sign(self._family.end - w) == -1:
             raise InputError(f"{self.parameter} = {w} is outside the range from {self.start} to {self.end}")
@@ -153,9 +154,8 @@ class Sweep(Generic[Model]):
         return f"<{self.which} states for {self.start} < {self.parameter} < {self.end}: {counts}; {status}>"
 
     def _repr_latex_(self) -> str:
-        rows = [
-            rf"{sympy.latex(self.parameter)} & \text{{event}} & \text{{{self.which} states after it}} \\ \hline"
-        ]
+        name = sympy.latex(self.parameter)
+        rows = [rf"{name} & \text{{event}} & \text{{{self.which} states after it}} \\ \hline"]
         places = [(sympy.latex(self.start), ""), *((event._latex(), event.kind) for event in self.events)]
         for (place, kind), count in list(zip(places, self.counts, strict=True))[:_SHOWN_ROWS]:
             rows.append(rf"{place} & \text{{{kind}}} & {'?' if count is None else count} \\")

@@ -39,7 +39,7 @@ Placement = tuple[str, tuple[str, ...]]
 
 
 class Counts(NamedTuple):
-    """The states of the kind asked for, and the normal ones; None where that is not proved, for the `reason` given."""
+    """The states of the kind asked for, and the normal ones; None if not proved, for the `reason` given."""
 
     wanted: int | None
     normal: int | None
@@ -70,7 +70,7 @@ def run_sweep(
 def _split(
     family: Family[Model], only: str | None, which: Which
 ) -> tuple[dict[Block, int], dict[Block, list[Placement]]]:
-    """The blocks that do not depend on the parameter, with how often each occurs, and the others with their places."""
+    """The blocks free of the parameter, with how often each occurs, and the others with their places."""
     fixed: dict[Block, int] = {}
     varying: dict[Block, list[Placement]] = {}
     for sector in family.sectors(only):
@@ -80,9 +80,9 @@ def _split(
                 fixed[same] = fixed.get(same, 0) + 1
             elif which == "stable" and block.cycle_count > 1:
                 raise InputError(
-                    "a sweep of stable states needs one cycle at most in each block that depends on the parameter, "
-                    f"but the block of cell {names[cells[0]]} in the {sector.name} sector has {block.cycle_count}; "
-                    "a sweep of normal states has no such limit"
+                    "a sweep of stable states needs one cycle at most in each block that depends on the "
+                    f"parameter, but the block of cell {names[cells[0]]} in the {sector.name} sector has "
+                    f"{block.cycle_count}; a sweep of normal states has no such limit"
                 )
             else:
                 varying.setdefault(block, []).append((sector.name, tuple(names[cell] for cell in cells)))
@@ -146,7 +146,7 @@ class _Table(Generic[Model]):
         ]
 
     def _block_counts(self, position: int) -> list[Counts]:
-        """A block's count is constant from each of its own clusters to the next, so one value of it decides."""
+        """A block's count is constant between two of its own clusters, so one value there decides."""
         counts: list[Counts] = []
         for gap in range(len(self.samples)):
             if gap == len(self.clusters) or position in self.clusters[gap].blocks:

@@ -29,9 +29,9 @@ TOO_MANY_PIECES = f"the proof needs more than {MAX_OPEN_PIECES} pieces at once"
 
 
 class Crossing(NamedTuple):
-    """The only place in its piece where unknown `index` is `side`·π/2. It is `leaving` the normal range, or entering."""
+    """The only place in its piece where angle `unknown` is `side`·π/2, `leaving` (−π/2, π/2) or entering."""
 
-    index: int
+    unknown: int
     side: int
     leaving: bool
     point: tuple[Span, ...]
@@ -41,22 +41,24 @@ class Piece(NamedTuple):
     """A span, and the verdict that holds there wherever no crossing puts an angle past ±π/2.
 
     The verdict is PRESENT, ABSENT, UNRESOLVED (a span too short to halve), or the reason why there is none.
-    At `touch` alone, a state that is present on both sides has a right angle.
+    `contact` is a value where the verdict rests on an exact state, with a mark on each unknown of ±π/2.
     """
 
     span: Span
     verdict: str
     crossings: tuple[Crossing, ...] = ()
-    touch: Span | None = None
+    contact: tuple[Span, tuple[int, ...]] | None = None
 
     def to_plain(self) -> list[Any]:
         crossings = [[*crossing[:3], list(map(span_text, crossing.point))] for crossing in self.crossings]
-        return [span_text(self.span), self.verdict, crossings, self.touch and span_text(self.touch)]
+        contact = self.contact and [span_text(self.contact[0]), self.contact[1]]
+        return [span_text(self.span), self.verdict, crossings, contact]
 
     @classmethod
     def from_plain(cls, data: Sequence[Any]) -> Piece:
         crossings = (Crossing(i, side, out, tuple(map(read_span, point))) for i, side, out, point in data[2])
-        return cls(read_span(data[0]), data[1], tuple(crossings), data[3] and read_span(data[3]))
+        contact = data[3] and (read_span(data[3][0]), tuple(data[3][1]))
+        return cls(read_span(data[0]), data[1], tuple(crossings), contact)
 
 
 def track_step(problem: Sequence[tuple[VaryingBlock, Branch]], task: Task, seconds: float) -> Outcome:
@@ -116,7 +118,7 @@ class _Tracker:
                 if (arc := self._arc(first, last, held)) and (piece := self._read(arc, span, first, last)):
                     return piece
             contact = self._contact(span)
-            return Piece(span, ABSENT) if contact and contact.is_torn_apart(span) else None
+            return _at_contact(span, ABSENT, contact) if contact and contact.is_torn_apart(span) else None
 
     def _contact(self, span: Span) -> Contact | None:
         ranges = self.block.ranges
@@ -144,7 +146,7 @@ class _Tracker:
         return [self.size, max(close, key=moves.__getitem__)] if close else [self.size]
 
     def _arc(self, first: Point, last: Point, held: int) -> Arc | None:
-        """An arc through both solutions. As each parameter has one solution, it holds all those in between."""
+        """An arc through both solutions. Each parameter has one solution, so it holds all those between."""
         centre = newton(self.curve, [((x + y) / 2).mid() for x, y in zip(first, last, strict=True)], held)
         reach = arb(0, (abs(last[held] - first[held]) * 0.5001).upper())
         arc = follow(self.curve, centre, held, reach) if centre else None
@@ -164,12 +166,10 @@ class _Tracker:
                     return None
                 crossings.append(crossing)
         if flat and arc.held == self.size and (contact := self._contact(span)):
-            at_contact = all(contact.sides[crossing.index] == crossing.side for crossing in crossings)
+            at_contact = all(contact.sides[crossing.unknown] == crossing.side for crossing in crossings)
             if at_contact and (bends := contact.bends(self.curve, arc, flat)):
-                if 1 in bends:
-                    return Piece(span, ABSENT)
-                if not crossings:
-                    return Piece(span, PRESENT, touch=(contact.at, contact.at))
+                if 1 in bends or not crossings:
+                    return _at_contact(span, ABSENT if 1 in bends else PRESENT, contact)
                 flat = []
         return _with_crossings(span, crossings, not flat)
 
@@ -188,6 +188,10 @@ class _Tracker:
         return (
             Crossing(i, side, leaving, point) if span[0] < point[-1][0] and point[-1][1] < span[1] else None
         )
+
+
+def _at_contact(span: Span, verdict: str, contact: Contact) -> Piece:
+    return Piece(span, verdict, (), ((contact.at, contact.at), tuple(contact.sides)))
 
 
 def _with_crossings(span: Span, crossings: list[Crossing], all_known: bool) -> Piece | None:

@@ -64,18 +64,18 @@ class Ranges:
 
     def is_tiny(self, span: Span) -> bool:
         size = min(self.length, max(abs(span[0]), self.length / 10**6))
-        return (span[1] - span[0]) * 10 ** (self.digits + 3) < size
+        return (span[1] - span[0]) * Fraction(10) ** (self.digits + 3) < size
 
     def extra_bits(self, span: Span) -> int:
-        """The precision that a short span needs beyond a long one, in steps of 32 bits."""
-        return 32 * (log2(max(self.length, abs(span[0])) / (span[1] - span[0])) // 16)
+        """The precision that a short span needs beyond a long one, three bits for each halving."""
+        return 48 * (log2(max(self.length, abs(span[0])) / (span[1] - span[0])) // 16)
 
 
 class VaryingBlock:
     """The problem K(w) sin x ∈ f(w) + span C, Cᵀx = 2πz, with equal cells in series merged.
 
-    Cells that have the same row of C, coupling and flow, up to one sign, have equal sines. A group of n of them
-    acts as one cell with n times the row, the coupling and the flow. `sizes` holds each n, and `members`
+    Cells that have the same row of C, coupling and flow, up to one sign, have equal sines. A group of n of
+    them acts as one cell with n times the row, the coupling and the flow. `sizes` holds each n, and `members`
     one cell of each group with its sign.
     """
 

@@ -1,7 +1,7 @@
 """The windings that may have a normal state somewhere in the range.
 
-The entries are fixed one at a time. A linear program on the convex hull of the sine's graph proposes weights, and
-ball arithmetic turns them into a bound on the next entry that holds for a whole span of the parameter.
+The entries are fixed one at a time. A linear program on the convex hull of the sine's graph proposes weights,
+and ball arithmetic turns them into a bound on the next entry that holds for a whole span of the parameter.
 """
 
 from __future__ import annotations
@@ -103,7 +103,7 @@ def _support(a: arb, b: arb) -> arb:
 
 
 class _Relaxation:
-    """The unknowns are the angles x, the flows over their largest couplings, ζ, the terms of f, and slacks."""
+    """The unknowns are the angles x, the flows over their largest couplings, ζ and the terms of f."""
 
     def __init__(self, block: VaryingBlock, span: Span) -> None:
         w, self.block = span_ball(span), block
@@ -188,7 +188,7 @@ class _Relaxation:
 
 
 def _winds_too_far(block: VaryingBlock, winding: Winding) -> bool:
-    """Whether some combination of the cycles is proved to need an angle of at least π/2, whatever the data are."""
+    """Whether some combination of the cycles is proved to need an angle of at least π/2."""
     from scipy.optimize import linprog
 
     cycles, turns = block.cycles.to_numpy(float).T, np.array(winding, float)
@@ -201,5 +201,5 @@ def _winds_too_far(block: VaryingBlock, winding: Winding) -> bool:
     if result.status != 0 or not (size := np.abs(result.eqlin.marginals).max()):
         return False
     weights = [Fraction(weight / size).limit_denominator(1000) for weight in result.eqlin.marginals]
-    total = sum(weight * z for weight, z in zip(weights, winding, strict=True))
-    return bool(4 * abs(total) >= sum(map(abs, block.cycles.apply(weights))) > 0)
+    total = sum((weight * z for weight, z in zip(weights, winding, strict=True)), Fraction(0))
+    return bool(4 * abs(total) >= sum(abs(entry) for entry in block.cycles.apply(weights)) > 0)

@@ -1,0 +1,72 @@
+import csv
+import json
+from pathlib import Path
+
+import pytest
+import sympy
+
+from topokura_exact.cli.main import run
+
+HEXAGON = "ring:6 --omega 0,0,0,0,w,-w --param w=0:1.5 --which stable"
+SAMPLE = Path(__file__).parents[1] / "data" / "sweep_v1.json"
+
+
+def output(capsys, line, status=0):
+    assert run(["sweep", *line.split()]) == status
+    return capsys.readouterr()
+
+
+def test_text(capsys):
+    text = output(capsys, HEXAGON).out
+    assert "4 events. Complete" in text
+    assert "≈ 1.30901699437495: stops being normal" in text
+    assert "a root of 3125*w**4 - 5625*w**2 + 216" in text
+    assert "2 stable states (1 normal)" in text
+
+
+def test_json_keeps_its_format(capsys):
+    assert json.loads(output(capsys, f"{HEXAGON} --format json").out) == json.loads(SAMPLE.read_text())
+
+
+def test_json_numbers_enclose_their_closed_forms(capsys):
+    events = json.loads(output(capsys, f"{HEXAGON} --format json --digits 1000").out)["events"]
+    assert len(events) == 4
+    for at in (event["at"] for event in events):
+        error = abs(sympy.sympify(at["exact"]).evalf(1100) - sympy.Rational(at["value"]))
+        assert error <= sympy.Rational(at["radius"]) <= sympy.Rational(1, 10**999)
+
+
+def test_csv_from_a_file_of_couplings_on_two_processes(capsys, tmp_path):
+    (tmp_path / "k.csv").write_text("coupling\ng\n1\n1\n1\n1\n1\n")
+    line = f"ring:6 --coupling-lower {tmp_path / 'k.csv'} --param g=1/2:sqrt(2) --which stable --format csv"
+    output(capsys, f"{line} --jobs 2 --output {tmp_path / 'out.csv'}")
+    rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+    assert [(row["count"], row["normal_count"], row["event"]) for row in rows] == [
+        ("1", "1", "fold"),
+        ("3", "1", "starts being normal"),
+        ("3", "3", ""),
+    ]
+    assert (rows[0]["end_exact"], rows[-1]["end_exact"]) == ("4/5", "sqrt(2)")
+
+
+def test_an_incomplete_result_is_printed_with_status_3(capsys):
+    document = json.loads(output(capsys, f"{HEXAGON} --time-limit 0 --format json", 3).out)
+    assert (document["complete"], document["intervals"][0]["count"]) == (False, None)
+    assert "Undecided from 0 to 1.5: the time limit" in output(capsys, f"{HEXAGON} --time-limit 0", 3).out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("--param w=0:1:0.1", "NAME=START:END"),
+        ("--param 0:1", "NAME=START:END"),
+        ("--param w=0:1 --param v=0:1", "one parameter"),
+        ("--param w=2:1", "smaller number"),
+        ("--param w=0:x", "unknown name 'x'"),
+        ("--param v=0:1", "unknown name 'w'"),
+        ("--param 2w=0:1", "short name"),
+        ("--param w=0:1 --coupling-lower w", "must be positive"),
+    ],
+)
+def test_refusals(capsys, line, message):
+    assert message in output(capsys, f"ring:3 --omega w,0,0 {line}", 2).err
