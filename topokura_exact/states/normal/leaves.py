@@ -10,7 +10,8 @@ import numpy as np
 from topokura_exact.states.normal.fixed_point import FixedPointBlock, Judgement
 from topokura_exact.states.normal.floats import Array, FloatBlock, extended_sine
 
-_MOMENTUM = 0.2
+# Arrays of this size stay in the processor's cache.
+_CACHED_ENTRIES = 24_000
 _RIGHT_ANGLE = np.pi / 2
 
 
@@ -56,25 +57,23 @@ class LeafJudge:
         self.floats, self.integers = floats, integers
         precise = _Descent(floats, np.float64)
         quick = _Descent(floats, np.float32) if floats.dense and floats.spread < 100 else precise
-        self.rounds = [(quick, 7, _MOMENTUM), (quick, 8, 0.3), (precise, 24, 0.4), (precise, 120, 0.7)]
+        self.rounds = [(quick, 7, 0.2), (quick, 8, 0.3), (precise, 24, 0.4), (precise, 120, 0.7)]
 
     def settle(self, windings: Array) -> Iterator[tuple[Array, Judgement]]:
         """Yield positions among the columns of `windings`, with their judgements. Others stay open."""
-        open_positions = np.arange(windings.shape[1])
-        angles = self.floats.linear_angles(windings)
+        positions, angles = np.arange(windings.shape[1]), self.floats.linear_angles(windings)
+        width = max(4, _CACHED_ENTRIES // len(angles))
         for descent, steps, momentum in self.rounds:
-            if descent is not self.rounds[0][0]:  # Single precision has let the windings drift.
-                defect = 2 * np.pi * windings[:, open_positions] - self.floats.cycles.T @ angles
-                angles = angles + descent.spread @ descent.solve(defect)
-            angles, zeta, residual = descent.run(angles.astype(descent.dtype), steps, momentum)
-            tried = np.flatnonzero(descent.promising(angles, residual))
-            judgement = self.integers.judge(
-                windings[:, open_positions[tried]], angles.take(tried, 1), zeta.take(tried, 1)
-            )
-            yield open_positions[tried], judgement
-            still_open = np.delete(
-                np.arange(len(open_positions)), tried[judgement.exists | judgement.excluded]
-            )
-            if not len(still_open):
-                return
-            open_positions, angles = open_positions[still_open], angles.take(still_open, 1)
+            is_open = np.ones(len(positions), bool)
+            for start in range(0, len(positions), width):
+                part = slice(start, start + width)
+                own, x = windings.take(positions[part], 1), angles[:, part]
+                if descent is not self.rounds[0][0]:  # Single precision has let the windings drift.
+                    x = x + descent.spread @ descent.solve(2 * np.pi * own - self.floats.cycles.T @ x)
+                x, zeta, residual = descent.run(x.astype(descent.dtype), steps, momentum)
+                tried = np.flatnonzero(descent.promising(x, residual))
+                judgement = self.integers.judge(own.take(tried, 1), x.take(tried, 1), zeta.take(tried, 1))
+                yield positions[start + tried], judgement
+                is_open[start + tried] = ~(judgement.exists | judgement.excluded)
+                angles[:, part] = x
+            positions, angles = positions[is_open], angles.compress(is_open, 1)
