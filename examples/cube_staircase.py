@@ -23,5 +23,6 @@ for ax, w in zip(bottom.subplots(1, 4, sharex=True, sharey=True), (0.2, 0.8, 1.5
     staircase.plot(w, sweep.count_at(w), "o", color="black", zorder=4)
     tk.plot.zeta_plane(sweep.model_at(w).all_states(), ax=ax, legend=w == 2.2)
     ax.set_title(rf"$\omega_0 = {w}$", loc="left")
+    ax.set_ylim(-1.2, 1.1)
     ax.label_outer()
 tk.plot.save_figure(figure, folder / "cube_staircase.png")

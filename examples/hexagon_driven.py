@@ -13,9 +13,11 @@ folder.mkdir(parents=True, exist_ok=True)
 sweep = tk.sweep(tk.catalog.ring(6), between=(1.29, 1.335), omega=[0, 0, 0, 0, "w", "-w"], which="stable")
 print(sweep, *sweep.events, sep="\n")
 
-figure, (curves, branches) = plt.subplots(1, 2, figsize=(11.5, 4.8), width_ratios=(4, 3), layout="constrained")
+figure, (curves, branches) = plt.subplots(
+    1, 2, figsize=(11.5, 4.8), width_ratios=(4, 3), layout="constrained"
+)
 inset = curves.inset_axes((0.66, 0.12, 0.33, 0.3))
-for w, colour in {0.2: "#56B4E9", 0.7: "#009E73", 1.32: "#D55E00", 1.7: "#CC79A7"}.items():
+for w, colour in {0.1: "#56B4E9", 0.7: "#009E73", 1.32: "#D55E00", 1.7: "#CC79A7"}.items():
     model = sweep.model_at(w)
     for ax in (curves, inset) if w == 1.32 else (curves,):
         tk.plot.kirchhoff_curve(model.partition("lower"), ax=ax, color=colour, label=rf"$\omega_0 = {w}$")
@@ -24,8 +26,8 @@ for w, colour in {0.2: "#56B4E9", 0.7: "#009E73", 1.32: "#D55E00", 1.7: "#CC79A7
 inset.set(xlim=(-0.165, -0.09), ylim=(-0.02, 0.012), xlabel="", ylabel="", xticks=[-0.15, -0.1])
 inset.spines[:].set_visible(True)
 inset.tick_params(labelsize="small")
-curves.indicate_inset_zoom(inset, edgecolor="black")
-curves.legend(frameon=False, loc="upper left")
+curves.indicate_inset_zoom(inset, edgecolor="0.6")
+curves.legend(frameon=False, loc="upper left", borderaxespad=2)
 curves.set_title(r"solid: $S^\circ = \emptyset$, dashed: $S^\circ = \{6\}$", fontsize="medium")
 
 tk.plot.bifurcation_diagram(sweep, "lower", winding=0, ax=branches).set_xlabel(r"$\omega_0$")

@@ -16,7 +16,7 @@ print(complex, tk.homology(complex), sep="\n")
 
 # Phases on the vertices. The gate runs fast and the forge slow, by an amount w.
 omega = dict.fromkeys(complex.cells(0), 0) | {"gate": "w", "forge": "-w"}
-sweep = tk.sweep(complex, dim=0, between=(0, 2), omega=omega)
+sweep = tk.sweep(complex, dim=0, between=("1/20", 2), omega=omega)
 states = sweep.model_at("1/10").normal_states()
 print(sweep, states, *states, sep="\n")
 tk.save_states(states, folder / "own_complex.json")

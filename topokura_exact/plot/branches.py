@@ -20,6 +20,7 @@ from topokura_exact.plot.style import (
     NOT_COMPLETE,
     RED,
     axes,
+    axis_text,
     expect,
     legend_above,
     note,
@@ -45,6 +46,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "stable, not normal": {"color": RED, "linewidth": 1.8, "zorder": 4},
     "unstable": {"color": GREY, "linewidth": 1.3, "linestyle": "--", "zorder": 2},
 }
+_EMPTY: dict[str, Any] = {"color": "0.93", "linewidth": 8, "solid_capstyle": "butt"}
 
 
 class _Label(NamedTuple):
@@ -58,6 +60,10 @@ class _Label(NamedTuple):
     among: int = 1
 
 
+# The angles of each state at one value of the parameter, and then ζ if there is one cycle.
+_Sample = dict[_Label, list[float]]
+
+
 def bifurcation_diagram(
     sweep: Sweep[Any],
     sector: SectorName | None = None,
@@ -65,29 +71,40 @@ def bifurcation_diagram(
     ax: Axes | None = None,
     partitions: Iterable[Iterable[Any]] | None = None,
     winding: int | Sequence[int] | None = None,
+    cell: Any = None,
     time_limit: float | None = None,
 ) -> Axes:
-    """The branches of one sector along a sweep: ζ if it has one cycle, and otherwise the mean cosine.
+    """The branches of one sector along a sweep: ζ if it has one cycle, or else the angle on a `cell`.
 
     It draws the normal states, and for a sweep of stable states every state of each partition that holds a
     stable one. `partitions` lists the sets S° to draw instead. `winding` keeps one `paper_winding`.
+    The default cell is the one that parts the branches best.
     """
     from topokura_exact.studies.sweep.results import Sweep
 
     expect(sweep, Sweep)
     name = sector or varying_sectors(sweep)[0]
     branches = _Branches(sweep, name, partitions, winding, Control(time_limit))
-    lines = list(branches.lines())
+    column = (
+        None if cell is None else sweep.complex.locate(sweep.dim + (1 if name == "upper" else -1), cell)[0]
+    )
+    samples = sorted(branches.samples().items())
+    if cell is None and branches.cycles == 1:
+        column, label = -1, rf"$\zeta^{{{MARKS[name]}}}$"
+    else:
+        column = _clearest_cell([states for _, states in samples]) if column is None else column
+        label = f"θ{'⁺' if name == 'upper' else '⁻'} on {axis_text(branches.names[column])}"
+    lines = list(_lines(samples, column))
     ax = axes(ax)
     for kind, points in lines:
         ax.plot(*np.transpose(points), gid=kind, solid_capstyle="round", **_STYLES[kind])
-    if kinds := {kind for kind, _ in lines}:
-        legend_above(ax, ((kind, style) for kind, style in _STYLES.items() if kind in kinds))
+    entries = [(kind, style) for kind, style in _STYLES.items() if kind in dict(lines)]
     for (start, end), count in zip(pairwise(sweep_ends(sweep)), sweep.counts, strict=True):
         if count == 0:
-            ax.axvspan(start, end, color="0.95", linewidth=0, zorder=0, gid="no state")
-    quantity = r"$\zeta^{%s}$" if branches.cycles == 1 else r"mean of $\cos\theta^{%s}$"
-    ax.set_ylabel(quantity % MARKS[name])
+            ax.axvspan(start, end, color=_EMPTY["color"], linewidth=0, zorder=0, gid="no state")
+    if entries := entries + [("count 0", _EMPTY)] * (0 in sweep.counts):
+        legend_above(ax, entries)
+    ax.set_ylabel(label)
     mark_sweep(ax, sweep, values=False)
     for text in branches.notes:
         note(ax, text)
@@ -115,7 +132,7 @@ class _Branches:
         (sector,) = model.sectors(name)
         if not sector.size:
             raise InputError(f"the {name} sector of this model has no cells")
-        self.cycles = sector.cycles.shape[1]
+        self.cycles, self.names = sector.cycles.shape[1], model.cell_names(sector)
         self.winding = None if winding is None else tuple(np.ravel(winding).tolist())
         if self.winding is not None and len(self.winding) != self.cycles:
             raise InputError(f"winding has {len(self.winding)} components, but the sector has {self.cycles}")
@@ -142,8 +159,8 @@ class _Branches:
             self.notes["continua are not drawn"] = None
         return states
 
-    def _heights(self, value: Fraction) -> dict[_Label, float]:
-        model, groups = self.sweep.model_at(value), dict[_Label, list[float]]()
+    def _sample(self, value: Fraction) -> _Sample:
+        model, groups = self.sweep.model_at(value), dict[_Label, list[list[float]]]()
         if self.partitions is None:
             results = [solve(model, Request(self.sweep.which), self.control, self.name)]  # type: ignore[arg-type]
         else:
@@ -152,13 +169,16 @@ class _Branches:
         for state in (state for found in results for state in self._checked(found.sectors[self.name])):
             if (state.stable or state.index) and self.winding in (None, state.paper_winding):
                 kind = "normal" if state.normal else "stable, not normal" if state.stable else "unstable"
-                height = state.zeta.numpy()[0] if self.cycles == 1 else np.cos(state.angles.numpy()).mean()
+                angles = state.angles.numpy()
+                angles += 2 * np.pi * (np.array(state.second_branch) & (angles < 0))  # No jump at π.
                 label = _Label(kind, state.second_branch, state.paper_winding, state.index)
-                groups.setdefault(label, []).append(height)
+                groups.setdefault(label, []).append(
+                    [*angles, *(state.zeta.numpy() if self.cycles == 1 else ())]
+                )
         return {
-            label._replace(rank=rank, among=len(heights)): height
-            for label, heights in groups.items()
-            for rank, height in enumerate(sorted(heights))
+            label._replace(rank=rank, among=len(points)): point
+            for label, points in groups.items()
+            for rank, point in enumerate(sorted(points, key=lambda point: np.round(point[::-1], 12).tolist()))
         }
 
     def _grid(self) -> list[Fraction]:
@@ -178,15 +198,15 @@ class _Branches:
                 )
         return [value for _, value in sorted(values)]
 
-    def _samples(self) -> dict[Fraction, dict[_Label, float]]:
-        samples: dict[Fraction, dict[_Label, float]] = {}
+    def samples(self) -> dict[Fraction, _Sample]:
+        samples: dict[Fraction, _Sample] = {}
         wanted, events = self._grid(), list(map(float, self.sweep.events))
         for _ in range(_HALVINGS):
             for value in wanted:
                 if self.control.expired:
                     self.notes[f"{NOT_COMPLETE}: the branches ran out of time"] = None
                     return samples
-                samples[value] = self._heights(value)
+                samples[value] = self._sample(value)
             # Unstable branches also end where the sweep has no event.
             wanted = [
                 (a + b) / 2
@@ -195,10 +215,21 @@ class _Branches:
             ]
         return samples
 
-    def lines(self) -> Iterator[tuple[str, list[tuple[float, float]]]]:
-        """The kind and the points of each stretch on which one state is found at every sample."""
-        samples = sorted(self._samples().items())
-        for label in dict.fromkeys(label for _, heights in samples for label in heights):
-            for present, run in groupby(samples, key=lambda sample: label in sample[1]):
-                if present:
-                    yield label.kind, [(float(value), heights[label]) for value, heights in run]
+
+def _lines(
+    samples: list[tuple[Fraction, _Sample]], column: int
+) -> Iterator[tuple[str, list[tuple[float, float]]]]:
+    """The kind and the points of each stretch on which one state is found at every sample."""
+    for label in dict.fromkeys(label for _, states in samples for label in states):
+        for present, run in groupby(samples, key=lambda sample: label in sample[1]):
+            if present:
+                yield label.kind, [(float(value), states[label][column]) for value, states in run]
+
+
+def _clearest_cell(samples: list[_Sample]) -> int:
+    """The cell whose angles spread most evenly over the states of a sample, and most widely over all."""
+    tables = [np.sort(list(states.values()), axis=0) for states in samples if states]
+    if not tables:
+        return 0
+    gaps = np.mean([np.sqrt(np.diff(table, axis=0)).sum(axis=0) for table in tables], axis=0)
+    return int(np.round(gaps + 0.3 * np.ptp(np.vstack(tables), axis=0), 6).argmax())

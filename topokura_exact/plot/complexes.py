@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, get_args
 import numpy as np
 
 from topokura_exact.errors import InputError, LimitError
-from topokura_exact.plot.geometry import Array, skeleton
+from topokura_exact.plot.geometry import Array, clear_view, skeleton
 from topokura_exact.plot.hasse import draw_levels
 from topokura_exact.plot.scene import Scene, draw_in_space
 from topokura_exact.plot.style import MARKS, axes, expect, short
@@ -24,7 +24,6 @@ Quantity = Literal["theta", "angles", "lower", "upper"]
 
 MAX_DRAWN_CELLS = 200_000
 _MOST_NAMES = 20
-_VIEW = (-68.0, 20.0)
 
 
 class Look(TypedDict, total=False):
@@ -105,7 +104,7 @@ def coloured(
         if ax.name == "3d":
             draw_in_space(ax, shape, colours, names)
         else:
-            Scene(shape, colours, look.get("view", _VIEW)).draw(ax, names)
+            Scene(shape, colours, look.get("view") or clear_view(shape)).draw(ax, names)
         ax.set_axis_off()
     if values and look.get("colorbar", True):
         _colour_bar(scale, [ax], label)
@@ -125,7 +124,7 @@ def _wrapped(complex: CellComplex, n: int, given: Any) -> Array:
         raise InputError(f"the angles of dimension {n} must be numbers in cell order") from None
     if values.shape != (count,) or not np.isfinite(values).all():
         raise InputError(f"dimension {n} needs {count} finite angles, one for each cell")
-    return np.pi - (np.pi - values) % (2 * np.pi)
+    return np.asarray(np.pi - (np.pi - values) % (2 * np.pi), dtype=float)
 
 
 def _scale(largest: float, cyclic: bool) -> ScalarMappable:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from topokura_exact.plot.plane import note_verdict
@@ -15,13 +17,12 @@ from topokura_exact.plot.style import (
     ORANGE,
     PALE,
     RED,
-    VERBATIM,
     axes,
+    axis_text,
     expect,
     legend_above,
     marker,
     note,
-    short,
     tidy,
     whole_ticks,
 )
@@ -60,8 +61,14 @@ def count_staircase(sweep: Sweep[Any], *, ax: Axes | None = None) -> Axes:
     for name, counts, style in steps:
         ax.stairs(list(map(height, counts)), ends, baseline=None, gid=name, zorder=3, **style)  # type: ignore[arg-type]
     ax.stairs(list(map(height, sweep.counts)), ends, fill=True, color=BLUE, alpha=0.1, linewidth=0)
-    mark_sweep(ax, sweep, values=True)
     ax.use_sticky_edges = False
+    levels = sorted({0, *filter(None, (*sweep.counts, *normal))})
+    if levels[-1] <= 25:
+        ax.set_yticks(levels)
+    if ax.get_yscale() == "linear":  # The thresholds are written above the steps.
+        top = max(height(levels[-1]), 1)
+        ax.set_ylim(-0.05 * top, 1.25 * top)
+    mark_sweep(ax, sweep, values=True)
     return ax
 
 
@@ -73,26 +80,42 @@ def sweep_ends(sweep: Sweep[Any]) -> list[float]:
 def mark_sweep(ax: Axes, sweep: Sweep[Any], *, values: bool) -> None:
     """The axis of the parameter, with a line at each event, its value if wanted, and the undecided ranges."""
     start, *events, end = sweep_ends(sweep)
-    few, labelled = len(events) <= _MOST_LABELS, -math.inf
+    few = len(events) <= _MOST_LABELS
     digits = 4 + max(0, round(math.log10(max(abs(start), abs(end)) / (end - start)))) if end > start else 17
     for at in events:
         ax.axvline(at, color=GREY if few else PALE, linestyle=":", linewidth=0.9, zorder=1, gid="event")
-    for at, following in zip(events, [*events[1:], math.inf], strict=False) if values and few else ():
-        left = following - at < 0.04 * (end - start) or end - at < 0.04 * (end - start)
-        if at - labelled >= (0.07 if left else 0) * (end - start):
-            labelled = at
-            place = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "va": "top"}
-            look: dict[str, Any] = {"ha": "right" if left else "left", "fontsize": "small", **place}
-            text = f"{at:.{digits}g}".replace("-", "−")
-            ax.annotate(text, (at, 1), (-1 if left else 3, -2), rotation=90, color="0.3", **look)
+    if values and few:
+        _write_thresholds(ax, [start, *events, end], digits)
     for gap in sweep.undecided:
         ax.axvspan(float(gap.start), float(gap.end), fill=False, hatch="//", color=GREY, gid="undecided")
     if not sweep.complete:
         note(ax, f"{NOT_COMPLETE}: hatched ranges are undecided")
-    ax.set_xlabel(short(sweep.parameter.name), style="italic", **VERBATIM)
+    ax.set_xlabel(axis_text(sweep.parameter.name))
+    ax.locator_params(axis="x", nbins=7)
     if start < end:
         ax.set_xlim(start, end)
     tidy(ax)
+
+
+def _write_thresholds(ax: Axes, ends: list[float], digits: int) -> None:
+    """Write each value beside its line, on a side that has room."""
+    room, free_from = 0.04 * (ends[-1] - ends[0]), ends[0]
+    for at, following in pairwise(ends[1:]):
+        right = following - at >= room
+        if right or at - free_from >= room:
+            ax.annotate(
+                f"{at:.{digits}g}".replace("-", "−"),
+                (at, 1),
+                (3 if right else -1, -2),
+                xycoords=ax.get_xaxis_transform(),
+                textcoords="offset points",
+                ha="left" if right else "right",
+                va="top",
+                rotation=90,
+                color="0.3",
+                fontsize="small",
+            )
+        free_from = at + room * right
 
 
 def table_counts(table: Table, *, ax: Axes | None = None) -> Axes:
@@ -154,7 +177,7 @@ def formula_check(check: FormulaCheck, *, ax: Axes | None = None) -> Axes:
     if len(names) > 1:
         step = -(-len(cases) // (2 * _MOST_LABELS))
         ax.set_xticks(places[::step], [", ".join(map(str, v)) for v in values[::step]], rotation=90)
-    ax.set_xlabel(", ".join(map(short, names)), style="italic", **VERBATIM)
+    ax.set_xlabel(", ".join(map(axis_text, names)))
     if check.counterexample is not None:
         at = cases.index(check.counterexample)
         ax.plot(places[at], found[at], "o", color=RED, fillstyle="none", markersize=15, gid="counterexample")
@@ -166,10 +189,9 @@ def formula_check(check: FormulaCheck, *, ax: Axes | None = None) -> Axes:
 
 def count_text(count: int) -> str:
     """A count in full, or rounded if it is long."""
-    if count < 10**9:
+    if count < 10**12:
         return f"{count:,}"
-    exponent, fraction = divmod(math.log10(count), 1)
-    return rf"${10**fraction:.1f} \times 10^{{{exponent:.0f}}}$"
+    return f"≈ {Decimal(count):.2e}".replace("+", "")
 
 
 def _count_axis(ax: Axes, counts: Iterable[Any], label: str) -> Callable[[Any], float]:
@@ -180,7 +202,7 @@ def _count_axis(ax: Axes, counts: Iterable[Any], label: str) -> Callable[[Any], 
     ax.margins(y=0.1)
     tidy(ax)
     if largest > 10**15:  # Floats end long before the counts do.
-        ax.set_ylabel(rf"$\log_{{10}}$ of 1 + {label}")
+        ax.set_ylabel(rf"$\log_{{10}}$(1 + {label})")
         return lambda count: math.nan if count is None else math.log10(1 + max(0, int(count)))
     ax.set_ylabel(label)
     if largest > 200 * least:
@@ -192,7 +214,12 @@ def _count_axis(ax: Axes, counts: Iterable[Any], label: str) -> Callable[[Any], 
 
 def _bars(ax: Axes, counts: Sequence[int | None], proved: list[bool], height: Callable[[Any], float]) -> None:
     """A count that is not proved complete is a hatched bar, marked as a lower bound."""
-    bars = ax.bar(range(len(counts)), [height(count or 0) for count in counts], 0.7, color=BLUE)
+    bars = ax.bar(
+        range(len(counts)),
+        [height(count or 0) for count in counts],
+        0.7 if len(counts) < 100 else 1,
+        color=BLUE,
+    )
     texts = [
         "?" if count is None else ("" if complete else "≥ ") + count_text(count)
         for count, complete in zip(counts, proved, strict=True)
@@ -203,7 +230,7 @@ def _bars(ax: Axes, counts: Sequence[int | None], proved: list[bool], height: Ca
     if len(counts) <= 4 * _MOST_LABELS:
         crowded = len(counts) * max(map(len, texts), default=0) > 45
         ax.bar_label(bars, texts, padding=2, fontsize="small", color=INK, rotation=90 * crowded)
-        ax.margins(y=0.25 if crowded else 0.1)
+        ax.margins(y=0.35 if crowded else 0.1)
 
 
 def _against_formula(

@@ -43,7 +43,7 @@ def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write a figure in the format of the path's extension; a failure leaves the old file in place."""
     check_figure_path(path)
     with atomic_write(path) as stream:
-        figure.savefig(stream, format=_format(path), dpi=_DOTS_PER_INCH)
+        figure.savefig(stream, format=_format(path), dpi=_DOTS_PER_INCH, bbox_inches="tight")
 
 
 def _format(path: str | os.PathLike[str]) -> str:

@@ -14,7 +14,8 @@ from topokura_exact.topology.complex import CellComplex
 
 Array = NDArray[np.float64]
 
-_PIVOTS, _MOST_RELAXED = 40, 600
+_PIVOTS, _MOST_RELAXED, _MOST_TURNED = 40, 1200, 40
+_VIEW = (-68.0, 32.0)
 
 
 @dataclass(frozen=True)
@@ -72,20 +73,42 @@ def _given_points(positions: Any) -> Array | None:
 
 
 def _computed_points(count: int, edges: list[tuple[int, int]], dimension: int) -> Array:
-    """Scaling of the distances to a few pivots, relaxed by Kamada and Kawai's springs; always the same."""
+    """A layout that is always the same, with edges near length 1 and the components in rows, largest first."""
     import igraph
 
-    graph, random = igraph.Graph(count, edges), np.random.default_rng(0)
-    distances = np.array(graph.distances(random.permutation(count)[:_PIVOTS].tolist()), dtype=float).T
-    squares = np.minimum(distances, distances[np.isfinite(distances)].max() + 1) ** 2
+    components = igraph.Graph(count, edges).connected_components()
+    parts = [
+        (
+            members,
+            _relaxed(components.subgraph(i), dimension) if len(members) > 1 else np.zeros((1, dimension)),
+        )
+        for i, members in sorted(enumerate(components), key=lambda part: -len(part[1]))
+    ]
+    sizes = [np.ptp(part[:, :2], axis=0) + 1 for _, part in parts]
+    width = max(sizes[0][0], 1.2 * np.sqrt(sum(size.prod() for size in sizes)))
+    points, left, top, bottom = np.zeros((count, dimension)), 0.0, 0.0, 0.0
+    for (members, part), size in zip(parts, sizes, strict=True):
+        if left + size[0] > width:
+            left, top = 0.0, bottom
+        part[:, :2] += (left - part[:, 0].min(), top - part[:, 1].max())
+        points[members] = part
+        left, bottom = left + size[0], min(bottom, top - size[1])
+    return points
+
+
+def _relaxed(graph: Any, dimension: int) -> Array:
+    """A connected graph by scaling of the distances to a few pivots, and then Kamada and Kawai's springs."""
+    count, random = graph.vcount(), np.random.default_rng(0)
+    squares = np.array(graph.distances(random.permutation(count)[:_PIVOTS].tolist()), dtype=float).T ** 2
     squares -= squares.mean(axis=0)
     vectors, spread, _ = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)
     points: Array = random.normal(scale=0.02, size=(count, dimension))  # It parts vertices that look alike.
     points[:, : len(spread)] += (vectors * np.sqrt(spread))[:, :dimension]
-    if edges and count <= _MOST_RELAXED:
+    if count <= _MOST_RELAXED:
         points = np.array(graph.layout_kamada_kawai(seed=points.tolist(), dim=dimension).coords)
-    points -= points.mean(axis=0)
-    return points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]
+    tails, heads = np.transpose(graph.get_edgelist())
+    points = (points - points.mean(axis=0)) / np.linalg.norm(points[tails] - points[heads], axis=1).mean()
+    return np.asarray(points @ np.linalg.eigh(points.T @ points)[1][:, ::-1], dtype=float)
 
 
 def projected(points: Array, view: tuple[float, float]) -> Array:
@@ -95,7 +118,23 @@ def projected(points: Array, view: tuple[float, float]) -> Array:
     azimuth, elevation = np.radians(view)
     eye = [np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)]
     right = [-np.sin(azimuth), np.cos(azimuth), 0]
-    return points @ np.array([right, np.cross(eye, right), eye]).T
+    return np.asarray(points @ np.array([right, np.cross(eye, right), eye]).T, dtype=float)
+
+
+def clear_view(shape: Skeleton) -> tuple[float, float]:
+    """A view from a little above; for a small solid, the one that keeps the vertices farthest from other edges."""
+    if shape.points.shape[1] == 2 or not 3 <= len(shape.edges) <= _MOST_TURNED:
+        return _VIEW
+    ends = np.array(shape.edges)
+    apart = (np.arange(len(shape.points))[:, None, None] != ends).all(axis=2)
+
+    def clearance(view: tuple[float, float]) -> float:
+        points = projected(shape.points, view) @ np.array([1, 1j, 0])
+        offsets, steps = points[:, None] - points[ends[:, 0]], points[ends[:, 1]] - points[ends[:, 0]]
+        shares = np.clip((offsets * steps.conj()).real / np.maximum(abs(steps) ** 2, 1e-300), 0, 1)
+        return float(np.float32(abs(offsets - shares * steps)[apart].min() / (np.ptp(shape.points) or 1)))
+
+    return max(((_VIEW[0] + turn, up) for turn in range(0, 180, 5) for up in (14, 20, 26)), key=clearance)
 
 
 def faces_overlap(shape: Skeleton) -> bool:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from topokura_exact.plot.plane import note_cut, spread
 from topokura_exact.plot.style import (
     MARKS,
     NOT_COMPLETE,
@@ -41,7 +42,8 @@ def kirchhoff_curve(partition: Partition, *, ax: Axes | None = None, **line: Any
     partition.domain  # noqa: B018 (it refuses any other number of cycles before a search begins)
     roots = partition.states()
     ax = axes(ax)
-    draw_curve(ax, partition, roots, **line)
+    draw_curve(ax, partition, spread(roots), **line)
+    note_cut(ax, roots)
     if not roots.complete:
         note(ax, NOT_COMPLETE)
     if roots.finite is False:
@@ -69,15 +71,19 @@ def draw_curve(ax: Axes, partition: Partition, roots: Iterable[SectorState], **l
         ax.plot(*np.transpose(found), **marker(kind, curve.get_color(), size))
     mark = MARKS[partition.sector.name]
     ax.set(xlabel=rf"$\zeta^{{{mark}}}$", ylabel=rf"$C^\top f(\psi^{{{mark}}})\,/\,2\pi$")
+    ax.locator_params(axis="x", nbins=6)
     _mark_integers(ax)
     tidy(ax)
 
 
 def _mark_integers(ax: Axes) -> None:
-    """Grid lines at the integers, of which the view holds one at least."""
+    """Grid lines at the integers, of which the view holds those next to a short curve."""
+    from matplotlib.ticker import MultipleLocator, NullLocator
+
     low, high = ax.dataLim.intervaly
-    if np.isfinite(low) and np.ceil(low) > high:
+    if np.isfinite(low) and np.ceil(low) + 1 > high:
         ax.update_datalim([(0, np.floor(low)), (0, np.ceil(high))], updatex=False)
     whole_ticks(ax.yaxis)
-    ax.grid(axis="y", color=PALE)
+    ax.yaxis.set_minor_locator(MultipleLocator(1) if 0 <= high - low <= _MOST_LEVELS else NullLocator())
+    ax.grid(axis="y", which="both", color=PALE)
     ax.set_axisbelow(True)

@@ -29,7 +29,7 @@ from topokura_exact.states.state import SectorState
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAX_DRAWN_STATES = 2000
+MAX_DRAWN_STATES, MAX_DRAWN_ANGLES = 2000, 300_000
 _MOST_VECTOR_MARKERS = 5000
 _COLOURS: dict[Stability, str] = {"stable": BLUE, "unstable": GREY, "degenerate": RED}
 
@@ -59,13 +59,13 @@ def zeta_plane(
     ax.set(xlabel=x_label, ylabel=y_label)
     ax.margins(0.08)
     tidy(ax)
-    if any(sector.count > MAX_DRAWN_STATES for sector in sectors):
-        note(ax, f"only {MAX_DRAWN_STATES} states of a sector are drawn")
+    for sector in sectors:
+        note_cut(ax, sector)
     note_verdict(ax, states)
     return ax
 
 
-def note_verdict(ax: Axes, states: States) -> None:
+def note_verdict(ax: Axes, states: States | SectorStates) -> None:
     """Say so if the isolated states of a result are not all of its states, or if there are none."""
     if not states.complete:
         note(ax, NOT_COMPLETE)
@@ -75,10 +75,20 @@ def note_verdict(ax: Axes, states: States) -> None:
         note(ax, "no state")
 
 
-def spread(states: SectorStates, most: int) -> dict[int, SectorState]:
-    """The states by position: all of them, or so many at even steps from the first to the last."""
-    count = min(states.count, most)
-    return {(at := k * (states.count - 1) // max(count - 1, 1)): states[at] for k in range(count)}
+def note_cut(ax: Axes, states: SectorStates) -> None:
+    """Say so if `spread` leaves states out."""
+    if states.count > (most := _most_drawn(states)):
+        note(ax, f"only {most} {states.sector.name} states are drawn")
+
+
+def _most_drawn(states: SectorStates) -> int:
+    return max(3, min(MAX_DRAWN_STATES, MAX_DRAWN_ANGLES // max(states.sector.size, 1)))
+
+
+def spread(states: SectorStates, most: int = MAX_DRAWN_STATES) -> list[SectorState]:
+    """All the states, or as many as are drawn, at even steps from the first to the last."""
+    count = min(states.count, most, _most_drawn(states))
+    return [states[k * (states.count - 1) // max(count - 1, 1)] for k in range(count)]
 
 
 def _flows(states: SectorStates, component: int) -> tuple[dict[Stability, set[float]], str]:
@@ -87,7 +97,7 @@ def _flows(states: SectorStates, component: int) -> tuple[dict[Stability, set[fl
     if component not in range(max(cycles, 1)):
         raise InputError(f"the {name} sector has {cycles} cycles, so no component {component!r:.40}")
     flows: dict[Stability, set[float]] = {}
-    for state in spread(states, MAX_DRAWN_STATES).values():
+    for state in spread(states):
         flows.setdefault(stability(state), set()).add(state.zeta.numpy()[component] if cycles else 0.0)
     subscript = f"_{{{component + 1}}}" if cycles > 1 else ""
     return flows, rf"$\zeta^{{{MARKS[name]}}}{subscript}$" + ("" if cycles else " (no cycle)")

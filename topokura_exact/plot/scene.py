@@ -40,11 +40,17 @@ class Scene:
         self.ends = np.array(shape.edges, dtype=int).reshape(-1, 2)
         lengths = np.linalg.norm(self.space[self.ends[:, 0]] - self.space[self.ends[:, 1]], axis=1)
         self.unit = min(float(np.median(lengths)) if lengths.any() else np.inf, self.extent / 3.2)
+        if len(shape.edges) > 3.2 * len(shape.points):  # The edges of a dense graph are long and close.
+            self.unit = min(self.unit, self.extent / len(shape.edges) ** 0.5)
         self.fine = self.unit < self.extent / 30
         self.glass = len(shape.faces) <= _MOST_GLASS_FACES if self.solid else faces_overlap(shape)
+        most_arrows = _MOST_ARROWS // 3 if self.solid and not colours else _MOST_ARROWS
+        self.arrows = len(self.ends) <= most_arrows and (1 in colours or not colours)
         self.radius = max(0.075 * self.unit, self.extent / 400)
         if 0 in colours:
-            self.radius = max(min(0.36 * self.unit, self.extent / 20), self.extent / 150)
+            self.radius = max(
+                min((0.26 if self.solid else 0.34) * self.unit, self.extent / 20), self.extent / 150
+            )
 
     def draw(self, ax: Axes, names: Sequence[str]) -> None:
         """Paint the cells as one collection, and write the `names` of the vertices, if there are any."""
@@ -64,7 +70,7 @@ class Scene:
             ax.annotate(
                 name,
                 point + self.radius * away,
-                2 * away,
+                (2 * away[0], 2 * away[1]),
                 textcoords="offset points",
                 ha="left" if away[0] > 0.35 else "right" if away[0] < -0.35 else "center",
                 va="bottom" if away[1] > 0.35 else "top" if away[1] < -0.35 else "center",
@@ -72,6 +78,7 @@ class Scene:
                 annotation_clip=False,
                 **VERBATIM,
             )
+        ax.update_datalim(self.flat.mean(axis=0) + self.unit / 2 * _CIRCLE)  # Room around a point or a line.
         ax.margins(0.08 if names else 0.02)
         ax.autoscale_view()
         ax.set_aspect("equal")
@@ -100,18 +107,24 @@ class Scene:
             yield self._edge(position, nearness)
         coloured = 0 in self.colours
         circle = self.radius * _CIRCLE[:: 4 if self.fine else 1]
-        if coloured or len(self.flat) <= _MOST_DOTS or not self.shape.faces:
-            for position, point in enumerate(self.flat):
-                fill = self.colours[0][position] if coloured else INK
-                yield _Shape(vertex_nearness[position], point + circle, fill, coloured and not self.fine)
+        if coloured and self.glass:  # No tile may hide them.
+            vertex_nearness += 2 * self.extent
+        shown = np.arange(len(self.flat))
+        if not coloured and self.shape.faces and len(shown) > _MOST_DOTS:
+            shown = np.setdiff1d(shown, self.ends)  # The edges of a mesh mark its other vertices.
+        for position in shown.tolist():
+            fill = self.colours[0][position] if coloured else INK
+            corners = self.flat[position] + circle
+            yield _Shape(vertex_nearness[position], corners, fill, coloured and not self.fine)
 
     def _face(self, position: int, corners: Array, nearness: float) -> Iterator[_Shape]:
         tint, flat = _QUIET_FACE if self.colours else _FACE, corners[:, :2]
         if self.glass:
             alpha = 0.55 if self.solid else 0.35
+            alpha *= 0.3 if self.solid and self.colours else 1  # The colours behind must stay readable.
             yield _Shape(nearness if self.solid else -1, flat, (*tint, alpha))
             if 2 in self.colours:  # A small tile leaves the faces behind it in view.
-                tile = flat.mean(axis=0) + (0.5 if self.solid else 0.25) * (flat - flat.mean(axis=0))
+                tile = flat.mean(axis=0) + (0.5 if self.solid else 0.17) * (flat - flat.mean(axis=0))
                 yield _Shape(nearness, tile, self.colours[2][position], True)
         elif 2 in self.colours:
             yield _Shape(nearness, flat, self.colours[2][position])
@@ -129,9 +142,9 @@ class Scene:
         if coloured:
             width = max(min(0.11 * self.unit, self.extent / 55), self.extent / 400)
         else:
-            width = max(0.016 * self.unit, self.extent / 2000)
+            width = max(0.016 * self.unit, self.extent / 1200)
         side = [(0, width), (length, width)]
-        if len(self.ends) <= _MOST_ARROWS and (coloured or not self.colours):
+        if self.arrows:
             wing = min(width + 0.055 * self.unit, length / 8)
             base, tip = 0.55 * length - 1.2 * wing, 0.55 * length + 1.2 * wing
             side[1:1] = [(base, width), (base, max(wing, width)), (tip, width)]

@@ -48,6 +48,11 @@ def short(text: str, length: int = 20) -> str:
     return text if len(text) <= length else f"{text[: length // 2]}…{text[1 - length // 2 :]}"
 
 
+def axis_text(text: str) -> str:
+    """A label with its dollar signs escaped. Unlike `VERBATIM`, this lets a later label be mathematics."""
+    return short(text, 30).replace("$", r"\$")
+
+
 def stability(state: SectorState) -> Stability:
     """A state that is neither stable nor proved to have a growing mode counts as degenerate."""
     return "stable" if state.stable else "unstable" if state.index else "degenerate"
@@ -71,11 +76,24 @@ def note(ax: Axes, text: str) -> None:
     """Say in a corner what the picture lacks. The notes of one axes share a box."""
     box = next((old for old in ax.texts if old.get_gid() == "note"), None)
     if box is None:
-        frame = {"facecolor": "white", "edgecolor": RED, "alpha": 0.9, "boxstyle": "round,pad=0.3"}
+        frame = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "boxstyle": "round,pad=0.2"}
         place: dict[str, Any] = {"xycoords": "axes fraction", "ha": "left", "va": "bottom", "zorder": 10}
-        ax.annotate(text, (0.03, 0.04), color=RED, fontsize="small", bbox=frame, gid="note", **place)
+        if ax.containers:  # Bars fill the foot of the axes.
+            place["va"] = "top"
+            ax.margins(y=ax.margins()[1] + 0.15)  # type: ignore[index]
+        box = ax.annotate(
+            text,
+            (0.03, 0.99 if ax.containers else 0.02),
+            color="0.35",
+            fontsize="small",
+            bbox=frame,
+            gid="note",
+            **place,
+        )
     elif text not in box.get_text().split("\n"):
         box.set_text(f"{box.get_text()}\n{text}")
+    if text.startswith(NOT_COMPLETE):
+        box.set(color=RED, fontweight="bold")
 
 
 def tidy(ax: Axes) -> None:

@@ -16,7 +16,7 @@ from topokura_exact.plot.counts import count_staircase, count_text, formula_chec
 from topokura_exact.plot.files import new_figure
 from topokura_exact.plot.kirchhoff import draw_curve
 from topokura_exact.plot.matrices import boundary_matrix
-from topokura_exact.plot.plane import MAX_DRAWN_STATES, note_verdict, spread, zeta_plane
+from topokura_exact.plot.plane import note_cut, note_verdict, spread, zeta_plane
 from topokura_exact.plot.style import INK, MARKS, PALETTE, RED, VERBATIM, note, short
 from topokura_exact.states.one_cycle.partition import Partition
 from topokura_exact.states.results import SectorStates, States
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 _PANEL = 3.9
 _MOST_MATRICES, _MOST_BRANCHES, _MOST_EVENTS, _BRANCH_SECONDS = 3, 200, 40, 30.0
-_CANDIDATES, _MOST_CELLS_IN_GALLERY = 200, 5000
+_CANDIDATES, _MOST_CELLS_IN_GALLERY, _MOST_COMPONENTS = 200, 5000, 6
 
 
 def complex_figure(complex: CellComplex, dim: int | None) -> Figure:
@@ -84,35 +84,33 @@ def sweep_figure(sweep: Sweep[Any], time_limit: float | None) -> Figure:
 
 def states_figure(states: States) -> Figure:
     """A row of overviews, as far as the cycles allow them, and the complex coloured by a few states."""
-    overviews = list(_overviews(states))
-    large = sum(states.system.complex.cell_counts) > _MOST_CELLS_IN_GALLERY
+    complex, overviews = states.system.complex, list(_overviews(states))
+    large = sum(complex.cell_counts) > _MOST_CELLS_IN_GALLERY
     examples = _examples(states, 1 if large else 3 if overviews else 6)
-    if len(overviews) + len(examples) <= 4:
-        rows, columns = 1, len(overviews) + len(examples)
-    else:
-        rows, columns = 2, max(3, len(overviews))
-    figure = new_figure(max(_PANEL * columns + 0.6, 6), _PANEL * rows + 0.2)
-    grid = figure.add_gridspec(rows, 12)
-    in_first_row = (len(overviews) or 3) if rows == 2 else columns
-    lengths = [in_first_row, len(overviews) + len(examples) - in_first_row][:rows]
-    panels = [
-        figure.add_subplot(grid[row, 12 * k // length : 12 * (k + 1) // length])
-        for row, length in enumerate(lengths)
-        for k in range(length)
-    ]
+    if not examples:
+        overviews.append(partial(cell_complex, complex))
+    total = len(overviews) + len(examples)
+    figure, panels = _panels([total] if total <= 4 else [len(overviews) or 3, total - (len(overviews) or 3)])
     for draw, ax in zip(overviews, panels, strict=False):
-        draw(ax=ax)
+        with _unless_too_large(ax):
+            draw(ax=ax)
     if examples:
         _gallery(panels[len(overviews) :], states, examples)
-    kind = "isolated" if states.which == "all" else states.which
-    summary = f"{count_text(states.count)} {kind} state{'s' * (states.count != 1)}".replace("$", "")
-    summary = summary.replace(r" \times 10^{", "e").replace("}", "")
-    summary += "".join(f" of the {name} sector" for name in states.sectors if len(states.sectors) == 1)
-    summary += " in the chosen partition" * bool(states.partitions) + " and a continuum" * (
-        states.finite is False
-    )
-    _headline(figure, states.system.complex, summary, states.complete)
+    words = [count_text(states.count), "isolated" if states.which == "all" else states.which]
+    words += ["state" if states.count == 1 else "states"]
+    words += [f"of the {name} sector" for name in states.sectors if len(states.sectors) == 1]
+    words += ["in the chosen partition"] * bool(states.partitions)
+    words += ["and a continuum"] * (states.finite is False)
+    _headline(figure, complex, " ".join(words), states.complete)
     return figure
+
+
+def _panels(lengths: list[int]) -> tuple[Figure, list[Axes]]:
+    """A figure with rows of so many panels, four at most."""
+    figure = new_figure(_PANEL * max(lengths) + 1, _PANEL * len(lengths) + 0.2)
+    grid = figure.add_gridspec(len(lengths), 12)
+    spans = [(row, 12 // n * k, 12 // n * (k + 1)) for row, n in enumerate(lengths) for k in range(n)]
+    return figure, [figure.add_subplot(grid[row, start:end]) for row, start, end in spans]
 
 
 def _overviews(states: States) -> Iterator[Callable[..., Any]]:
@@ -130,7 +128,7 @@ def _kirchhoff_panel(states: States, found: SectorStates, ax: Axes) -> None:
     sector = found.sector
     roots: dict[tuple[bool, ...], list[SectorState]] = {}
     roots[states.partitions.get(sector.name, (False,) * sector.size)] = []
-    for state in spread(found, MAX_DRAWN_STATES).values():
+    for state in spread(found):
         roots.setdefault(state.second_branch, []).append(state)
     cells = list(zip(sector.cycles.rows, sector.couplings, sector.pseudoinverse_flow, strict=True))
     curves: dict[tuple[str, ...], tuple[bool, ...]] = {}
@@ -139,15 +137,19 @@ def _kirchhoff_panel(states: States, found: SectorStates, ax: Axes) -> None:
     names = states.system.cell_names(sector)
     for flags in list(curves.values())[: len(PALETTE)]:
         label = short(", ".join(names[i] for i in np.flatnonzero(flags)), 16)
-        draw_curve(ax, Partition(states.system, sector, flags), roots[flags], label=f"S° = {{{label}}}")
+        draw_curve(
+            ax,
+            Partition(states.system, sector, flags),
+            roots[flags],
+            label=f"S° = {{{label}}}" if label else "S° = ∅",
+        )
     legend = ax.legend(fontsize="x-small", loc="best", framealpha=0.85, edgecolor="none", labelspacing=0.2)
     for text in legend.get_texts():
         text.set(**VERBATIM)
     if len(curves) > len(PALETTE):
         ax.set_title(f"{len(PALETTE)} of the partitions", fontsize="medium")
-    if found.count > MAX_DRAWN_STATES:
-        note(ax, f"only {MAX_DRAWN_STATES} states of a sector are drawn")
-    note_verdict(ax, states)
+    note_cut(ax, found)
+    note_verdict(ax, found)
 
 
 def _examples(states: States, most: int) -> list[tuple[SectorState, ...]]:
@@ -156,7 +158,7 @@ def _examples(states: States, most: int) -> list[tuple[SectorState, ...]]:
         return []
     pools = []
     for found in states.sectors.values():
-        pool = list(spread(found, _CANDIDATES if states.which == "all" else most).values())
+        pool = spread(found, _CANDIDATES if states.which == "all" else most)
         pools.append([state for state in pool if state.stable] or pool)
     count = min(most, max(map(len, pools)))
     shares = np.linspace(1, 0, count)[::-1]
@@ -177,19 +179,27 @@ def _gallery(panels: list[Axes], states: States, examples: list[tuple[SectorStat
             coloured(ax, system.complex, angles, label, True, {"colorbar": False})
         windings = [f"$z^{{{MARKS[p.sector.name]}}}$ = {_vector(p.winding)}" for p in parts if p.winding]
         whole = parts[0] if len(parts) == 1 else State(system, *parts)
-        ax.set_title("\n".join([", ".join(windings), describe(whole)]).strip(), fontsize="medium")
+        ax.set_title(
+            ("\n" if len("".join(windings)) > 50 else ", ").join([*windings, describe(whole)]),
+            fontsize="medium",
+        )
     phase_bar(panels[-3:] if len(panels) != 5 else panels[-2:], label)
 
 
 def _vector(winding: tuple[int, ...]) -> str:
-    text = ", ".join(map(str, winding[:7])).replace("-", "−") + ", …" * (len(winding) > 7)
-    return text if len(winding) == 1 else f"({text})" if any(winding) else "0"
+    """A short vector by its entries, and a long one as a sum of unit vectors."""
+    if len(winding) == 1 or not any(winding):
+        return f"${winding[0]}$"
+    if len(winding) <= _MOST_COMPONENTS:
+        return f"${winding}$"
+    terms = [f"{'+-'[z < 0]}{abs(z) if abs(z) > 1 else ''}e_{{{k}}}" for k, z in enumerate(winding, 1) if z]
+    return "$" + "".join(terms[:4]).lstrip("+") + r"+\cdots" * (len(terms) > 4) + "$"
 
 
 def _headline(figure: Figure, complex: CellComplex, summary: str, complete: bool) -> None:
     name = f"{short(complex.name, 30)}: " if complex.name else ""
     verdict = "complete" if complete else "NOT complete"
-    figure.suptitle(f"{name}{summary}, {verdict}", color=INK if complete else RED, wrap=False, **VERBATIM)
+    figure.suptitle(f"{name}{summary}, {verdict}", color=INK if complete else RED, **VERBATIM)
 
 
 @contextmanager

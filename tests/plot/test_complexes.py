@@ -1,0 +1,167 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from support.figures import new_axes
+
+import topokura_exact as tk
+from topokura_exact.plot import complexes
+
+SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
+
+
+def painted(ax):
+    """The path and the colour of each shape, from the back to the front."""
+    (cells,) = ax.collections
+    return list(zip(cells.get_paths(), cells.get_facecolors(), strict=True))
+
+
+def colour_at(ax, point):
+    return [colour for path, colour in painted(ax) if path.contains_point(point)][-1]
+
+
+def cyclic(angle):
+    return pytest.approx(colormaps["twilight_shifted"]((angle / (2 * np.pi) + 0.5) % 1), abs=0.02)
+
+
+@pytest.mark.parametrize("dim", [0, 1])
+def test_each_cell_has_the_colour_of_its_phase(dim):
+    ring = tk.catalog.ring(7)
+    state = tk.Model(ring, dim).normal_states()[-1]
+    ax = tk.plot.state(state, ax=new_axes())
+    places = np.array(ring.positions)
+    places = (places + np.roll(places, -1, axis=0)) / 2 if dim else places
+    assert len({to_hex(colour_at(ax, place)) for place in places}) == 7
+    for place, phase in zip(places, state.theta.numpy(), strict=True):
+        assert colour_at(ax, place) == cyclic(phase)
+
+
+def test_small_angles_get_a_diverging_map_with_its_own_range():
+    state = tk.Model(tk.catalog.ring(10), 1).normal_states()[3]  # Each angle is 2π/10.
+    ax = tk.plot.state(state, "lower", ax=new_axes())
+    assert colour_at(ax, (1, 0)) == pytest.approx(colormaps["RdBu_r"](0.5 + 0.5 * 0.8), abs=0.02)
+    bar = ax.figure.axes[1]
+    assert bar.get_ylim() == pytest.approx((-np.pi / 4, np.pi / 4))
+    assert [label.get_text() for label in bar.get_yticklabels()][-2:] == [r"$\pi/8$", r"$\pi/4$"]
+
+
+def test_faces_take_given_positions_and_angles_modulo_a_turn():
+    complex = tk.CellComplex.from_facets([(1, 2, 3), (1, 3, 4)])
+    ax = tk.plot.cell_complex(
+        complex, {2: [1, 4 * np.pi - 2]}, ax=new_axes(), positions=SQUARE, colorbar=False
+    )
+    assert colour_at(ax, (0.7, 0.3)) == cyclic(1)
+    assert colour_at(ax, (0.3, 0.7)) == cyclic(-2)
+    assert ax.figure.axes == [ax]
+
+
+@pytest.mark.parametrize("edge", [(1, 2), (2, 1)])
+def test_an_arrow_narrows_towards_the_head(edge):
+    complex = tk.CellComplex.from_graph([edge], positions={1: (0, 0), 2: (1, 0)})
+    x, y = painted(tk.plot.cell_complex(complex, ax=new_axes()))[0][0].vertices.T
+    base = x[y.argmax()]
+    (tip,) = {value for value in x.round(9) if 0 < value < 1 and abs(value - base) > 1e-6}
+    assert (tip > base) == (edge == (1, 2))
+
+
+@pytest.mark.parametrize(("elevation", "face"), [(90, 0), (-90, 1)])
+def test_the_near_face_of_a_solid_hides_the_far_one(elevation, face):
+    prism, angles = tk.catalog.prism(30), [1, -2] + [0] * 30
+    ax = tk.plot.cell_complex(prism, {2: angles}, ax=new_axes(), view=(0, elevation))
+    assert colour_at(ax, (0, 0)) == cyclic(angles[face])
+
+
+def test_3d_axes_get_the_cells_in_space():
+    ax = tk.plot.cell_complex(tk.catalog.cube(), {2: range(6)}, ax=new_axes(projection="3d"))
+    ax.figure.canvas.draw()
+    drawn = {collection.get_gid(): collection for collection in ax.collections}
+    assert len(drawn["vertices"].get_offsets()) == 8
+    assert len({to_hex(colour) for colour in drawn["faces"].get_facecolor()}) == 6
+
+
+@pytest.mark.parametrize("positions", [None, [(0, 0)] * 8, [(np.nan, 0)] * 8])
+def test_a_computed_layout_repeats_and_keeps_the_vertices_apart(positions):
+    star = tk.CellComplex.from_graph(
+        [(0, 1), (0, 2), (0, 3), (0, 4), (5, 6)], vertices=[7], positions=positions
+    )
+    first, second = (
+        np.array(
+            [path.vertices[:-1].mean(axis=0) for path, _ in painted(tk.plot.cell_complex(star, ax=ax))[-8:]]
+        )
+        for ax in (new_axes(), new_axes())
+    )
+    assert np.array_equal(first, second)
+    distances = np.linalg.norm(first[:, None] - first, axis=2)[np.triu_indices(8, 1)]
+    assert distances.min() > 0.1 * distances.max()
+
+
+def test_high_dimensions_are_rows_of_a_hasse_diagram():
+    state = tk.Model(tk.catalog.simplex(5), 3).normal_states()[0]
+    rows = {c.get_gid(): c for c in tk.plot.state(state, ax=new_axes()).collections if c.get_gid()}
+    assert {gid: len(row.get_offsets()) for gid, row in rows.items()} == {
+        "cells-2": 20,
+        "cells-3": 15,
+        "cells-4": 6,
+    }
+    for colour, phase in zip(rows["cells-3"].get_facecolors(), state.theta.numpy(), strict=True):
+        assert colour == cyclic(phase)
+
+
+@pytest.mark.parametrize("complex", [tk.catalog.torus(1, 2), tk.CellComplex.from_boundaries([[[0]], [[2]]])])
+def test_so_are_complexes_without_a_picture(complex):
+    ax = tk.plot.cell_complex(complex, ax=new_axes())
+    assert tuple(len(c.get_offsets()) for c in ax.collections if c.get_gid()) == complex.cell_counts
+
+
+def test_a_boundary_matrix_shows_its_signs_names_and_large_entries():
+    cube = tk.catalog.cube()
+    ax = tk.plot.boundary_matrix(cube, 2, ax=new_axes())
+    assert np.array_equal(ax.images[0].get_array(), cube.boundary(2).to_numpy())
+    assert tuple(label.get_text() for label in ax.get_xticklabels()) == cube.cell_names(2)
+    ax = tk.plot.boundary_matrix(tk.CellComplex.from_boundaries([[[0]], [[-2]]]), 2, ax=new_axes())
+    assert [text.get_text() for text in ax.texts] == ["−2"]
+
+
+def test_a_large_matrix_keeps_every_entry_visible():
+    signs = tk.plot.boundary_matrix(tk.catalog.cycle(5000), 1, ax=new_axes()).images[0].get_array()
+    assert max(signs.shape) < 1000 and signs.diagonal().all() and signs[0, -1] == 1
+
+
+def test_labels_are_never_mathematics():
+    complex = tk.CellComplex.from_facets([("$a_$", "$^$", "b\x1b", "c")])
+    picture, matrix = (
+        tk.plot.cell_complex(complex, ax=new_axes()),
+        tk.plot.boundary_matrix(complex, 1, ax=new_axes()),
+    )
+    levels = tk.plot.cell_complex(complex, {3: [0]}, ax=new_axes(), labels=True)
+    assert {text.get_text() for text in picture.texts} == {"$a_$", "$^$", r"b\x1b", "c"}
+    for ax in (picture, matrix, levels):
+        ax.figure.savefig(io.BytesIO(), dpi=20)  # Neither label would parse.
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda c: tk.plot.cell_complex("cube"), "expected CellComplex"),
+        (lambda c: tk.plot.cell_complex(c, [0] * 5), "map a dimension"),
+        (lambda c: tk.plot.cell_complex(c, {0: [0]}), "5 finite angles"),
+        (lambda c: tk.plot.cell_complex(c, {0: [np.nan] * 5}), "5 finite angles"),
+        (lambda c: tk.plot.cell_complex(c, {3: []}), "from 0 to 2"),
+        (lambda c: tk.plot.cell_complex(c, positions=SQUARE), "5 lists"),
+        (lambda c: tk.plot.boundary_matrix(c, 0), "1 or more"),
+        (lambda c: tk.plot.state(tk.Model(c).normal_states()), "expected State, not States"),
+        (lambda c: tk.plot.state(tk.Model(c).normal_states()[0], "psi"), "quantity"),
+        (lambda c: tk.plot.state(tk.Model(c, 0).normal_states()[0], "lower"), "no cells"),
+    ],
+)
+def test_bad_arguments_are_named(draw, message):
+    with pytest.raises(tk.InputError, match=message):
+        draw(tk.catalog.ring(5))
+
+
+def test_the_limit_on_cells(monkeypatch):
+    monkeypatch.setattr(complexes, "MAX_DRAWN_CELLS", 10)
+    with pytest.raises(tk.LimitError, match="11 cells"):
+        tk.plot.cell_complex(tk.catalog.ring(5))
