@@ -19,7 +19,7 @@ from topokura_exact.verify.document import Meter
 from topokura_exact.verify.numbers import Numbers
 
 MAX_LISTED_STATES = 100_000
-# The exponents e of the radii 2^-e that are tried. A witness has 2e bits, and enough more to tell states apart.
+# The exponents e of the radii 2^-e that are tried. A witness has 2e bits, and more to tell states apart.
 _RADIUS_BITS = (16, 64, 256, 1024, 4096, 16384)
 _SPARE_BITS = 56
 

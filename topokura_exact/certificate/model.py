@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from flint import fmpq, fmpz
 
+from topokura_exact.errors import LimitError
+from topokura_exact.exact.balls import real_roots, scaled_integer
 from topokura_exact.exact.elimination import Elimination
 from topokura_exact.exact.encoding import encode
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import Exact
 from topokura_exact.model.system import System
+from topokura_exact.verify.document import Meter, Rejected
+from topokura_exact.verify.numbers import MAX_EXPONENT, Numbers
 
 _EXACT_IN_JSON = 1 << 53
 
@@ -27,7 +33,30 @@ def wholes(values: Sequence[int]) -> Sequence[int | str]:
 
 
 def numbers(values: Iterable[Exact]) -> list[Any]:
-    return list(map(encode, values))
+    return [isolated(encode(value)) for value in values]
+
+
+def isolated(data: Any) -> Any:
+    """An encoded number with an interval for each root of a polynomial, so the checker need not find it."""
+    if isinstance(data, str):
+        return data
+    if data[0] == "root":
+        return _isolated_root(tuple(data[1]), data[2])
+    return [data[0], *map(isolated, data[1:])]
+
+
+@lru_cache(maxsize=64)
+def _isolated_root(coefficients: tuple[str, ...], index: int) -> list[Any]:
+    integers = tuple(int(fmpz(c)) for c in coefficients)
+    height, bits = max(map(abs, integers)).bit_length(), 64
+    while bits <= MAX_EXPONENT:
+        centre = scaled_integer(real_roots(integers, 2 * bits + height)[index], bits)
+        root = ["root", list(coefficients), whole(centre), bits]
+        with suppress(Rejected):
+            Numbers(Meter(0)).read(root)
+            return root
+        bits *= 4
+    raise LimitError(f"two roots of a polynomial are closer than the limit of 2^-{MAX_EXPONENT}")
 
 
 def sparse(matrix: IntMatrix) -> list[Any]:

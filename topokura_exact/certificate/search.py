@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from topokura_exact.certificate.model import wholes
+from topokura_exact.certificate.model import isolated, wholes
 from topokura_exact.model.block import Block
 from topokura_exact.states.normal.floats import in_floats
 from topokura_exact.states.normal.plan import branching_order
@@ -44,6 +44,8 @@ def search_proof(block: Block, evidence: dict[str, Any], *, complete: bool) -> d
             record["separator"] = separators.setdefault(weights, len(separators))
         elif found["kind"] == "outranked":
             record["symmetry"] = group.place(tuple(found["symmetry"]))
+        elif found["kind"] == "right angle":
+            record["angles"] = list(map(isolated, found["angles"]))
         else:
             record |= found | {key: wholes(found[key]) for key in ("turns", "zeta") if key in found}
         records.append(record)

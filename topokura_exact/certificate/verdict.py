@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from flint import fmpz
 
 from topokura_exact.errors import InputError
-from topokura_exact.verify.checker import Checked, Tally, check_file, fingerprint
+from topokura_exact.verify.checker import Checked, Tally, check_file
 from topokura_exact.verify.document import MAX_MEGABYTES
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Verification:
     """What a certificate proves. It is true if `valid`; if not, `reason` says why and nothing is proved.
 
     There are `count` distinct isolated states of the kind `which`, with the non-degenerate ones counted
-    `by_index`, and if `complete` there is no other. `sectors` has these three for each sector that is covered.
+    `by_index`, and if `complete` there is no other. `sectors` has these three for each covered sector.
     `statements` say it all in words. `fingerprint` identifies the model.
     """
 
@@ -67,7 +67,7 @@ def verify_certificate(
 ) -> Verification:
     """Recheck a certificate without the solver and, given a `model`, that it is about this very model.
 
-    A false or unsupported claim gives a result that is not `valid`. A file that is no certificate raises InputError.
+    A false or unsupported claim gives a result that is not `valid`. Any other fault raises InputError.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a certificate, not a {type(path).__name__}")
@@ -81,7 +81,7 @@ def verify_certificate(
         "name": data["name"],
         "dim": data["dim"],
         "cells": [len(data[key]) for key in ("coupling_lower", "omega", "coupling_upper")],
-        "fingerprint": fingerprint(data),
+        "fingerprint": checked.fingerprint,
         "compared": model is not None,
     }
     if reason or checked.total is None:
@@ -141,7 +141,7 @@ def _number(data: Any) -> str:
     if isinstance(data, str):
         return data
     if data[0] == "root":
-        return f"root({data[1]}, {data[2]})"
+        return f"root({', '.join(map(str, data[1]))}; near {data[2]}/2^{data[3]})"
     name, parts = data[0], list(map(_number, data[1:]))
     if name == "pow":
         return f"sqrt({parts[0]})" if parts[1] == "1/2" else f"({parts[0]})^({parts[1]})"

@@ -83,7 +83,7 @@ def _claim(tally: Tally) -> dict[str, Any]:
 
 
 def _proof(block: Block, result: BlockResult, which: str, *, chosen: bool) -> tuple[dict[str, Any], Tally]:
-    """The proof for one block, and what the solver says that it shows. A `chosen` partition is only listed."""
+    """The proof for one block, and what the solver says it shows. A `chosen` partition is only listed."""
     tally = Tally(result.count, result.by_index, result.complete and which == "normal" and not chosen)
     if not chosen and block.cycle_count == 0 and result.complete:
         return {"method": "bridge"}, tally

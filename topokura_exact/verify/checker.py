@@ -25,7 +25,7 @@ MODEL_KEYS = ("dim", "boundary_lower", "boundary_upper", "omega", "coupling_lowe
 
 
 class Tally(NamedTuple):
-    """`count` distinct isolated states, the non-degenerate ones `by_index`; if `complete`, there is no other."""
+    """`count` distinct isolated states, the non-degenerate ones `by_index`; if `complete`, no other."""
 
     count: int  # type: ignore[assignment]
     by_index: tuple[int, ...]
@@ -37,13 +37,14 @@ class Checked:
     """What a certificate proves about `model`, which is as in the file. With a `reason` it proves nothing."""
 
     model: dict[str, Any]
+    fingerprint: str
     which: str
     sectors: dict[str, Tally]
     total: Tally | None = None
     reason: str | None = None
 
 
-def fingerprint(model: Any) -> str:
+def _fingerprint(model: Any) -> str:
     """The SHA-256 of the numbers that define a model."""
     text = json.dumps([model[key] for key in MODEL_KEYS], separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
@@ -74,7 +75,7 @@ def _check(content: Any, meter: Meter) -> Checked:
     field(data, "dim", int), field(data, "name", str)
     for key in MODEL_KEYS[1:]:
         field(data, key, list)
-    checked, place = Checked(data, which, {}), "the model"
+    checked, place = Checked(data, _fingerprint(data), which, {}), "the model"
     try:
         model, proofs = Model(data, Numbers(meter)), field(content, "proofs", list)
         known: dict[Any, Tally] = {}
@@ -82,8 +83,8 @@ def _check(content: Any, meter: Meter) -> Checked:
             place, tallies = f"the {name} sector", []
             for number, (part, block) in enumerate(model.blocks(name, field(sectors, name, dict))):
                 require(0 <= (proof := field(part, "proof", int)) < len(proofs), "a block has no proof")
-                # Equal numbers of the model are one object, and the states of a block depend on C, K and f alone.
-                key = proof, repr(block.cycles), *map(id, block.couplings + block.flow)
+                # Equal numbers are one object, and the states of a block depend on C, K and f alone.
+                key = proof, tuple(map(tuple, block.cycles)), *map(id, block.couplings + block.flow)
                 if key not in known:
                     place = f"the {name} sector, block {number}"
                     known[key] = _block_tally(block, proofs[proof], which)
@@ -93,7 +94,7 @@ def _check(content: Any, meter: Meter) -> Checked:
         place = "the total"
         return replace(checked, total=_as_claimed(product(checked.sectors.values(), meter), content, which))
     except Rejected as reason:
-        return Checked(data, which, {}, reason=f"{place}: {reason}")
+        return replace(checked, sectors={}, reason=f"{place}: {reason}")
 
 
 def product(tallies: Iterable[Tally], meter: Meter) -> Tally:
@@ -162,7 +163,7 @@ def bridge_tally(block: Block, which: str) -> Tally:
 
 
 def symmetric_tally(size: int, which: str) -> Tally:
-    """With j cells on the second branch there is a class of states for each integer n with |4n − 2j| < |m − 2j|."""
+    """With j cells on the second branch, a class of states for each integer n with |4n − 2j| < |m − 2j|."""
     indices: Counter[int] = Counter()
     partitions = 1
     for j in range(size + 1 if which == "all" else 1):

@@ -37,15 +37,15 @@ def require(proved: bool, reason: str) -> None:
 
 
 class Meter:
-    """Holds the work, in steps of about one machine multiplication, to a linear function of the file's size."""
+    """Holds the work, in steps of about one operation on small integers, to a linear function of the size."""
 
-    def __init__(self, size: int) -> None:
-        self.left = _FREE_STEPS + _STEPS_PER_BYTE * size
+    def __init__(self, size: int, megabytes: int = MAX_MEGABYTES) -> None:
+        self.left = _FREE_STEPS * max(1, megabytes // MAX_MEGABYTES) + _STEPS_PER_BYTE * size
 
     def charge(self, operations: int, bits: int = 0) -> None:
         self.left -= operations * (1 + (bits >> 7) * (1 + min(bits >> 10, 256)))
         if self.left < 0:
-            raise LimitError("checking it is past the limit on work for a file of this size")
+            raise LimitError("it is past the limit on work for its size; --max-megabytes raises that")
 
 
 def load(path: str | os.PathLike[str], megabytes: int) -> tuple[Any, Meter]:
@@ -55,7 +55,7 @@ def load(path: str | os.PathLike[str], megabytes: int) -> tuple[Any, Meter]:
         text = data.decode(json.detect_encoding(data))
         if text.count("[") + text.count("{") > (megabytes << 20) // _BYTES_PER_LIST:
             raise LimitError("it has too many lists for the limit on its size; --max-megabytes raises that")
-        if _LONG_LITERAL.search(text):
+        if _LONG_LITERAL.search(text) or _LONG_LITERAL.match(" " + text[:102]):
             raise LimitError("an integer outside quotes is past the limit of 100 digits")
         content = json.loads(text, parse_float=_inexact, parse_constant=_inexact, object_pairs_hook=_object)
     except RecursionError:
@@ -66,7 +66,7 @@ def load(path: str | os.PathLike[str], megabytes: int) -> tuple[Any, Meter]:
         raise InputError("it is not a certificate; `topokura states --certificate FILE` writes one")
     if field(content, "version", int) != VERSION:
         raise InputError(f"it has version {content['version']}, and only version {VERSION} is known here")
-    return content, Meter(len(data))
+    return content, Meter(len(data), megabytes)
 
 
 def _read(path: str | os.PathLike[str], most: int) -> bytearray:

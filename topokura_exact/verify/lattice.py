@@ -104,7 +104,7 @@ class Model:
         return [self._known[text] for text in texts]
 
     def blocks(self, name: str, data: Any) -> Iterator[tuple[Any, Block]]:
-        """The blocks of a sector, whose states are the products of theirs, each with its entry in the file."""
+        """The blocks of a sector, with their entries in the file. Its states are the products of theirs."""
         rows, couplings, meter = self.rows[name], self.couplings[name], self.numbers.meter
         lines, flow = transposed(rows, len(self.omega)), self._read(data, "flow", len(rows))
         total = self.numbers.sum

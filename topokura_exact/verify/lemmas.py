@@ -1,8 +1,8 @@
-"""The lemmas about one witness. Integers stand for multiples of a power of 2, and every rounding is paid for."""
+"""The lemmas about one witness. Integers count units of a power of 2, and every rounding is paid for."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -14,20 +14,21 @@ from topokura_exact.verify.lattice import Block
 from topokura_exact.verify.numbers import PI, Number, scaled
 
 MAX_PRECISION = 1 << 18
-GUARDS = (4, 100, 2000)
-"""The bits that are added to a witness's own, one attempt after another."""
-_SINE_ERROR = 10
-_SLOPE_BITS = 13
+_COARSE_BITS, _SLOPE_BITS = 14, 13
+# The bits that are added to a witness's own in each attempt. The first rounds the angles, to reuse sines.
+_GUARDS = (0, 64, 2000)
 
 
-@lru_cache(maxsize=1 << 14)
-def _taylor(node: int, bits: int, scale: int) -> tuple[int, int, int]:
-    """Within 2 units of 2^-scale, the first three Taylor coefficients of sin 2πt at t = node/2^bits."""
-    with ctx.workprec(scale + 32):
-        (sine, cosine), pi = arb.sin_cos_pi_fmpq(fmpq(2 * node, 1 << bits)), arb.pi()
-        terms = sine, 2 * pi * cosine, -2 * pi * pi * sine
-        require(all(term.rad() < arb(2) ** -scale for term in terms), "a sine could not be enclosed")
-        return scaled(terms[0], scale), scaled(terms[1], scale), scaled(terms[2], scale)
+@lru_cache(maxsize=4)
+def _sines(bits: int, scale: int) -> Callable[[int], int]:
+    """The map from t to an integer within 2 of 2^scale·sin(2πt/2^bits)."""
+
+    @lru_cache(maxsize=2 << _COARSE_BITS if bits <= _COARSE_BITS else 16)
+    def sine(turns: int) -> int:
+        with ctx.workprec(scale + 32):
+            return scaled(arb.sin_pi_fmpq(fmpq(2 * turns, 1 << bits)), scale)
+
+    return sine
 
 
 class Witness:
@@ -53,16 +54,17 @@ class Witness:
         return self.sums == [z << self.bits for z in winding]
 
     def _cells(self, guard: int) -> Iterator[tuple[int, int, int, int, int]]:
-        """For each cell: turns, K, K sin x̃ and f̃ in units of 2^-(zeta_bits + guard), and a bound on their errors."""
-        bits, scale = self.bits, self.bits + guard
-        shift = max(bits - (scale + 8) // 3, 0)  # Then the Taylor remainder is below one unit.
+        """For each cell: turns; K, K sin x̃ and f̃ in units of 2^-(zeta_bits + guard); their error."""
+        shift = 0 if guard else max(self.bits - _COARSE_BITS, 0)
+        scale = self.bits - shift + guard  # Rounding an angle moves its sine by less than 2π units.
         couplings, flows = self.block.fixed(self.zeta_bits + guard)
-        self.block.meter.charge(12 * self.block.size, max(self.length + guard, max(couplings).bit_length()))
-        for turns, k, f, loop in zip(self.turns, couplings, flows, self.loops, strict=True):
-            node = turns >> shift << shift
-            value, slope, bend = _taylor(node, bits, scale)
-            sine = value + ((turns - node) * (slope + ((turns - node) * bend >> bits)) >> bits)
-            yield turns, k, k * sine >> scale, f + (loop << guard), 8 + (_SINE_ERROR * abs(k) >> scale)
+        length = max(self.length + guard, max(couplings).bit_length())
+        self.block.meter.charge((40 if guard else 8) * self.block.size, length)
+        sine = _sines(self.bits - shift, scale)
+        pulls = [k * sine(turns >> shift) >> scale for k, turns in zip(couplings, self.turns, strict=True)]
+        flows = [f + (loop << guard) for f, loop in zip(flows, self.loops, strict=True)]
+        errors = [8 + (9 * abs(k) >> scale) for k in couplings]
+        return zip(self.turns, couplings, pulls, flows, errors, strict=True)
 
     def _distance(self, guard: int) -> arb:
         """An upper bound on ‖K sin x̃ − f̃‖ / min K."""
@@ -73,10 +75,10 @@ class Witness:
     def proves_normal_state(self) -> bool:
         """The lemma of existence, with the radius ρ = (π/2 − max|x̃|)/2."""
         radius = arb.pi() * fmpq(self.quarter - self.largest, 1 << self.bits)
-        return radius > 0 and any(self._distance(guard) < radius * radius.sin() for guard in GUARDS)
+        return radius > 0 and any(self._distance(guard) < radius * radius.sin() for guard in _GUARDS)
 
     def proves_exclusion(self) -> bool:
-        return any(self._least_sum(guard) > 0 for guard in GUARDS)
+        return any(self._least_sum(guard) > 0 for guard in _GUARDS)
 
     def _least_sum(self, guard: int) -> int:
         """A lower bound on Σ (x − x̃)(K sin x − f̃) over all |x| ≤ π/2."""
@@ -96,8 +98,8 @@ class Witness:
         return total
 
     def isolate(self, exponent: int) -> tuple[int, list[arb]] | None:
-        """The index and the angles of a non-degenerate state, by the lemma of isolation with ρ = 2^-exponent."""
-        block, guard = self.block, GUARDS[1]
+        """The index and the angles of a state, by the lemma of isolation with ρ = 2^-exponent."""
+        block, guard = self.block, _GUARDS[1]
         if any(total % (1 << self.bits) for total in self.sums) or not 0 <= exponent <= self.bits:
             return None
         with ctx.workprec(self.bits + guard):
@@ -114,7 +116,7 @@ class Witness:
 
 
 def _index(block: Block, diagonal: list[arb]) -> int | None:
-    """How many negative squares a diagonal form has on ker Cᵀ; None unless it is proved to be non-degenerate."""
+    """How many negative squares a diagonal form has on ker Cᵀ, if it is proved to be non-degenerate."""
     if not all(entry > 0 or entry < 0 for entry in diagonal):
         return None
     if not (negative := sum(entry < 0 for entry in diagonal)):
@@ -136,7 +138,7 @@ def _bulge(slope: int) -> int:
     """2^40 times an upper bound on sin x − cx over 0 ≤ x ≤ π/2, for c = slope/2^_SLOPE_BITS below 1."""
     with ctx.workprec(64):
         c = arb(slope) / (1 << _SLOPE_BITS)
-        return scaled(((1 - c * c).sqrt() - c * c.acos()).upper(), 40) + 1
+        return scaled((1 - c * c).sqrt() - c * c.acos(), 40) + 2
 
 
 def permitted_range(block: Block, a: Sequence[int], v: Sequence[int], bits: int) -> tuple[int, int, int, int]:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 from typing import Any
 
-from flint import arb, ctx, fmpq, fmpz, fmpz_poly
+from flint import arb, arb_poly, ctx, fmpq, fmpz, fmpz_poly
 
 from topokura_exact.errors import InputError, LimitError
 from topokura_exact.verify.document import Meter, Rejected, integer, require
@@ -52,8 +51,12 @@ class Numbers:
         match data:
             case ["pi"]:
                 return {PI: fmpq(1)}
-            case ["root", list(coefficients), index] if 1 < len(coefficients) <= MAX_DEGREE:
-                return self.atom("root", (fmpz_poly(list(map(integer, coefficients))), integer(index)))
+            case ["root", list(coefficients), centre, int(bits)]:
+                if len(coefficients) > MAX_DEGREE or not 0 <= bits <= MAX_EXPONENT:
+                    raise LimitError(f"a root is past the limit of {MAX_DEGREE} terms or {MAX_EXPONENT} bits")
+                return self.atom(
+                    "root", (fmpz_poly(list(map(integer, coefficients))), fmpz(integer(centre)), bits)
+                )
             case ["add", *terms]:
                 return self.sum((1, self.read(term, depth + 1)) for term in terms)
             case ["mul", *factors]:
@@ -78,7 +81,7 @@ class Numbers:
         power = exponent.get(UNIT, fmpq(0))
         if max(abs(power.p), power.q) > MAX_EXPONENT:
             raise LimitError(f"an exponent is past the limit of {MAX_EXPONENT}")
-        if power.q == 1 and power >= 0:
+        if power.q == 1 and 0 <= power <= MAX_DEGREE:
             return self.product([base] * int(power.p))
         return {frozenset({(0, power)}): fmpq(1)} if base == {PI: 1} else self.atom("base", base, power)
 
@@ -87,13 +90,13 @@ class Numbers:
         for weight, number in terms:
             for monomial, coefficient in number.items():
                 value = total[monomial] = total.get(monomial, 0) + weight * coefficient
-                self.meter.charge(4 + (value.height_bits() >> 6))
+                self.meter.charge(10 + (value.height_bits() >> 6))
         return {monomial: value for monomial, value in total.items() if value}
 
     def product(self, factors: Iterable[Number]) -> Number:
         total = rational(1)
         for factor in factors:
-            self.meter.charge(30 * len(total) * len(factor) * (1 + (_height(total) + _height(factor) >> 9)))
+            self.meter.charge(200 * len(total) * len(factor) * (1 + (_height(total) + _height(factor) >> 9)))
             total = self.sum(
                 (1, {self._times(m, n): c * d}) for m, c in total.items() for n, d in factor.items()
             )
@@ -125,14 +128,8 @@ class Numbers:
         if kind == "pi":
             return arb.pi()
         if kind == "root":
-            polynomial, index = content
-            self.meter.charge(
-                len(polynomial) ** 2, ctx.prec // 4 + len(polynomial) * polynomial.height_bits()
-            )
-            roots = [root.real for root, _ in polynomial.complex_roots() if root.imag.is_zero()]
-            roots.sort(key=arb.mid)
-            ordered = all(low < high for low, high in pairwise(roots))
-            return roots[index] if ordered and 0 <= index < len(roots) else arb("nan")
+            self.meter.charge(len(content[0]) * ctx.prec.bit_length(), ctx.prec)
+            return _root(*content)
         value = self.ball(content)
         image: arb = value if kind == "base" else abs(value) if kind == "abs" else getattr(value, kind)()
         return image if abs(value) < 1 << 4096 or kind == "base" else arb("nan")
@@ -189,7 +186,7 @@ class Numbers:
         raise Rejected("an angle is neither qπ with |q| ≤ 1/2 nor ±asin(s)")
 
     def is_zero_angle(self, angle: Number) -> bool:
-        """Whether qπ + Σ n·asin(s), with integers n, is proved to be 0: then exp(i·angle) − 1 is small enough."""
+        """Whether qπ + Σ n·asin(s), with integers n, is proved to be 0, by the bound for exp(i·angle) − 1."""
         field, up, low = _Field(self), 0, 0
         field.order = 4 * int(angle.get(PI, fmpq(0)).q)
         for monomial in angle.keys() - {PI}:
@@ -201,14 +198,26 @@ class Numbers:
         return not angle or field.separates(angle, (up + 1, low))
 
 
+def _root(polynomial: fmpz_poly, centre: fmpz, bits: int) -> arb:
+    """The only root within 2^-bits of centre/2^bits, if Newton's step maps that interval into itself."""
+    values, slopes = arb_poly(polynomial), arb_poly(polynomial.derivative())
+    root = arb(centre, 1) * arb(2) ** -bits
+    for step in range(ctx.prec.bit_length()):
+        root = root.mid() - values(root.mid()) / slopes(root)
+        if step == 0 and not abs(root * arb(2) ** bits - centre) < 1:
+            return arb("nan")
+    return root
+
+
 def scaled(value: arb, bits: int) -> int:
-    """The centre of a ball times 2^bits, rounded down."""
+    """An integer within 2 of every point of the ball times 2^bits."""
+    require(value.rad() < arb(2) ** -bits, "a number could not be enclosed")
     mantissa, exponent = map(int, value.mid().man_exp())
-    return mantissa << exponent + bits if exponent + bits >= 0 else mantissa >> min(-exponent - bits, 1 << 40)
+    return mantissa << exponent + bits if exponent + bits >= 0 else mantissa >> -exponent - bits
 
 
 class _Field:
-    """Bounds (u, l) for an algebraic number U/L: no conjugate of these algebraic integers exceeds 2^u, 2^l."""
+    """Bounds (u, l) for a quotient U/L of algebraic integers: their conjugates are at most 2^u and 2^l."""
 
     def __init__(self, numbers: Numbers) -> None:
         self.numbers, self.order = numbers, 1

@@ -18,7 +18,7 @@ _SEPARATION_BITS = (48, 512, 4096)
 
 
 def _apply(symmetry: Sequence[int], vector: Sequence[int]) -> list[int]:
-    """y[i] = ±x[j], where symmetry[i] = ±(j + 1). Applied to a symmetry h, it gives h followed by this one."""
+    """y[i] = ±x[j], where symmetry[i] = ±(j + 1). Applied to a symmetry, it acts after that one."""
     return [vector[j - 1] if j > 0 else -vector[-j - 1] for j in symmetry]
 
 
@@ -79,12 +79,14 @@ class Tiling:
         return self._actions[symmetry, row]
 
     def count(self, complete: bool) -> int:
-        """The number of normal states that the records prove; if `complete`, they prove that there is no other."""
+        """The number of normal states that the records prove; if `complete`, there is no other."""
         count, previous, images = 0, None, set()
         states: list[tuple[list[int], int]] = []
         gap: list[int] | None = []  # The first prefix that no record has covered.
         for record in field(self.proof, "records", list):
-            kind, prefix = field(record, "kind", str), integers(record, "prefix")
+            kind, prefix = field(record, "kind", str), field(record, "prefix", list)
+            if not all(type(z) is int for z in prefix):
+                raise InputError("a prefix is not a list of integers")
             try:
                 require(len(prefix) <= len(self.order), "it is longer than a winding")
                 require(previous is None or previous < prefix, "it is repeated or out of order")
