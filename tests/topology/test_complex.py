@@ -95,7 +95,7 @@ def test_a_complex_is_a_value():
 def test_notebook_forms():
     edge = CellComplex.from_graph([(1, 2)], name="<b>")
     assert edge._repr_latex_() == r"$\mathbb{Z}^{2} \xleftarrow{B_{1}} \mathbb{Z}^{1}$"
-    assert "&lt;b&gt;" in edge._repr_html_()
+    assert not hasattr(edge, "_repr_html_")  # Jupyter would show that in place of the mathematics.
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -122,14 +121,6 @@ class CellComplex:
         groups = [rf"\mathbb{{Z}}^{{{count}}}" for count in self.cell_counts]
         arrows = [rf" \xleftarrow{{B_{{{n}}}}} {group}" for n, group in enumerate(groups[1:], 1)]
         return f"${groups[0]}{''.join(arrows)}$"
-
-    def _repr_html_(self) -> str:
-        dimensions = "".join(f"<th>{n}</th>" for n in range(self.dimension + 1))
-        counts = "".join(f"<td>{count}</td>" for count in self.cell_counts)
-        return (
-            f"<table><caption>{html.escape(self.name or 'Cell complex')}</caption>"
-            f"<tr><th>dimension</th>{dimensions}</tr><tr><th>cells</th>{counts}</tr></table>"
-        )
 
 
 def as_complex(complex: CellComplex | Iterable[Any]) -> CellComplex:
