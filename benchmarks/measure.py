@@ -1,0 +1,111 @@
+"""Time and peak memory of one fresh process with one BLAS thread.
+
+This module imports nothing large, because a child's peak memory starts at that of its parent.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+
+HERE = Path(__file__).resolve().parent
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_MAXRSS_UNIT = 1 if sys.platform == "darwin" else 1024
+_REPEAT_BELOW_SECONDS = 3.0
+_SAMPLE_SECONDS = 0.5
+
+
+class RunFailed(Exception):
+    """A measured process ended with an error."""
+
+
+class Measurement(NamedTuple):
+    """With `cut_off`, the work was stopped, and `seconds` is a lower bound."""
+
+    seconds: float
+    megabytes: float
+    result: Any
+    cut_off: bool = False
+
+    def __str__(self) -> str:
+        seconds = f"{self.seconds:.3g}" if self.seconds < 1000 else f"{self.seconds:,.0f}"
+        return f"{'over ' * self.cut_off}{seconds} s, {self.megabytes:,.0f} MB"
+
+
+def _watch_memory(pid: int, totals: list[int], finished: threading.Event) -> None:
+    """The kernel keeps the peak of each process, but not that of a process and its workers together."""
+    while not finished.wait(_SAMPLE_SECONDS):
+        with suppress(psutil.Error):
+            process = psutil.Process(pid)
+            totals.append(sum(p.memory_info().rss for p in (process, *process.children(recursive=True))))
+
+
+def _once(arguments: Sequence[object], statuses: Sequence[int]) -> Measurement:
+    command = [sys.executable, *map(str, arguments)]
+    totals: list[int] = []
+    finished = threading.Event()
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        began = time.perf_counter()
+        process = subprocess.Popen(command, stdout=output, stderr=errors, env=os.environ | _ONE_THREAD)
+        threading.Thread(target=_watch_memory, args=(process.pid, totals, finished), daemon=True).start()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        finished.set()
+        process.returncode = os.waitstatus_to_exitcode(status)
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode not in (*statuses, -signal.SIGALRM):
+            last_line = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise RunFailed(f"exit status {process.returncode}: {last_line}")
+        peak = max([usage.ru_maxrss * _MAXRSS_UNIT, *totals])
+        return Measurement(seconds, peak / 1e6, output.read().decode(), process.returncode == -signal.SIGALRM)
+
+
+class Bench:
+    """Takes the measurements of one run. A short one is the median of `repeats`; `folder` is for scratch files."""
+
+    def __init__(self, folder: Path, *, small: bool) -> None:
+        self.folder, self.small = folder, small
+        self.repeats = 1 if small else 3
+
+    def script(self, *arguments: object, statuses: Sequence[int] = (0,)) -> Measurement:
+        """A whole Python process, its start included. The result is its standard output."""
+        return _median(self._repeated(arguments, statuses))
+
+    def command(self, line: str, *more: object) -> Measurement:
+        """A `topokura` command as a user runs it. The result is its JSON output, which may be incomplete."""
+        arguments = ("-m", "topokura_exact", *line.split(), *more, "--format", "json")
+        measured = self.script(*arguments, statuses=(0, 3))
+        return measured._replace(result=json.loads(measured.result))
+
+    def call(self, workload: str, *arguments: object, cut_off: int = 0) -> Measurement:
+        """A function of workloads.py, timed inside its process after the imports, for `cut_off` seconds at most."""
+        runs = self._repeated((HERE / "workloads.py", workload, cut_off, json.dumps(arguments)), (0,))
+        return _median(
+            [
+                run._replace(**({"seconds": cut_off} if run.cut_off else json.loads(run.result)))
+                for run in runs
+            ]
+        )
+
+    def _repeated(self, arguments: Sequence[object], statuses: Sequence[int]) -> list[Measurement]:
+        runs = [_once(arguments, statuses)]
+        while len(runs) < self.repeats and runs[0].seconds < _REPEAT_BELOW_SECONDS:
+            runs.append(_once(arguments, statuses))
+        return runs
+
+
+def _median(runs: list[Measurement]) -> Measurement:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]

@@ -1,0 +1,246 @@
+"""The rows of the table: what is measured, beside what, and the target."""
+
+from __future__ import annotations
+
+import itertools
+import random
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from measure import HERE, Bench, Measurement
+
+_GRIDS = HERE.parents[1] / "shared" / "data" / "grids"
+_MOST_MEGABYTES = 1000
+_FEW_SECONDS = 5
+_GROWTH = 15
+
+
+class Skipped(Exception):
+    """The row cannot be measured here."""
+
+
+class Line(NamedTuple):
+    """`met` is about speed, or None without a target. `right` says that the answer is complete and as expected."""
+
+    work: str
+    ours: Measurement
+    target: str
+    met: bool | None
+    right: bool
+    beside: str = ""
+    ratio: str = ""
+
+    @property
+    def verdict(self) -> str:
+        if not self.right:
+            return "**wrong or incomplete**"
+        if self.ours.megabytes >= _MOST_MEGABYTES:
+            return "**missed** (over 1 GB)"
+        return {True: "met", False: "**missed**", None: ""}[self.met]
+
+
+def _faster(work: str, ours: Measurement, beside: str, peer: Measurement, factor: float, right: bool) -> Line:
+    ratio = peer.seconds / ours.seconds
+    shown = f"{'over ' * peer.cut_off}{ratio:,.{2 if ratio < 10 else 0}f}× faster"
+    return Line(work, ours, f"{factor:g}× faster", ratio >= factor, right, f"{beside}: {peer}", shown)
+
+
+def _within(work: str, ours: Measurement, seconds: float, right: bool) -> Line:
+    return Line(work, ours, f"under {seconds:,g} s", ours.seconds < seconds, right)
+
+
+def _scaling(work: str, large: Measurement, beside: str, small: Measurement, right: bool) -> Line:
+    time, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
+    target = f"at most {_GROWTH}× each; under {_FEW_SECONDS} s"
+    met = max(time, memory) <= _GROWTH and large.seconds < _FEW_SECONDS
+    return Line(
+        work, large, target, met, right, f"{beside}: {small}", f"{time:.1f}× time, {memory:.1f}× memory"
+    )
+
+
+def _counted(measured: Measurement, count: int | None = None) -> bool:
+    return bool(measured.result["complete"]) and count in (None, measured.result["count"])
+
+
+def paper_method(bench: Bench) -> Iterator[Line]:
+    sample = 30 if bench.small else 1000
+    ours, peer = bench.call("solver", "simplex:5", 2), bench.call("paper_method", "simplex:5", 2, sample)
+    beside = f"the paper's method, scaled up from {sample:,} of {peer.result:,} Levenberg–Marquardt solves"
+    scaled = peer._replace(seconds=peer.seconds * peer.result / sample)
+    yield _faster("`simplex:5 --dim 2` †", ours, beside, scaled, 500, ours.result == 1)
+
+
+def _against_linear_search(bench: Bench, name: str, *problem: object) -> Line:
+    ours, peer = bench.call("solver", *problem), bench.call("linear_search", *problem)
+    beside = f"unproved LP search (HiGHS), count {peer.result}"
+    return _faster(f"{name}, count {ours.result} †", ours, beside, peer, 10, ours.result == peer.result)
+
+
+def honeycomb(bench: Bench) -> Iterator[Line]:
+    name = "honeycomb:2x3" if bench.small else "honeycomb:3x4"
+    yield _against_linear_search(bench, f"`{name} --dim 0`", name, 0)
+
+
+def grid(bench: Bench) -> Iterator[Line]:
+    buses = 30 if bench.small else 118
+    edges, omega = _GRIDS / f"ieee{buses}.csv", _GRIDS / f"ieee{buses}_omega.csv"
+    if not (edges.exists() and omega.exists()):
+        raise Skipped("the IEEE grid is outside data, and ../shared/data/grids is absent")
+    yield _against_linear_search(bench, f"IEEE {buses} grid", str(edges), 0, str(omega))
+
+
+def smith(bench: Bench) -> Iterator[Line]:
+    dimension, cut_off = (7, 1) if bench.small else (10, 60)
+    ours = bench.call("smith", "topokura", dimension)
+    work = f"Smith form with transforms, middle boundary matrix of the {dimension}-simplex †"
+    for library, name in (
+        ("flint", "python-flint's `snf` (no transforms)"),
+        ("sympy", "SymPy's `smith_normal_decomp`"),
+    ):
+        peer = bench.call("smith", library, dimension, cut_off=cut_off)
+        beside = name + f", cut off after {cut_off} s" * peer.cut_off
+        yield _faster(work, ours, beside, peer, 50, peer.cut_off or peer.result == ours.result)
+
+
+def torus(bench: Bench) -> Iterator[Line]:
+    lines = [f"info torus:{size}" for size in (("20x20", "5x8") if bench.small else ("100x100", "25x40"))]
+    large, small = map(bench.command, lines)
+    yield _scaling(f"`{lines[0]}`", large, f"`{lines[1]}`", small, large.result["betti"] == [1, 2, 1])
+
+
+def ring(bench: Bench) -> Iterator[Line]:
+    size = 1000 if bench.small else 10_000
+    lines = [f"states ring:{s} --count" for s in (size, size // 10)]
+    large, small = map(bench.command, lines)
+    yield _scaling(f"`{lines[0]}`", large, f"`{lines[1]}`", small, _counted(large, 2 * ((size - 1) // 4) + 1))
+
+
+def jobs(bench: Bench) -> Iterator[Line]:
+    line = f"states honeycomb:{'3x3' if bench.small else '4x5'} --dim 0 --count"
+    one, two = (bench.script("-m", "topokura_exact", *line.split(), "--jobs", count) for count in (1, 2))
+    same = one.result == two.result
+    beside = f"one job, {'the same' if same else 'another'} output"
+    yield _faster(f"`{line} --jobs 2`", two, beside, one, 1.7, same)
+
+
+def cube(bench: Bench) -> Iterator[Line]:
+    measured = bench.script("-m", "topokura_exact", "states", "cube")
+    yield _within("`states cube`", measured, 1, "9 normal states" in measured.result)
+
+
+def table(bench: Bench) -> Iterator[Line]:
+    measured = bench.command("table simplices")
+    right = [row["count"] for row in measured.result["rows"]] == [1, 1, 1, 1, 1, 1, 3, 3, 1, 1, 3, 1, 3, 1]
+    yield _within("`table simplices`, the paper's table", measured, 2, right)
+
+
+def by_index(bench: Bench) -> Iterator[Line]:
+    line = "states ring:31 --which all --sector lower --count"
+    measured = bench.command(line)
+    yield _within(f"`{line}`", measured, 1, _counted(measured, 4_808_643_120))
+
+
+def _graph(folder: Path, vertices: int, edges: int) -> tuple[Path, str]:
+    """A seeded graph, made of a ring and random chords, and generic frequencies for it."""
+    chance = random.Random(vertices)
+    loop = {(v, v + 1) for v in range(1, vertices)} | {(1, vertices)}
+    chords = sorted(set(itertools.combinations(range(1, vertices + 1), 2)) - loop)
+    path = folder / f"graph_{vertices}_{edges}.edges"
+    path.write_text(
+        "".join(f"{u} {v}\n" for u, v in sorted([*loop, *chance.sample(chords, edges - vertices)]))
+    )
+    return path, ",".join(f"{chance.uniform(-0.3, 0.3):.4f}" for _ in range(vertices))
+
+
+def branches(bench: Bench) -> Iterator[Line]:
+    graphs = (
+        [(5, 7, 10)]
+        if bench.small
+        else [(7, 11, 10), (7, 16, 10), (7, 21, 10), (8, 12, 60), (8, 20, 60), (8, 28, 60)]
+    )
+    for vertices, edges, seconds in graphs:
+        path, omega = _graph(bench.folder, vertices, edges)
+        measured = bench.command("states --dim 0 --which all --count", path, f"--omega={omega}")
+        by_index = measured.result["sectors"]["upper"]["by_index"]
+        right = _counted(measured) and sum(by_index[::2]) == sum(by_index[1::2])
+        work = f"all {measured.result['count']} states of a graph with {vertices} vertices, {edges} edges and generic ω"
+        yield _within(work, measured, seconds, right)
+
+
+def _mesh(folder: Path, rows: int, columns: int) -> str:
+    """An OBJ file of a torus, with two triangles for each of rows × columns squares."""
+
+    def corner(i: int, j: int) -> int:
+        return i % rows * columns + j % columns + 1
+
+    path = folder / f"mesh_{rows}_{columns}.obj"
+    with path.open("w") as stream:
+        stream.writelines(f"v {i / 7:.6f} {j / 7:.6f} 0\n" for i in range(rows) for j in range(columns))
+        for i, j in itertools.product(range(rows), range(columns)):
+            a, b, c, d = corner(i, j), corner(i + 1, j), corner(i + 1, j + 1), corner(i, j + 1)
+            stream.write(f"f {a} {b} {c}\nf {a} {c} {d}\n")
+    return str(path)
+
+
+def mesh(bench: Bench) -> Iterator[Line]:
+    columns = 10 if bench.small else 100
+    large, small = (bench.call("mesh", _mesh(bench.folder, rows, columns)) for rows in (500, 50))
+    work = f"loading a mesh of {large.result:,} faces †"
+    yield _scaling(work, large, f"{small.result:,} faces", small, large.result == 1000 * columns)
+
+
+def certificate(bench: Bench) -> Iterator[Line]:
+    path = bench.folder / "proof.json.gz"
+    for name in ["dodecahedron"] if bench.small else ["dodecahedron", "honeycomb:3x4"]:
+        solved = bench.command(f"states {name} --dim 0 --count --certificate", path)
+        checked = bench.command("verify", path)
+        beside = f"solving and writing it ({path.stat().st_size / 1e3:,.0f} kB): {solved}"
+        work = f"`verify`, the certificate of `{name} --dim 0`"
+        ratio = f"{checked.seconds / solved.seconds:.2f}× time"
+        yield Line(work, checked, "", None, checked.result["valid"] and _counted(solved), beside, ratio)
+
+
+def paper(bench: Bench) -> Iterator[Line]:
+    if find_spec("matplotlib") is None:
+        raise Skipped("the figures need the extra `plot`")
+    folder = bench.folder / "paper"
+    measured = bench.script(HERE.parent / "examples" / "paper.py", folder)
+    yield _within("`examples/paper.py`, all tables and figures", measured, 60, any(folder.iterdir()))
+
+
+def _open_count(line: str) -> Callable[[Bench], Iterator[Line]]:
+    def row(bench: Bench) -> Iterator[Line]:
+        measured = bench.command(f"{line} --jobs 2", *(["--time-limit", 1] if bench.small else []))
+        results = measured.result.get("rows", [measured.result])[-7:]
+        counts = ", ".join(f"{'at least ' * (not r['complete'])}{r['count'] or 0:,}" for r in results)
+        yield _within(
+            f"`{line} --jobs 2`: {counts}", measured, 1800, bench.small or all(r["complete"] for r in results)
+        )
+
+    return row
+
+
+_USUAL = (
+    paper_method,
+    honeycomb,
+    grid,
+    smith,
+    torus,
+    ring,
+    jobs,
+    cube,
+    table,
+    by_index,
+    branches,
+    mesh,
+    certificate,
+    paper,
+)
+ROWS: dict[str, Callable[[Bench], Iterator[Line]]] = {row.__name__.replace("_", "-"): row for row in _USUAL}
+LONG_ROWS = {
+    "open-simplex": _open_count("table simplices --max 7"),
+    "open-fullerene": _open_count("states truncated-icosahedron --dim 0 --count"),
+    "open-honeycomb": _open_count("states honeycomb:5x5 --dim 0 --count"),
+}

@@ -1,0 +1,82 @@
+"""Measure topokura-exact beside its peers, and print a Markdown table. Use a machine that is otherwise idle."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import platform
+import sys
+import tempfile
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+from measure import Bench, RunFailed
+from rows import LONG_ROWS, ROWS, Skipped
+
+_METHOD = """
+Each measurement is a fresh process with one BLAS thread; one of under 3 s is the median of three. Times are wall
+times of the whole command, except that rows marked † are timed inside the process, on both sides, after the imports.
+Memory is the peak resident size of the process and its workers together; every row must stay under 1 GB."""
+
+
+def _processor() -> str:
+    description = Path("/proc/cpuinfo")
+    lines = description.read_text().splitlines() if description.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor() or platform.machine()
+
+
+def _hardware() -> str:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    packages = ("topokura-exact", "python-flint", "numpy", "scipy", "sympy")
+    return (
+        f"{_processor()}, {cores} cores, {psutil.virtual_memory().total / 1e9:.0f} GB, {platform.system()}; "
+        f"load {os.getloadavg()[0]:.1f} at the start.\nPython {platform.python_version()}, "
+        + ", ".join(f"{package} {version(package)}" for package in packages)
+        + "."
+    )
+
+
+def _cells(name: str, bench: Bench) -> Iterator[tuple[bool, tuple[object, ...]]]:
+    """Whether each line of a row has the right answer, and its cells."""
+    try:
+        for line in (ROWS | LONG_ROWS)[name](bench):
+            verdict = "" if bench.small and line.right else line.verdict
+            yield line.right, (line.work, line.ours, line.beside, line.ratio, line.target, verdict)
+    except Skipped as reason:
+        yield True, (name, "", "", "", "", f"skipped: {reason}")
+    except RunFailed as error:
+        yield False, (name, "", "", "", "", f"**failed**, {error}")
+
+
+def main() -> int:
+    """The exit status is 1 if an answer is wrong or a run fails. A missed target is only reported."""
+    known = f"rows: {', '.join(ROWS)}; and, only when named, {', '.join(LONG_ROWS)}"
+    parser = argparse.ArgumentParser(description=__doc__, epilog=known)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help="measure only these")
+    parser.add_argument("--small", action="store_true", help="try the rows on small inputs, without verdicts")
+    options = parser.parse_args()
+    if unknown := [name for name in options.rows if name not in ROWS | LONG_ROWS]:
+        parser.error(f"there is no row {unknown[0]!r}; {known}")
+    print(_hardware(), end="\n\n")
+    print(
+        "| Work | Time, peak memory | Beside | Ratio | Target | Result |",
+        "|---" * 6 + "|",
+        sep="\n",
+        flush=True,
+    )
+    all_right = True
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder), small=options.small)
+        for name in options.rows or ROWS:
+            for right, cells in _cells(name, bench):
+                all_right &= right
+                print("|", " | ".join(map(str, cells)), "|", flush=True)
+    print("\nThese are small inputs, each run once: the targets do not apply." if options.small else _METHOD)
+    return 0 if all_right else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,112 @@
+"""The same result on threads, standard processes and a real Dask cluster."""
+
+import os
+import re
+import shlex
+import socket
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack
+from multiprocessing import get_context
+from pathlib import Path
+
+import flint
+import psutil
+import pytest
+from support.long_runs import PATIENCE, eventually, started
+
+import topokura_exact as tk
+from topokura_exact.cli.main import run
+from topokura_exact.runtime import executors, tasks
+from topokura_exact.runtime.pool import Dispatch, Pool
+
+MANUAL = Path(__file__).parents[2] / "docs" / "long-runs.md"
+
+
+@pytest.fixture
+def answers(monkeypatch):
+    """One entry for each call that a worker answered. Searches go to the workers at once, in short slices."""
+    answered, succeeded = [], Pool.succeeded
+    monkeypatch.setattr(tasks, "_HEAD_START_SECONDS", 0)
+    monkeypatch.setattr(tasks, "_SLICE_SECONDS", 0.02)
+    monkeypatch.setattr(Pool, "succeeded", lambda pool: answered.append(succeeded(pool)))
+    return answered
+
+
+def results(**run):
+    generic = tk.Model(tk.catalog.simplex(3), 0, omega=[0.1, 0.25, -0.3, -0.05])
+    ring = tk.catalog.ring(5)
+    sweep = tk.sweep(ring, omega=[0, 0, 0, "w", "-w"], between=(0, 1.5), digits=10, **run)
+    return [
+        tk.Model(tk.catalog.dodecahedron(), 0).normal_states(**run),
+        generic.all_states(**run).by_index,
+        tk.Model(ring, omega=[0.1, 0.25, -0.3, -0.05, 0]).all_states(**run).by_index,
+        tk.format_table(tk.table("simplices", 4, **run), "json"),
+        (sweep.counts, [event.enclosure for event in sweep.events]),
+    ]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_standard_executors_give_the_same_results(answers):
+    expected, precision = results(), flint.ctx.prec
+    for executor in ThreadPoolExecutor(3), ProcessPoolExecutor(2, get_context("spawn")):
+        answers.clear()
+        with executor:
+            assert results(executor=executor) == expected
+        assert len(answers) > 5
+        assert flint.ctx.prec == precision
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def test_the_manuals_cluster_survives_a_killed_worker(answers, monkeypatch, capsys, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    (block,) = re.findall(r"^```sh\n(.*?)^```", MANUAL.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+    port = free_port()
+    *servers, search = (
+        shlex.split(line.rstrip("&")) for line in block.replace("8786", str(port)).splitlines()
+    )
+    with ExitStack() as stack:
+        for _, *arguments in servers:
+            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
+            stack.enter_context(started(sys.executable, "-m", "dask", *arguments, **quiet))
+        with distributed.Client(f"tcp://127.0.0.1:{port}", timeout=PATIENCE, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=PATIENCE)
+            address, pid = client.run(os.getpid).popitem()
+            victim, collect = psutil.Process(pid), Dispatch.collect
+            victim.suspend()  # Whatever it is given stays with it, so the search cannot end before it dies.
+            killed = []
+
+            def collect_and_kill(dispatch, **options):
+                if not killed and client.processing().get(address):
+                    killed.append(victim.kill())
+                return collect(dispatch, **options)
+
+            monkeypatch.setattr(Dispatch, "collect", collect_and_kill)
+            status = run(search[1:])
+            eventually(lambda: address not in client.nthreads())
+    output, errors = capsys.readouterr()
+    assert (status, errors) == (0, "")
+    assert "613 normal states. Complete" in output
+    assert killed
+    assert len(answers) > 2
+
+
+def test_a_scheduler_that_is_not_there_is_refused(monkeypatch, capsys):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        assert run(["states", "cube", "--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}"]) == 2
+    assert "cannot reach a Dask scheduler" in capsys.readouterr().err
+
+
+def test_without_dask_the_message_names_the_extra(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert run(["states", "cube", "--scheduler", "tcp://127.0.0.1:1"]) == 2
+    assert "topokura-exact[cluster]" in capsys.readouterr().err
