@@ -47,6 +47,7 @@ def certified(states, folder, name="c.json"):
         (lambda: hexagon(f"{THRESHOLD}-1e-60"), 2),
         (lambda: hexagon(f"pi*{THRESHOLD}", "pi"), 1),
         (lambda: hexagon(3), 0),
+        (lambda: tk.Model(tk.CellComplex.from_boundaries([[[2**31 - 1]]]), 0), 1),
         (
             lambda: graph(
                 [(1, 2)], omega=["sqrt(2)+sqrt(3)", "-sqrt(2)-sqrt(3)"], coupling_upper="sqrt(5+2*sqrt(6))"

@@ -28,7 +28,7 @@ def verify(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="What `topokura states --certificate` wrote.")],
     complex: Annotated[
         str | None,
-        typer.Argument(metavar="[COMPLEX]", help="Check too that FILE is about the model on this complex."),
+        typer.Argument(metavar="COMPLEX", help="Check too that FILE is about the model on this complex."),
     ] = None,
     format: Annotated[Literal["text", "json"], typer.Option(help="How to print the verdict.")] = "text",
     max_megabytes: Annotated[

@@ -73,8 +73,8 @@ def _check(content: Any, meter: Meter) -> Checked:
             "'which' must be normal, stable or all, and 'sectors' must hold lower, upper or both"
         )
     field(data, "dim", int), field(data, "name", str)
-    for key in MODEL_KEYS[1:]:
-        field(data, key, list)
+    for name in MODEL_KEYS[1:]:
+        field(data, name, list)
     checked, place = Checked(data, _fingerprint(data), which, {}), "the model"
     try:
         model, proofs = Model(data, Numbers(meter)), field(content, "proofs", list)

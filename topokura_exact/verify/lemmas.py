@@ -122,8 +122,8 @@ def _index(block: Block, diagonal: list[arb]) -> int | None:
     if not (negative := sum(entry < 0 for entry in diagonal)):
         return 0
     block.meter.charge(len(block.cycles) * (len(block.cycles) ** 2 + 4 * block.work), ctx.prec)
-    weighted = [{cell: entry / diagonal[cell] for cell, entry in cycle} for cycle in block.cycles]
-    gram = [[sum((w.get(i, 0) * e for i, e in cycle), arb(0)) for cycle in block.cycles] for w in weighted]
+    weighted = [{cell: arb(entry) / diagonal[cell] for cell, entry in cycle} for cycle in block.cycles]
+    gram = [[sum((w[i] * e for i, e in cycle if i in w), arb(0)) for cycle in block.cycles] for w in weighted]
     while gram:
         (pivot, *top), *gram = gram
         if not (pivot > 0 or pivot < 0):

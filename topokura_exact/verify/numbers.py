@@ -173,7 +173,7 @@ class Numbers:
 
     def sine(self, angle: Number) -> Number:
         """The sine of an angle in [−π/2, π/2] that is written as qπ or ±asin(s)."""
-        if angle.keys() <= {PI} and 2 * abs(angle.get(PI, 0)) <= 1:
+        if angle.keys() <= {PI} and 2 * abs(angle.get(PI, fmpq(0))) <= 1:
             return self.atom("sin", angle) if angle else {}
         (monomial, side), *others = angle.items()
         require(not others and abs(side) == 1, "an angle is neither qπ with |q| ≤ 1/2 nor ±asin(s)")
@@ -232,12 +232,11 @@ class _Field:
             for place, power in monomial:
                 if not (sizes := self._atom_sizes(place)):
                     return None
-                self.degrees[place, "radical"] = math.lcm(
-                    self.degrees.get((place, "radical"), 1), int(power.q)
-                )
-                up, low = -(-(sizes[0] + (power.q - 1) * sizes[1]) // power.q), sizes[1]
-                parts.append((power.p * up, power.p * low) if power > 0 else (-power.p * low, -power.p * up))
-            terms.append((int(sum(up for up, _ in parts)), int(sum(low for _, low in parts))))
+                p, q = int(power.p), int(power.q)
+                self.degrees[place, "radical"] = math.lcm(self.degrees.get((place, "radical"), 1), q)
+                up, low = -(-(sizes[0] + (q - 1) * sizes[1]) // q), sizes[1]
+                parts.append((p * up, p * low) if p > 0 else (-p * low, -p * up))
+            terms.append((sum(up for up, _ in parts), sum(low for _, low in parts)))
         common = sum(low for _, low in terms)
         return max((up - low for up, low in terms), default=0) + common + len(terms).bit_length(), common
 
