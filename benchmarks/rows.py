@@ -121,7 +121,9 @@ def jobs(bench: Bench) -> Iterator[Line]:
     line = f"states honeycomb:{'3x3' if bench.small else '4x5'} --dim 0 --count"
     one, two = (bench.script("-m", "topokura_exact", *line.split(), "--jobs", count) for count in (1, 2))
     same = one.result == two.result
-    beside = f"one job, {'the same' if same else 'another'} output"
+    beside = f"one job, {'the same' if same else 'another'} output" + " (too short a search)" * (
+        one.seconds < 10
+    )
     yield _faster(f"`{line} --jobs 2`", two, beside, one, 1.7, same)
 
 

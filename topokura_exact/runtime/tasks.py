@@ -52,11 +52,13 @@ def explore(
     *,
     key: str,
     label: str,
+    give_up: Callable[[dict[str, Any]], bool] = lambda findings: False,
 ) -> Outcome:
     """Run `step(problem, task, seconds)` on the last pending task until none is left or the run expires.
 
     A step works for about that long and returns the rest of its task as new tasks. It and the problem must
     pickle. `key` names the search in a checkpoint. Findings come in no fixed order; "count" is shown as progress.
+    The search also ends, with its tasks remaining, once `give_up(findings)` is true.
     """
     entries = control.checkpoint.entries if control.checkpoint else {}
     stored = entries.get(key, {"findings": {}, "remaining": roots})
@@ -65,7 +67,7 @@ def explore(
     dispatch: Dispatch[list[Task], Outcome] = Dispatch(control.pool)
     began = reported = time.monotonic()
     _report(total, control, key, label)
-    while _goes_on(bool(total.remaining), dispatch, control):
+    while _goes_on(bool(total.remaining), dispatch, control) and not give_up(total.findings):
         seconds = min(_SLICE_SECONDS, control.seconds_left)
         if len(total.remaining) == 1 and dispatch.room and time.monotonic() < began + _HEAD_START_SECONDS:
             seconds = min(seconds, _HEAD_START_SECONDS)
