@@ -179,6 +179,24 @@ def test_a_state_that_stays_on_a_right_angle():
     assert_counts_hold(sweep)
 
 
+def test_a_cut_that_stays_full():
+    house = tk.CellComplex.from_graph([(0, 1), (1, 2), (2, 3), (3, 0), (0, 4), (4, 1)], vertices=range(5))
+    assert tk.sweep(house, between=(0, 1), omega=["1 + w", "1 + w", -1, -1, "-2*w"]).counts == (0,)
+    square, omega = tk.catalog.cycle(4), ["1 + w", "1 - w", "-1 - w", "w - 1"]
+    assert tk.sweep(square, between=(0, 1), omega=omega, which="stable").counts == (0,)
+    roomy = tk.sweep(square, between=(-0.5, 0.5), omega=omega, coupling_upper="1 + 1e-6")
+    assert roomy.counts == (1,)
+    assert_counts_hold(roomy)
+
+
+def test_a_degenerate_fold_leaves_a_short_undecided_range():
+    # With the angles (π, 0, 0) on the cycle (2, 1, 1), the state is stable while 2²/w > 1 + 1.
+    complex = tk.CellComplex.from_boundaries([[[1, 0], [-2, 1], [0, -1]]])
+    sweep = tk.sweep(complex, 1, between=(0.5, 4), coupling_lower=["w", 1, 1], which="stable")
+    assert (sweep.counts, kinds(sweep)) == ((2, None, 1), ["undecided"] * 2)
+    assert 1.9 < sweep.undecided[0].start < 2 < sweep.undecided[0].end < 2.1
+
+
 def test_tangencies():
     inside = hexagon((-0.5, 0.5), driven(f"{FIRST} - w^2"))
     assert (inside.counts, kinds(inside), inside.events[0].exact) == ((3, 3), ["touches cos = 0"], 0)
@@ -251,7 +269,7 @@ def test_a_harmonic_drive_changes_nothing():
 
 
 @pytest.mark.parametrize(
-    ("module", "limit", "most"), [(track, "MAX_OPEN_PIECES", 3), (folds, "MAX_OPEN_BOXES", 6)]
+    ("module", "limit", "most"), [(track, "MAX_OPEN_PIECES", 3), (folds, "MAX_OPEN_BOXES", 3)]
 )
 def test_a_search_that_gives_up_leaves_a_null_count(monkeypatch, module, limit, most):
     monkeypatch.setattr(module, limit, most)

@@ -2,6 +2,7 @@
 
 import random
 from fractions import Fraction
+from itertools import pairwise
 
 import topokura_exact as tk
 
@@ -18,7 +19,7 @@ def paths(*lengths):
     edges, used = [], 2
     for length in lengths:
         path = [0, *range(used, used + length - 1), 1]
-        edges += zip(path, path[1:], strict=False)
+        edges += pairwise(path)
         used += length - 1
     return tk.CellComplex.from_graph(edges, vertices=range(used))
 

@@ -17,6 +17,7 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.solve import solve_block
 from topokura_exact.studies.sweep.clusters import Cluster, clustered, edges, enclosure, merged, sample
+from topokura_exact.studies.sweep.cuts import has_full_cut
 from topokura_exact.studies.sweep.family import Family, Model
 from topokura_exact.studies.sweep.findings import Doubt, Findings
 from topokura_exact.studies.sweep.functions import overlap
@@ -62,6 +63,8 @@ def run_sweep(
         if constant.wanted != 0:
             constant = _product([(constant, 1), (_solved(block, which, control), fixed[block])])
     blocks = [VaryingBlock(block, ranges) for block in varying] if constant.wanted != 0 else []
+    if any(map(has_full_cut, blocks)):
+        constant, blocks = Counts(0, 0), []
     findings = Findings(blocks, which == "stable", digits, control)
     table = _Table(family, findings, list(varying.values()), constant, which, control)
     return Sweep(family, which, sector, digits, *table.read(digits))
