@@ -70,15 +70,6 @@ def test_billions_of_states_are_indexed_in_order():
         assert_locked(states.sector, np.array(angles))
 
 
-def test_symmetric_classes_are_kept_as_evidence():
-    (block,) = ring_states(7, evidence=True).blocks
-    classes = block.evidence["symmetric_classes"]
-    assert sum(entry["multiplicity"] for entry in classes) == 140
-    for entry in classes:
-        obtuse = entry["second_branch"]
-        assert ((7 - 2 * obtuse) * Fraction(entry["angle"]) + obtuse) % 2 == 0
-
-
 @pytest.mark.parametrize(("name", "sector", "circles"), [("ring:4", "lower", 3), ("cube", "lower", 35)])
 def test_symmetric_continua(name, sector, circles):
     states = tk.Model(tk.catalog.by_name(name)).all_states().sectors[sector]

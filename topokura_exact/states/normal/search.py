@@ -122,7 +122,9 @@ class _Walk:
         """Close the nodes that can be closed, and return what is left to do, the most promising last."""
         prefixes = self._without_outranked(task.data)
         if prefixes.shape[1] == len(self.problem.order):
-            left = self._decide(self._settle(prefixes))
+            # A cut is slower to find than a witness, but many leaves share one, which shortens a certificate.
+            leaves = self._without_separated(prefixes) if self.recording else prefixes
+            left = self._decide(self._settle(leaves))
             return [Task(task.share * len(left) / len(task.data), left)] if len(left) else []
         prefixes = self._without_separated(prefixes)
         if not len(prefixes):

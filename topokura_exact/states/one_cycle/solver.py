@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -22,7 +21,6 @@ from topokura_exact.states.one_cycle.census import Run, take_census
 from topokura_exact.states.one_cycle.continua import continuum
 from topokura_exact.states.one_cycle.cycle import Cycle, arcsines
 from topokura_exact.states.one_cycle.listing import SortedStates
-from topokura_exact.states.one_cycle.roots import Root
 
 MAX_SPLITS = 2**20
 _MOST_COUNTED_SPLITS = 2**62
@@ -65,7 +63,7 @@ def one_cycle_states(block: Block, request: Request, control: Control) -> BlockR
     outcome = explore(_step, search, roots, control, key=key, label="searching the partitions")
     if left := sum(stop - start for _, (start, stop) in outcome.remaining):
         undecided = undecided or [Undecided(f"{control.stop_reason}; classes of partitions left: {left}")]
-    return _result(cycle, request, outcome.findings, undecided, symmetric=block)
+    return _result(cycle, request, outcome.findings, undecided)
 
 
 def partition_block_states(
@@ -149,7 +147,7 @@ def _record(
         names = ["degenerate" if run.degenerate else f"index {run.unstable_modes}"]
         for name in names + ["count"] * (len(cycle.entries) <= _MOST_CELLS_FOR_A_SHOWN_COUNT):
             findings[name] = findings.get(name, 0) + multiplicity * (run.last - run.first + 1)
-    if request.keep_states or request.keep_evidence:
+    if request.keep_states:
         findings.setdefault("runs", []).extend(runs)
     if census.is_continuum and request.which == "all":
         findings.setdefault("continua", []).append(number)
@@ -165,7 +163,6 @@ def _result(
     undecided: list[Undecided],
     *,
     alone: bool = False,
-    symmetric: Block | None = None,
 ) -> BlockResult:
     counts = {int(name.split()[1]): count for name, count in findings.items() if name.startswith("index ")}
     runs = sorted(run if isinstance(run, Run) else Run(*run) for run in findings.get("runs", ()))
@@ -174,30 +171,13 @@ def _result(
     undecided = [*(_region(cycle, *gap) for gap in gaps[:_MOST_REGIONS]), *undecided]
     if len(gaps) > _MOST_REGIONS:
         undecided.append(Undecided(f"{len(gaps) - _MOST_REGIONS} more regions of other partitions"))
-    with_classes = request.keep_evidence and symmetric is not None and symmetric.is_symmetric
     return BlockResult(
         count=sum(counts.values()) + findings.get("degenerate", 0),
         by_index=tuple(counts.get(index, 0) for index in range(max(counts, default=-1) + 1)),
         states=SortedStates(cycle, runs) if request.keep_states else None,
         undecided=tuple(undecided),
         continua=tuple(family for family in families if family is not None),
-        evidence={"symmetric_classes": _classes(cycle, runs)} if with_classes else None,
     )
-
-
-def _classes(cycle: Cycle, runs: Sequence[Run]) -> list[dict[str, Any]]:
-    """The states of a symmetric cycle: sign(C)·x is π·angle, but π − π·angle on `second_branch` cells."""
-    multiplicity = lru_cache(maxsize=1)(lambda number: cycle.multiplicity(cycle.split(number)))
-    return [
-        {
-            "angle": str(Root(cycle, run, level).half_turns),
-            "second_branch": run.number,
-            "multiplicity": multiplicity(run.number),
-            "index": run.unstable_modes,
-        }
-        for run in runs
-        for level in range(run.first, run.last + 1)
-    ]
 
 
 def _region(cycle: Cycle, number: int, a: int, b: int, c: int, d: int, reason: str) -> Undecided:
