@@ -13,7 +13,7 @@ from topokura_exact.states.blocks import BlockState, Undecided
 from topokura_exact.states.many_cycles.circle import Floats
 from topokura_exact.states.many_cycles.regions import angle_bounds
 from topokura_exact.states.many_cycles.torus import Torus, wrapped
-from topokura_exact.states.point.block_state import ProvedState, Unproved, root_state
+from topokura_exact.states.point.block_state import Unproved, root_state
 from topokura_exact.states.point.equations import Equations
 from topokura_exact.states.point.root import Root, find_root
 
@@ -53,7 +53,7 @@ class Census:
             if self._coincide(root, self._roots[position]):
                 return position
         if not (self.stable_only and root.index):
-            if isinstance(state := self._state(root, point), Unproved):
+            if isinstance(state := root_state(root), Unproved):
                 region = angle_bounds(self.torus.equations, np.stack([point, point])[:, :, None])
                 self.undecided.append(Undecided(state.reason, region=region))
             else:
@@ -72,16 +72,6 @@ class Census:
             if all(gap < first.isolation / 2**24 for gap in gaps):
                 return True
         raise UndecidedError("two states cannot be told apart")
-
-    def _state(self, root: Root, point: Floats) -> ProvedState | Unproved:
-        quarters = 4 * wrapped(self.torus.equations.basis @ point)
-        on_axis = np.abs(wrapped(quarters)) < 1e-12
-        if (on_axis & (np.abs(quarters) > 0.5)).any() and not on_axis.all():
-            from topokura_exact.states.many_cycles.pinned import pinned_state
-
-            if state := pinned_state(self.torus, root):
-                return state
-        return root_state(root)
 
 
 def in_order(states: Sequence[BlockState]) -> list[BlockState]:

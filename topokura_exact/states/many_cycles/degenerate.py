@@ -21,6 +21,7 @@ from topokura_exact.states.point.block_state import ProvedState, exact_state, pr
 MAX_FAMILIES = 500
 _NUDGE = 4e-3
 _NEARBY = 1e-3
+_SMALL_REGION = 0.1
 # Failures are slow, and one kind of point usually fails the same way everywhere.
 _PATIENCE = {"bare family": 24, "inner family": 12, "algebraic point": 4, "isolation": 24}
 
@@ -54,10 +55,32 @@ class Degeneracies:
             elif not self._on_family(point[None])[0]:
                 self._examine_continuum(point, kernel)
 
+    def explain(self, centre: Floats, radius: Floats) -> str | None:
+        """What seems to keep a box undecided, if anything is known to lie in it."""
+
+        def holds(points: Floats) -> bool:
+            return bool((np.abs(wrapped(points - centre)) <= radius + 1e-4).all(-1).any())
+
+        size = float(radius.max())
+        if size >= _SMALL_REGION and holds(self.curved):
+            return "a continuum that is not straight seems to lie here, and may hide other states"
+        states = [state for point, state in self.unresolved if holds(point)]
+        if size < _SMALL_REGION and not any(states) and (nearest := self.exact_state_near(centre, size)):
+            states.append(nearest)
+        if exact := [str(tuple(state.closed_form())) for state in states if state]:
+            more = f" and {len(exact) - 1} more" if len(exact) > 1 else ""
+            return f"other states may lie beside the degenerate state with the angles {exact[0]}{more}"
+        if any(holds(centre - family.flat.offsets(centre[:, None]).T) for family in self.families):
+            return "other states may branch off the straight family that passes through here"
+        if states or holds(self.curved):
+            return "a degenerate or nearly degenerate state seems to lie here"
+        return None
+
     def _on_family(self, points: Floats) -> Mask:
-        return np.any(
-            [np.zeros(len(points), bool), *(f.holds(points) for f in self.families if f.bare)], axis=0
-        )
+        found = np.zeros(len(points), bool)
+        for family in self.families:
+            found |= family.bare and family.holds(points)
+        return found
 
     def _persists(self, task: str) -> bool:
         return self._patience[task] > 0

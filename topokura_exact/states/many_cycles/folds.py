@@ -46,12 +46,14 @@ def fold_zone(census: Census, point: Floats, kernel: Floats) -> Zone | None:
             return zone
         if not value * bend < 0:
             return None
-        step = (
-            np.insert(np.array(tangent, object), curve.lead, arb(1)) * (-value / bend).sqrt() / (2 * arb.pi())
-        )
+        step = _direction(curve, tangent) * (-value / bend).sqrt() / (2 * arb.pi())
         positions = {_admitted(census, _angles(curve, start)) for start in (turns + step, turns - step)}
     inside = [p for p in positions if p is not None and zone.holds(census.points[p])]
     return zone if len(inside) == 2 else None
+
+
+def _direction(curve: Curve, slopes: list[arb]) -> Balls:
+    return np.array([*slopes[: curve.lead], arb(1), *slopes[curve.lead :]], object)
 
 
 def _angles(curve: Curve, turns: Balls) -> list[arb]:
@@ -77,9 +79,7 @@ def _turning_point(curve: Curve, turns: Balls) -> Balls | None:
         (tangent, slope), (_, bend) = islice(curve.ball_series(_angles(curve, turns)), 2)
         if not abs(shift := slope / (4 * arb.pi() * bend)) < 0.01:
             return None
-        turns = np.array(
-            [t.mid() for t in turns - np.insert(np.array(tangent, object), curve.lead, arb(1)) * shift]
-        )
+        turns = np.array([t.mid() for t in turns - _direction(curve, tangent) * shift])
     return turns
 
 

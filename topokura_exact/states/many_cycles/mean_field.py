@@ -83,9 +83,8 @@ class MeanFieldSieve(Sieve):
         graph, count = self.graph, len(self.graph.phases)
         field = 2 * count * np.abs(boxes[:, -2:]).max((0, 1))
         pull = graph.coupling * (field + 0.1) + (np.abs(graph.departures) @ np.abs(graph.pairs))[:-1, None]
-        return radius * np.vstack(
-            [math.tau * pull, np.full((2, len(field)), _FIELD_URGENCY * 2 * count * graph.coupling)]
-        )
+        field_pull = np.full((2, len(field)), _FIELD_URGENCY * 2 * count * graph.coupling)
+        return np.asarray(radius * np.vstack([math.tau * pull, field_pull]))
 
     def narrowed(self, boxes: Floats) -> tuple[Floats, NDArray[np.intp]]:
         graph = self.graph
@@ -104,7 +103,9 @@ class MeanFieldSieve(Sieve):
     def _parts(self, arcs: Arcs, field: Floats) -> tuple[Arcs, Arcs, Arcs]:
         """The arcs of θ, of θ − arg(U + iV) times |U + iV| at the centre, and of the departing pairs."""
         count = len(self.graph.phases)
-        own, pairs = Arcs(*(a[:count] for a in arcs)), Arcs(*(a[count:] for a in arcs))
+        own, pairs = (
+            Arcs(arcs.sine[r], arcs.cosine[r], arcs.row[r]) for r in (slice(count), slice(count, None))
+        )
         u, v = 2 * count * field
         return own, Arcs(u * own.sine - v * own.cosine, u * own.cosine + v * own.sine, own.row), pairs
 

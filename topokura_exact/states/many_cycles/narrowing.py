@@ -141,7 +141,7 @@ def is_injective(equations: Equations, arcs: Arcs, directions: Floats) -> Mask:
     low, high = (bound.T * (equations.couplings / 2) for bound in arcs.cosine_range())
     moves = equations.basis @ directions
     middle = (equations.basis.T * (low + high)[:, None]) @ moves
-    inverse = _tamed(np.linalg.pinv(middle))
+    inverse = _tamed(np.asarray(np.linalg.pinv(middle), np.float64))
     defect = np.abs(np.eye(moves.shape[1]) - inverse @ middle)
     defect += (np.abs(inverse @ equations.basis.T) * np.abs(high - low)[:, None]) @ np.abs(moves)
     defect += np.abs(inverse) @ (equations.reach.T * equations.cell_noise @ np.abs(moves))

@@ -25,7 +25,9 @@ def clusters(boxes: Floats) -> list[Floats]:
     while cells > 3:
         nodes, members = np.unique(np.floor(centre.T * cells) % cells, axis=0, return_inverse=True)
         if len(nodes) <= _MAX_NODES:
-            pairs = KDTree(nodes, boxsize=cells).query_pairs(1.5, p=np.inf, output_type="ndarray")
+            pairs = KDTree(nodes, boxsize=np.full(len(centre), float(cells))).query_pairs(
+                1.5, p=np.inf, output_type="ndarray"
+            )
             labels = _components(len(nodes), pairs)[members.ravel()]
             if (
                 labels.max() < 16 * MAX_REGIONS

@@ -6,7 +6,7 @@ A small sample of the tree is walked first. It picks the level, so that a round 
 from __future__ import annotations
 
 import base64
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,31 +16,37 @@ from topokura_exact.runtime.tasks import Outcome, Task, explore
 from topokura_exact.states.many_cycles.circle import Floats
 from topokura_exact.states.many_cycles.sieve import Sieve
 
-MAX_BOXES = 1_000_000_000
-"""A round that is estimated to test more boxes than this is not begun."""
+MAX_WORK = 10**12
+"""A round that is estimated to take more work is not begun. A box counts as r³ + 2rm, for rank r and m cells."""
 MAX_OPEN_BOXES = 200_000
 """Nor is one that is estimated to leave more than this."""
 FINEST_LEVEL = 30
 
 _FIRST_LEVEL = 6
-# Where boxes multiply without end, they are refined to this level, or for as long as they are this few.
-_OUTLINE_LEVEL, _OUTLINE_BOXES = 7, 3000
+# Where boxes multiply without end, they are refined to this level, or for as long as they are this few,
+# with no more than this work.
+_OUTLINE_LEVEL, _OUTLINE_BOXES, _OUTLINE_WORK = 7, 3000, 2 * 10**10
+_OVERRUN, _SPARE_BOXES = 30, 500_000
 _BATCH, _BATCHES_PER_TASK, _SAMPLE = 1024, 64, 512
 
 
 class Forecast(NamedTuple):
-    """For each level, the estimated numbers of boxes that a round to it tests and leaves. Infinite if too many."""
+    """For each level, the estimated work of a round to it and the boxes that it leaves. Infinite if too much."""
 
-    tested: Floats
+    work: Floats
     left: Floats
 
-    def next_level(self, reached: int) -> int | None:
-        """The level of the next round, or None if no round is worth while."""
-        feasible = [
-            level for level in range(reached + 1, FINEST_LEVEL + 1) if self.left[level] <= MAX_OPEN_BOXES
-        ]
-        if FINEST_LEVEL not in feasible:
-            feasible = [n for n in feasible if n <= _OUTLINE_LEVEL or self.left[n] <= _OUTLINE_BOXES]
+    def next_level(self, reached: int, *, outline: bool = False) -> int | None:
+        """The level of the next round, or None if no round is worth while. With `outline`, no end is hoped for."""
+        feasible = [n for n in range(reached + 1, FINEST_LEVEL + 1) if self.left[n] <= MAX_OPEN_BOXES]
+        if outline or FINEST_LEVEL not in feasible:
+            deepest = reached + 2 if outline else FINEST_LEVEL
+            feasible = [
+                n
+                for n in feasible
+                if n <= _OUTLINE_LEVEL or (n <= deepest and self.left[n] <= _OUTLINE_BOXES)
+            ]
+            feasible = [n for n in feasible if self.work[n] <= _OUTLINE_WORK]
         if reached == 0 and max(feasible, default=0) < 2:
             return None
         # Short rounds keep a continuum that the sample missed from growing unseen.
@@ -49,28 +55,36 @@ class Forecast(NamedTuple):
 
 
 def forecast(sieve: Sieve, boxes: Floats, control: Control) -> Forecast:
-    """Knuth's estimate of the tree, from a population that is thinned whenever it outgrows the sample."""
+    """Knuth's estimate of the tree. A long search is worth a second look, with a larger sample."""
+    outlook = _sampled(sieve, boxes, _SAMPLE, control)
+    if outlook.work[-1] > _OUTLINE_WORK and outlook.left[-1] <= MAX_OPEN_BOXES:
+        return _sampled(sieve, boxes, 8 * _SAMPLE, control)
+    return outlook
+
+
+def _sampled(sieve: Sieve, boxes: Floats, sample: int, control: Control) -> Forecast:
+    """Walk the tree by generations, thinning the boxes whenever they outgrow the sample."""
     random = np.random.default_rng(0)
-    size, weight, floor = FINEST_LEVEL + 1, 1.0, FINEST_LEVEL
-    tested, left = np.zeros(size), np.zeros(size)
+    weight, floor = 1.0, FINEST_LEVEL
     levels = np.minimum(sieve.levels(boxes), FINEST_LEVEL)
-    left += _at_least(levels)
-    while (levels < floor).any():
-        if control.expired:
-            floor = -1
-            break
-        chosen = np.flatnonzero(levels < floor)
-        if len(chosen) > _SAMPLE:
-            weight *= len(chosen) / _SAMPLE
-            chosen = random.choice(chosen, _SAMPLE, replace=False)
+    work, left = np.zeros(FINEST_LEVEL + 1), _at_least(levels).astype(float)
+    while len(chosen := np.flatnonzero(levels < floor)):
+        if len(chosen) > sample:
+            weight *= len(chosen) / sample
+            chosen = random.choice(chosen, sample, replace=False)
         before = levels[chosen]
         boxes, parents = sieve.advance(boxes.take(chosen, 2))
         levels = np.minimum(sieve.levels(boxes), FINEST_LEVEL)
-        tested += weight * (len(before) - _at_least(before))
+        work += weight * (len(before) - _at_least(before)) * _box_work(sieve)
         left += weight * (_at_least(levels) - _at_least(before[parents]))
-        floor = min(floor, int(np.count_nonzero(tested <= MAX_BOXES)) - 1)
-    tested[floor + 1 :] = left[floor + 1 :] = np.inf
-    return Forecast(tested, left)
+        floor = -1 if control.expired else min(floor, int(np.count_nonzero(work <= MAX_WORK)) - 1)
+    work[floor + 1 :] = left[floor + 1 :] = np.inf
+    return Forecast(work, left)
+
+
+def _box_work(sieve: Sieve) -> int:
+    cells, rank = sieve.equations.basis.shape
+    return int(rank * (rank**2 + 2 * cells))
 
 
 def _at_least(levels: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -101,11 +115,12 @@ def _step(problem: _Round, task: Task, seconds: float) -> Outcome:
     np.empty(2**21)
     # Each box carries its share of the whole search, for the progress bar.
     stack = [(unpack([task.data[0]], rows), np.asarray(task.data[1], np.float64))]
-    finished = []
+    finished, tested = [], 0
     for _ in range(_BATCHES_PER_TASK):
         if not stack:
             break
         boxes, shares = _take(stack, _BATCH)
+        tested += len(shares)
         boxes, parents = sieve.advance(boxes)
         shares = shares[parents] / np.bincount(parents)[parents]
         done = sieve.levels(boxes) >= level
@@ -114,7 +129,8 @@ def _step(problem: _Round, task: Task, seconds: float) -> Outcome:
             stack.append((boxes[:, :, ~done], shares[~done]))
     remaining = _tasks(*_take(stack, np.inf)) if stack else []
     arrived = np.concatenate(finished, axis=2)
-    return Outcome({"boxes": [pack(arrived)] if arrived.size else []}, remaining)
+    findings = {"boxes": [pack(arrived)] if arrived.size else [], "left": arrived.shape[2], "tested": tested}
+    return Outcome(findings, remaining)
 
 
 def _take(stack: list[tuple[Floats, Floats]], count: float) -> tuple[Floats, Floats]:
@@ -138,14 +154,26 @@ def _tasks(boxes: Floats, shares: Floats) -> list[Task]:
     return [Task(float(weights.sum()), [pack(some), weights]) for some, weights in parts]
 
 
-def refine(sieve: Sieve, boxes: Floats, level: int, control: Control, key: str) -> tuple[Floats, Floats]:
-    """The boxes that reach the level, in a fixed order, and those that an expired run did not finish."""
+def refine(
+    sieve: Sieve, boxes: Floats, level: int, work: float, control: Control, key: str
+) -> tuple[Floats, Floats] | None:
+    """The boxes that reach the level, in a fixed order, and those that an expired run did not finish.
+
+    None if the round far outgrows its forecast `work`. Totals decide that, so the order of the tasks does not.
+    """
     size, rows = sieve.equations.dimension, boxes.shape[1]
+    allowed = min(_OVERRUN * work, 4 * MAX_WORK) / _box_work(sieve) + _SPARE_BOXES
+
+    def overran(findings: dict[str, Any]) -> bool:
+        return bool(findings.get("tested", 0) > allowed or findings.get("left", 0) > 2 * MAX_OPEN_BOXES)
+
     done = sieve.levels(boxes) >= level
     count = int((~done).sum())
     roots = _tasks(boxes[:, :, ~done], np.full(count, 1 / count)) if count else []
-    problem = _Round(sieve, level, rows)
-    outcome = explore(_step, problem, roots, control, key=key, label="searching all branches")
+    problem, label = _Round(sieve, level, rows), "searching all branches"
+    outcome = explore(_step, problem, roots, control, key=key, label=label, give_up=overran)
+    if overran(outcome.findings):
+        return None
     arrived = np.concatenate([boxes[:, :size, done], unpack(outcome.findings.get("boxes", []), size)], axis=2)
     order = np.lexsort(arrived.reshape(2 * size, -1))
     return arrived.take(order, 2), unpack([task.data[0] for task in outcome.remaining], rows)[:, :size]

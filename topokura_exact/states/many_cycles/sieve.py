@@ -81,7 +81,7 @@ class Sieve:
     def levels(self, boxes: Floats) -> NDArray[np.int64]:
         """For each box, the largest L such that no side is as long as 2^(1 − L)."""
         size = self.equations.dimension
-        return 1 - np.frexp((boxes[1, :size] - boxes[0, :size]).max(0) + PAD)[1].astype(np.int64)
+        return np.asarray(1 - np.frexp((boxes[1, :size] - boxes[0, :size]).max(0) + PAD)[1], np.int64)
 
     def advance(self, boxes: Floats) -> tuple[Floats, NDArray[np.intp]]:
         """The next generation, and the position of each new box's parent."""

@@ -33,9 +33,14 @@ def many_cycle_states(block: Block, request: Request, control: Control) -> Block
     if rank > MAX_NEWTON_RANK or rank * block.size > MAX_ENTRIES:
         normal = normal_states(block, Request("normal", request.keep_states), control)
         return replace(normal, undecided=(too_large, *normal.undecided), orbits=(), orbit_sizes={})
+    torus, stable_only = Torus.of(block), request.which == "stable"
+    if stable_only and block.cycle_count < rank:
+        torus = (
+            torus.along_tree()
+        )  # Stability bounds single angles, and in a sparse block most are the tree's.
     # The matrices are small, so more threads would only get in each other's way.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        survey = Survey(Torus.of(block), request.which == "stable", control)
+        survey = Survey(torus, stable_only, control)
         survey.guess(first=True)
         normal = normal_states(block, Request("normal"), control)
         survey.guess(first=False)

@@ -15,7 +15,7 @@ from topokura_exact.states.many_cycles.mean_field import Graph, MeanFieldSieve
 from topokura_exact.states.many_cycles.narrowing import is_injective
 from topokura_exact.states.many_cycles.newton import SINGULAR, Landscape
 from topokura_exact.states.many_cycles.regions import angle_bounds, clusters, covering_arcs
-from topokura_exact.states.many_cycles.search import MAX_BOXES, forecast, pack, refine
+from topokura_exact.states.many_cycles.search import Forecast, forecast, pack, refine
 from topokura_exact.states.many_cycles.sieve import Sieve
 from topokura_exact.states.many_cycles.torus import PAD, Torus, centre_and_radius, wrapped
 
@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 _ROUTINE_RANK = 12
 _ENTRIES_PER_BATCH = 2**18
 _GRACE_SECONDS = 0.3
-_SMALL_REGION, _FOLD_REGION = 0.1, 1e-3
-_EASY_SEARCH = 300_000
+_FOLD_REGION = 1e-3
+_EASY_SEARCH = 10**8
 _MEAN_FIELD_COST = 2
 
 
@@ -101,7 +101,7 @@ class Survey:
             boxes, reached = outcome
         if boxes.shape[2] and not self.control.expired:
             if not reached:
-                return [Undecided(f"the search over all branches would take more than {MAX_BOXES:,} boxes")]
+                return [Undecided("the search over all branches would take too long")]
             boxes = self._without_folds(boxes)
         if not boxes.shape[2]:
             return []
@@ -119,15 +119,18 @@ class Survey:
         if mirrored:
             boxes = boxes.copy()
             boxes[:, 0, 0] = -0.0007, 0.501
-        sieve, level = self._plan(sieve, boxes, reached)
-        if level is None:
-            return None
+        sieve, outlook = self._plan(sieve, boxes, reached)
         boxes = sieve.lifted(boxes)
-        task = [self.torus.block.describe(), self.stable_only, level, pack(boxes), sieve.flats, sieve.zones]
-        boxes, unfinished = refine(sieve, boxes, level, self.control, f"branches {fingerprint(task)}")
-        if mirrored:
-            boxes = np.concatenate([boxes, -boxes[::-1]], axis=2)
-        return np.concatenate([self._unsettled(boxes), unfinished], axis=2), level
+        task = [self.torus.block.describe(), self.stable_only, pack(boxes), sieve.flats, sieve.zones]
+        # If the forecast proves too hopeful, a short round concentrates the boxes for a better one.
+        for level in dict.fromkeys(outlook.next_level(reached, outline=short) for short in (False, True)):
+            if level is None:
+                break
+            key = f"branches {fingerprint(task)} to level {level}"
+            if outcome := refine(sieve, boxes, level, outlook.work[level], self.control, key):
+                arrived = np.concatenate([outcome[0], -outcome[0][::-1]], axis=2) if mirrored else outcome[0]
+                return np.concatenate([self._unsettled(arrived), outcome[1]], axis=2), level
+        return None
 
     def _without_folds(self, boxes: Floats) -> Floats:
         for cluster in clusters(boxes):
@@ -136,16 +139,16 @@ class Survey:
                 self._examiner().resolve_fold(centre)
         return boxes[:, :, ~self._sieve().explains(boxes)]
 
-    def _plan(self, sieve: Sieve, boxes: Floats, reached: int) -> tuple[Sieve, int | None]:
-        """The sieve and the level of the next round."""
+    def _plan(self, sieve: Sieve, boxes: Floats, reached: int) -> tuple[Sieve, Forecast]:
+        """The sieve that promises less work."""
         outlook = forecast(sieve, boxes, self.control)
-        if outlook.tested[-1] > _EASY_SEARCH and (graph := Graph.of(sieve.equations)):
+        if outlook.work[-1] > _EASY_SEARCH and (graph := Graph.of(sieve.equations)):
             rival = MeanFieldSieve(sieve.equations, sieve.stable_only, sieve.flats, sieve.zones, graph=graph)
             promise = forecast(rival, rival.lifted(boxes), self.control)
             level = promise.next_level(reached)
-            if level is not None and _MEAN_FIELD_COST * promise.tested[level] < outlook.tested[level]:
-                return rival, level
-        return sieve, outlook.next_level(reached)
+            if level is not None and _MEAN_FIELD_COST * promise.work[level] < outlook.work[level]:
+                return rival, promise
+        return sieve, outlook
 
     def _unsettled(self, boxes: Floats) -> Floats:
         """The boxes that the states which can be proved from them do not account for."""
@@ -186,21 +189,6 @@ class Survey:
 
     def _region(self, boxes: Floats) -> Undecided:
         """A group of boxes, with the best explanation of why it is left."""
-        centre, radius = covering_arcs(*centre_and_radius(boxes))
-        reason = "the search would take too many boxes to settle this region"
-        if (known := self._degeneracies) is not None:
-
-            def holds(points: Floats) -> bool:
-                return bool((np.abs(wrapped(points - centre)) <= radius + 1e-4).all(-1).any())
-
-            states = [state for point, state in known.unresolved if holds(point)]
-            if radius.max() < _SMALL_REGION and not any(states):
-                states += [state] if (state := known.exact_state_near(centre, radius.max())) else []
-            if radius.max() >= _SMALL_REGION and holds(known.curved):
-                reason = "a continuum that is not straight seems to lie here, and may hide other states"
-            elif exact := [str(tuple(state.closed_form())) for state in states if state]:
-                more = f" and {len(exact) - 1} more" if len(exact) > 1 else ""
-                reason = f"other states may lie beside the degenerate state with the angles {exact[0]}{more}"
-            elif states or holds(known.curved):
-                reason = "a degenerate or nearly degenerate state seems to lie here"
+        reason = self._degeneracies and self._degeneracies.explain(*covering_arcs(*centre_and_radius(boxes)))
+        reason = reason or "the search would take too many boxes to settle this region"
         return Undecided(reason, region=angle_bounds(self.torus.equations, boxes))

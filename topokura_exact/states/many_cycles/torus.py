@@ -12,6 +12,7 @@ from flint import arb
 
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.kernel import cycle_lattice
+from topokura_exact.exact.matrices import integer_matrix
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import Exact, bit_size, plain
 from topokura_exact.model.block import Block
@@ -23,25 +24,42 @@ PAD = 2.0**-49
 
 @dataclass(frozen=True)
 class Torus:
-    """The exact problem. `basis` is P, a short basis of the integer vectors in ker Cᵀ, and `drive` is g."""
+    """The exact problem. `basis` is P, a basis of the integer vectors in ker Cᵀ, and `chart`·P = I."""
 
     block: Block
     basis: IntMatrix
-    drive: tuple[Exact, ...]
+    chart: IntMatrix
 
     @classmethod
     def of(cls, block: Block) -> Torus:
-        basis = cycle_lattice(block.cycles, hints=block.matrix).cycles
-        return cls(block, basis, tuple(map(plain, basis.T.apply(block.flow))))
+        """With a short basis. On a graph the coordinates are then the phases of all vertices but one."""
+        lattice = cycle_lattice(block.cycles, hints=block.matrix)
+        return cls(block, lattice.cycles, lattice.section.T)
+
+    def along_tree(self) -> Torus:
+        """With the angles of some cells as coordinates, if that is possible: on a graph, of a spanning tree."""
+        basis = self.basis.to_numpy(object)
+        crowding = abs(basis) @ abs(basis).sum(0) / abs(basis).sum(1)
+        cells: dict[int, int] = {}
+        for cell in np.argsort(crowding, kind="stable"):
+            units = [j for j, entry in enumerate(basis[cell]) if abs(entry) == 1 and j not in cells]
+            if units:
+                column = basis[:, units[0]] * basis[cell, units[0]]
+                basis -= np.outer(column, basis[cell])
+                basis[:, units[0]], cells[units[0]] = column, int(cell)
+        if len(cells) < self.dimension or abs(basis).max() > 1:
+            return self
+        chart = IntMatrix.from_columns(self.block.size, ({cells[j]: 1} for j in sorted(cells))).T
+        return Torus(self.block, integer_matrix(basis.tolist()), chart)
 
     @property
     def dimension(self) -> int:
         return self.basis.shape[1]
 
     @cached_property
-    def chart(self) -> IntMatrix:
-        """An integer matrix that takes the angles x back to 2πt."""
-        return cycle_lattice(self.block.cycles, hints=self.block.matrix).section.T
+    def drive(self) -> tuple[Exact, ...]:
+        """g = Pᵀf."""
+        return tuple(map(plain, self.basis.T.apply(self.block.flow)))
 
     def locate(self, angles: Sequence[arb]) -> Floats:
         """The coordinates in [−1/2, 1/2] of the point with these narrow balls as angles, to well within `PAD`."""
