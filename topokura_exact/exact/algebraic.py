@@ -82,7 +82,13 @@ def proved_zero(value: Any) -> bool:
             return False
     if _Field().sizes(value):
         return _algebraic_zero(value)
-    return all(map(_algebraic_zero, _algebraic_coefficients(value)))
+    if all(map(_algebraic_zero, _algebraic_coefficients(value))):
+        return True
+    # Multiplying out does not cancel a divisor such as 1 + π.
+    numerator, denominator = value.as_numer_denom()
+    with precision(512):
+        divides = not denominator.is_Rational and abs(complex_ball(denominator)) > 0
+    return divides and all(map(_algebraic_zero, _algebraic_coefficients(numerator)))
 
 
 def _algebraic_coefficients(value: Any) -> list[Any]:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-from flint import acb, arb, ctx, fmpq, fmpz, fmpz_poly
+from flint import acb, arb, arb_poly, ctx, fmpq, fmpz, fmpz_poly
 
 from topokura_exact.errors import InputError, LimitError
 
@@ -39,53 +39,99 @@ def bits_for(digits: int) -> int:
 
 def ball(value: Any) -> arb:
     """Enclose an integer, a fraction or a real SymPy number at the current precision; NaN if that fails."""
-    enclosure = complex_ball(value)
-    return enclosure if isinstance(enclosure, arb) else arb("nan")
+    return _real(complex_ball(value))
 
 
 def complex_ball(value: Any) -> arb | acb:
     """Like `ball`, with the imaginary unit allowed in sums, products and integer powers."""
-    if isinstance(value, int | arb):
-        return arb(value)
-    if isinstance(value, Fraction) or value.is_Rational:
-        return arb(fmpq(value.numerator, value.denominator))
-    if value.is_Add:
-        return sum(map(complex_ball, value.args), arb(0))
-    if value.is_Mul:
-        return math.prod(map(complex_ball, value.args), start=arb(1))
-    if value.is_Pow:
-        return _power(value.base, value.exp)
-    kind = type(value).__name__
-    if kind == "Pi":
-        return arb.pi()
-    if kind == "ImaginaryUnit":
-        return acb(0, 1)
-    if kind == "Abs":
-        return abs(ball(value.args[0]))
-    if kind == "ComplexRootOf":
-        roots = real_roots(tuple(int(c) for c in reversed(value.poly.all_coeffs())), ctx.prec)
-        return roots[value.index] if value.index < len(roots) else arb("nan")
-    if kind in _FUNCTIONS:
-        image: arb = getattr(ball(value.args[0]), kind)()
+    return _Evaluation(may_sharpen=True).of(value)
+
+
+def _real(enclosure: arb | acb) -> arb:
+    return enclosure if isinstance(enclosure, arb) else arb("nan")
+
+
+class _Evaluation:
+    """One walk over an expression at one precision, which encloses a repeated part once."""
+
+    def __init__(self, *, may_sharpen: bool) -> None:
+        self._may_sharpen = may_sharpen
+        self._known: dict[Any, arb | acb] = {}
+
+    def of(self, value: Any) -> arb | acb:
+        if isinstance(value, int | arb):
+            return arb(value)
+        if isinstance(value, Fraction) or value.is_Rational:
+            return arb(fmpq(value.numerator, value.denominator))
+        if value not in self._known:
+            self._known[value] = self._compound(value)
+        return self._known[value]
+
+    def _compound(self, value: Any) -> arb | acb:
+        if value.is_Add:
+            return sum(map(self.of, value.args), arb(0))
+        if value.is_Mul:
+            return math.prod(map(self.of, value.args), start=arb(1))
+        if value.is_Pow:
+            return self._power(self.of(value.base), value.exp)
+        kind = type(value).__name__
+        if kind == "Pi":
+            return arb.pi()
+        if kind == "ImaginaryUnit":
+            return acb(0, 1)
+        if kind == "Abs":
+            return abs(_real(self.of(value.args[0])))
+        if kind == "ComplexRootOf":
+            return _real_root(tuple(int(c) for c in reversed(value.poly.all_coeffs())), value.index, ctx.prec)
+        if kind in _FUNCTIONS:
+            return self._function(kind, value.args[0])
+        raise InputError(f"{value} is not an exact real number that can be evaluated")
+
+    def _function(self, name: str, argument: Any) -> arb:
+        enclosure = _real(self.of(argument))
+        image: arb = getattr(enclosure, name)()
+        if self._may_sharpen and name in ("asin", "acos") and not abs(enclosure) < 1 - 2**-16:
+            # Next to ±1 up to half the bits are lost, and a ball that reaches past ±1 gives NaN.
+            for bits in (2 * ctx.prec, 2 * ctx.prec + 1024, 2 * ctx.prec + 65536):
+                with precision(bits):
+                    image = getattr(_real(_Evaluation(may_sharpen=False).of(argument)), name)()
+                if image.is_finite():
+                    break
         return image
-    raise InputError(f"{value} is not an exact real number that can be evaluated")
 
-
-def _power(base: Any, exponent: Any) -> arb | acb:
-    if exponent.is_Integer:
-        return complex_ball(base) ** int(exponent)
-    if exponent.is_Rational and exponent.q < 2**16:
-        return ball(base).root(exponent.q) ** int(exponent.p)
-    return ball(base) ** ball(exponent)
+    def _power(self, base: arb | acb, exponent: Any) -> arb | acb:
+        if exponent.is_Integer and exponent > 0 and isinstance(base, arb) and base.contains(0):
+            return arb(0, (base.abs_upper() ** int(exponent)).upper())  # Arb's power can be NaN here.
+        if exponent.is_Integer:
+            return base ** int(exponent)
+        if exponent.is_Rational and exponent.q < 2**16:
+            return _real(base).root(exponent.q) ** int(exponent.p)
+        return _real(base) ** _real(self.of(exponent))
 
 
 @lru_cache(maxsize=64)
 def real_roots(coefficients: tuple[int, ...], bits: int) -> tuple[arb, ...]:
-    """The distinct real roots of an integer polynomial (constant term first), increasing."""
+    """The real roots of a squarefree integer polynomial (constant term first), increasing."""
     with precision(bits):
         # Arb isolates the roots, and sets the imaginary part of exactly the real ones to zero.
         roots: list[Any] = fmpz_poly(list(coefficients)).complex_roots()
-    return tuple(sorted((root.real for root, _ in roots if root.imag.is_zero()), key=midpoint))
+    return tuple(sorted((root.real for root, _ in roots if root.imag.is_zero()), key=arb.mid))
+
+
+@lru_cache(maxsize=256)
+def _real_root(coefficients: tuple[int, ...], index: int, bits: int) -> arb:
+    """One of `real_roots`, or NaN. Many digits come from Newton's step, which keeps the root in its ball."""
+    polynomial = fmpz_poly(list(coefficients))
+    guard = 64 + 2 * polynomial.height_bits()
+    if bits > 4 * guard:
+        rough = _real_root(coefficients, index, bits // 2 + guard)
+        with precision(bits + guard):
+            values, slopes = arb_poly(list(coefficients)), arb_poly(polynomial.derivative().coeffs())
+            root: arb = rough.mid() - values(rough.mid()) / slopes(rough)
+        if root.rel_accuracy_bits() >= bits or not rough.is_finite():
+            return root
+    roots = real_roots(coefficients, bits)
+    return roots[index] if index < len(roots) else arb("nan")
 
 
 def midpoint(value: arb) -> Fraction:

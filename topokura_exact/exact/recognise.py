@@ -9,6 +9,7 @@ from typing import Any
 from flint import arb, fmpz_mat, fmpz_poly
 
 from topokura_exact.exact.balls import ball, midpoint, precision, real_roots, scaled_integer
+from topokura_exact.exact.values import to_sympy
 
 _CONFIRMING_BITS = 24
 
@@ -62,7 +63,7 @@ def root_near(polynomial: fmpz_poly, value: arb, bits: int) -> Any | None:
         even = len(coefficients) == 5 and not any(coefficients[1::2])
         if (len(coefficients) == 3 or even) and polynomial.height_bits() < 400:
             c, b, a = coefficients[::2] if even else coefficients
-            forms = [(-b + s * sympy.sqrt(b * b - 4 * a * c)) / (2 * a) for s in (1, -1)]
+            forms = [(-b + s * sympy.sqrt(to_sympy(b * b - 4 * a * c))) / (2 * a) for s in (1, -1)]
             if even:
                 forms = [s * sympy.sqrt(form) for form in forms if ball(form) > 0 for s in (1, -1)]
             return min(forms, key=lambda form: abs(midpoint(ball(form) - roots[index])))

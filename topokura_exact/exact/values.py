@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import cache
 from typing import Any, TypeAlias
 
 from topokura_exact.errors import InputError, LimitError
@@ -25,9 +26,22 @@ def plain(value: Any) -> Exact:
 
 
 def to_sympy(value: Exact | int) -> Any:
+    sympy = _repaired_sympy()
+    return sympy.Rational(value.numerator, value.denominator) if isinstance(value, int | Fraction) else value
+
+
+@cache
+def _repaired_sympy() -> Any:
+    """SymPy 1.14 raises ValueError on some √(a² − b²) with b ≪ a, such as the cosine of a tiny angle.
+
+    It offers its cache of primes the factors a ± b, even if they are not prime. SymPy takes such a root anew in
+    every product, so no caller can avoid that. Leaving them out of the cache changes no result.
+    """
     import sympy
 
-    return sympy.Rational(value.numerator, value.denominator) if isinstance(value, int | Fraction) else value
+    add = sympy.factor_cache.add
+    sympy.factor_cache.add = lambda n, factors: add(n, list(filter(sympy.isprime, factors)))
+    return sympy
 
 
 def bit_size(value: Any) -> int:

@@ -4,11 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
 
+from topokura_exact.errors import UndecidedError
 from topokura_exact.model.block import PlacedBlock
 from topokura_exact.states.blocks import BlockResult, BlockState, StateList
+
+_ORDER_BITS = (80, 512)
+
+
+def angle_order(first: BlockState, second: BlockState, cell: int) -> int:
+    """The sign of the difference of two states' angles at a cell; 0 if they agree to 150 digits."""
+    for bits in _ORDER_BITS:
+        try:
+            x, y = first.enclose(bits)[cell], second.enclose(bits)[cell]
+        except UndecidedError:  # A saved state may have no more digits.
+            break
+        if not x.overlaps(y):
+            return -1 if x < y else 1
+    return 0
 
 
 class SortedProduct:
@@ -36,32 +50,32 @@ class SortedProduct:
             if stop - start == 1:
                 continue
             weight = total // (stop - start)
-            first, last = _equal_range(self._key(block, cell), start, start + position // weight, stop)
+            inside = start + position // weight
+            first, last = _equal_range(partial(self._ties, block, cell, inside), start, inside, stop)
             position -= (first - start) * weight
             ranges[block], total = (first, last), weight * (last - first)
         chosen = []
-        for block, (start, stop) in enumerate(ranges):  # Ranges are single unless states agree to 30 digits.
+        for block, (start, stop) in enumerate(ranges):  # Ranges are single unless states agree to 150 digits.
             position, offset = divmod(position, stop - start)
             chosen.append(self._state(block, start + offset))
         return chosen
 
-    def _key(self, block: int, cell: int | None) -> Callable[[int], Any]:
-        if cell is None:
-            return lambda position: self._state(block, position).winding
-        return lambda position: float(self._state(block, position).enclose(128)[cell].mid()) + 4.0
+    def _ties(self, block: int, cell: int | None, position: int, other: int) -> bool:
+        """Whether two states of a block have the same angle at a cell or, for None, the same winding."""
+        first, second = self._state(block, position), self._state(block, other)
+        return first.winding == second.winding if cell is None else not angle_order(first, second, cell)
 
 
-def _equal_range(key: Callable[[int], Any], start: int, inside: int, stop: int) -> tuple[int, int]:
-    """The run of equal keys around a position. `bisect` cannot take ranges this long."""
-    value = key(inside)
+def _equal_range(ties: Callable[[int], bool], start: int, inside: int, stop: int) -> tuple[int, int]:
+    """The run of positions that tie with one inside it. `bisect` cannot take ranges this long."""
 
     def edge(near: int, far: int) -> int:
         step = 1 if far > near else -1
-        if near + step == far or key(near + step) != value:
+        if near + step == far or not ties(near + step):
             return near
         while abs(far - near) > 1:
             middle = (near + far) // 2
-            near, far = (middle, far) if key(middle) == value else (near, middle)
+            near, far = (middle, far) if ties(middle) else (near, middle)
         return near
 
     return edge(inside, start - 1), edge(inside, stop) + 1
