@@ -61,7 +61,9 @@ class LinearSearch:
         sines = sparse.csr_array(np.hstack([np.zeros((size, size)), cycles / couplings[:, None]]))
         offset = flow / couplings
         lines = [(math.cos(t), math.sin(t) - t * math.cos(t)) for t in _TANGENT_POINTS] + [(0.0, 1.0)]
-        self.hull = sparse.vstack([side * (sines - slope * angles) for slope, _ in lines for side in (1, -1)])
+        self.hull: Any = sparse.vstack(
+            [side * (sines - slope * angles) for slope, _ in lines for side in (1, -1)]
+        )
         self.limits = np.concatenate([height - side * offset for _, height in lines for side in (1, -1)])
         self.windings = np.hstack([cycles.T / (2 * np.pi), np.zeros((count, count))])
         self.bounds = [(-np.pi / 2, np.pi / 2)] * size + [(None, None)] * count

@@ -73,9 +73,10 @@ def paper_method(bench: Bench) -> Iterator[Line]:
 
 
 def _against_linear_search(bench: Bench, name: str, *problem: object) -> Line:
-    ours, peer = bench.call("solver", *problem), bench.call("linear_search", *problem)
-    beside = f"unproved LP search (HiGHS), count {peer.result}"
-    return _faster(f"{name}, count {ours.result} †", ours, beside, peer, 10, ours.result == peer.result)
+    ours, peer = bench.call("solver", *problem), bench.call("linear_search", *problem, cut_off=300)
+    beside = f"unproved LP search (HiGHS), {'cut off' if peer.cut_off else f'count {peer.result}'}"
+    right = ours.result is not None and (peer.cut_off or ours.result == peer.result)
+    return _faster(f"{name}, count {ours.result} †", ours, beside, peer, 10, right)
 
 
 def honeycomb(bench: Bench) -> Iterator[Line]:
@@ -83,12 +84,18 @@ def honeycomb(bench: Bench) -> Iterator[Line]:
     yield _against_linear_search(bench, f"`{name} --dim 0`", name, 0)
 
 
-def grid(bench: Bench) -> Iterator[Line]:
+def _grid_files(bench: Bench) -> tuple[str, str, str]:
+    """The name of an IEEE test grid, and the files of its edges and frequencies."""
     buses = 30 if bench.small else 118
     edges, omega = _GRIDS / f"ieee{buses}.csv", _GRIDS / f"ieee{buses}_omega.csv"
     if not (edges.exists() and omega.exists()):
         raise Skipped("the IEEE grid is outside data, and ../shared/data/grids is absent")
-    yield _against_linear_search(bench, f"IEEE {buses} grid", str(edges), 0, str(omega))
+    return f"IEEE {buses} grid", str(edges), str(omega)
+
+
+def grid(bench: Bench) -> Iterator[Line]:
+    name, edges, omega = _grid_files(bench)
+    yield _against_linear_search(bench, name, edges, 0, omega)
 
 
 def smith(bench: Bench) -> Iterator[Line]:
@@ -164,7 +171,8 @@ def branches(bench: Bench) -> Iterator[Line]:
     )
     for vertices, edges, seconds in graphs:
         path, omega = _graph(bench.folder, vertices, edges)
-        measured = bench.command("states --dim 0 --which all --count", path, f"--omega={omega}")
+        line = f"states --dim 0 --which all --count --time-limit {3 * seconds}"
+        measured = bench.command(line, path, f"--omega={omega}")
         by_index = measured.result["sectors"]["upper"]["by_index"]
         right = _counted(measured) and sum(by_index[::2]) == sum(by_index[1::2])
         work = f"all {measured.result['count']} states of a graph with {vertices} vertices, {edges} edges and generic ω"
@@ -193,15 +201,21 @@ def mesh(bench: Bench) -> Iterator[Line]:
     yield _scaling(work, large, f"{small.result:,} faces", small, large.result == 1000 * columns)
 
 
-def certificate(bench: Bench) -> Iterator[Line]:
+def _checking(bench: Bench, name: str, *problem: str) -> Line:
     path = bench.folder / "proof.json.gz"
-    for name in ["dodecahedron"] if bench.small else ["dodecahedron", "honeycomb:3x4"]:
-        solved = bench.command(f"states {name} --dim 0 --count --certificate", path)
-        checked = bench.command("verify", path)
-        beside = f"solving and writing it ({path.stat().st_size / 1e3:,.0f} kB): {solved}"
-        work = f"`verify`, the certificate of `{name} --dim 0`"
-        ratio = f"{checked.seconds / solved.seconds:.2f}× time"
-        yield Line(work, checked, "", None, checked.result["valid"] and _counted(solved), beside, ratio)
+    solved = bench.command("states --dim 0 --count --certificate", path, *problem)
+    checked = bench.command("verify", path)
+    beside = f"solving and writing it ({path.stat().st_size / 1e3:,.0f} kB): {solved}"
+    ratio = f"{checked.seconds / solved.seconds:.2f}× time"
+    right = checked.result["valid"] and _counted(solved)
+    return Line(f"`verify` on the certificate of {name}", checked, "", None, right, beside, ratio)
+
+
+def certificate(bench: Bench) -> Iterator[Line]:
+    complex = "dodecahedron" if bench.small else "honeycomb:3x4"
+    yield _checking(bench, f"`{complex} --dim 0`", complex)
+    name, edges, omega = _grid_files(bench)
+    yield _checking(bench, f"the {name}", edges, "--omega", omega)
 
 
 def paper(bench: Bench) -> Iterator[Line]:

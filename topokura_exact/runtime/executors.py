@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from numbers import Integral
@@ -83,15 +83,13 @@ class _Processes(Executor):
         with _deaf_children():
             self._pool.submit(int)  # The first call starts all workers.
 
-    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        future: Future[Any]
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
         try:
-            future = self._pool.submit(function, *arguments, **keywords)
+            return self._pool.submit(function, *arguments, **keywords)
         except BrokenExecutor:
             self.shutdown()
             self.start()
-            future = self._pool.submit(function, *arguments, **keywords)
-        return future
+            return self._pool.submit(function, *arguments, **keywords)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         if self._pool is not None:

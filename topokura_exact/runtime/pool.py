@@ -108,7 +108,7 @@ class Dispatch(Generic[Item, Result]):
 
     @property
     def held(self) -> list[Item]:
-        return [item for item, *_ in (*self._out.values(), *self._returned)]
+        return [item for item, _ in self._out.values()] + [item for item, _, _ in self._returned]
 
     @property
     def waiting(self) -> bool:
