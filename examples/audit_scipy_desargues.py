@@ -24,7 +24,7 @@ starts = np.random.default_rng(0).uniform(-np.pi, np.pi, (400, len(graph)))
 ends = [solve_ivp(kuramoto, (0, 300), start, "LSODA", rtol=1e-6).y[:, -1] for start in starts]
 np.savetxt(folder / "desargues_end_points.csv", ends, delimiter=",")
 
-model = tk.Model(tk.from_networkx(graph), dim=0)
+model = tk.Model(tk.interop.from_networkx(graph), dim=0)
 audit = model.audit(folder / "desargues_end_points.csv")
 print(audit)
 print(f"Sampling found {audit.matched} of the {audit.states.count} normal states. It missed the windings")

@@ -14,7 +14,7 @@ folder.mkdir(parents=True, exist_ok=True)
 inner = [(i, (i + 1) % 4, 4 + i) for i in range(4)]
 outer = [((i + 1) % 4, 4 + i, 4 + (i + 1) % 4) for i in range(4)]
 annulus = xgi.SimplicialComplex([list(triangle) for triangle in inner + outer])
-complex = tk.from_xgi(annulus)  # It keeps XGI's order and orientation, so phases need no translation.
+complex = tk.interop.from_xgi(annulus)  # It keeps XGI's order and orientation, so phases need no translation.
 edges = len(complex.cells(1))
 
 random = np.random.default_rng(1)

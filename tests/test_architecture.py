@@ -7,7 +7,7 @@ import topokura_exact as tk
 
 PACKAGE = Path(tk.__file__).parent
 LAYERS = ["errors", "verify", "exact", "runtime", "topology", "model", "states", "numeric", "studies"]
-LAYERS += ["certificate", "io", "plot", "api", "cli", "__main__"]
+LAYERS += ["certificate", "io", "plot", "api", "interop", "results", "cli", "__main__"]
 
 
 def imported_layers(path):
@@ -36,3 +36,9 @@ def test_imports_point_one_way(layer):
 def test_every_public_name_is_documented():
     docs = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in tk.__all__ if f"`{name}`" not in docs or not getattr(tk, name).__doc__] == []
+
+
+def test_type_checkers_see_every_public_name():
+    tree = ast.parse((PACKAGE / "__init__.py").read_text(encoding="utf-8"))
+    (typed,) = [node for node in tree.body if isinstance(node, ast.If)]
+    assert sorted(alias.asname for node in typed.body for alias in node.names) == tk.__all__

@@ -1,10 +1,17 @@
 """Every phase-locked state of the topological Kuramoto model, proved complete."""
 
 from importlib import import_module as _import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-# Each public name and its module. They load on first use, which keeps the command's start quick.
-_EXPORTS = {
+# The public names load on first use, which keeps the command's start quick.
+_NAMESPACES = {
+    "catalog": "topology.catalog",
+    "formulas": "studies.formulas",
+    "plot": "plot",
+    "interop": "interop",
+    "results": "results",
+}
+_NAMES = {
     "InputError": "errors",
     "InputWarning": "errors",
     "LimitError": "errors",
@@ -12,84 +19,88 @@ _EXPORTS = {
     "IntMatrix": "exact.sparse",
     "RealVector": "exact.vector",
     "CellComplex": "topology.complex",
-    "catalog": "topology.catalog",
-    "SmithForm": "exact.smith",
     "smith_normal_form": "exact.smith",
     "invariant_factors": "exact.smith",
     "integer_kernel": "exact.kernel",
-    "Homology": "topology.homology",
-    "HomologyGroup": "topology.homology",
     "homology": "topology.homology",
     "lifts": "topology.homology",
-    "HodgeDecomposition": "topology.hodge",
     "laplacian": "topology.hodge",
     "hodge_decomposition": "topology.hodge",
     "harmonic_drift": "topology.hodge",
     "harmonic_basis": "topology.hodge",
-    "Network": "io.readers.network",
     "read_complex": "io.readers.formats",
     "read_network": "io.readers.formats",
     "read_values": "io.readers.values",
-    "fill_cliques": "io.adapters.lifting",
-    "fill_cycles": "io.adapters.lifting",
-    "from_networkx": "io.adapters.networkx",
-    "to_networkx": "io.adapters.networkx",
-    "from_xgi": "io.adapters.xgi",
-    "to_xgi": "io.adapters.xgi",
-    "from_toponetx": "io.adapters.toponetx",
-    "to_toponetx_cell": "io.adapters.toponetx",
-    "to_toponetx_simplicial": "io.adapters.toponetx",
-    "from_gudhi": "io.adapters.gudhi",
-    "to_gudhi": "io.adapters.gudhi",
-    "from_scipy": "io.adapters.scipy",
-    "to_scipy": "io.adapters.scipy",
-    "transfer_phases": "io.adapters.transfer",
-    "formulas": "studies.formulas",
     "check_formula": "studies.check",
-    "FormulaCheck": "studies.check",
-    "FormulaCase": "studies.check",
     "table": "studies.tables",
-    "Table": "studies.tables_rows",
-    "TableRow": "studies.tables_rows",
-    "TableSector": "studies.tables_rows",
     "format_table": "io.writers.table",
     "Model": "api",
     "sweep": "api",
-    "Sweep": "studies.sweep.results",
     "load_states": "api",
     "save_states": "io.saved_states",
     "State": "states.state",
     "SectorState": "states.state",
     "States": "states.results",
     "SectorStates": "states.results",
-    "Certification": "states.point.certify",
-    "Spectrum": "states.linearisation.spectrum",
-    "Eigenvalue": "states.linearisation.spectrum",
-    "Partition": "states.one_cycle.partition",
-    "Equations": "numeric.equations",
-    "Simulation": "numeric.simulation",
-    "Basins": "numeric.basins",
-    "DynamicsCheck": "numeric.dynamics_check",
     "check_dynamics": "numeric.dynamics_check",
-    "Audit": "numeric.verdicts",
-    "RowVerdict": "numeric.verdicts",
     "assert_states": "io.answers",
     "write_time_series": "io.writers.simulation",
     "write_certificate": "certificate.writer",
     "verify_certificate": "certificate.verdict",
-    "Verification": "certificate.verdict",
-    "plot": "plot",
 }
-__all__ = sorted(_EXPORTS)
 
+if TYPE_CHECKING:
+    from topokura_exact import interop as interop
+    from topokura_exact import plot as plot
+    from topokura_exact import results as results
+    from topokura_exact.api import Model as Model
+    from topokura_exact.api import load_states as load_states
+    from topokura_exact.api import sweep as sweep
+    from topokura_exact.certificate.verdict import verify_certificate as verify_certificate
+    from topokura_exact.certificate.writer import write_certificate as write_certificate
+    from topokura_exact.errors import InputError as InputError
+    from topokura_exact.errors import InputWarning as InputWarning
+    from topokura_exact.errors import LimitError as LimitError
+    from topokura_exact.errors import UndecidedError as UndecidedError
+    from topokura_exact.exact.kernel import integer_kernel as integer_kernel
+    from topokura_exact.exact.smith import invariant_factors as invariant_factors
+    from topokura_exact.exact.smith import smith_normal_form as smith_normal_form
+    from topokura_exact.exact.sparse import IntMatrix as IntMatrix
+    from topokura_exact.exact.vector import RealVector as RealVector
+    from topokura_exact.io.answers import assert_states as assert_states
+    from topokura_exact.io.readers.formats import read_complex as read_complex
+    from topokura_exact.io.readers.formats import read_network as read_network
+    from topokura_exact.io.readers.values import read_values as read_values
+    from topokura_exact.io.saved_states import save_states as save_states
+    from topokura_exact.io.writers.simulation import write_time_series as write_time_series
+    from topokura_exact.io.writers.table import format_table as format_table
+    from topokura_exact.numeric.dynamics_check import check_dynamics as check_dynamics
+    from topokura_exact.states.results import SectorStates as SectorStates
+    from topokura_exact.states.results import States as States
+    from topokura_exact.states.state import SectorState as SectorState
+    from topokura_exact.states.state import State as State
+    from topokura_exact.studies import formulas as formulas
+    from topokura_exact.studies.check import check_formula as check_formula
+    from topokura_exact.studies.tables import table as table
+    from topokura_exact.topology import catalog as catalog
+    from topokura_exact.topology.complex import CellComplex as CellComplex
+    from topokura_exact.topology.hodge import harmonic_basis as harmonic_basis
+    from topokura_exact.topology.hodge import harmonic_drift as harmonic_drift
+    from topokura_exact.topology.hodge import hodge_decomposition as hodge_decomposition
+    from topokura_exact.topology.hodge import laplacian as laplacian
+    from topokura_exact.topology.homology import homology as homology
+    from topokura_exact.topology.homology import lifts as lifts
+else:
+    __all__ = sorted([*_NAMESPACES, *_NAMES])
 
-def __getattr__(name: str) -> Any:
-    if name not in _EXPORTS:
+    def __getattr__(name: str) -> object:
+        if name in _NAMESPACES:
+            return _import_module(f"{__name__}.{_NAMESPACES[name]}")
+        if name in _NAMES:
+            return getattr(_import_module(f"{__name__}.{_NAMES[name]}"), name)
+        if name == "__version__":
+            return _import_module("importlib.metadata").version("topokura-exact")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = _import_module(f"{__name__}.{_EXPORTS[name]}")
-    # A name that is its module's own name, and nothing inside it, is a namespace.
-    return getattr(module, name, module) if module.__name__.endswith(f".{name}") else getattr(module, name)
 
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__() -> list[str]:
+        return __all__

@@ -57,17 +57,19 @@ def test_gaps_and_disagreement_set_the_exit_status(topokura, monkeypatch):
 
 def crowded_table():
     """Each kind of entry at its widest."""
-    long = tk.TableSector(495, 10**8, False, ((-1,) * 495,) * 3)
-    many = tk.TableSector(2, 25, True, tuple((i, -i) for i in range(25)))
+    long = tk.results.TableSector(495, 10**8, False, ((-1,) * 495,) * 3)
+    many = tk.results.TableSector(2, 25, True, tuple((i, -i) for i in range(25)))
     cells = tk.catalog.simplex(10).cell_counts
     rows = [
-        tk.TableRow("simplex:10", 4, cells, long, long, None),
-        tk.TableRow("cube", 1, (8,), many, many, 9),
+        tk.results.TableRow("simplex:10", 4, cells, long, long, None),
+        tk.results.TableRow("cube", 1, (8,), many, many, 9),
     ]
-    whole = tk.TableSector(10, 25543, True, ((-1,) * 10,) * 3)
-    rows.append(tk.TableRow("simplex:10", 2, cells, whole, long, None))
-    rows.append(tk.TableRow("ring:9", 1, (9, 9, 1), tk.TableSector(), tk.TableSector(), 5))
-    return tk.Table("simplices", (*rows, *tk.table("rings", 50)))
+    whole = tk.results.TableSector(10, 25543, True, ((-1,) * 10,) * 3)
+    rows.append(tk.results.TableRow("simplex:10", 2, cells, whole, long, None))
+    rows.append(
+        tk.results.TableRow("ring:9", 1, (9, 9, 1), tk.results.TableSector(), tk.results.TableSector(), 5)
+    )
+    return tk.results.Table("simplices", (*rows, *tk.table("rings", 50)))
 
 
 def test_long_lists_are_cut_with_a_note():

@@ -140,7 +140,7 @@ def test_files_that_networkx_writes(tmp_path):
     saved(tmp_path, "a.json", json.dumps(networkx.node_link_data(graph, edges="links")))
     for path in tmp_path.iterdir():
         complex, couplings = tk.read_network(path)
-        assert complex == tk.from_networkx(graph)
+        assert complex == tk.interop.from_networkx(graph)
         assert list(couplings) == [weight for *_, weight in graph.edges(data="weight")]
 
 

@@ -42,7 +42,7 @@ def test_euler_step_and_order_parameter_agree_with_xgi():
     source = xgi.SimplicialComplex([[0, 1, 2], [1, 2, 3], [3, 4]])
     omega, start = np.random.default_rng(0).uniform(-1, 1, (2, 6, 1))
     theta, lower, upper = xgi.simulate_simplicial_kuramoto(source, omega=omega, theta0=start, T=2, n_steps=2)
-    equations = tk.Model(tk.from_xgi(source), 1, omega=omega).equations()
+    equations = tk.Model(tk.interop.from_xgi(source), 1, omega=omega).equations()
     assert equations.rhs(0, start) == pytest.approx(theta[:, [1]] - start)
     theirs = xgi.compute_simplicial_order_parameter(lower, upper)
     assert equations.order_parameters(theta.T)["R_simplicial"] == pytest.approx(theirs)

@@ -118,12 +118,12 @@ def test_tables_show_the_solver_s_counts():
 
 
 def test_gaps_in_a_table_are_marked():
-    one, some = tk.TableSector(0, 1, True), tk.TableSector(2, 4, False)
-    sectors = (one, some, tk.TableSector())
+    one, some = tk.results.TableSector(0, 1, True), tk.results.TableSector(2, 4, False)
+    sectors = (one, some, tk.results.TableSector())
     rows = tuple(
-        tk.TableRow("simplex:3", n, (4, 6, 4, 1), one, upper, None) for n, upper in enumerate(sectors)
+        tk.results.TableRow("simplex:3", n, (4, 6, 4, 1), one, upper, None) for n, upper in enumerate(sectors)
     )
-    ax = tk.plot.table_counts(tk.Table("simplices", rows), ax=new_axes())
+    ax = tk.plot.table_counts(tk.results.Table("simplices", rows), ax=new_axes())
     assert [text.get_text() for text in ax.texts] == ["1", "≥ 4", "?", "not complete: 2 of 3 rows"]
     assert [bool(bar.get_hatch()) for bar in ax.patches] == [False, True, True]
 
@@ -134,7 +134,9 @@ def test_counts_by_index():
 
 
 def test_counts_past_the_range_of_floats():
-    sector = tk.TableSector(1, 10**400, True)
-    table = tk.Table("platonic", (tk.TableRow("cube", 1, (8, 12, 6, 1), sector, sector, None),))
+    sector = tk.results.TableSector(1, 10**400, True)
+    table = tk.results.Table(
+        "platonic", (tk.results.TableRow("cube", 1, (8, 12, 6, 1), sector, sector, None),)
+    )
     ax = tk.plot.table_counts(table, ax=new_axes())
     assert math.isclose(ax.patches[0].get_height(), 800) and "log" in ax.get_ylabel()

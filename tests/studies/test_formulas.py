@@ -45,7 +45,7 @@ def test_twisted_states_and_spectra_are_those_of_the_model(name):
             assert set(map(abs, part.angles)) == {formulas.twisted_angle(part.sector.size, z)}
             assert part.zeta == [formulas.twisted_loop_flow(part.sector.size, z, coupling)]
     spectrum = formulas.twisted_spectrum(model.complex, *windings, **couplings)
-    numeric = np.linalg.eigvalsh(tk.Equations(model).jacobian(0, state.theta.numpy()))
+    numeric = np.linalg.eigvalsh(tk.results.Equations(model).jacobian(0, state.theta.numpy()))
     closed = sorted(float(value) for value, multiplicity in spectrum.items() for _ in range(multiplicity))
     assert closed == pytest.approx(numeric[numeric < -1e-9])
 
@@ -53,7 +53,7 @@ def test_twisted_states_and_spectra_are_those_of_the_model(name):
 def test_ring_modes_are_the_eigenvalues_at_the_ring_phases():
     model = tk.Model(tk.catalog.ring(7), coupling_lower=2, coupling_upper=3)
     theta = np.array([float(formulas.ring_phase(7, 3, j)) for j in range(1, 8)])
-    equations = tk.Equations(model)
+    equations = tk.results.Equations(model)
     assert equations.rhs(0, theta) == pytest.approx(0, abs=1e-12)
     modes = sorted(float(formulas.ring_eigenvalue(7, 3, k, 2, 3)) for k in range(7))
     assert modes == pytest.approx(np.linalg.eigvalsh(equations.jacobian(0, theta)))

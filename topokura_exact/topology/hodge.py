@@ -30,42 +30,42 @@ class HodgeDecomposition(NamedTuple):
 
 
 def laplacian(
-    complex: CellComplex | Iterable[Any], n: int, part: Literal["full", "down", "up"] = "full"
+    complex: CellComplex | Iterable[Any], dim: int, part: Literal["full", "down", "up"] = "full"
 ) -> Any:
     """BₙᵀBₙ ("down"), Bₙ₊₁Bₙ₊₁ᵀ ("up") or their sum: an IntMatrix, or in the type of the given matrices."""
     cells = as_complex(complex)
-    n = checked_dimension(cells, n)
-    down, up = cells.boundary(n).rows, cells.boundary(n + 1).columns
+    dim = checked_dimension(cells, dim)
+    down, up = cells.boundary(dim).rows, cells.boundary(dim + 1).columns
     factors = {"full": down + up, "down": down, "up": up}
     if part not in factors:
         raise InputError(f'the part of a Laplacian must be "full", "down" or "up", not {part!r:.40}')
-    factor = IntMatrix(len(cells.cells(n)), factors[part])
+    factor = IntMatrix(len(cells.cells(dim)), factors[part])
     return _like_boundaries(factor @ factor.T, complex)
 
 
-def hodge_decomposition(complex: CellComplex | Iterable[Any], n: int, vector: Any) -> HodgeDecomposition:
+def hodge_decomposition(complex: CellComplex | Iterable[Any], dim: int, vector: Any) -> HodgeDecomposition:
     """The exact gradient, curl and harmonic parts of a vector on the n-cells, in the vector's own type."""
     cells = as_complex(complex)
-    parts = _parts(cells, n, _values(cells, n, vector))
+    parts = _parts(cells, dim, _values(cells, dim, vector))
     return HodgeDecomposition(*(_like_vector(part, vector) for part in parts))
 
 
-def harmonic_drift(complex: CellComplex | Iterable[Any], n: int, omega: Any) -> Any:
+def harmonic_drift(complex: CellComplex | Iterable[Any], dim: int, omega: Any) -> Any:
     """The harmonic part of the frequencies: the velocity of the phases θ in every phase-locked state."""
     cells = as_complex(complex)
-    values = _values(cells, n, omega)
-    drift = _parts(cells, n, values)[2] if homology(cells)[n].betti else [Fraction(0)] * len(values)
+    values = _values(cells, dim, omega)
+    drift = _parts(cells, dim, values)[2] if homology(cells)[dim].betti else [Fraction(0)] * len(values)
     return _like_vector(drift, omega)
 
 
-def harmonic_basis(complex: CellComplex | Iterable[Any], n: int) -> Any:
+def harmonic_basis(complex: CellComplex | Iterable[Any], dim: int) -> Any:
     """A basis of the kernel of Lₙ, as columns of coprime integers whose first nonzero entry is positive."""
     cells = as_complex(complex)
-    n = checked_dimension(cells, n)
-    count, up = len(cells.cells(n)), cells.boundary(n + 1)
+    dim = checked_dimension(cells, dim)
+    count, up = len(cells.cells(dim)), cells.boundary(dim + 1)
     # Boundaries can empty these cells, so each homology class has exactly one cycle that avoids them.
     avoided = {pivot.variable for pivot in Elimination(up.columns, rational=True).pivots}
-    system = Elimination([*cells.boundary(n).rows, *({j: 1} for j in avoided)], rational=True)
+    system = Elimination([*cells.boundary(dim).rows, *({j: 1} for j in avoided)], rational=True)
     free = sorted(set(range(count)) - {pivot.variable for pivot in system.pivots})
     columns = []
     for cycle in transposed(system.solve_for_pivots({j: {i: 1} for i, j in enumerate(free)}), len(free)):
@@ -83,10 +83,10 @@ def _coprime(vector: dict[int, Any]) -> dict[int, int]:
     return {j: value // divisor for j, value in integers.items()}
 
 
-def _parts(complex: CellComplex, n: int, values: Sequence[Any]) -> tuple[list[Any], list[Any], list[Any]]:
-    gradient = projection(complex.boundary(n).T, values)
+def _parts(complex: CellComplex, dim: int, values: Sequence[Any]) -> tuple[list[Any], list[Any], list[Any]]:
+    gradient = projection(complex.boundary(dim).T, values)
     rest = _difference(values, gradient)
-    curl = projection(complex.boundary(n + 1), rest) if homology(complex)[n].betti else rest
+    curl = projection(complex.boundary(dim + 1), rest) if homology(complex)[dim].betti else rest
     return gradient, curl, _difference(rest, curl)
 
 
@@ -95,17 +95,19 @@ def _difference(first: Sequence[Any], second: Sequence[Any]) -> list[Any]:
     return [value if isinstance(value, Fraction) else plain(value) for value in differences]
 
 
-def _values(complex: CellComplex, n: int, vector: Any) -> Sequence[Any]:
+def _values(complex: CellComplex, dim: int, vector: Any) -> Sequence[Any]:
     """The exact entries of a vector on the n-cells. Entries with SymPy symbols stay as they are."""
-    count = len(complex.cells(checked_dimension(complex, n)))
+    count = len(complex.cells(checked_dimension(complex, dim)))
     if family_of(vector) == "scipy":
         vector = vector.toarray()
     if isinstance(vector, str | dict) or not (isinstance(vector, Iterable) or hasattr(vector, "tolist")):
-        raise InputError(f"expected a vector with one entry for each {n}-cell, not {vector!r:.40}")
+        raise InputError(f"expected a vector with one entry for each {dim}-cell, not {vector!r:.40}")
     array = vector if isinstance(vector, np.ndarray) else np.array(_nested(vector), dtype=object)
     if sum(length != 1 for length in array.shape) > 1 or array.size != count:
         size = " x ".join(map(str, array.shape))
-        raise InputError(f"the vector has {size} entries, but the complex has {count} cells of dimension {n}")
+        raise InputError(
+            f"the vector has {size} entries, but the complex has {count} cells of dimension {dim}"
+        )
     entries = list(np.asarray(array).ravel())
     symbolic = [bool(getattr(entry, "free_symbols", ())) for entry in entries]
     numbers = exact_vector(0 if is_open else entry for entry, is_open in zip(entries, symbolic, strict=True))

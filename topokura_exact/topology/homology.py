@@ -54,10 +54,10 @@ class Homology(tuple[HomologyGroup, ...]):
         return tuple(group.torsion for group in self)
 
     def __repr__(self) -> str:
-        return ", ".join(f"H{n} = {group}" for n, group in enumerate(self))
+        return ", ".join(f"H{dim} = {group}" for dim, group in enumerate(self))
 
     def _repr_latex_(self) -> str:
-        groups = (f"H_{{{n}}} = {group._repr_latex_().strip('$')}" for n, group in enumerate(self))
+        groups = (f"H_{{{dim}}} = {group._repr_latex_().strip('$')}" for dim, group in enumerate(self))
         return "$" + r",\quad ".join(groups) + "$"
 
 
@@ -76,46 +76,46 @@ def _boundary_invariants(complex: CellComplex) -> tuple[tuple[int, ...], ...]:
     """The invariant factors of B₀, ..., B_{d+1}."""
     invariants: list[tuple[int, ...]] = [()]
     redundant: set[int] = set()
-    for n in range(complex.dimension, 0, -1):
-        system = Elimination(c for j, c in enumerate(complex.boundary(n).columns) if j not in redundant)
+    for dim in range(complex.dimension, 0, -1):
+        system = Elimination(c for j, c in enumerate(complex.boundary(dim).columns) if j not in redundant)
         invariants.append(eliminated_invariants(system))
         # A pivot row is a cycle with ±1 on its cell, so that cell's boundary is a sum of the others'.
         redundant = {pivot.variable for pivot in system.pivots}
     return (), *reversed(invariants)
 
 
-def winding_dimension(complex: CellComplex, n: int, side: Side) -> int:
+def winding_dimension(complex: CellComplex, dim: int, side: Side) -> int:
     """The number of winding components in a sector of the phases on the n-cells."""
-    n, invariants = checked_dimension(complex, n), _boundary_invariants(complex)
+    dim, invariants = checked_dimension(complex, dim), _boundary_invariants(complex)
     if side == "lower":
-        return len(complex.cells(n - 1)) - len(invariants[n])
-    return len(complex.cells(n + 1)) - len(invariants[n + 1])
+        return len(complex.cells(dim - 1)) - len(invariants[dim])
+    return len(complex.cells(dim + 1)) - len(invariants[dim + 1])
 
 
-def sector_lattice(complex: CellComplex, n: int, side: Side) -> CycleLattice:
+def sector_lattice(complex: CellComplex, dim: int, side: Side) -> CycleLattice:
     """The cycles of a sector: the integer kernel of Bₙᵀ (lower) or of Bₙ₊₁ (upper)."""
     if side == "lower":
-        return cycle_lattice(complex.boundary(n), hints=complex.boundary(n - 1).T)
+        return cycle_lattice(complex.boundary(dim), hints=complex.boundary(dim - 1).T)
     if side == "upper":
-        return cycle_lattice(complex.boundary(n + 1).T, hints=complex.boundary(n + 2))
+        return cycle_lattice(complex.boundary(dim + 1).T, hints=complex.boundary(dim + 2))
     raise InputError(f'the sector must be "lower" or "upper", not {side!r:.40}')
 
 
-def lifts(complex: CellComplex | Iterable[Any], n: int) -> int:
+def lifts(complex: CellComplex | Iterable[Any], dim: int) -> int:
     """The number of connected components of the phases θ on the n-cells above one state (θ⁻, θ⁺).
 
     It is the product of the nonzero invariant factors of Bₙ stacked on Bₙ₊₁ᵀ.
     """
     complex = as_complex(complex)
-    n = checked_dimension(complex, n)
-    below, above = _boundary_invariants(complex)[n : n + 2]
+    dim = checked_dimension(complex, dim)
+    below, above = _boundary_invariants(complex)[dim : dim + 2]
     if not below or not above:
         return prod(below + above)
     # Dividing out one matrix leaves its torsion and the dual of its kernel, on which the other matrix acts.
     if len(below) >= len(above):
-        torsion, kernel, other = below, sector_lattice(complex, n - 1, "upper"), complex.boundary(n + 1)
+        torsion, kernel, other = below, sector_lattice(complex, dim - 1, "upper"), complex.boundary(dim + 1)
     else:
-        torsion, kernel, other = above, sector_lattice(complex, n + 1, "lower"), complex.boundary(n).T
+        torsion, kernel, other = above, sector_lattice(complex, dim + 1, "lower"), complex.boundary(dim).T
     return prod(torsion) * invariant_product(kernel.cycles.T @ _spanning_columns(other))
 
 

@@ -1,0 +1,49 @@
+"""The types of results, for annotations and `isinstance`. The package makes them; their constructors are private."""
+
+from topokura_exact.certificate.verdict import Verification
+from topokura_exact.exact.smith import SmithForm
+from topokura_exact.io.readers.network import Network
+from topokura_exact.numeric.basins import Basins
+from topokura_exact.numeric.dynamics_check import DynamicsCheck
+from topokura_exact.numeric.equations import Equations
+from topokura_exact.numeric.simulation import Simulation
+from topokura_exact.numeric.verdicts import Audit, RowVerdict
+from topokura_exact.states.blocks import Continuum, Orbit, Undecided
+from topokura_exact.states.linearisation.spectrum import Eigenvalue, Spectrum
+from topokura_exact.states.one_cycle.partition import Partition
+from topokura_exact.states.point.certify import Certification
+from topokura_exact.studies.check import FormulaCase, FormulaCheck
+from topokura_exact.studies.sweep.results import Event, Interval, Sweep
+from topokura_exact.studies.tables_rows import Table, TableRow, TableSector
+from topokura_exact.topology.hodge import HodgeDecomposition
+from topokura_exact.topology.homology import Homology, HomologyGroup
+
+__all__ = [
+    "Audit",
+    "Basins",
+    "Certification",
+    "Continuum",
+    "DynamicsCheck",
+    "Eigenvalue",
+    "Equations",
+    "Event",
+    "FormulaCase",
+    "FormulaCheck",
+    "HodgeDecomposition",
+    "Homology",
+    "HomologyGroup",
+    "Interval",
+    "Network",
+    "Orbit",
+    "Partition",
+    "RowVerdict",
+    "Simulation",
+    "SmithForm",
+    "Spectrum",
+    "Sweep",
+    "Table",
+    "TableRow",
+    "TableSector",
+    "Undecided",
+    "Verification",
+]
