@@ -71,11 +71,19 @@ class Model(System):
         """The states on every branch, of every index, with their continua."""
         return self.states("all", **options)
 
-    def certify(self, theta: Any, *, radius: Any = 0.05, sector: SectorName | None = None) -> Certification:
+    def certify(
+        self,
+        theta: Any,
+        *,
+        radius: Any = 0.05,
+        sector: SectorName | None = None,
+        time_limit: float | None = None,
+    ) -> Certification:
         """The proved state within `radius` of approximate phases, or why there is none or no verdict."""
+        from topokura_exact.runtime.control import Control
         from topokura_exact.states.point.certify import certify
 
-        return certify(self, theta, radius, sector)
+        return certify(self, theta, radius, sector, Control(time_limit))
 
     def jacobian(self, state: State | SectorState | None = None, *, digits: int = 30) -> Any:
         """The Jacobian at a state as a SymPy matrix, exact where the angles are; with none, at θᵢ."""

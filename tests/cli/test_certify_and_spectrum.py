@@ -50,3 +50,9 @@ def test_spectra_count_each_states_index(capsys):
 def test_a_spectrum_needs_listed_states(capsys):
     assert run(["states", "cube", "--spectrum", "--count"]) == 2
     assert "--spectrum" in capsys.readouterr().err
+
+
+def test_rows_past_the_time_limit_are_undecided(tmp_path, capsys):
+    status, output = certified(tmp_path, capsys, TWISTED + NO_STATE, "--time-limit", "0")
+    assert status == 3
+    assert output.out.count("the time limit was reached") == 2

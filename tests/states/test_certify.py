@@ -163,3 +163,25 @@ def test_a_mesh_of_ten_thousand_cells_with_generic_frequencies():
 def test_bad_input(theta, options, message):
     with pytest.raises(tk.InputError, match=message):
         named("cycle:3").certify(theta, **options)
+
+
+def test_a_time_limit_leaves_the_point_undecided():
+    model = named("cycle:5")
+    result = model.certify(0, time_limit=0)
+    assert (result.verdict, result.excluded_radius) == ("undecided", 0)
+    assert "time limit" in result.reason
+    assert model.certify(0, time_limit=600).state.normal
+    with pytest.raises(tk.InputError, match="time limit"):
+        model.certify(0, time_limit=-1)
+
+
+def test_a_state_refines_after_its_run_has_expired():
+    from topokura_exact.runtime.control import Control
+    from topokura_exact.states.point.certify import certify
+
+    model, control = on_graph(nx.path_graph(2), omega=[0.01, -0.01]), Control()
+    state = certify(model, 0, 0.05, None, control).state
+    control.interrupt()
+    assert state.upper.psi.to_json(200)[0]["value"].rstrip("0") == "-0.01"
+    assert state.upper.angles.balls(300)[0].rel_accuracy_bits() > 990
+    assert certify(model, 0, 0.05, None, control).reason.endswith("interrupted")

@@ -130,3 +130,47 @@ def test_refusals():
     large = named("torus:25x25", 0)
     with pytest.raises(tk.LimitError, match="limit"):
         large.spectrum(large.certify(0).state)
+
+
+def test_close_roots_of_one_quadratic_keep_their_own_closed_forms():
+    tiny = sympy.Rational(1, 10**40)
+    model = named("cycle:3", coupling_upper=[1, 1 + tiny, 1 + 3 * tiny])
+    state = model.certify(0).state
+    assert [(e.multiplicity, e.cluster) for e in model.spectrum(state, digits=10)] == [(1, False), (2, True)]
+    split = [(-3 - 4 * tiny + side * sqrt(7) * tiny, 1) for side in (1, -1)]
+    assert table(model.spectrum(state, digits=50)) == [(0, 1), *split]
+
+
+def test_a_tiny_cosine_is_not_lost_from_the_jacobian():
+    sine = 1 - sympy.Rational(1, 10**99)
+    model = on_graph(nx.path_graph(2), omega=[sine, -sine])
+    entry = model.jacobian_balls(model.normal_states()[0])[0, 1]
+    with precision(600):
+        assert entry.rel_accuracy_bits() > 100
+        assert entry.overlaps((1 - (1 - arb(10) ** -99) ** 2).sqrt())
+
+
+@pytest.mark.parametrize(
+    ("graph", "omega"),
+    [
+        (nx.petersen_graph(), [0.3137] + [0] * 9),
+        (nx.icosahedral_graph(), [0.3137] + [0] * 11),
+        (nx.complete_graph(7), [0.3137, -0.1] + [0] * 5),
+        (nx.windmill_graph(3, 4), [0, 0.3137, 0.1, 0] + [0.3137, 0.1, 0] * 2),
+        (nx.cycle_graph(15), [0.3137, 0.1, -0.2] * 5),  # Rotations alone.
+    ],
+)
+def test_symmetry_proves_multiplicities_of_driven_states(graph, omega):
+    model = on_graph(graph, omega=omega)
+    state = model.certify(0, radius=1).state
+    values = np.linalg.eigvalsh(Floats(model).jacobian(state.theta.numpy()))[::-1]
+    counts = [len(run) for run in np.split(values, np.flatnonzero(-np.diff(values) > 1e-10) + 1)]
+    assert max(counts) > 1
+    assert [count for _, count in table(model.spectrum(state))] == counts
+
+
+@pytest.mark.parametrize("flaw", ["1e-60", "1e-99"])
+def test_a_slightly_broken_symmetry_proves_no_multiplicity(flaw):
+    model = on_graph(nx.petersen_graph(), omega=[0.3137, flaw] + [0] * 8)
+    spectrum = model.spectrum(model.certify(0, radius=1).state)
+    assert [e.cluster for e in spectrum if e.multiplicity > 1] == [True] * 3

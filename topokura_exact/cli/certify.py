@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from topokura_exact.cli.options import ModelOptions, load_model, with_options
-from topokura_exact.cli.running import CHECK_FAILED, INCOMPLETE
+from topokura_exact.cli.running import CHECK_FAILED, INCOMPLETE, TimeLimitOption, running
 from topokura_exact.errors import InputError
 from topokura_exact.exact.balls import bits_for
 from topokura_exact.exact.vector import DEFAULT_DIGITS
@@ -28,6 +28,7 @@ def certify(
         int | None, typer.Option(metavar="D", help="Give every angle to D correct digits (JSON: 30).")
     ] = None,
     format: Annotated[Literal["text", "json"], typer.Option(help="How to print the result.")] = "text",
+    time_limit: TimeLimitOption = None,
 ) -> None:
     """Prove the state near given phases, or that there is none. The complex may be large.
 
@@ -40,10 +41,12 @@ def certify(
 
     from topokura_exact.io.readers.rows import read_rows
     from topokura_exact.io.writers.certification import certification_json, certification_lines
+    from topokura_exact.states.point.certify import certify as certify_point
 
     rows = read_rows(file, model.complex, model.dim, encoding=options.encoding)
     phases = [(row.place, row.values) for row in rows]
-    verdicts = [(place, model.certify(theta, radius=radius, sector=sector)) for place, theta in phases]
+    with running(time_limit) as control:
+        verdicts = [(place, certify_point(model, theta, radius, sector, control)) for place, theta in phases]
     if format == "json":
         print(certification_json(verdicts, digits or DEFAULT_DIGITS))
     else:

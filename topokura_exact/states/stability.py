@@ -51,7 +51,8 @@ def classify(block: Block, enclose: Enclose, closed_form: ClosedForm) -> Stabili
         with precision(bits):
             counts = _signs(span, [ball(k) for k in block.couplings], [x.cos() for x in enclose(bits)])
         if nullity is None and sum(counts) < span.rank:
-            nullity = proved_nullity(span, block.couplings, closed_form(), span.rank - sum(counts))
+            weights = exact_weights(block.couplings, closed_form())
+            nullity = proved_nullity(span, weights, span.rank - sum(counts))
         if sum(counts) + (nullity or 0) == span.rank:
             return Stability(normal, counts.positive == span.rank, bool(nullity), counts.negative)
         if span.rank > MAX_DENSE_RANK:
@@ -100,14 +101,12 @@ def _signs(span: Span, couplings: Sequence[arb], cosines: Sequence[arb]) -> Iner
     return Inertia(*map(max, best, counts))
 
 
-def exact_weights(couplings: Sequence[Exact], angles: Sequence[Any | None]) -> list[Any] | None:
-    """The diagonal K cos x of D, or None unless every angle has a closed form."""
+def exact_weights(couplings: Sequence[Exact], angles: Sequence[Any | None]) -> list[Any | None]:
+    """The diagonal K cos x of D in closed form, with None where the angle has none."""
     import sympy
 
-    if any(angle is None for angle in angles):
-        return None
     pairs = list(zip(couplings, angles, strict=True))
-    weights = {pair: to_sympy(pair[0]) * sympy.cos(pair[1]) for pair in set(pairs)}
+    weights = {(k, x): None if x is None else to_sympy(k) * sympy.cos(x) for k, x in set(pairs)}
     return [weights[pair] for pair in pairs]
 
 
@@ -115,17 +114,19 @@ def form_entries(basis: IntMatrix, weights: Sequence[Any]) -> dict[tuple[int, in
     """The entries of Eᵀ diag(weights) E that some nonzero weight touches."""
     entries: dict[tuple[int, int], Any] = {}
     for row, weight in zip(basis.rows, weights, strict=True):
-        for i, left in row if weight != 0 else ():
+        if weight == 0:  # Not the opposite of `!=` for a ball that holds 0, which must stay.
+            continue
+        for i, left in row:
             for j, right in row:
                 entries[i, j] = entries.get((i, j), 0) + weight * (left * right)
     return entries
 
 
-def proved_nullity(span: Span, couplings: Sequence[Exact], angles: Sequence[Any | None], most: int) -> int:
+def proved_nullity(span: Span, weights: Sequence[Any | None], most: int) -> int:
     """A lower bound for the dimension of the kernel of EᵀDE, which is known to be at most `most`."""
     from topokura_exact.exact.number_field import proportional_classes, scaled_into_field
 
-    if (weights := exact_weights(couplings, angles)) is None:
+    if any(weight is None for weight in weights):
         return 0
     # D is a combination of rational matrices, one for each class. Their common kernel needs no field.
     leaders, places = proportional_classes(weights)

@@ -8,12 +8,12 @@ from typing import Any
 from flint import arb, arb_mat
 
 from topokura_exact.errors import InputError, LimitError
-from topokura_exact.exact.balls import ball, precision
+from topokura_exact.exact.balls import ball, bits_for, precision
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.exact.vector import DEFAULT_DIGITS, RealVector
 from topokura_exact.model.system import System
-from topokura_exact.states.stability import form_entries
+from topokura_exact.states.stability import exact_weights, form_entries
 from topokura_exact.states.state import SectorState, State
 
 MAX_BALL_JACOBIAN = 3000
@@ -38,19 +38,11 @@ def weight_balls(half: SectorState, bits: int) -> list[arb]:
         return [ball(k) * x.cos() for k, x in zip(half.sector.couplings, angles, strict=True)]
 
 
-def weight_forms(half: SectorState) -> list[Any | None]:
-    """The diagonal of D in closed form, with None where the angle has none."""
-    import sympy
-
-    pairs = list(zip(half.sector.couplings, half.angles.exact, strict=True))
-    forms = {(k, x): None if x is None else to_sympy(k) * sympy.cos(x) for k, x in set(pairs)}
-    return [forms[pair] for pair in pairs]
-
-
 def jacobian(system: System, state: State | SectorState | None = None, digits: int = DEFAULT_DIGITS) -> Any:
     """The SymPy matrix at a state, with floats only for want of a closed form; with no state, at θᵢ."""
     import sympy
 
+    bits_for(digits)
     size = len(system.omega)
     if state is None:
         theta = sympy.symbols(f"theta_0:{size}", real=True, seq=True)
@@ -94,7 +86,7 @@ def _entry_vector(halves: Sequence[SectorState]) -> tuple[list[tuple[int, int]],
         return [entries.get(place, arb(0)) for place in places]
 
     def closed_form() -> list[Any | None]:
-        terms = [(half.sector.matrix, weight_forms(half)) for half in halves]
+        terms = [(h.sector.matrix, exact_weights(h.sector.couplings, h.angles.exact)) for h in halves]
         unknown = _entries([(matrix, [int(w is None) for w in weights]) for matrix, weights in terms])
         known = _entries([(matrix, [0 if w is None else w for w in weights]) for matrix, weights in terms])
         return [None if place in unknown else known.get(place, 0) for place in places]

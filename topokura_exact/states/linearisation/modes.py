@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Hashable, Sequence
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 from flint import arb, fmpq_poly, fmpz_poly
 
 from topokura_exact.errors import LimitError
-from topokura_exact.exact.balls import ball, real_roots
+from topokura_exact.exact.algebraic import proved_zero
+from topokura_exact.exact.balls import ball, precision, real_roots
+from topokura_exact.exact.commutant import most_distinct_eigenvalues
 from topokura_exact.exact.eigenvalues import enclose_eigenvalues
 from topokura_exact.exact.elimination import overlapping
 from topokura_exact.exact.inertia import Span, column_span
 from topokura_exact.exact.number_field import NumberField, scaled_into_field
 from topokura_exact.exact.recognise import root_near
 from topokura_exact.exact.sparse import IntMatrix
-from topokura_exact.states.linearisation.jacobian import weight_balls, weight_forms
-from topokura_exact.states.stability import form_entries, proved_nullity
+from topokura_exact.states.linearisation.equal_weights import weight_labels
+from topokura_exact.states.linearisation.jacobian import weight_balls
+from topokura_exact.states.stability import exact_weights, form_entries, proved_nullity
 from topokura_exact.states.state import SectorState
 
 MAX_SPECTRUM_CELLS = 600
@@ -39,20 +42,55 @@ def exact_mode(value: Any, count: int) -> Mode:
     return Mode(ball(value), count, value, value)
 
 
+def separated(modes: Sequence[Mode]) -> list[tuple[arb, list[Mode]]]:
+    """Disjoint balls from the largest down, each with the modes that it holds."""
+    groups: list[tuple[arb, list[Mode]]] = []
+    for mode in sorted(modes, key=lambda mode: mode.enclosure.mid(), reverse=True):
+        hull, members = mode.enclosure, [mode]
+        while groups and groups[-1][0].overlaps(hull):
+            other, others = groups.pop()
+            hull = hull if hull.contains(other) else other.union(hull)
+            others += members
+            members = others
+        groups.append((hull, members))
+    return groups
+
+
+def proved_equal(modes: Sequence[Mode]) -> bool:
+    """True if all these eigenvalues are proved to be one number."""
+    first = modes[0]
+    return all(
+        (first.identity is not None and first.identity == other.identity)
+        or (first.exact is not None and other.exact is not None and proved_zero(first.exact - other.exact))
+        for other in modes[1:]
+    )
+
+
 def connected_parts(half: SectorState) -> list[Part]:
     """The diagonal blocks of a sector's Jacobian."""
     matrix = half.sector.matrix
     groups = overlapping([[column for column, _ in row] for row in matrix.rows])
-    return [Part(half, cells) for cells in groups if matrix.rows[cells[0]]]
+    forms = exact_weights(half.sector.couplings, half.angles.exact)
+    labels = cache(partial(weight_labels, half))
+    return [Part(half, cells, forms, labels) for cells in groups if matrix.rows[cells[0]]]
 
 
 class Part:
     """Cells of a sector that share no phase with the others."""
 
-    def __init__(self, half: SectorState, cells: Sequence[int]) -> None:
+    def __init__(
+        self,
+        half: SectorState,
+        cells: Sequence[int],
+        forms: Sequence[Any | None],
+        labels: Callable[[], Sequence[Hashable] | None],
+    ) -> None:
+        """`forms` and `labels` describe the weights of the whole sector."""
         whole = half.sector.matrix
         phases = sorted({column for cell in cells for column, _ in whole.rows[cell]})
-        self._half, self._cells = half, cells
+        self._half, self._cells, self._labels = half, cells, labels
+        weights = [forms[cell] for cell in cells]
+        self._weights: list[Any] | None = None if any(weight is None for weight in weights) else weights
         self._matrix = whole.T.submatrix(phases, cells).T
         self.rank = column_span(self._matrix).rank
 
@@ -66,18 +104,36 @@ class Part:
                 f"{MAX_SPECTRUM_CELLS}; the index and the Jacobian are still available"
             )
         if self._polynomial is None:
-            return self._enclosed(bits)
+            return self._joined_by_symmetry(self._enclosed(bits))
         scale, degree, factors = self._polynomial
         roots = [mode for factor, power in factors for mode in _root_modes(factor, power, scale, bits)]
         if degree == 1:
             return roots + self._zeros(self.rank - sum(mode.times for mode in roots))
         return _matched(self._enclosed(bits), [*roots, *self._zeros(1)])
 
+    def _joined_by_symmetry(self, modes: list[Mode]) -> list[Mode]:
+        """If there are as many disjoint balls as there can be distinct eigenvalues, each holds just one."""
+        groups = separated(modes)
+        if all(proved_equal(members) for _, members in groups) or len(groups) != self._most_distinct:
+            return modes
+        return [
+            Mode(hull, sum(mode.times for mode in members), None, (self, number))
+            if (known := next((mode for mode in members if mode.exact is not None), None)) is None
+            else known._replace(times=sum(mode.times for mode in members))
+            for number, (hull, members) in enumerate(groups)
+        ]
+
     @cached_property
-    def _weights(self) -> list[Any] | None:
-        forms = weight_forms(self._half)
-        weights = [forms[cell] for cell in self._cells]
-        return None if any(weight is None for weight in weights) else weights
+    def _most_distinct(self) -> int | None:
+        labels: Sequence[Hashable] | None = self._weights
+        if labels is None:
+            if (all_labels := self._labels()) is None:
+                return None
+            labels = [all_labels[cell] for cell in self._cells]
+        classes: dict[Hashable, list[int]] = {}
+        for cell, label in enumerate(labels):
+            classes.setdefault(label, []).append(cell)
+        return most_distinct_eigenvalues(self._matrix, tuple(map(tuple, classes.values())))
 
     @cached_property
     def _uniform_spectrum(self) -> list[tuple[Any, int]] | None:
@@ -110,9 +166,9 @@ class Part:
 
     @cached_property
     def _nullity(self) -> int:
-        couplings, angles = self._half.sector.couplings, self._half.angles.exact
-        chosen = [couplings[cell] for cell in self._cells], [angles[cell] for cell in self._cells]
-        return proved_nullity(column_span(self._matrix), *chosen, self.rank)
+        if self._weights is None:
+            return 0
+        return proved_nullity(column_span(self._matrix), self._weights, self.rank)
 
     def _zeros(self, count: int) -> list[Mode]:
         import sympy
@@ -157,11 +213,19 @@ def _norm_factors(
 def _root_modes(factor: tuple[int, ...], power: int, scale: Any, bits: int) -> list[Mode]:
     modes, size = [], ball(scale)
     for number, root in enumerate(real_roots(factor, bits)):
-        exact = None
-        if len(factor) <= _MAX_CLOSED_FORM_DEGREE + 1:
-            exact = (scale * root_near(fmpz_poly(list(factor)), root, bits)).expand()
+        form = _closed_root(factor, number) if len(factor) <= _MAX_CLOSED_FORM_DEGREE + 1 else None
+        exact = None if form is None else (scale * form).expand()
         modes.append(Mode(size * root, power, exact, (scale, factor, number)))
     return modes
+
+
+def _closed_root(factor: tuple[int, ...], number: int) -> Any | None:
+    """The real root with this number, in a form that is proved to be no other root, however near that is."""
+    polynomial = fmpz_poly(list(factor))
+    with precision(bits := 128 + 8 * min(polynomial.height_bits(), 512)):
+        roots = real_roots(factor, bits)
+        enclosure = ball(form := root_near(polynomial, roots[number], bits))
+    return form if [i for i, root in enumerate(roots) if root.overlaps(enclosure)] == [number] else None
 
 
 def _matched(enclosed: list[Mode], candidates: list[Mode]) -> list[Mode]:

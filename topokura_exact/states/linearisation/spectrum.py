@@ -10,11 +10,16 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from topokura_exact.exact.algebraic import proved_zero
 from topokura_exact.exact.balls import bits_for, decimal, precision
 from topokura_exact.exact.vector import DEFAULT_DIGITS
 from topokura_exact.states.linearisation.jacobian import sector_states
-from topokura_exact.states.linearisation.modes import Mode, connected_parts, exact_mode
+from topokura_exact.states.linearisation.modes import (
+    Mode,
+    connected_parts,
+    exact_mode,
+    proved_equal,
+    separated,
+)
 from topokura_exact.states.state import SectorState, State
 
 _EXTRA_BITS = (64, 256, 1024, 4096)
@@ -125,26 +130,11 @@ def spectrum(state: State | SectorState, digits: int = DEFAULT_DIGITS) -> Spectr
 
 def _merged(modes: list[Mode]) -> tuple[Eigenvalue, ...]:
     """Join the modes whose balls overlap, so that each ball left holds its own eigenvalues and no others."""
-    groups: list[tuple[arb, list[Mode]]] = []
-    for mode in sorted(modes, key=lambda mode: mode.enclosure.mid(), reverse=True):
-        hull, members = mode.enclosure, [mode]
-        while groups and groups[-1][0].overlaps(hull):
-            other, others = groups.pop()
-            hull = hull if hull.contains(other) else other.union(hull)
-            others += members
-            members = others
-        groups.append((hull, members))
-    return tuple(_eigenvalue(hull, members) for hull, members in groups)
+    return tuple(_eigenvalue(hull, members) for hull, members in separated(modes))
 
 
 def _eigenvalue(hull: arb, members: list[Mode]) -> Eigenvalue:
     first, count = members[0], sum(mode.times for mode in members)
-    if all(_same(first, other) for other in members[1:]):
+    if proved_equal(members):
         return Eigenvalue(first.enclosure, count, False, first.exact)
     return Eigenvalue(hull, count, True, None)
-
-
-def _same(first: Mode, other: Mode) -> bool:
-    if first.identity is not None and first.identity == other.identity:
-        return True
-    return first.exact is not None and other.exact is not None and proved_zero(first.exact - other.exact)

@@ -17,13 +17,14 @@ from topokura_exact.exact.values import Exact, to_sympy
 from topokura_exact.model.block import Block
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System, cell_values
+from topokura_exact.runtime.control import Control
 from topokura_exact.states.point.block_state import ProvedState, Unproved, exact_state, root_state
+from topokura_exact.states.point.deadline import check_time, limited
 from topokura_exact.states.point.equations import Equations
 from topokura_exact.states.point.exclusion import alone, excluded, unbalanced
 from topokura_exact.states.point.root import find_root
 from topokura_exact.states.state import SectorState, State, describe
 
-DEFAULT_RADIUS = 0.05
 MIN_RADIUS, MAX_RADIUS = 1e-30, 1.0
 _MAX_DRIVEN_SPLIT = 2000
 """A larger sector with ω ≠ 0 is not split into blocks, because that takes an exact solve."""
@@ -71,9 +72,7 @@ class _Missing(NamedTuple):
     excluded_radius: float
 
 
-def certify(
-    system: System, theta: Any, radius: Any = DEFAULT_RADIUS, sector: str | None = None
-) -> Certification:
+def certify(system: System, theta: Any, radius: Any, sector: str | None, control: Control) -> Certification:
     """Prove a state within `radius` of the phases, or that there is none, in both sectors or in one."""
     reach = _checked_radius(radius)
     phases = cell_values(system.complex, system.dim, theta, "theta", oriented=True)
@@ -82,7 +81,8 @@ def certify(
     missing: dict[str, _Missing] = {}
     states: dict[str, SectorState] = {}
     for half in system.sectors(sector):
-        outcome = _Search(half, phases, rounded, reach).run()
+        with limited(control):
+            outcome = _Search(half, phases, rounded, reach).run()
         if isinstance(outcome, _Missing):
             missing[half.name] = outcome
         else:
@@ -142,6 +142,7 @@ class _Search:
         if not self._sector.size:
             return _Found([], [], 0.0)
         try:
+            check_time()
             with precision(_BITS):
                 return self._decide()
         except UndecidedError as error:
@@ -158,11 +159,11 @@ class _Search:
         if root := find_root(equations, [0.0] * chart.span.rank):
             angles = root.enclose(128)
             gaps = [abs(x - y) for x, y in zip(angles, chart.origin, strict=True)]
+            apart = max(float(gap.upper()) for gap in gaps)
             if all(gap + self._rounding <= radius for gap in gaps):
                 if isinstance(state := root_state(root), Unproved):
                     return _Missing(state.reason, 0.0)
-                return _Found([state], [cells], self._distance(angles, cells))
-            apart = max(float(gap) for gap in gaps)
+                return _Found([state], [cells], self._widened(apart))
             doubt = f"there is a state {apart:.2g} away, and one within {radius:g} is not ruled out"
             if any(gap > wide for gap in gaps) and alone(chart, wide, angles):
                 return _Missing(f"no state lies within {radius:g}; there is one {apart:.2g} away", radius)
@@ -183,11 +184,14 @@ class _Search:
     def _equations(self, part: Block | Sector, cells: Sequence[int]) -> Equations:
         return Equations(part, tuple(self._offset[cell] for cell in cells), (0,) * len(cells))
 
-    def _distance(self, angles: Sequence[arb], cells: Sequence[int]) -> float:
+    def _distance(self, block: Block, angles: Sequence[arb], cells: Sequence[int]) -> float:
+        """Infinite if the angles wind differently, so that no small move of the phases reaches them."""
         full_turn = 2 * arb.pi()
         gaps = [x - ball(self._offset[cell]) for x, cell in zip(angles, cells, strict=True)]
-        largest = max(abs(gap - full_turn * round(midpoint(gap / full_turn))).upper() for gap in gaps)
-        return self._widened(float(largest))
+        moves = [gap - full_turn * round(midpoint(gap / full_turn)) for gap in gaps]
+        if not all(abs(total) < full_turn / 2 for total in block.cycles.T.apply(moves)):
+            return math.inf
+        return self._widened(max(float(abs(move).upper()) for move in moves))
 
     def _by_blocks(self) -> _Found | None:
         """Each block alone, which also allows exact degenerate points."""
@@ -200,10 +204,11 @@ class _Search:
         parts, distance = [], 0.0
         given = self._sector.matrix.apply(self._phases)
         for cells, _, block in blocks:
+            check_time()
             for state in self._block_states(block, cells, [given[cell] for cell in cells]):
                 if isinstance(state, Unproved):
-                    continue
-                if (gap := self._distance(state.enclose(128), cells)) <= self._radius:
+                    check_time()
+                elif (gap := self._distance(block, state.enclose(128), cells)) <= self._radius:
                     parts.append(state)
                     distance = max(distance, gap)
                     break

@@ -20,6 +20,7 @@ from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import Exact
 from topokura_exact.model.block import Block
 from topokura_exact.model.sector import Sector
+from topokura_exact.states.point.deadline import check_time
 
 Solver = Callable[[Sequence[arb]], list[arb] | None]
 _FITTING_BITS = 128
@@ -40,11 +41,11 @@ class Equations:
     turns: tuple[int, ...]
 
     @classmethod
-    def around(cls, block: Block, angles: Sequence[float]) -> tuple[Equations, list[float]]:
+    def around(cls, part: Block | Sector, angles: Sequence[float]) -> tuple[Equations, list[float]]:
         """The equations for the winding that approximate angles suggest, and the angles' coordinates."""
-        winding = [round(total / math.tau) for total in block.cycles.T.apply(angles)]
-        turns = tuple(block.section.apply(winding))
-        equations = cls(block, (Fraction(0),) * block.size, turns)
+        winding = [round(total / math.tau) for total in part.cycles.T.apply(angles)]
+        turns = tuple((part if isinstance(part, Block) else part.lattice).section.apply(winding))
+        equations = cls(part, (Fraction(0),) * part.size, turns)
         with precision(_FITTING_BITS):
             shifts = [x - 2 * arb.pi() * n for x, n in zip(angles, turns, strict=True)]
             fitted = _gram_solver(equations.span, _FITTING_BITS)(equations.span.basis.T.apply(shifts))
@@ -83,6 +84,7 @@ class Chart:
         """Iterate, with no proof, until a step is below 2^-goal. `damped` steps suit a singular root."""
         solve, size, leaps = None, arb(1), 0
         for _ in range(steps):
+            check_time()
             angles = self.angles(point)
             residual = [value.mid() for value in self.residual(angles)]
             # Floats gain nothing from new factors once the point stands still in their precision.
@@ -182,6 +184,7 @@ def _projection(matrix: IntMatrix, omega: Sequence[Exact], bits: int) -> list[ar
         goal = norm(target) * arb(2) ** -bits
         weights: list[Any] = [arb(0)] * rows.rank
         for _ in range(8 + bits // 8):
+            check_time()
             image = rows.basis.apply(weights)
             residual = rows.basis.T.apply([a - b for a, b in zip(target, image, strict=True)])
             if (error := norm(residual) / rows.smallest_singular_value) <= goal:

@@ -14,6 +14,7 @@ from flint import arb
 from numpy.typing import NDArray
 
 from topokura_exact.exact.inertia import scaled_floats
+from topokura_exact.states.point.deadline import check_time
 from topokura_exact.states.point.equations import Chart, norm
 from topokura_exact.states.stability import margin_signs
 
@@ -44,6 +45,7 @@ def excluded(chart: Chart, radius: float, *, splitting: bool = True) -> bool:
         return False
     boxes = [(np.full(size, -radius), np.full(size, radius))]
     for _ in range(max(1, min(_MAX_PROGRAMS, _CELLS_IN_ALL_PROGRAMS // size)) if splitting else 1):
+        check_time()
         low, high = boxes.pop()
         if (proposal := _relax(chart, low, high)) is None:
             return False

@@ -1,4 +1,4 @@
-"""Angles that are proved to be rational multiples of π, in a state whose other angles have no closed form.
+"""Angles that are proved to be rational multiples of π, or to mirror each other, with no closed form for the rest.
 
 A symmetry can hold one angle at exactly π or π/2, which no ball shows. Digits suggest an affine space L on
 which each angle is qπ, or ±t + nπ for some parameter t. On L the residual is linear in the sines of the
@@ -21,10 +21,10 @@ from topokura_exact.model.block import Block
 from topokura_exact.model.sector import Sector
 from topokura_exact.states.point.root import Root
 
-_MAX_CELLS = 1500
+MAX_PINNED_CELLS = 1500
 
 
-class _Form(NamedTuple):
+class Form(NamedTuple):
     """The angle sign·t + turn·π, where t is the angle of the cell `leader`; the sign is 0 if it is pinned."""
 
     sign: int
@@ -34,34 +34,41 @@ class _Form(NamedTuple):
 
 def pinned_angles(root: Root) -> dict[int, Fraction]:
     """For the cells whose angle seems to be qπ, the fractions q if that is proved; else nothing."""
+    forms = proved_forms(root, only_with_pins=True) or ()
+    return {cell: form.turn for cell, form in enumerate(forms) if not form.sign}
+
+
+def proved_forms(root: Root, *, only_with_pins: bool = False) -> list[Form] | None:
+    """The form that each angle seems to have, if all of them are proved."""
     part, bits = root.equations.part, 2 * root.exponent + 256
-    if part.size > _MAX_CELLS:
-        return {}
+    if part.size > MAX_PINNED_CELLS:
+        return None
     angles = root.enclose(bits + 16)
     with precision(bits + 64):
         forms = _guess_forms(angles, bits)
-        pins = {cell: form.turn for cell, form in enumerate(forms) if not form.sign}
-        if not pins or (found := _point_of_space(part, forms, angles)) is None:
-            return {}
+        if only_with_pins and all(form.sign for form in forms):
+            return None
+        if (found := _point_of_space(part, forms, angles)) is None:
+            return None
         point, dimension = found
-        return pins if _residual_dimension(part, forms) <= dimension and root.attracts(point) else {}
+        return forms if _residual_dimension(part, forms) <= dimension and root.attracts(point) else None
 
 
-def _guess_forms(angles: list[arb], bits: int) -> list[_Form]:
+def _guess_forms(angles: list[arb], bits: int) -> list[Form]:
     forms, leaders = [], dict[int, int]()
     for cell, angle in enumerate(angles):
         if (turn := multiple_of_pi(angle, bits)) is not None:
-            forms.append(_Form(0, cell, turn))
+            forms.append(Form(0, cell, turn))
             continue
         leader = leaders.setdefault(scaled_integer(abs(angle.sin()), bits // 2), cell)
         turns = {sign: midpoint((angle - sign * angles[leader]) / arb.pi()) for sign in (1, -1)}
         sign = min(turns, key=lambda s: abs(turns[s] - round(turns[s])))
-        forms.append(_Form(sign, leader, Fraction(round(turns[sign]))))
+        forms.append(Form(sign, leader, Fraction(round(turns[sign]))))
     return forms
 
 
 def _point_of_space(
-    part: Block | Sector, forms: list[_Form], angles: list[arb]
+    part: Block | Sector, forms: list[Form], angles: list[arb]
 ) -> tuple[list[arb], int] | None:
     """Angles in L with the winding of the given ones and close to them, and the dimension of L."""
     leaders = sorted({form.leader for form in forms if form.sign})
@@ -87,7 +94,7 @@ def _point_of_space(
     return point, len(leaders) - rank
 
 
-def _residual_dimension(part: Block | Sector, forms: list[_Form]) -> int:
+def _residual_dimension(part: Block | Sector, forms: list[Form]) -> int:
     """A bound for the dimension that Aᵀ(K sin x − f) spans on L, with a vector for each kind of term."""
     import sympy
 

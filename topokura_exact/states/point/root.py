@@ -17,6 +17,7 @@ from flint import arb
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.inertia import SMALL_RANK
+from topokura_exact.states.point.deadline import check_time
 from topokura_exact.states.point.equations import Chart, Equations, norm
 from topokura_exact.states.stability import margin_signs
 
@@ -92,6 +93,7 @@ def _prove(
 ) -> Root | None:
     cosines = [x.cos() for x in angles]
     for exponent in exponents:
+        check_time()
         radius = arb(2) ** -exponent
         if not (error := _displacement(chart, angles, exponent)) < radius / 8:
             return None
