@@ -61,12 +61,17 @@ class LinearSearch:
         sines = sparse.csr_array(np.hstack([np.zeros((size, size)), cycles / couplings[:, None]]))
         offset = flow / couplings
         lines = [(math.cos(t), math.sin(t) - t * math.cos(t)) for t in _TANGENT_POINTS] + [(0.0, 1.0)]
-        self.hull: Any = sparse.vstack(
-            [side * (sines - slope * angles) for slope, _ in lines for side in (1, -1)]
+        self.objectives = np.hstack([cycles.T / (2 * np.pi), np.zeros((count, count))])
+        self.rows: Any = sparse.csc_array(
+            sparse.vstack(
+                [*(sines - slope * angles for slope, _ in lines), sparse.csr_array(self.objectives)]
+            )
         )
-        self.limits = np.concatenate([height - side * offset for _, height in lines for side in (1, -1)])
-        self.windings = np.hstack([cycles.T / (2 * np.pi), np.zeros((count, count))])
-        self.bounds = [(-np.pi / 2, np.pi / 2)] * size + [(None, None)] * count
+        self.low, self.high = (
+            np.concatenate([side * height - offset for _, height in lines]) for side in (-1, 1)
+        )
+        reach = np.concatenate([np.full(size, np.pi / 2), np.full(count, np.inf)])
+        self.bounds = optimize.Bounds(-reach, reach)
         self.unwind = 2 * np.pi * np.linalg.pinv(cycles.T)
         self.directions = np.linalg.svd(cycles)[0][:, count:]
 
@@ -81,9 +86,14 @@ class LinearSearch:
         depth, ends = len(prefix), []
         if not self.box[depth]:
             return range(1)
+        free = self.box[depth:]
+        rows = optimize.LinearConstraint(
+            self.rows, np.r_[self.low, prefix, -free], np.r_[self.high, prefix, free]
+        )
         for side in (1, -1):
-            objective, fixed = side * self.windings[depth], self.windings[:depth]
-            best = optimize.linprog(objective, self.hull, self.limits, fixed, prefix, self.bounds, "highs")
+            # With no integer variable, `milp` is SciPy's leanest way to HiGHS's simplex method.
+            objective = side * self.objectives[depth]
+            best = optimize.milp(objective, bounds=self.bounds, constraints=rows, options={"presolve": False})
             if best.status == 2:
                 return range(0)
             least = best.fun if best.success else -math.inf
