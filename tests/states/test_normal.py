@@ -246,3 +246,8 @@ def test_results_pickle_after_use():
     angles = states[0].upper.angles.numpy()
     assert (pickle.loads(pickle.dumps(states))[0].upper.angles.numpy() == angles).all()
     assert pickle.loads(pickle.dumps(states[0])) == states[0]
+
+
+def test_states_beside_a_fold_are_not_equal():
+    path = tk.CellComplex.from_graph([(0, 1), (1, 2)])
+    assert len(set(tk.Model(path, omega=[0, "1-1e-400", "-1+1e-400"]).all_states())) == 4

@@ -10,7 +10,7 @@ from flint import arb
 
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.least_squares import minimum_norm_solution
-from topokura_exact.exact.values import to_sympy
+from topokura_exact.exact.values import bit_size, to_sympy
 from topokura_exact.exact.vector import RealVector
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
@@ -151,12 +151,12 @@ class SectorState(_Classified):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, SectorState):
             return NotImplemented
-        if self.sector != other.sector or self.winding != other.winding or self.normal != other.normal:
-            return False
-        # A winding has one normal state at most. Other states are the same if they agree to 150 digits.
-        return self.normal or all(
-            a.overlaps(b) for a, b in zip(self._enclose(512), other._enclose(512), strict=True)
-        )
+        mine, theirs = ((s.sector, s.winding, s.normal, s.index, s.degenerate) for s in (self, other))
+        if mine != theirs or self.normal:  # A winding has one normal state at most.
+            return mine == theirs
+        # Two others count as the same if they agree far past the length of the model's numbers.
+        bits = 512 + 2 * max(map(bit_size, {*self.sector.omega, *self.sector.couplings}))
+        return all(a.overlaps(b) for a, b in zip(self._enclose(bits), other._enclose(bits), strict=True))
 
     def __hash__(self) -> int:
         return hash((self.sector.name, self.winding))
