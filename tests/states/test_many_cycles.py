@@ -12,11 +12,14 @@ from support.cycles import assert_locked, checked_angles, distances, newton_stat
 
 import topokura_exact as tk
 from topokura_exact.exact.balls import ball, precision
+from topokura_exact.exact.matrices import integer_matrix
 from topokura_exact.runtime.control import controlled
 from topokura_exact.states.blocks import Request
 from topokura_exact.states.many_cycles import search
+from topokura_exact.states.many_cycles.identities import is_family
 from topokura_exact.states.many_cycles.solver import many_cycle_states
 from topokura_exact.states.many_cycles.survey import Survey
+from topokura_exact.states.many_cycles.torus import Torus
 
 DIAMOND = [(0, 1), (0, 2), (2, 1), (0, 3), (3, 1)]
 HOUSE = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 0), (1, 4)]
@@ -196,7 +199,7 @@ def test_a_curved_continuum_comes_back_as_one_region(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("excess", "count"), [("-1e-30", 2), ("-1e-12", 2), ("0", 1), ("1e-12", 0), ("1e-30", 0)]
+    ("excess", "count"), [("-1e-40", 2), ("-1e-12", 2), ("0", 1), ("1e-12", 0), ("1e-40", 0)]
 )
 def test_a_fold_is_decided_however_near_it_is(excess, count):
     # The diamond carries at most max(sin x + 2 sin(x/2)) = 3√3/2.
@@ -267,3 +270,11 @@ def test_interrupted_resumed_and_parallel_runs_agree(tmp_path, monkeypatch):
         assert len(runs) < 20
     with ThreadPoolExecutor(2) as pool:
         assert runs[-1] == solve(executor=pool, jobs=2) == whole
+
+
+@pytest.mark.parametrize(("drive", "is_line"), [("0", True), ("1e-30", False)])
+def test_a_line_is_proved_exactly_where_floats_see_no_difference(drive, is_line):
+    torus = Torus.of(graph(complete(4), [drive, f"-{drive}", 0, 0]).upper.blocks[0].block)
+    angles = torus.block.matrix.apply([0, sympy.pi, 0, sympy.pi])
+    slopes = torus.block.matrix @ integer_matrix([[0], [0], [1], [1]])
+    assert is_family(torus, [sympy.S(angle) for angle in angles], slopes) == is_line

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache, cmp_to_key
+from functools import cmp_to_key
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from topokura_exact.states.many_cycles.torus import Torus, wrapped
 from topokura_exact.states.point.block_state import Unproved, root_state
 from topokura_exact.states.point.equations import Equations
 from topokura_exact.states.point.root import Root, find_root
+from topokura_exact.states.product import angle_order
 
 _SAME_PROPOSAL = 1e-9
 _SAME_FLOATS = 2.0**-44
@@ -74,15 +75,12 @@ class Census:
         raise UndecidedError("two states cannot be told apart")
 
 
-def in_order(states: Sequence[BlockState]) -> list[BlockState]:
-    """The states by winding and then by angles. Angles whose balls of 80 bits overlap count as equal."""
-    angles = cache(lambda position: states[position].enclose(80))
+def in_order(states: Sequence[BlockState], cells: int) -> list[BlockState]:
+    """The states of a block with so many cells, by winding and then by angles."""
 
-    def compare(i: int, j: int) -> int:
-        if states[i].winding != states[j].winding:
-            return -1 if states[i].winding < states[j].winding else 1
-        return next(
-            (-1 if x < y else 1 for x, y in zip(angles(i), angles(j), strict=True) if not x.overlaps(y)), 0
-        )
+    def compare(first: BlockState, second: BlockState) -> int:
+        if first.winding != second.winding:
+            return -1 if first.winding < second.winding else 1
+        return next(filter(None, (angle_order(first, second, cell) for cell in range(cells))), 0)
 
-    return [states[position] for position in sorted(range(len(states)), key=cmp_to_key(compare))]
+    return sorted(states, key=cmp_to_key(compare))

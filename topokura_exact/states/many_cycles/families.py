@@ -20,7 +20,7 @@ from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.states.blocks import Continuum
 from topokura_exact.states.exact_point import recognise_angles
 from topokura_exact.states.many_cycles.circle import Floats, Mask
-from topokura_exact.states.many_cycles.identities import holds_identically, rational_angles
+from topokura_exact.states.many_cycles.identities import is_family, rational_angles
 from topokura_exact.states.many_cycles.newton import Landscape, nearest_fractions
 from topokura_exact.states.many_cycles.sieve import Flat
 from topokura_exact.states.many_cycles.torus import Torus, wrapped
@@ -143,9 +143,7 @@ def _family(torus: Torus, landscape: Landscape, point: Floats, directions: Float
     if (angles := _exact_base(torus, landscape, relations @ base, directions, across, free)) is None:
         return None
     slopes = torus.basis @ _integers(directions)
-    if not all(
-        holds_identically(torus, angles, slopes, row) for row in np.eye(len(base), dtype=int).tolist()
-    ):
+    if not is_family(torus, angles, slopes):
         return None
     with precision(128):
         flat = Flat(torus.locate([ball(angle) for angle in angles]), relations, across)

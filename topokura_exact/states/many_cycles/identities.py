@@ -14,25 +14,28 @@ from topokura_exact.exact.values import to_sympy
 from topokura_exact.states.many_cycles.torus import Torus
 
 
-def holds_identically(
-    torus: Torus, angles: Sequence[Any], slopes: IntMatrix, combination: Sequence[Fraction | int]
-) -> bool:
-    """True if this combination of the equations is proved to be 0 at x = angles + slopes·s, for all real s.
+def is_family(torus: Torus, angles: Sequence[Any], slopes: IntMatrix) -> bool:
+    """True if F is proved to be 0 at x = angles + slopes·s, for all real s.
 
-    It is a trigonometric polynomial in s, and each of its coefficients is tested.
+    Each equation is a trigonometric polynomial in s, and each of its coefficients is tested.
     """
-    constant = -sum(to_sympy(y) * to_sympy(g) for y, g in zip(combination, torus.drive, strict=True))
-    coefficients: dict[tuple[Line, str], Any] = {((), "cos"): constant}
-    cells = zip(torus.basis.apply(combination), torus.block.couplings, angles, slopes.rows, strict=True)
-    for weight, coupling, angle, frequency in cells:
-        if not weight:
-            continue
-        if frequency and frequency[0][1] < 0:
-            weight, angle, frequency = -weight, -angle, tuple((j, -n) for j, n in frequency)
-        for wave, factor in (("cos", sympy.sin), ("sin", sympy.cos))[: 2 if frequency else 1]:
-            term = to_sympy(weight) * to_sympy(coupling) * factor(angle)
-            coefficients[frequency, wave] = coefficients.get((frequency, wave), 0) + term
-    return all(map(proved_zero, coefficients.values()))
+    for column, drive in zip(torus.basis.columns, torus.drive, strict=True):
+        coefficients: dict[tuple[Line, str], Any] = {((), "cos"): -to_sympy(drive)}
+        for cell, entry in column:
+            weight, angle, frequency = (
+                entry * to_sympy(torus.block.couplings[cell]),
+                angles[cell],
+                slopes.rows[cell],
+            )
+            if frequency and frequency[0][1] < 0:
+                weight, angle, frequency = -weight, -angle, tuple((j, -n) for j, n in frequency)
+            for wave, factor in (("cos", sympy.sin), ("sin", sympy.cos))[: 2 if frequency else 1]:
+                coefficients[frequency, wave] = coefficients.get((frequency, wave), 0) + weight * factor(
+                    angle
+                )
+        if not all(map(proved_zero, coefficients.values())):
+            return False
+    return True
 
 
 def rational_angles(torus: Torus, turns: Sequence[Fraction]) -> tuple[Any, ...]:

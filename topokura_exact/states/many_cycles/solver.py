@@ -50,7 +50,7 @@ def many_cycle_states(block: Block, request: Request, control: Control) -> Block
     return BlockResult(
         len(states),
         tuple(indices[index] for index in range(max(indices, default=-1) + 1)),
-        in_order(states) if request.keep_states else None,
+        in_order(states, block.size) if request.keep_states else None,
         (*undecided, *survey.census.undecided),
         survey.continua,
     )
