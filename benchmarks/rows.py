@@ -163,20 +163,24 @@ def _graph(folder: Path, vertices: int, edges: int) -> tuple[Path, str]:
     return path, ",".join(f"{chance.uniform(-0.3, 0.3):.4f}" for _ in range(vertices))
 
 
+def _all_states(bench: Bench, vertices: int, edges: int, *, weighted: bool = False) -> Line:
+    seconds, chance = 10 if vertices < 8 else 60, random.Random(edges)
+    path, omega = _graph(bench.folder, vertices, edges)
+    couplings = ",".join(f"{chance.uniform(0.5, 1.5) if weighted else 1:.3f}" for _ in range(edges))
+    line = f"states --dim 0 --which all --count --time-limit {3 * seconds} --omega={omega}"
+    measured = bench.command(line, "--coupling-upper", couplings, path)
+    by_index = measured.result["sectors"]["upper"]["by_index"]
+    right = _counted(measured) and sum(by_index[::2]) == sum(by_index[1::2])
+    graph = f"{vertices} vertices, {edges} {'weighted ' * weighted}edges and generic ω"
+    return _within(f"all {measured.result['count']} states of a graph with {graph}", measured, seconds, right)
+
+
 def branches(bench: Bench) -> Iterator[Line]:
-    graphs = (
-        [(5, 7, 10)]
-        if bench.small
-        else [(7, 11, 10), (7, 16, 10), (7, 21, 10), (8, 12, 60), (8, 20, 60), (8, 28, 60)]
-    )
-    for vertices, edges, seconds in graphs:
-        path, omega = _graph(bench.folder, vertices, edges)
-        line = f"states --dim 0 --which all --count --time-limit {3 * seconds}"
-        measured = bench.command(line, path, f"--omega={omega}")
-        by_index = measured.result["sectors"]["upper"]["by_index"]
-        right = _counted(measured) and sum(by_index[::2]) == sum(by_index[1::2])
-        work = f"all {measured.result['count']} states of a graph with {vertices} vertices, {edges} edges and generic ω"
-        yield _within(work, measured, seconds, right)
+    for vertices in [4] if bench.small else [7, 8]:
+        most = vertices * (vertices - 1) // 2
+        yield _all_states(bench, vertices, (vertices + most) // 2)
+        yield _all_states(bench, vertices, most)
+        yield _all_states(bench, vertices, most, weighted=True)
 
 
 def _mesh(folder: Path, rows: int, columns: int) -> str:
