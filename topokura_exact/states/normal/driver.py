@@ -59,7 +59,7 @@ def _result(problem: SearchProblem, outcome: Outcome, stop_reason: str) -> Block
     if outcome.remaining:
         share = sum(task.share for task in outcome.remaining)
         undecided.append(
-            Undecided(f"{stop_reason} with about {max(0.01, min(share, 1)):.0%} of the search left")
+            Undecided(f"{stop_reason} with about {max(0.01, min(share, 1)):.0%} of the search tree open")
         )
     leaders = np.array(sorted(found.get("leaders", [])), np.int64).reshape(-1, len(problem.order) + 1)
     members = zip(problem.windings(leaders[:, :-1]).tolist(), leaders[:, -1].tolist(), strict=True)

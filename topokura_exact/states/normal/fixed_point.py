@@ -30,27 +30,46 @@ _LARGEST_FLOW = 1 << 34
 _MOST_CELLS = 1 << 21
 
 
+@cache
+def _quarter_unit(bits: int) -> arb:
+    return arb(2) ** (-bits - 2)
+
+
 def _nearest(value: arb, bits: int) -> int:
     """An integer within 1 of value·2^bits."""
-    if not value.rad() * arb(2) ** bits < 0.25:
+    if not value.rad() < _quarter_unit(bits):
         raise OverflowError("the ball is too wide")
     return scaled_integer(value, bits)
 
 
 @cache
-def _tables() -> tuple[Array, Array, int]:
-    """Sines on [0, π/2]; b(c) = max(sin x − cx) for c in [0, 1]; and π/2."""
+def _sines() -> Array:
+    """The sine at equal steps on [0, π/2], and one step beyond."""
     steps = 1 << _TABLE_BITS
     with precision(64):
-        sines = [_nearest(arb.sin_pi_fmpq(fmpq(i, 2 * steps)), BITS) for i in range(steps + 2)]
+        return np.array(
+            [_nearest(arb.sin_pi_fmpq(fmpq(i, 2 * steps)), BITS) for i in range(steps + 2)], np.int64
+        )
+
+
+@cache
+def _bulges() -> Array:
+    """b(c) = max(sin x − cx) at equal steps on [0, 1]."""
+    steps = 1 << _TABLE_BITS
+    with precision(64):
         slopes = [arb(i) / steps for i in range(steps + 1)]
-        bulges = [_nearest((1 - c * c).sqrt() - c * c.acos(), BITS) for c in slopes]
-        return np.array(sines, np.int64), np.array(bulges, np.int64), _nearest(arb.pi() / 2, BITS)
+        return np.array([_nearest((1 - c * c).sqrt() - c * c.acos(), BITS) for c in slopes], np.int64)
+
+
+@cache
+def _right_angle() -> int:
+    with precision(64):
+        return _nearest(arb.pi() / 2, BITS)
 
 
 def sine(turns: Array) -> Array:
     """The sines of angles in [0, a quarter turn], within `SINE_ERROR`."""
-    table, shift = _tables()[0], BITS - 2 - _TABLE_BITS
+    table, shift = _sines(), BITS - 2 - _TABLE_BITS
     place = turns >> shift
     left = table[place]
     values: Array = left + ((table[place + 1] - left) * (turns & (1 << shift) - 1) >> shift)
@@ -59,12 +78,11 @@ def sine(turns: Array) -> Array:
 
 def support(slope: Array, amplitude: Array) -> Array:
     """An upper bound on slope·x + amplitude·sin x over |x| ≤ π/2, for integers below 2^28 in size."""
-    _, bulges, right_angle = _tables()
-    at_end = np.abs((slope * right_angle >> BITS) + amplitude)
+    at_end = np.abs((slope * _right_angle() >> BITS) + amplitude)
     size = np.abs(amplitude)
     # b falls, so rounding c down is safe; b(1) = 0 serves where there is no maximum inside.
     place = np.minimum((np.abs(slope) << _TABLE_BITS) // np.maximum(size, 1), 1 << _TABLE_BITS)
-    inside = (size * bulges[place] >> BITS) * (slope * amplitude < 0)
+    inside = (size * _bulges()[place] >> BITS) * (slope * amplitude < 0)
     bound: Array = np.maximum(at_end, inside) + 2
     return bound
 
@@ -101,7 +119,7 @@ class Cuts(NamedTuple):
     def violated(self, chosen: Array, prefixes: Array) -> Array:
         """Whether each prefix (a row, in the box) breaks the cut chosen for it. Components before it are 0."""
         wound = (self.a[chosen, self.a.shape[1] - prefixes.shape[1] :] * prefixes).sum(1)
-        turned = wound * (_tables()[2] >> 16) >> BITS - 18  # 2π is taken to 2^-11.
+        turned = wound * (_right_angle() >> 16) >> BITS - 18  # 2π is taken to 2^-11.
         least = np.abs(turned + self.drive[chosen]) - (np.abs(wound) >> 11) - 2
         broken: Array = (np.abs(wound) < 1 << 47) & (least > self.capacity[chosen])
         return broken

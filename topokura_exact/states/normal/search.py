@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ from topokura_exact.states.normal.symmetry import Symmetries
 from topokura_exact.states.normal.witness import Witness
 
 _BATCH_ENTRIES = 150_000
+# So many are decided sooner than one relaxation is solved.
+_FEW_LEAVES = 250
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,10 @@ class _Tools:
                 self.integers = FixedPointBlock(block, in_floats(block))
                 self.judge = LeafJudge(in_floats(block), self.integers)
 
+    def leaves_below(self, depth: int) -> int:
+        """The number of windings in the box that share a prefix, counting a few levels only."""
+        return math.prod(2 * self.bounds[j] + 1 for j in self.problem.order[depth : depth + 8])
+
     def _pruner(self, depth: int) -> Pruner:
         assert self.integers is not None
         return Pruner(
@@ -126,7 +133,8 @@ class _Walk:
             leaves = self._without_separated(prefixes) if self.recording else prefixes
             left = self._decide(self._settle(leaves))
             return [Task(task.share * len(left) / len(task.data), left)] if len(left) else []
-        prefixes = self._without_separated(prefixes)
+        if len(prefixes) * self.tools.leaves_below(prefixes.shape[1]) > _FEW_LEAVES:
+            prefixes = self._without_separated(prefixes)
         if not len(prefixes):
             return []
         bound = self.tools.bounds[self.problem.order[prefixes.shape[1]]]

@@ -113,7 +113,8 @@ class Symmetries:
     @cached_property
     def elements(self) -> Array:
         """As many group elements as can be afforded: the generators' conjugates, then short products."""
-        most = min(_MOST_ELEMENTS, _MOST_ENTRIES // (self.block.size * len(self.order)))
+        affordable = _MOST_ENTRIES // (self.block.size * len(self.order))
+        most = min(_MOST_ELEMENTS, affordable, max(len(self.generators), 2 ** len(self.order)))
         inverses = np.take_along_axis(
             np.sign(self.generators), places := np.argsort(np.abs(self.generators)), 1
         ) * (places + 1)
