@@ -15,8 +15,10 @@ from typing import Any
 from flint import arb, fmpz
 
 from topokura_exact.exact.balls import ball, complex_ball, precision
+from topokura_exact.exact.field_degree import joint_degree
 
-MAX_SEPARATION_BITS = 1 << 19
+MAX_SEPARATION_BITS = 1 << 20
+_CHEAP_BITS = 1 << 14
 
 
 @dataclass
@@ -24,11 +26,23 @@ class _Field:
     """The generators met in an expression, from which the degree of its field is bounded."""
 
     degrees: dict[Any, int] = field(default_factory=dict)
+    polynomials: dict[Any, tuple[Any, tuple[int, ...]]] = field(default_factory=dict)
+    """Those generators that solve a known integer polynomial: their value, and its coefficients."""
     cyclotomic_order: int = 1
 
     @property
     def degree(self) -> int:
         return math.prod(self.degrees.values()) * max(1, int(fmpz(self.cyclotomic_order).euler_phi()) // 2)
+
+    @property
+    def tight_degree(self) -> int:
+        """A bound that costs more, and sees that √6 lies in ℚ(√2, √3), or one root in the field of another."""
+        known = sorted(self.polynomials.values(), key=lambda pair: (-len(pair[1]), pair[1]))
+        return (
+            self.degree
+            // math.prod(self.degrees[key] for key in self.polynomials)
+            * joint_degree(tuple(known))
+        )
 
     def sizes(self, value: Any) -> tuple[int, int] | None:
         """The bounds (u, l) of an expression, or None if it is not built from algebraic parts."""
@@ -52,6 +66,9 @@ class _Field:
         up, low = sizes
         if exponent.q > 1:
             self.degrees[base, exponent.q] = exponent.q
+            if base.is_Rational and exponent.q <= 16:
+                radical = base ** (exponent / exponent.p)
+                self.polynomials[base, exponent.q] = radical, (-base.p, *[0] * (exponent.q - 1), base.q)
             up = -(-(up + (exponent.q - 1) * low) // exponent.q)
         power = abs(exponent.p)
         return (power * up, power * low) if exponent.p > 0 else (power * low, power * up)
@@ -65,6 +82,7 @@ class _Field:
         if isinstance(value, sympy.CRootOf):
             coefficients = [abs(int(c)) for c in value.poly.all_coeffs()]
             self.degrees[value] = len(coefficients) - 1
+            self.polynomials[value] = value, tuple(map(int, reversed(value.poly.all_coeffs())))
             return (2 * max(coefficients)).bit_length(), coefficients[0].bit_length()
         if isinstance(value, sympy.sin | sympy.cos) and (turn := value.args[0] / sympy.pi).is_Rational:
             # Twice the value is an algebraic integer in the real part of this cyclotomic field.
@@ -110,6 +128,11 @@ def _algebraic_zero(value: Any) -> bool:
         return False
     up, low = sizes
     separation = low + (number_field.degree - 1) * up
+    if separation > _CHEAP_BITS:
+        with precision(1024):
+            if abs(complex_ball(value)) > 0:
+                return False
+        separation = low + (number_field.tight_degree - 1) * up
     if separation > MAX_SEPARATION_BITS:
         return False
     for bits in (separation + up + 64, 2 * (separation + up + low) + 256):

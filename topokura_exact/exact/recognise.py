@@ -56,6 +56,8 @@ def root_near(polynomial: fmpz_poly, value: arb, bits: int) -> Any | None:
     coefficients = [int(c) for c in polynomial.coeffs()]
     if len(coefficients) == 2:
         return sympy.Rational(-coefficients[0], coefficients[1])
+    if len(coefficients) <= 5:
+        bits += 4 * polynomial.height_bits() + 32  # Enough to tell the roots, and so their radicals, apart.
     if not (roots := real_roots(tuple(coefficients), bits)):
         return None
     with precision(bits):

@@ -46,7 +46,8 @@ class Minimiser:
         with precision(self.working_bits(bits)):
             couplings = [ball(k).mid() for k in self.block.couplings]
             flow = [ball(f).mid() for f in self.block.flow]
-            for _ in range(60 + bits // 8):
+            # A strong cell next to a right angle gains only one bit a step, until the weak cells are felt.
+            for _ in range(60 + bits // 8 + self.spread_bits):
                 if not self._step(couplings, flow, bits) > arb(2) ** -bits:
                     break
         return self.angles
@@ -60,7 +61,8 @@ class Minimiser:
 
     def _step(self, couplings: Sequence[arb], flow: Sequence[arb], bits: int) -> arb:
         """One damped step; returns the size that it had before damping."""
-        cycles, turn, floor = self.block.cycles, 2 * arb.pi(), arb(2) ** -(bits // 2)
+        cycles, turn = self.block.cycles, 2 * arb.pi()
+        floor = arb(2) ** -(bits // 2 + self.spread_bits)
         curve = self._curve(self.angles)
         stiffness = [(k * slope.max(floor)).mid() for k, (_, slope) in zip(couplings, curve, strict=True)]
         flows = [f + loop for f, loop in zip(flow, cycles.apply(self.zeta), strict=True)]
