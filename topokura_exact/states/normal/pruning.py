@@ -16,7 +16,7 @@ _MOST_CUTS = 2048
 _MOST_ENTRIES = 400_000
 _TIERS = (0, 64, 320, 832, 1344, _MOST_CUTS)
 _SAMPLE = 192
-_HIGH_YIELD = 0.6
+_HIGH_YIELD = 0.75
 
 
 class Pruned(NamedTuple):

@@ -14,11 +14,12 @@ import numpy as np
 from topokura_exact.states.normal.floats import Array, FloatBlock, solver
 
 # The hull lies in the strip |s − cx| ≤ b(c) for every slope c up to that of the tangent through (−π/2, −1).
-_SLOPES = np.array([0.0, 0.4, 0.72461])
-_WEIGHTS = np.array([0.03, 0.08, 1.0])
-_ROUNDS = (10, 20, 30, 60, 120)
-_NEARLY_FEASIBLE = 1e-7
-_MOMENTUM = 0.95
+_SLOPES = np.array([0.0, 0.3, 0.72461])
+_WEIGHTS = np.array([0.1, 0.2, 1.0])
+# A cut that is taken as soon as it separates is weak, and serves few other prefixes.
+_ROUNDS = (60, 60, 100)
+_NEARLY_FEASIBLE = 1e-5
+_MOMENTUM = 0.97
 _STEP = 1.3
 
 
