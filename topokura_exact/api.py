@@ -156,7 +156,7 @@ class Model(System):
 
 
 def load_states(path: str | os.PathLike[str]) -> States:
-    """The result that `save_states` or `topokura states --format json` wrote; its model is `.system`."""
+    """The result that `save_states` or `topokura states --format json` wrote; its model is `.model`."""
     from topokura_exact.io.saved_states import read_states
 
     return read_states(path, Model)

@@ -144,14 +144,14 @@ def test_labels_are_never_mathematics():
 @pytest.mark.parametrize(
     ("draw", "message"),
     [
-        (lambda c: tk.plot.cell_complex("cube"), "expected CellComplex"),
+        (lambda c: tk.plot.cell_complex("cube"), "expected a CellComplex"),
         (lambda c: tk.plot.cell_complex(c, [0] * 5), "map a dimension"),
         (lambda c: tk.plot.cell_complex(c, {0: [0]}), "5 finite angles"),
         (lambda c: tk.plot.cell_complex(c, {0: [np.nan] * 5}), "5 finite angles"),
         (lambda c: tk.plot.cell_complex(c, {3: []}), "from 0 to 2"),
         (lambda c: tk.plot.cell_complex(c, positions=SQUARE), "5 lists"),
         (lambda c: tk.plot.boundary_matrix(c, 0), "1 or more"),
-        (lambda c: tk.plot.state(tk.Model(c).normal_states()), "expected State, not States"),
+        (lambda c: tk.plot.state(tk.Model(c).normal_states()), "expected a State, not States"),
         (lambda c: tk.plot.state(tk.Model(c).normal_states()[0], "psi"), "quantity"),
         (lambda c: tk.plot.state(tk.Model(c, 0).normal_states()[0], "lower"), "no cells"),
     ],

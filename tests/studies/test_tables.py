@@ -3,8 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import topokura_exact as tk
+from topokura_exact.runtime import turns
 from topokura_exact.runtime.control import Control
-from topokura_exact.studies import tables, turns
+from topokura_exact.studies import tables
 
 
 def test_rings_and_solids_have_the_papers_counts():

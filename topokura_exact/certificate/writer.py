@@ -13,7 +13,7 @@ from typing import Any
 from flint import fmpz
 
 from topokura_exact.certificate.model import model_data, numbers, rank_witness, sparse, wholes
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect_path
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.files import atomic_write, check_writable
 from topokura_exact.states.blocks import BlockResult
@@ -30,6 +30,7 @@ def write_certificate(states: States, path: str | os.PathLike[str]) -> None:
 
     It warns if the certificate cannot cover all of the states, as with degenerate ones.
     """
+    expect_path(path)
     if not isinstance(states, States):
         raise InputError(f"expected the result of Model.states, not a {type(states).__name__}")
     check_writable(path)

@@ -6,7 +6,19 @@ from typing import Annotated, Literal
 
 import typer
 
-from topokura_exact.cli.options import ModelOptions, load_model, with_options
+from topokura_exact.cli.options import (
+    ModelOptions,
+    check_standard_input,
+    load_model,
+    with_options,
+)
+from topokura_exact.cli.output import (
+    FormatOption,
+    OutputOption,
+    check_files,
+    chosen_format,
+    emit,
+)
 from topokura_exact.cli.running import (
     CHECK_FAILED,
     INCOMPLETE,
@@ -16,7 +28,6 @@ from topokura_exact.cli.running import (
     TimeLimitOption,
     running,
 )
-from topokura_exact.errors import InputError
 
 _FILE_HELP = "A row of phases for each answer, with optional columns stable and index: CSV, .npy or -."
 _TOLERANCE_HELP = (
@@ -29,7 +40,8 @@ def audit(
     options: ModelOptions,
     file: Annotated[str, typer.Argument(metavar="FILE", help=_FILE_HELP, show_default=False)],
     which: Annotated[
-        Literal["normal", "stable", "all"], typer.Option(help="The states that the rows should list.")
+        Literal["normal", "stable", "all"],
+        typer.Option(case_sensitive=False, help="The states that the rows should list."),
     ] = "normal",
     tolerance: Annotated[float | None, typer.Option(metavar="RADIANS", help=_TOLERANCE_HELP)] = None,
     allow_missed: Annotated[
@@ -42,7 +54,8 @@ def audit(
         bool, typer.Option("--strict", help="True states of another kind are a failure.")
     ] = False,
     show_missed: Annotated[int, typer.Option(metavar="N", min=0, help="List up to N missed states.")] = 50,
-    format: Annotated[Literal["text", "json", "csv"], typer.Option(help="The form of the output.")] = "text",
+    format: FormatOption = None,
+    output: OutputOption = None,
     time_limit: TimeLimitOption = None,
     jobs: JobsOption = 1,
     scheduler: SchedulerOption = None,
@@ -54,8 +67,10 @@ def audit(
 
     Exit status 3: no such fault is proved, but a row is undecided or the list of states is not complete.
     """
-    if file == "-" and "-" in vars(options).values():
-        raise InputError("standard input (-) can be read only once; give the other input as a file")
+    form = chosen_format(format, output)
+    inputs = [*options.inputs(), file]
+    check_standard_input(inputs)
+    check_files(inputs, output=output, checkpoint=checkpoint)
     model = load_model(options)
 
     from topokura_exact.io.answers import read_claims
@@ -66,10 +81,11 @@ def audit(
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         result = judge(model, claims, control, which=which, tolerance=tolerance)
     result = replace(result, allow_missed=allow_missed, allow_duplicates=allow_duplicates, strict=strict)
-    writer = {"text": writers.audit_text, "json": writers.audit_json, "csv": writers.audit_csv}[format]
-    sys.stdout.write(writer(result, show_missed))
-    if format == "csv" and result.missed > show_missed:
+    writer = {"text": writers.audit_text, "json": writers.audit_json, "csv": writers.audit_csv}[form]
+    emit(writer(result, show_missed), output)
+    if form == "csv" and result.missed > show_missed:
         print(
-            f"{show_missed} of {result.missed} missed states are listed; see --show-missed", file=sys.stderr
+            f"warning: {show_missed} of {result.missed} missed states are listed; see --show-missed",
+            file=sys.stderr,
         )
     raise typer.Exit(CHECK_FAILED if result.failures else 0 if result.complete else INCOMPLETE)

@@ -1,12 +1,26 @@
 """`topokura certify`: the proved state near each row of phases, with no search for the others."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from topokura_exact.cli.options import ModelOptions, load_model, with_options
+from topokura_exact.cli.options import (
+    ModelOptions,
+    SectorOption,
+    check_standard_input,
+    load_model,
+    with_options,
+)
+from topokura_exact.cli.output import (
+    PANEL,
+    OutputOption,
+    TextOrJson,
+    TextOrJsonOption,
+    check_files,
+    chosen_format,
+    emit,
+)
 from topokura_exact.cli.running import CHECK_FAILED, INCOMPLETE, TimeLimitOption, running
-from topokura_exact.errors import InputError
 from topokura_exact.exact.balls import bits_for
 from topokura_exact.exact.vector import DEFAULT_DIGITS
 
@@ -21,13 +35,15 @@ def certify(
         ),
     ],
     radius: Annotated[str, typer.Option(metavar="RADIANS", help="How far an angle may move.")] = "0.05",
-    sector: Annotated[
-        Literal["lower", "upper"] | None, typer.Option(help="Look at this sector only.")
-    ] = None,
+    sector: SectorOption = None,
     digits: Annotated[
-        int | None, typer.Option(metavar="D", help="Give every angle to D correct digits (JSON: 30).")
+        int | None,
+        typer.Option(
+            metavar="D", help="Give every angle to D correct digits (JSON: 30).", rich_help_panel=PANEL
+        ),
     ] = None,
-    format: Annotated[Literal["text", "json"], typer.Option(help="How to print the result.")] = "text",
+    format: TextOrJsonOption = None,
+    output: OutputOption = None,
     time_limit: TimeLimitOption = None,
 ) -> None:
     """Prove the state near given phases, or that there is none. The complex may be large.
@@ -35,8 +51,10 @@ def certify(
     Exit status 1: some row is proved to have no state near it. Exit status 3: none is, but one is undecided.
     """
     bits_for(DEFAULT_DIGITS if digits is None else digits)
-    if file == "-" and "-" in vars(options).values():
-        raise InputError("FILE and another input cannot both come from standard input (-)")
+    form = chosen_format(format, output, TextOrJson)
+    inputs = [*options.inputs(), file]
+    check_standard_input(inputs)
+    check_files(inputs, output=output)
     model = load_model(options)
 
     from topokura_exact.io.readers.rows import read_rows
@@ -47,9 +65,9 @@ def certify(
     phases = [(row.place, row.values) for row in rows]
     with running(time_limit) as control:
         verdicts = [(place, certify_point(model, theta, radius, sector, control)) for place, theta in phases]
-    if format == "json":
-        print(certification_json(verdicts, digits or DEFAULT_DIGITS))
+    if form == "json":
+        emit(certification_json(verdicts, digits or DEFAULT_DIGITS), output)
     else:
-        print("\n".join(certification_lines(model, verdicts, digits)))
+        emit((line + "\n" for line in certification_lines(model, verdicts, digits)), output)
     found = {result.verdict for _, result in verdicts}
     raise typer.Exit(CHECK_FAILED if "none" in found else INCOMPLETE if "undecided" in found else 0)

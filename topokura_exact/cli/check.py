@@ -1,18 +1,25 @@
-"""`topokura check`."""
+"""`topokura check`: a formula against the solver, on a range of a family."""
 
-from __future__ import annotations
-
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from enum import StrEnum
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
-from topokura_exact.cli.plotting import PlotOption, check_plot
+from topokura_exact.cli.options import SectorOption
+from topokura_exact.cli.output import (
+    OutputOption,
+    PlotOption,
+    TextOrJson,
+    TextOrJsonOption,
+    check_files,
+    chosen_format,
+    emit,
+)
 from topokura_exact.cli.running import (
     CHECK_FAILED,
     INCOMPLETE,
@@ -24,25 +31,7 @@ from topokura_exact.cli.running import (
 )
 from topokura_exact.errors import InputError
 
-
-class Quantity(StrEnum):
-    normal = "normal"
-    stable = "stable"
-    all = "all"
-    kernel = "kernel"
-    betti = "betti"
-    cells = "cells"
-
-
-class Sector(StrEnum):
-    LOWER = "lower"
-    UPPER = "upper"
-
-
-class Format(StrEnum):
-    text = "text"
-    json = "json"
-
+Quantity = Literal["normal", "stable", "all", "kernel", "betti", "cells"]
 
 _FAMILY_HELP = "A catalogue name with parameters, such as ring:s or torus:axb; or a function, with --python."
 _RANGE_HELP = "Both ends count, as in s=3:20. Repeat it for more parameters; n=0:d-1 may use an earlier one."
@@ -50,7 +39,7 @@ _FORMULA_HELP = (
     "Arithmetic in the parameters, with // % ^ floor ceil binomial factorial gcd min max abs mod sqrt."
 )
 _QUANTITY_HELP = (
-    "A count of states, the kernel dimension of a sector, a Betti number, or the number of cells."
+    "normal, stable or all count states; kernel is a sector's kernel dimension; betti and cells are at --dim."
 )
 _PYTHON_HELP = "Run this Python file. FAMILY names its function, which returns a complex or a model."
 
@@ -59,15 +48,16 @@ def check(
     family: Annotated[str, typer.Argument(metavar="FAMILY", help=_FAMILY_HELP)],
     formula: Annotated[str, typer.Option(metavar="TEXT", help=_FORMULA_HELP)],
     ranges: Annotated[list[str], typer.Option("--range", metavar="NAME=FIRST:LAST", help=_RANGE_HELP)],
-    quantity: Annotated[Quantity, typer.Option(case_sensitive=False, help=_QUANTITY_HELP)] = Quantity.normal,
+    quantity: Annotated[
+        Quantity, typer.Option(metavar="NAME", case_sensitive=False, help=_QUANTITY_HELP)
+    ] = "normal",
     dim: Annotated[
         str | None, typer.Option(metavar="N", help="The dimension: a number, or a formula in the parameters.")
     ] = None,
-    sector: Annotated[Sector | None, typer.Option(case_sensitive=False, help="Only this sector.")] = None,
+    sector: SectorOption = None,
     python: Annotated[Path | None, typer.Option(metavar="FILE", help=_PYTHON_HELP)] = None,
-    format: Annotated[
-        Format, typer.Option(case_sensitive=False, help="The form of the output.")
-    ] = Format.text,
+    format: TextOrJsonOption = None,
+    output: OutputOption = None,
     plot: PlotOption = None,
     time_limit: TimeLimitOption = None,
     jobs: JobsOption = 1,
@@ -77,17 +67,19 @@ def check(
     """Check a formula on a range of a family, or show its first counterexample.
 
     Example: topokura check ring:s --range s=3:40 --formula "1 + 2*floor((s-1)/4)"
+
+    Exit status 1: there is a counterexample. Exit status 3: there is none so far, but a case is undecided.
     """
     from topokura_exact.io.writers.check import check_json, check_text
     from topokura_exact.studies.check import compare
 
-    check_plot(plot, checkpoint)
+    form = chosen_format(format, output, TextOrJson)
+    check_files([python], output=output, plot=plot, checkpoint=checkpoint)
     values = _read_ranges(ranges)
     members = family if python is None else _load_function(python, family)
-    side: Any = None if sector is None else sector.value
     with running(time_limit, jobs, scheduler, checkpoint) as control:
-        result = compare(members, formula, values, quantity.value, dim, side, control)
-    sys.stdout.write(check_json(result) if format is Format.json else check_text(result))
+        result = compare(members, formula, values, quantity, dim, sector, control)
+    emit(check_json(result) if form == "json" else check_text(result), output)
     if plot is not None:
         from topokura_exact.plot import save_figure, summaries
 
@@ -127,7 +119,7 @@ def _users_code(path: Path) -> Iterator[None]:
 def _load_function(path: Path, name: str) -> Callable[..., Any]:
     import runpy
 
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise InputError(f"cannot run {path}: there is no such file")
     with _users_code(path):
         function = runpy.run_path(str(path)).get(name)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import codecs
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from topokura_exact.cli.running import (
     BAD_INPUT,
@@ -30,6 +33,43 @@ _COMMANDS = (
     "audit",
     "verify",
 )
+# How the signs in our own text read where the output's encoding lacks them.
+_IN_ASCII = {
+    **dict(zip("⁻⁺−–×│≈", "-+--x|~", strict=True)),
+    "θ": "theta",
+    "π": "pi",
+    "ψ": "psi",
+    "ζ": "zeta",
+    "ω": "omega",
+    "ᵀ": "^T",
+    "…": "...",
+    "±": "+/-",
+}
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    signs = error.object[error.start : error.end]
+    return "".join(_IN_ASCII.get(sign) or ascii(sign)[1:-1] for sign in signs), error.end
+
+
+def _plain_flags(parameters: list[Any]) -> list[Any]:
+    """Keep the help from showing a type beside options that take no value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _plain_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _plain_flags(super().get_params(ctx))
 
 
 def _show_version(wanted: bool) -> None:
@@ -55,6 +95,7 @@ def _overview(
 
 def _application(arguments: Sequence[str]) -> typer.Typer:
     app = typer.Typer(
+        cls=_Group,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -62,7 +103,7 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     )
     app.callback()(_overview)
     for name in [name for name in _COMMANDS if name in arguments[:1]] or _COMMANDS:
-        app.command(name)(getattr(import_module(f"topokura_exact.cli.{name}"), name))
+        app.command(name, cls=_Command)(getattr(import_module(f"topokura_exact.cli.{name}"), name))
     return app
 
 
@@ -86,7 +127,8 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     sys.set_int_max_str_digits(0)  # Counts can have any length.
+    codecs.register_error("topokura", _spelled_out)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="topokura")
     sys.exit(with_output_flushed(lambda: run(sys.argv[1:])))

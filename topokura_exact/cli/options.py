@@ -4,14 +4,15 @@ import dataclasses
 import functools
 import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, get_type_hints
 
 import typer
 
 from topokura_exact.errors import InputError
-from topokura_exact.io.readers.source import looks_like_path, warn
+from topokura_exact.io.readers.source import located, looks_like_path, quoted, warn
 
 if TYPE_CHECKING:
     from topokura_exact.api import Model
@@ -54,6 +55,12 @@ CouplingUpperOption = Annotated[
     str | None,
     _model_option("--coupling-upper", "VALUES", "Couplings on the (N+1)-cells, like --omega. Default: 1."),
 ]
+SectorOption = Annotated[
+    Literal["lower", "upper"] | None,
+    typer.Option(
+        case_sensitive=False, help="Only this sector: θ⁻ on the (N-1)-cells, or θ⁺ on the (N+1)-cells."
+    ),
+]
 MergeVerticesOption = Annotated[
     bool, _input_option("--merge-vertices", None, "Join the vertices of a mesh that have equal positions.")
 ]
@@ -89,6 +96,10 @@ class ComplexOptions:
     input_format: InputFormatOption = None
     encoding: EncodingOption = None
 
+    def inputs(self) -> list[str | None]:
+        """The arguments that may name a file to read."""
+        return [self.complex, self.fill_cycles]
+
 
 @dataclass(frozen=True)
 class ModelOptions(ComplexOptions):
@@ -98,6 +109,9 @@ class ModelOptions(ComplexOptions):
     omega: OmegaOption = None
     coupling_lower: CouplingLowerOption = None
     coupling_upper: CouplingUpperOption = None
+
+    def inputs(self) -> list[str | None]:
+        return [*super().inputs(), self.omega, self.coupling_lower, self.coupling_upper]
 
 
 class Problem(NamedTuple):
@@ -130,6 +144,11 @@ def with_options(command: Callable[..., None]) -> Callable[..., None]:
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return expanded
+
+
+def check_standard_input(inputs: Iterable[str | None]) -> None:
+    if list(inputs).count("-") > 1:
+        raise InputError("standard input (-) can be read only once; give the other input as a file")
 
 
 def load_complex(options: ComplexOptions) -> "CellComplex":
@@ -182,8 +201,7 @@ def load_problem(options: ModelOptions, names: Mapping[str, Any] | None = None) 
 
 
 def _load_network(options: ComplexOptions) -> "Network":
-    if dataclasses.astuple(options).count("-") > 1:
-        raise InputError("standard input (-) can be read only once; give the other input as a file")
+    check_standard_input(options.inputs())
     if options.fill_cliques is not None and options.fill_cycles is not None:
         raise InputError("give either --fill-cliques or --fill-cycles, not both")
     network = _find_network(options)
@@ -211,7 +229,10 @@ def _find_network(options: ComplexOptions) -> "Network":
             warn(f"{text} is taken from the catalogue; write ./{text} for the file of that name")
         if options.merge_vertices:
             warn("--merge-vertices applies only to OBJ, OFF and PLY files")
-        return Network(by_name(text), None)
+        if options.input_format is not None:
+            warn("--input-format applies only to files")
+        with nullcontext() if is_name(text) else located(f"there is no file {quoted(text)}"):
+            return Network(by_name(text), None)
 
     from topokura_exact.io.readers.formats import read_network
 

@@ -8,18 +8,30 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from topokura_exact.cli.options import ModelOptions, load_model, with_options
+from topokura_exact.cli.options import (
+    ModelOptions,
+    check_standard_input,
+    load_model,
+    with_options,
+)
+from topokura_exact.cli.output import (
+    Format,
+    OutputOption,
+    PlotOption,
+    check_files,
+    chosen_format,
+    emit,
+    format_option,
+)
 from topokura_exact.cli.running import CHECK_FAILED, INCOMPLETE, JobsOption, TimeLimitOption, running
 from topokura_exact.errors import InputError, UndecidedError
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.files import check_writable
 
 if TYPE_CHECKING:
     from topokura_exact.api import Model
     from topokura_exact.states.blocks import Which
     from topokura_exact.states.state import State
 
-Format = Literal["text", "json", "csv"]
 _RUN, _MANY = "One run", "Many runs"
 
 
@@ -63,7 +75,11 @@ CheckOption = Annotated[
 MaxStatesOption = Annotated[int | None, _option(_MANY, "N", "Check no more states than this. Default: 200.")]
 WhichOption = Annotated[
     Literal["normal", "stable", "all"] | None,
-    typer.Option(help="The states that --from-state and --check mean. Default: normal.", show_default=False),
+    typer.Option(
+        case_sensitive=False,
+        help="The states that --from-state and --check mean. Default: normal.",
+        show_default=False,
+    ),
 ]
 
 
@@ -85,12 +101,9 @@ def simulate(
     max_states: MaxStatesOption = None,
     which: WhichOption = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of all random choices.")] = 0,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the time series or the basins.")
-    ] = None,
-    format: Annotated[
-        Format, typer.Option(help="The form of the output; csv is the time series of a run.")
-    ] = "text",
+    format: Annotated[Format | None, format_option(Format, "The CSV of one run is its time series.")] = None,
+    output: OutputOption = None,
+    plot: PlotOption = None,
     time_limit: TimeLimitOption = None,
     jobs: JobsOption = 1,
 ) -> None:
@@ -109,24 +122,27 @@ def simulate(
     flags = _given(theta=theta, from_state=from_state, csv=csv, plot=plot, which=which, **run)
     flags |= _given(basins=basins, confidence=confidence, check=check or None, max_states=max_states)
     _check_flags(set(flags))
-    _check_outputs(csv, plot)
+    form = chosen_format(format, output)
+    inputs = [*options.inputs(), theta]
+    check_standard_input(inputs)
+    check_files(inputs, output=output, csv=csv, plot=plot)
     model = load_model(options)
     start = None if theta is None else _initial_phases(model, theta, options.encoding)
     with running(time_limit, jobs) as control:
         if check:
             text, status = _check(
-                model, which or "normal", control, format, seed=seed, **_given(max_states=max_states)
+                model, which or "normal", control, form, seed=seed, **_given(max_states=max_states)
             )
         elif basins is not None:
             text, status = _basins(
-                model, basins, control, format, plot, seed=seed, **_given(confidence=confidence)
+                model, basins, control, form, plot, seed=seed, **_given(confidence=confidence)
             )
         else:
             near = (
                 None if from_state is None else _listed_state(model, which or "normal", from_state, control)
             )
-            text, status = _one_run(model, start, control, format, csv, plot, near=near, seed=seed, **run)
-    sys.stdout.write(text)
+            text, status = _one_run(model, start, control, form, csv, plot, near=near, seed=seed, **run)
+    emit(text, output)
     raise typer.Exit(status)
 
 
@@ -150,17 +166,6 @@ def _check_flags(given: set[str]) -> None:
             raise InputError(f"{spelled(name)} needs {' or '.join(map(spelled, partners))}")
     if {"theta", "from_state"} <= given:
         raise InputError("give either --theta or --from-state, not both")
-
-
-def _check_outputs(csv: Path | None, plot: Path | None) -> None:
-    if csv is not None:
-        check_writable(csv)
-    if plot is not None:
-        from topokura_exact.plot.files import check_figure_path
-
-        check_figure_path(plot)
-        if csv is not None and csv.resolve() == plot.resolve():
-            raise InputError("--csv and --plot name the same file")
 
 
 def _initial_phases(model: "Model", text: str, encoding: str | None) -> Any:
@@ -207,7 +212,7 @@ def _one_run(
     model: "Model",
     theta: Any,
     control: Control,
-    format: Format,
+    format: str,
     csv: Path | None,
     plot: Path | None,
     **options: Any,
@@ -231,7 +236,7 @@ def _one_run(
 
 
 def _basins(
-    model: "Model", starts: int, control: Control, format: Format, plot: Path | None, **options: Any
+    model: "Model", starts: int, control: Control, format: str, plot: Path | None, **options: Any
 ) -> tuple[str, int]:
     from topokura_exact.io.writers.basins import basins_csv, basins_json, basins_text
     from topokura_exact.numeric.basins import basins
@@ -248,9 +253,7 @@ def _basins(
     return text, 0 if result.complete and not result.undecided.count else INCOMPLETE
 
 
-def _check(
-    model: "Model", which: "Which", control: Control, format: Format, **options: Any
-) -> tuple[str, int]:
+def _check(model: "Model", which: "Which", control: Control, format: str, **options: Any) -> tuple[str, int]:
     from topokura_exact.io.writers.dynamics_check import check_csv, check_json, check_text
     from topokura_exact.numeric.dynamics_check import check_size, check_states
     from topokura_exact.states.blocks import Request

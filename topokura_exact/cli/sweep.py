@@ -1,13 +1,20 @@
 """`topokura sweep`: the thresholds of one parameter, and the counts between them."""
 
-import sys
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from topokura_exact.cli.options import ModelOptions, load_problem, with_options
-from topokura_exact.cli.plotting import PlotOption, check_plot
+from topokura_exact.cli.options import ModelOptions, SectorOption, load_problem, with_options
+from topokura_exact.cli.output import (
+    PANEL,
+    FormatOption,
+    OutputOption,
+    PlotOption,
+    check_files,
+    chosen_format,
+    emit,
+    warn_incomplete,
+)
 from topokura_exact.cli.running import (
     INCOMPLETE,
     CheckpointOption,
@@ -17,9 +24,7 @@ from topokura_exact.cli.running import (
     running,
 )
 from topokura_exact.errors import InputError
-from topokura_exact.runtime.files import atomic_write, check_writable
 
-_OUTPUT = "Output"
 _TEXT_DIGITS, _DATA_DIGITS = 15, 30
 
 
@@ -32,24 +37,21 @@ def sweep(
     ],
     which: Annotated[
         Literal["normal", "stable"],
-        typer.Option(help="normal: all cosines positive, on any complex. stable: for blocks of one cycle."),
+        typer.Option(
+            case_sensitive=False,
+            help="normal: all cosines positive, on any complex. stable: for blocks of one cycle.",
+        ),
     ] = "normal",
-    sector: Annotated[
-        Literal["lower", "upper"] | None, typer.Option(help="Solve and count this sector only.")
-    ] = None,
-    format: Annotated[
-        Literal["text", "json", "csv"], typer.Option(help="How to print the result.", rich_help_panel=_OUTPUT)
-    ] = "text",
+    sector: SectorOption = None,
+    format: FormatOption = None,
+    output: OutputOption = None,
     digits: Annotated[
         int | None,
         typer.Option(
             metavar="D",
             help=f"Give each threshold to D digits (text: {_TEXT_DIGITS}; JSON, CSV: {_DATA_DIGITS}).",
-            rich_help_panel=_OUTPUT,
+            rich_help_panel=PANEL,
         ),
-    ] = None,
-    output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the result to a file.", rich_help_panel=_OUTPUT)
     ] = None,
     plot: PlotOption = None,
     time_limit: TimeLimitOption = None,
@@ -68,29 +70,22 @@ def sweep(
 
     name, between = _parameter(param)
     symbol = parameter_symbol(name)
-    if output is not None:
-        check_writable(output)
+    form = chosen_format(format, output)
     if digits is None:
-        digits = _TEXT_DIGITS if format == "text" else _DATA_DIGITS
-    check_plot(plot, output, checkpoint)
+        digits = _TEXT_DIGITS if form == "text" else _DATA_DIGITS
+    check_files(options.inputs(), output=output, plot=plot, checkpoint=checkpoint)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         complex, dim, omega, lower, upper = load_problem(options, names={name: symbol})
         data = {"omega": omega, "coupling_lower": lower, "coupling_upper": upper}
         family = Family(Model, complex, dim, symbol, between, **data)
         result = run_sweep(family, which, control, sector=sector, digits=digits)
-    text = {"text": sweep_text, "json": sweep_json, "csv": sweep_csv}[format](result)
-    if output is None:
-        sys.stdout.write(text)
-    else:
-        with atomic_write(output) as stream:
-            stream.write(text.encode(errors="backslashreplace"))
+    emit({"text": sweep_text, "json": sweep_json, "csv": sweep_csv}[form](result), output)
     if plot is not None:
         from topokura_exact.plot import save_figure, summaries
 
         save_figure(summaries.sweep_figure(result, time_limit), plot)
     if not result.complete:
-        if format != "text" or output is not None:
-            print("warning: the result is not complete; what it lists is proved", file=sys.stderr)
+        warn_incomplete(form, output)
         raise typer.Exit(INCOMPLETE)
 
 

@@ -1,15 +1,18 @@
-"""`topokura table`."""
-
-from __future__ import annotations
+"""`topokura table`: the counts of the paper's three families."""
 
 import sys
-from enum import StrEnum
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, cast
 
 import typer
 
-from topokura_exact.cli.plotting import PlotOption, check_plot
+from topokura_exact.cli.output import (
+    OutputOption,
+    PlotOption,
+    check_files,
+    chosen_format,
+    emit,
+    format_option,
+)
 from topokura_exact.cli.running import (
     CHECK_FAILED,
     INCOMPLETE,
@@ -19,40 +22,23 @@ from topokura_exact.cli.running import (
     TimeLimitOption,
     running,
 )
-from topokura_exact.runtime.files import atomic_write, check_writable
 
+Format = Literal["text", "markdown", "csv", "json", "latex"]
 
-class Family(StrEnum):
-    rings = "rings"
-    platonic = "platonic"
-    simplices = "simplices"
-
-
-class Format(StrEnum):
-    text = "text"
-    markdown = "markdown"
-    csv = "csv"
-    json = "json"
-    latex = "latex"
-
-
-_SUFFIXES = {".md": Format.markdown, ".csv": Format.csv, ".json": Format.json, ".tex": Format.latex}
 _MAX_HELP = "The largest ring (32), the number of solids (5), or the largest simplex dimension (5)."
 
 
 def table(
-    family: Annotated[Family, typer.Argument(case_sensitive=False, help="The complexes.")],
+    family: Annotated[
+        Literal["rings", "platonic", "simplices"],
+        typer.Argument(metavar="FAMILY", case_sensitive=False, help="The complexes."),
+    ],
     largest: Annotated[int | None, typer.Option("--max", metavar="N", help=_MAX_HELP)] = None,
     windings: Annotated[
         int, typer.Option(metavar="N", help="Keep the first N winding vectors of each sector; 0 only counts.")
     ] = 100,
-    format: Annotated[
-        Format | None,
-        typer.Option(case_sensitive=False, help="By default text, or what the file's name says."),
-    ] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the table there.")
-    ] = None,
+    format: Annotated[Format | None, format_option(Format)] = None,
+    output: OutputOption = None,
     plot: PlotOption = None,
     time_limit: TimeLimitOption = None,
     jobs: JobsOption = 1,
@@ -68,18 +54,11 @@ def table(
     from topokura_exact.io.writers.table import format_table
     from topokura_exact.studies.tables import tabulate
 
-    if output is not None:
-        check_writable(output)
-        format = format or _SUFFIXES.get(output.suffix.lower())
-    check_plot(plot, output, checkpoint)
+    form = cast(Format, chosen_format(format, output, Format))
+    check_files([], output=output, plot=plot, checkpoint=checkpoint)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
-        result = tabulate(family.value, largest, windings, control)
-    text = format_table(result, (format or Format.text).value)
-    if output is None:
-        sys.stdout.write(text)
-    else:
-        with atomic_write(output) as stream:
-            stream.write(text.encode())
+        result = tabulate(family, largest, windings, control)
+    emit(format_table(result, form), output)
     if plot is not None:
         from topokura_exact.plot import save_figure, summaries
 

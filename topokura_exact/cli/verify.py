@@ -1,8 +1,7 @@
 """`topokura verify`: recheck a certificate without the solver."""
 
-import json
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -19,8 +18,17 @@ from topokura_exact.cli.options import (
     OmegaOption,
     load_model,
 )
+from topokura_exact.cli.output import (
+    OutputOption,
+    TextOrJson,
+    TextOrJsonOption,
+    check_files,
+    chosen_format,
+    emit,
+)
 from topokura_exact.cli.running import CHECK_FAILED
 from topokura_exact.errors import InputError
+from topokura_exact.io.writers.layout import json_report
 from topokura_exact.verify.document import MAX_MEGABYTES
 
 
@@ -30,7 +38,8 @@ def verify(
         str | None,
         typer.Argument(metavar="COMPLEX", help="Check too that FILE is about the model on this complex."),
     ] = None,
-    format: Annotated[Literal["text", "json"], typer.Option(help="How to print the verdict.")] = "text",
+    format: TextOrJsonOption = None,
+    output: OutputOption = None,
     max_megabytes: Annotated[
         int, typer.Option(metavar="N", min=1, help="Refuse a file that holds more than N MB of text.")
     ] = MAX_MEGABYTES,
@@ -64,13 +73,15 @@ def verify(
     )
     if complex is None and options != ModelOptions(""):
         raise InputError("the options of a model need a COMPLEX to compare the certificate with")
+    form = chosen_format(format, output, TextOrJson)
+    check_files([file, *options.inputs()], output=output)
     model = None if complex is None else load_model(options)
     verdict = verify_certificate(file, model, max_megabytes=max_megabytes)
-    if format == "json":
-        print(json.dumps(verdict.to_json(), indent=2))
+    if form == "json":
+        emit(json_report("verify", verdict.to_json()), output)
     elif verdict.valid:
-        print("The certificate is valid.", *verdict.statements, sep="\n")
+        emit((line + "\n" for line in ("The certificate is valid.", *verdict.statements)), output)
     else:
-        print(f"The certificate is not valid: {verdict.reason}.")
+        emit(f"The certificate is not valid: {verdict.reason}.\n", output)
     if not verdict.valid:
         raise typer.Exit(CHECK_FAILED)

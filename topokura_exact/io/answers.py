@@ -6,7 +6,7 @@ import os
 from dataclasses import replace
 from typing import Any, Unpack
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import expect
 from topokura_exact.io.readers.rows import read_rows
 from topokura_exact.model.system import System
 from topokura_exact.numeric import audit as auditing
@@ -53,8 +53,7 @@ def audit(
     **run: Unpack[RunOptions],
 ) -> Audit:
     """`Model.audit`. The two `allow_` flags and `strict` only change what counts as a failure."""
-    if not isinstance(model, System):
-        raise InputError(f"expected a Model, not a {type(model).__name__}")
+    expect("model", model, System, "a Model")
     if isinstance(rows, str | os.PathLike):
         claims = read_claims(model, rows, encoding)
     else:

@@ -10,7 +10,7 @@ from typing import Any
 
 from flint import arb, fmpz
 
-from topokura_exact.errors import InputError, UndecidedError
+from topokura_exact.errors import InputError, UndecidedError, expect, expect_path
 from topokura_exact.exact.balls import ball, bits_for, precision
 from topokura_exact.exact.encoding import decode
 from topokura_exact.exact.sparse import IntMatrix
@@ -31,6 +31,9 @@ from topokura_exact.topology.complex import CellComplex
 
 def save_states(states: States, path: str | os.PathLike[str], *, digits: int = DEFAULT_DIGITS) -> None:
     """Write what `topokura states --format json` prints. The file is replaced only once all is written."""
+    expect("states", states, States, "the result of Model.states")
+    expect_path(path)
+    bits_for(digits)
     states.check_listable()
     with atomic_write(path) as stream:
         stream.writelines(chunk.encode() for chunk in json_chunks(states, digits))

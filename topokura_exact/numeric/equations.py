@@ -82,7 +82,10 @@ class Equations:
         return order
 
     def _checked(self, theta: ArrayLike, axis: int) -> Floats:
-        phases = np.asarray(theta, float)
+        try:
+            phases = np.asarray(theta, float)
+        except (TypeError, ValueError):
+            raise InputError(f"theta must be an array of numbers, not {theta!r:.40}") from None
         if phases.ndim not in (1, 2) or phases.shape[axis] != self.size:
             raise InputError(f"expected {self.size} phases, not an array of shape {phases.shape}")
         return phases

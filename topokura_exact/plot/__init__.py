@@ -25,3 +25,7 @@ __all__ = [
     "trajectory",
     "zeta_plane",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

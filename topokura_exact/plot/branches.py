@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from topokura_exact.errors import InputError, LimitError
+from topokura_exact.errors import InputError, LimitError, expect
 from topokura_exact.model.sector import SectorName
 from topokura_exact.model.system import System
 from topokura_exact.plot.counts import mark_sweep, sweep_ends
@@ -21,7 +21,6 @@ from topokura_exact.plot.style import (
     RED,
     axes,
     axis_text,
-    expect,
     legend_above,
     note,
 )
@@ -82,7 +81,7 @@ def bifurcation_diagram(
     """
     from topokura_exact.studies.sweep.results import Sweep
 
-    expect(sweep, Sweep)
+    expect("sweep", sweep, Sweep)
     name = sector or varying_sectors(sweep)[0]
     branches = _Branches(sweep, name, partitions, winding, Control(time_limit))
     column = (
@@ -113,7 +112,7 @@ def bifurcation_diagram(
 
 def varying_sectors(sweep: Sweep[Any]) -> list[SectorName]:
     """The swept sectors that depend on the parameter, those with cycles first; one at least."""
-    shares = (Fraction(0), Fraction(31, 97), Fraction(1))
+    shares = (Fraction(7, 97), Fraction(31, 97), Fraction(83, 97))
     first, *others = (sweep.model_at(sweep.start + (sweep.end - sweep.start) * share) for share in shares)
     sectors = sorted(first.sectors(sweep.sector), key=lambda s: (not s.cycles.shape[1], not s.size))
     data = [[(s.flow, s.couplings) for m in (first, *others) for s in m.sectors(t.name)] for t in sectors]
@@ -128,7 +127,7 @@ class _Branches:
     ) -> None:
         self.sweep, self.name, self.control = sweep, name, control
         self.notes: dict[str, None] = {}
-        model: System = sweep.model_at(sweep.start)
+        model: System = sweep.model_at((sweep.start + sweep.end) / 2)
         (sector,) = model.sectors(name)
         if not sector.size:
             raise InputError(f"the {name} sector of this model has no cells")

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, get_args
 
 import numpy as np
 
-from topokura_exact.errors import InputError, LimitError
+from topokura_exact.errors import InputError, LimitError, expect
 from topokura_exact.plot.geometry import Array, clear_view, skeleton
 from topokura_exact.plot.hasse import draw_levels
 from topokura_exact.plot.scene import Scene, draw_in_space
-from topokura_exact.plot.style import MARKS, axes, expect, short
+from topokura_exact.plot.style import MARKS, axes, short
 from topokura_exact.states.state import State
 from topokura_exact.topology.complex import CellComplex, checked_dimension, checked_positions
 
@@ -47,7 +47,7 @@ def cell_complex(
     `positions` replace the complex's own, `view` is the azimuth and elevation of a solid in degrees, and
     `labels` and `colorbar` switch those on or off. What has no such picture is drawn as a Hasse diagram.
     """
-    expect(complex, CellComplex)
+    expect("complex", complex, CellComplex)
     if angles is not None and not isinstance(angles, Mapping):
         raise InputError("angles must map a dimension to the angles of its cells, as in {1: theta}")
     return coloured(ax, complex, angles or {}, "angle", cyclic=True, look=look)
@@ -60,7 +60,7 @@ def state(
 
     The keywords are those of `cell_complex`.
     """
-    expect(state, State)
+    expect("state", state, State)
     if quantity not in get_args(Quantity):
         raise InputError(f"quantity must be 'theta', 'angles', 'lower' or 'upper', not {quantity!r:.40}")
     complex, dim = state.system.complex, state.system.dim

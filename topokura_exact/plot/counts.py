@@ -8,6 +8,7 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
+from topokura_exact.errors import expect
 from topokura_exact.plot.plane import note_verdict
 from topokura_exact.plot.style import (
     BLUE,
@@ -19,7 +20,6 @@ from topokura_exact.plot.style import (
     RED,
     axes,
     axis_text,
-    expect,
     legend_above,
     marker,
     note,
@@ -49,7 +49,7 @@ def count_staircase(sweep: Sweep[Any], *, ax: Axes | None = None) -> Axes:
     """The proved count on each interval of a sweep, with its thresholds; a range that is undecided is hatched."""
     from topokura_exact.studies.sweep.results import Sweep
 
-    expect(sweep, Sweep)
+    expect("sweep", sweep, Sweep)
     ax, ends = axes(ax), sweep_ends(sweep)
     label = _NAMES[sweep.which] if sweep.sector is None else f"{sweep.which} states, {sweep.sector} sector"
     height = _count_axis(ax, sweep.counts, label)
@@ -120,7 +120,7 @@ def _write_thresholds(ax: Axes, ends: list[float], digits: int) -> None:
 
 def table_counts(table: Table, *, ax: Axes | None = None) -> Axes:
     """The counts of a table: rings against their size with the formula's staircase, and the others as bars."""
-    expect(table, Table)
+    expect("table", table, Table)
     ax, rows = axes(ax), table.rows
     height = _count_axis(ax, [n for row in rows for n in (row.count, row.formula)], _NAMES["normal"])
     heights, proved = [height(row.count) for row in rows], [row.complete for row in rows]
@@ -150,7 +150,7 @@ def table_counts(table: Table, *, ax: Axes | None = None) -> Axes:
 
 def index_counts(states: States, *, ax: Axes | None = None) -> Axes:
     """A bar for the non-degenerate states of each index."""
-    expect(states, States)
+    expect("states", states, States)
     ax, counts = axes(ax), states.by_index
     _bars(ax, counts, [states.complete] * len(counts), _count_axis(ax, counts, "states"))
     whole_ticks(ax.xaxis)
@@ -165,7 +165,7 @@ def formula_check(check: FormulaCheck, *, ax: Axes | None = None) -> Axes:
     """The computed values and the formula's, case by case, with a ring around the counterexample."""
     from topokura_exact.studies.check import FormulaCheck
 
-    expect(check, FormulaCheck)
+    expect("check", check, FormulaCheck)
     ax, cases = axes(ax), check.cases
     others = {"kernel": "kernel dimension", "betti": "Betti number"}
     label = (_NAMES | others).get(check.quantity, check.quantity)

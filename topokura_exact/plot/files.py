@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect, expect_path
 from topokura_exact.runtime.files import atomic_write, check_writable
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ def require_matplotlib() -> None:
 
 def check_figure_path(path: str | os.PathLike[str]) -> None:
     """Refuse a figure that could not be saved, before the work that leads to it."""
+    expect_path(path)
     require_matplotlib()
     if _format(path) not in _FORMATS:
         raise InputError(f"cannot write {path}: a figure's name must end in .{', .'.join(_FORMATS)}")
@@ -42,6 +43,9 @@ def new_figure(width: float = 6.4, height: float = 4.0) -> Figure:
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write a figure in the format of the path's extension; a failure leaves the old file in place."""
     check_figure_path(path)
+    from matplotlib.figure import Figure
+
+    expect("figure", figure, Figure, "a matplotlib figure, such as ax.figure")
     with atomic_write(path) as stream:
         figure.savefig(stream, format=_format(path), dpi=_DOTS_PER_INCH, bbox_inches="tight")
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from topokura_exact.errors import expect
 from topokura_exact.plot.plane import note_cut, spread
 from topokura_exact.plot.style import (
     MARKS,
@@ -15,7 +16,6 @@ from topokura_exact.plot.style import (
     PALETTE,
     Stability,
     axes,
-    expect,
     marker,
     note,
     stability,
@@ -38,7 +38,7 @@ def kirchhoff_curve(partition: Partition, *, ax: Axes | None = None, **line: Any
 
     The other keywords, such as `label`, `color` and `linestyle`, are those of `Axes.plot`.
     """
-    expect(partition, Partition)
+    expect("partition", partition, Partition)
     partition.domain  # noqa: B018 (it refuses any other number of cycles before a search begins)
     roots = partition.states()
     ax = axes(ax)

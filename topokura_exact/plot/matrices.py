@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from topokura_exact.errors import InputError
-from topokura_exact.plot.style import BLUE, PALE, RED, VERBATIM, axes, expect, short, whole_ticks
+from topokura_exact.errors import InputError, expect
+from topokura_exact.plot.style import BLUE, PALE, RED, VERBATIM, axes, short, whole_ticks
 from topokura_exact.topology.complex import CellComplex, checked_dimension
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ _NOUNS = {0: "vertices", 1: "edges", 2: "faces"}
 
 def boundary_matrix(complex: CellComplex, n: int, *, ax: Axes | None = None) -> Axes:
     """Bₙ with its positive entries blue and its negative ones red; a small one also has its names and values."""
-    expect(complex, CellComplex)
+    expect("complex", complex, CellComplex)
     if checked_dimension(complex, n) == 0:
         raise InputError("vertices have no boundary: n must be 1 or more")
     ax, matrix = axes(ax), complex.boundary(n)

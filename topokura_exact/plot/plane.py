@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect
 from topokura_exact.plot.style import (
     BLUE,
     GREY,
@@ -16,7 +16,6 @@ from topokura_exact.plot.style import (
     RED,
     Stability,
     axes,
-    expect,
     legend_above,
     marker,
     note,
@@ -41,7 +40,7 @@ def zeta_plane(
 
     `components` chooses a cycle of the upper and of the lower sector. A sector without cycles has ζ = 0.
     """
-    expect(states, States)
+    expect("states", states, States)
     sectors = states.upper, states.lower
     (across, x_label), (up, y_label) = map(_flows, sectors, components)
     ax = axes(ax)

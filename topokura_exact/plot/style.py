@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import expect
 from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.plot.files import require_matplotlib
 
@@ -28,18 +28,15 @@ NOT_COMPLETE = "not complete"
 
 def axes(ax: Axes | None) -> Axes:
     """The given axes, or those of a new pyplot figure."""
-    if ax is not None:
-        return ax
     require_matplotlib()
+    if ax is not None:
+        from matplotlib.axes import Axes
+
+        expect("ax", ax, Axes, "matplotlib axes")
+        return ax
     from matplotlib import pyplot
 
     return pyplot.subplots(layout="constrained")[1]
-
-
-def expect(value: object, kind: type) -> None:
-    """Refuse an argument of another kind before anything is drawn."""
-    if not isinstance(value, kind):
-        raise InputError(f"expected {kind.__name__}, not {type(value).__name__}")
 
 
 def short(text: str, length: int = 20) -> str:

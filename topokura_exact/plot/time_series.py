@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect
+from topokura_exact.numeric.basins import Basins
+from topokura_exact.numeric.locating import windings
+from topokura_exact.numeric.simulation import Simulation
 from topokura_exact.plot.files import new_figure
 from topokura_exact.plot.style import axes
 
@@ -14,9 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
-
-    from topokura_exact.numeric.basins import Basins
-    from topokura_exact.numeric.simulation import Simulation
 
 Quantity = Literal["theta", "lower", "upper"]
 
@@ -37,6 +37,7 @@ def trajectory(
 
     Angles are not wrapped, but shifted by whole turns to end at the state. At most 500 cells are drawn.
     """
+    expect("run", run, Simulation)
     if quantity not in get_args(Quantity):
         raise InputError(f"quantity must be 'theta', 'lower' or 'upper', not {quantity!r}")
     ax, system = axes(ax), run.system
@@ -68,6 +69,7 @@ def trajectory(
 
 def order_parameters(run: Simulation, *, ax: Axes | None = None) -> Axes:
     """A curve for each order parameter."""
+    expect("run", run, Simulation)
     ax, series = axes(ax), run.order_parameters
     lines = [ax.plot(run.times, values, linewidth=1.3)[0] for values in series.values()]
     _legend(ax, lines, [_ORDER_LABELS[name] for name in series], math=True)
@@ -78,8 +80,7 @@ def order_parameters(run: Simulation, *, ax: Axes | None = None) -> Axes:
 
 def basin_shares(basins: Basins, *, ax: Axes | None = None) -> Axes:
     """A bar for each of the 30 largest basins and for the other outcomes, with its confidence interval."""
-    from topokura_exact.numeric.locating import windings
-
+    expect("basins", basins, Basins)
     ax = axes(ax)
     bars = [(windings(state) or "the state", share) for state, share in basins.shares.items()][:_MOST_BARS]
     colours = ["C0"] * len(bars)

@@ -167,6 +167,11 @@ class States(_Product[State]):
         self.blocks = tuple(block for states in sectors for block in states.blocks)
 
     @property
+    def model(self) -> Any:
+        """The Model whose states these are."""
+        return self.system
+
+    @property
     def lower(self) -> SectorStates:
         """The states of θ⁻."""
         if "lower" not in self.sectors:

@@ -167,7 +167,7 @@ def compare(
 
 
 def _check_question(quantity: str, sector: str | None) -> None:
-    if quantity not in _NOUNS:
+    if not isinstance(quantity, str) or quantity not in _NOUNS:
         raise InputError(f"the quantity must be one of {', '.join(_NOUNS)}, not {quantity!r:.40}")
     if sector not in (None, "lower", "upper"):
         raise InputError(f"sector must be 'lower' or 'upper', not {sector!r:.40}")

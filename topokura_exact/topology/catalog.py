@@ -10,7 +10,7 @@ from itertools import combinations, product
 from math import cos, sin, sqrt, tau
 from numbers import Integral
 
-from topokura_exact.errors import InputError, LimitError
+from topokura_exact.errors import InputError, LimitError, expect
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.topology import polyhedra
 from topokura_exact.topology.builders import MAX_CELLS, check_simplex_size, check_size
@@ -236,6 +236,10 @@ _ENTRIES: dict[str, Callable[..., CellComplex]] = {
 _FORMS = {form.partition(":")[0]: form for form in _ENTRIES}
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 def names() -> tuple[str, ...]:
     """The forms of all names, such as "cube" and "torus:AxB"."""
     return tuple(_ENTRIES)
@@ -248,6 +252,7 @@ def is_name(text: str) -> bool:
 
 def by_name(text: str) -> CellComplex:
     """The complex that a name such as "cube", "ring:6" or "torus:4x5" stands for."""
+    expect("the name of a complex", text, str)
     family = _family(text)
     if family not in _FORMS:
         close = difflib.get_close_matches(family[:100], _FORMS, n=1)

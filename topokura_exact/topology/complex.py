@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Integral
 from operator import index
 from typing import Any
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.topology.builders import Labels, Parts, chain_parts, polygonal_parts, simplicial_parts
 from topokura_exact.topology.labels import Label, cell_name, listed, readings, relative_sign
@@ -88,6 +89,7 @@ class CellComplex:
 
     def cells(self, n: int) -> tuple[Any, ...]:
         """The labels of the n-cells in order: vertex tuples for n > 0, where cells have them."""
+        _check_n(n)
         return self._labels[n] if 0 <= n <= self.dimension else ()
 
     def cell_names(self, n: int) -> tuple[str, ...]:
@@ -96,12 +98,14 @@ class CellComplex:
 
     def boundary(self, n: int) -> IntMatrix:
         """Bₙ, with a row for each (n−1)-cell and a column for each n-cell; empty past either end."""
+        _check_n(n)
         if 1 <= n <= self.dimension:
             return self._boundaries[n - 1]
         return IntMatrix(len(self.cells(n - 1)), ((),) * len(self.cells(n)))
 
     def locate(self, n: int, cell: Any) -> tuple[int, int]:
         """The index of the n-cell with this label, vertices or name, and the sign of its orientation."""
+        _check_n(n)
         if n not in self._finders:
             self._finders[n] = _Finder(n, self.cells(n), self.cells(0))
         return self._finders[n].locate(cell)
@@ -121,6 +125,11 @@ class CellComplex:
         groups = [rf"\mathbb{{Z}}^{{{count}}}" for count in self.cell_counts]
         arrows = [rf" \xleftarrow{{B_{{{n}}}}} {group}" for n, group in enumerate(groups[1:], 1)]
         return f"${groups[0]}{''.join(arrows)}$"
+
+
+def _check_n(n: object) -> None:
+    if not isinstance(n, int):
+        expect("the dimension n", n, Integral, "a whole number")
 
 
 def as_complex(complex: CellComplex | Iterable[Any]) -> CellComplex:

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect
 from topokura_exact.exact.elimination import Elimination, transposed
 from topokura_exact.exact.least_squares import projection
 from topokura_exact.exact.matrices import family_of, in_family
@@ -33,6 +33,7 @@ def laplacian(
     complex: CellComplex | Iterable[Any], dim: int, part: Literal["full", "down", "up"] = "full"
 ) -> Any:
     """BₙᵀBₙ ("down"), Bₙ₊₁Bₙ₊₁ᵀ ("up") or their sum: an IntMatrix, or in the type of the given matrices."""
+    expect("part", part, str)
     cells = as_complex(complex)
     dim = checked_dimension(cells, dim)
     down, up = cells.boundary(dim).rows, cells.boundary(dim + 1).columns

@@ -60,6 +60,8 @@ def load(path: str | os.PathLike[str], megabytes: int) -> tuple[Any, Meter]:
         content = json.loads(text, parse_float=_inexact, parse_constant=_inexact, object_pairs_hook=_object)
     except RecursionError:
         raise InputError("it is nested too deeply") from None
+    except FileNotFoundError:
+        raise InputError("no such file") from None
     except (OSError, EOFError, zlib.error, UnicodeError, json.JSONDecodeError) as error:
         raise InputError(f"cannot read it as JSON: {getattr(error, 'strerror', None) or error}") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:

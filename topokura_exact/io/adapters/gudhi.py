@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect
 from topokura_exact.io.adapters.cells import library, simplices_of, warn_of_changes
 from topokura_exact.io.readers.source import warn
 from topokura_exact.topology.builders import check_size
@@ -19,6 +19,7 @@ def from_gudhi(tree: Any) -> CellComplex:
 
 def to_gudhi(complex: CellComplex) -> Any:
     """The simplicial complex as a `gudhi.SimplexTree` with all filtration values 0."""
+    expect("complex", complex, CellComplex)
     tree = library("gudhi").SimplexTree()
     numbered = with_gudhi_labels(complex)
     if numbered is not complex:

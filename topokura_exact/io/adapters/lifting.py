@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
+from numbers import Integral
 from typing import Any
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect
 from topokura_exact.io.adapters.cells import vertex_tuples
 from topokura_exact.io.adapters.networkx import from_networkx
 from topokura_exact.io.readers.source import located
@@ -18,6 +19,7 @@ def fill_cliques(graph: Any, dim: int = 2) -> CellComplex:
 
     Vertices and edges keep their places and orientations; the new simplices are sorted.
     """
+    expect("dim", dim, Integral, "a whole number")
     graph = _as_graph(graph)
     if dim < 1:
         raise InputError(f"cliques are filled up to a dimension of 1 or more, not {dim}")

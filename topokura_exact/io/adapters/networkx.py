@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect
 from topokura_exact.io.adapters.cells import library, packages_of, vertex_tuples, warn_of_changes
 from topokura_exact.topology.complex import CellComplex
 
@@ -25,6 +25,7 @@ def from_networkx(graph: Any) -> CellComplex:
 
 def to_networkx(complex: CellComplex) -> Any:
     """The vertices and edges as a `networkx.Graph`, or as a `MultiGraph` if some edges are parallel."""
+    expect("complex", complex, CellComplex)
     networkx = library("networkx")
     edges = vertex_tuples(complex, 1)
     simple = len(set(map(frozenset, edges))) == len(edges)

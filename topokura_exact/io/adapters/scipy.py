@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect
 from topokura_exact.exact.matrices import in_family
 from topokura_exact.io.readers.source import warn
 from topokura_exact.topology.complex import CellComplex
@@ -30,4 +30,5 @@ def from_scipy(boundaries: Iterable[Any], *, labels: Iterable[Any] | None = None
 
 def to_scipy(complex: CellComplex) -> list[Any]:
     """The boundary matrices B1, B2, ... as integer `scipy.sparse.csc_array`s; B1 is there even if empty."""
+    expect("complex", complex, CellComplex)
     return [in_family(complex.boundary(n), "scipy") for n in range(1, max(complex.dimension, 1) + 1)]

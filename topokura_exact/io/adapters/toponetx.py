@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect
 from topokura_exact.io.adapters.cells import library, simplices_of, vertex_tuples, warn_of_changes
 from topokura_exact.io.readers.source import warn
 from topokura_exact.topology.complex import CellComplex
@@ -28,6 +28,7 @@ def from_toponetx(complex: Any) -> CellComplex:
 
 def to_toponetx_simplicial(complex: CellComplex) -> Any:
     """The simplicial complex as a `toponetx.SimplicialComplex`."""
+    expect("complex", complex, CellComplex)
     result = library("toponetx").SimplicialComplex()
     for simplex in [*zip(_sorted(complex.cells(0))), *simplices_of(complex, "A TopoNetX SimplicialComplex")]:
         result.add_simplex(simplex)
@@ -37,6 +38,7 @@ def to_toponetx_simplicial(complex: CellComplex) -> Any:
 
 def to_toponetx_cell(complex: CellComplex) -> Any:
     """The vertices, edges and polygons as a `toponetx.CellComplex`."""
+    expect("complex", complex, CellComplex)
     edges, polygons = vertex_tuples(complex, 1), vertex_tuples(complex, 2)
     if len({frozenset(edge) for edge in edges if edge[0] != edge[1]}) < len(edges):
         raise InputError("a TopoNetX CellComplex holds no loops or parallel edges; use to_scipy")

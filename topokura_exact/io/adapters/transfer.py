@@ -23,7 +23,10 @@ def transfer_phases(phases: ArrayLike, dim: int, *, source: Any, target: Any) ->
     if "gudhi" in packages_of(source) | packages_of(target):
         sides = [with_gudhi_labels(side) for side in sides]
     pairs = matching(sides[0], sides[1], checked_dimension(sides[0], dim))
-    vector = np.asarray(phases)
+    try:
+        vector = np.asarray(phases)
+    except ValueError:
+        raise InputError("the phases are not an array: their rows differ in length") from None
     if vector.shape[-1:] != (len(pairs),):
         raise InputError(
             f"the phases have shape {vector.shape}, but there are {len(pairs)} cells of dimension {dim}"

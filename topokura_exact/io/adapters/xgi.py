@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect
 from topokura_exact.io.adapters.cells import Cell, library, simplices_of
 from topokura_exact.io.readers.source import warn
 from topokura_exact.topology.complex import CellComplex
@@ -33,6 +33,7 @@ def to_xgi(complex: CellComplex) -> Any:
 
     The attribute `orientation` of each simplex is its entry for the `orientations` argument of XGI.
     """
+    expect("complex", complex, CellComplex)
     result = library("xgi").SimplicialComplex()
     result.add_nodes_from((vertex, {}) for vertex in complex.cells(0))
     flips = []

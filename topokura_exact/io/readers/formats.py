@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect
 from topokura_exact.io.readers.edge_list import read_edge_list
 from topokura_exact.io.readers.facet_list import has_brackets, read_facet_list
 from topokura_exact.io.readers.graphml import read_graphml
@@ -33,6 +33,7 @@ def read_network(
     `format` and `encoding` are detected unless given. `merge_vertices` joins a mesh's equal positions.
     """
     if format is not None:
+        expect("format", format, str)
         format = _ALIASES.get(format.lower(), format.lower())
         if format not in FORMATS:
             raise InputError(f"unknown input format {quoted(format)}; there are {', '.join(FORMATS)}")

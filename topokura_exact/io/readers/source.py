@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import PurePath
 
-from topokura_exact.errors import InputError, InputWarning, LimitError
+from topokura_exact.errors import InputError, InputWarning, LimitError, expect, expect_path
 
 FilePath = str | os.PathLike[str]
 
@@ -116,6 +116,9 @@ class Source:
 
 def open_source(path: FilePath, encoding: str | None = None) -> Source:
     """Read a file, or standard input for the string `-`, and unpack it if it is gzipped."""
+    expect_path(path)
+    if encoding is not None:
+        expect("encoding", encoding, str)
     name = "standard input" if path == "-" else os.fspath(path)
     try:
         if path != "-":

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from topokura_exact.errors import InputError, LimitError
+from topokura_exact.errors import InputError, LimitError, expect
 from topokura_exact.exact.numbers import Exact
 from topokura_exact.exact.parser import parse_number
 from topokura_exact.io.readers.network import check_positive
@@ -28,6 +28,8 @@ def read_values(
 
     Naming a cell against its orientation flips the sign of a frequency or phase, but not of a coupling.
     """
+    expect("complex", complex, CellComplex)
+    expect("quantity", quantity, str)
     if quantity not in QUANTITY_NAMES:
         raise InputError(f"quantity is one of {', '.join(QUANTITY_NAMES)}, not {quoted(quantity)}")
     return ValueTable(

@@ -4,15 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from topokura_exact.io.writers.numeric_parts import (
-    aligned,
-    counted,
-    csv_text,
-    json_report,
-    short_list,
-    state_json,
-    state_number,
-)
+from topokura_exact.io.writers.layout import aligned, counted, csv_text, json_report
+from topokura_exact.io.writers.state_summary import short_list, state_json, state_number
 from topokura_exact.numeric.locating import named
 from topokura_exact.numeric.verdicts import Audit, RowVerdict
 from topokura_exact.states.state import State

@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 from dataclasses import asdict
 
-from topokura_exact.io.writers.numeric_parts import aligned, counted, csv_text, json_report, state_json
+from topokura_exact.io.writers.layout import aligned, counted, csv_text, json_report
+from topokura_exact.io.writers.state_summary import state_json
 from topokura_exact.numeric.basins import Basins, Share, binomial_share
 from topokura_exact.numeric.locating import windings
 from topokura_exact.states.state import describe

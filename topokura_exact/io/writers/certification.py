@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
 from topokura_exact.exact.vector import DEFAULT_DIGITS
 from topokura_exact.io.writers.escape import terminal_text
+from topokura_exact.io.writers.layout import json_report
 from topokura_exact.model.system import System
 from topokura_exact.states.point.certify import Certification, Verdict
 from topokura_exact.states.state import SectorState
-
-FORMAT = "topokura-certify"
-VERSION = 1
 
 Verdicts = Sequence[tuple[str, Certification]]
 """Each row's place in its file, and its verdict."""
@@ -43,7 +40,7 @@ def certification_lines(system: System, verdicts: Verdicts, digits: int | None) 
 
 def certification_json(verdicts: Verdicts, digits: int) -> str:
     rows = [_row_fields(place, result, digits) for place, result in verdicts]
-    return json.dumps({"format": FORMAT, "version": VERSION, **_counts(verdicts), "rows": rows})
+    return json_report("certify", {**_counts(verdicts), "rows": rows})
 
 
 def _row_fields(place: str, result: Certification, digits: int) -> dict[str, Any]:

@@ -8,14 +8,13 @@ from typing import Any
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.exact.vector import DEFAULT_DIGITS
 from topokura_exact.io.writers.escape import terminal_text
+from topokura_exact.io.writers.layout import counted, json_report
 from topokura_exact.io.writers.states_json import json_chunks
 from topokura_exact.io.writers.states_text import TextStyle, text_lines
 from topokura_exact.states.results import States
 from topokura_exact.studies.check import FormulaCase, FormulaCheck
 from topokura_exact.studies.check_families import label
 
-FORMAT = "topokura-check"
-VERSION = 1
 _STATES_IN_JSON = 200
 _ANGLES_IN_JSON = 50_000
 _CASES_IN_TEXT = 8
@@ -27,7 +26,7 @@ def check_text(check: FormulaCheck) -> str:
     if check.agrees:
         lines.append("Each case is proved; nothing is claimed outside the range.")
     if case is not None and (agreeing := sum(c.agrees is True for c in check.cases)):
-        lines.append(f"It agrees in {agreeing} earlier case{'s' * (agreeing > 1)}.")
+        lines.append(f"It agrees in {counted(agreeing, 'earlier case')}.")
     if check.undecided:
         lines.append(f"Undecided: {_cut([_open_case(c) for c in check.undecided])}.")
     if continua := [label(c.parameters) for c in check.cases if c.continuum]:
@@ -53,8 +52,6 @@ def check_json(check: FormulaCheck) -> str:
     """Every case, and the first states of each sector of a counterexample."""
     case = check.counterexample
     document = {
-        "format": FORMAT,
-        "version": VERSION,
         "quantity": check.quantity,
         "sector": check.sector,
         "agrees": check.agrees,
@@ -62,7 +59,7 @@ def check_json(check: FormulaCheck) -> str:
         "counterexample": case and {**_case(case), "states": _states(case.states)},
         "cases": [_case(case) for case in check.cases],
     }
-    return json.dumps(document) + "\n"
+    return json_report("check", document)
 
 
 def _case(case: FormulaCase) -> dict[str, Any]:

@@ -4,14 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from topokura_exact.io.writers.numeric_parts import (
-    aligned,
-    counted,
-    csv_text,
-    json_report,
-    state_json,
-    state_number,
-)
+from topokura_exact.io.writers.layout import aligned, counted, csv_text, json_report
+from topokura_exact.io.writers.state_summary import state_json, state_number
 from topokura_exact.numeric.dynamics_check import DynamicsCheck, StateCheck
 from topokura_exact.states.state import describe
 

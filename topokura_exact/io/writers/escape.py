@@ -1,20 +1,8 @@
-"""Users' text, made harmless for each output format."""
+"""Users' text, made harmless for a terminal and for a spreadsheet."""
 
 from __future__ import annotations
 
 import re
-
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-}
 
 
 def terminal_text(text: str) -> str:
@@ -28,9 +16,6 @@ def csv_cell(text: str) -> str:
     return "'" + text if is_formula and not re.fullmatch(r"-[0-9]+(\.[0-9]+)?", text) else text
 
 
-def latex_text(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in terminal_text(text))
-
-
-def markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]<>|#$&~])", r"\\\1", terminal_text(text))
+def csv_form(form: str | None) -> str:
+    """A closed form. Brackets keep a spreadsheet from running "-pi/4", and SymPy still reads it."""
+    return f"({form})" if form and form.startswith("-") else form or ""

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from topokura_exact.io.writers.escape import terminal_text
+from topokura_exact.io.writers.layout import aligned, counted
 from topokura_exact.states.results import SectorStates, States
 from topokura_exact.states.state import SectorState, describe
 
 _SYMBOLS = {"lower": "θ⁻", "upper": "θ⁺"}
+_INDENT = "  "
 _ANGLES_WIDTH = 64
 _WINDING_WIDTH = 40
 _LONGEST_FORM = 28
@@ -52,18 +54,14 @@ def text_lines(states: States, style: TextStyle) -> Iterator[str]:
         yield from notes
 
 
-def _plural(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 def _summary(states: States) -> Iterator[str]:
     system = states.system
-    cells = _plural(system.complex.cell_counts[system.dim], "cell")
+    cells = counted(system.complex.cell_counts[system.dim], "cell")
     only = "" if len(states.sectors) == 2 else f", {next(iter(states.sectors))} sector only"
     yield f"{terminal_text(system.complex.name or 'complex')}: phases on {cells} of dimension {system.dim}{only}"
     kind = "" if states.which == "all" else f"{states.which} "
     scope = " in the chosen partition" if states.partitions else ""
-    found = _plural(states.count, f"{'isolated ' if states.finite is False else kind}state") + scope
+    found = counted(states.count, f"{'isolated ' if states.finite is False else kind}state") + scope
     if sum(bool(sector.sector.size) for sector in states.sectors.values()) == 2:
         found += f" ({states.lower.count} lower × {states.upper.count} upper)"
     if states.finite is False:
@@ -82,8 +80,8 @@ def _summary(states: States) -> Iterator[str]:
 
 
 def _heading(sector: SectorStates) -> str:
-    sizes = _plural(sector.sector.size, "cell"), _plural(sector.sector.cycles.shape[1], "winding component")
-    count = ("" if sector.complete else "at least ") + _plural(sector.count, "state")
+    sizes = counted(sector.sector.size, "cell"), counted(sector.sector.cycles.shape[1], "winding component")
+    count = ("" if sector.complete else "at least ") + counted(sector.count, "state")
     return f"{sector.sector.name.capitalize()} sector {_SYMBOLS[sector.sector.name]}: {', '.join(sizes)}, {count}"
 
 
@@ -118,12 +116,6 @@ def _short_angles(state: SectorState, width: int) -> str:
     )
 
 
-def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield "  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-
-
 def _pair_table(states: States) -> Iterator[str]:
     rows = [["#", "z⁻", "z⁺", "kind", "θ⁻", "θ⁺"]]
     for number, state in enumerate(states, 1):
@@ -154,7 +146,7 @@ def _sector_table(sector: SectorStates, most: int) -> Iterator[str]:
 
 
 def _with_note(rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    yield from _aligned(rows)
+    yield from aligned(rows, indent=_INDENT)
     if any(cell.endswith("…") for row in rows for cell in row):
         yield "  Rows are cut at …; --digits D shows every angle."
 
@@ -173,8 +165,9 @@ def _in_full(states: States, sector: SectorStates, style: TextStyle) -> Iterator
             yield f"  angles: {_short_angles(state, _ANGLES_WIDTH)}"
         else:
             numbers = zip(names, state.angles.to_json(style.digits), strict=True)
-            yield from _aligned(
-                [[name, n["value"] or "", f"= {n['exact']}" if n["exact"] else ""] for name, n in numbers]
+            yield from aligned(
+                [[name, n["value"] or "", f"= {n['exact']}" if n["exact"] else ""] for name, n in numbers],
+                indent=_INDENT,
             )
         yield from (f"  {line}" for line in (style.details(state) if style.details else ()))
 
@@ -203,7 +196,7 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
 
     def orbit(found: Any) -> str:
         return (
-            f"Orbit of {_plural(found.size, 'state')}{where(found.cells)}: winding {_runs(found.winding, 90)}"
+            f"Orbit of {counted(found.size, 'state')}{where(found.cells)}: winding {_runs(found.winding, 90)}"
         )
 
     if sector.sector.name in states.partitions:

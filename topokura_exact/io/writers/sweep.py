@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
 from topokura_exact.exact.vector import RealVector
-from topokura_exact.io.writers.escape import csv_cell, terminal_text
+from topokura_exact.io.writers.escape import csv_form, terminal_text
+from topokura_exact.io.writers.layout import counted, csv_text
 from topokura_exact.studies.sweep.results import Change, Event, Interval, Sweep, decimal_text
 
 FORMAT = "topokura-sweep"
@@ -88,18 +87,17 @@ def _plain(value: Fraction, digits: int) -> str:
 
 def sweep_csv(sweep: Sweep[Any]) -> str:
     """One row for each interval, with the event that ends it."""
-    stream, bounds = io.StringIO(), _bounds(sweep)
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(
+    bounds = _bounds(sweep)
+    rows: list[list[object]] = [
         ["start", "end", "count", "normal_count", "event", "end_radius", "end_exact", "minimal_polynomial"]
-    )
+    ]
     for interval, event, start, end in zip(
         sweep.intervals, [*sweep.events, None], bounds[:-1], bounds[1:], strict=True
     ):
         counts = interval.count, interval.normal_count
-        forms = (csv_cell(form or "") for form in (end["exact"], event and _polynomial(event)))
-        writer.writerow([start["value"], end["value"], *counts, event and event.kind, end["radius"], *forms])
-    return stream.getvalue()
+        forms = (csv_form(form) for form in (end["exact"], None if event is None else _polynomial(event)))
+        rows.append([start["value"], end["value"], *counts, event and event.kind, end["radius"], *forms])
+    return csv_text(rows)
 
 
 def sweep_text(sweep: Sweep[Any]) -> str:
@@ -112,7 +110,7 @@ def _lines(sweep: Sweep[Any]) -> Iterator[str]:
         f"{terminal_text(sweep.complex.name or 'complex')}: {sweep.which} states on the cells of dimension "
         f"{sweep.dim}{only}, for {sweep.start} < {sweep.parameter} < {sweep.end}"
     )
-    events = f"{len(sweep.events)} event{'' if len(sweep.events) == 1 else 's'}"
+    events = counted(len(sweep.events), "event")
     if sweep.complete:
         yield f"{events}. Complete: each count is proved on the whole of its open interval."
     else:
@@ -142,7 +140,7 @@ def _interval_line(interval: Interval, which: str) -> str:
     normal = (
         f" ({interval.normal_count} normal)" if interval.normal_count not in (None, interval.count) else ""
     )
-    return f"  │ {interval.count} {which} state{'' if interval.count == 1 else 's'}{normal}"
+    return f"  │ {counted(interval.count, f'{which} state')}{normal}"
 
 
 def _event_lines(event: Event, sweep: Sweep[Any]) -> Iterator[str]:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Literal
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect
+from topokura_exact.io.writers.layout import csv_text
 from topokura_exact.studies.tables_rows import MATH, TEXT, Table, TableSector, grid, notes
 
 TableFormat = Literal["text", "markdown", "csv", "json", "latex"]
@@ -23,9 +22,8 @@ _ROWS_ON_A_PAGE = {"portrait": 46, "landscape": 40}
 
 def format_table(table: Table, format: TableFormat = "text") -> str:
     """A table as "text", "markdown", "csv", "json", or "latex", which is a whole document."""
-    if not isinstance(table, Table):
-        raise InputError(f"expected a Table, not a {type(table).__name__}")
-    if format not in _WRITERS:
+    expect("table", table, Table)
+    if not isinstance(format, str) or format not in _WRITERS:
         raise InputError(f"the format must be one of {', '.join(_WRITERS)}, not {format!r:.40}")
     return _WRITERS[format](table)
 
@@ -41,16 +39,13 @@ def _markdown(table: Table) -> str:
 
 
 def _csv(table: Table) -> str:
-    stream = io.StringIO()
-    writer = csv.writer(stream, lineterminator="\n")
     parts = ("count", "complete", "components", "windings", "windings_cut")
     sectors = [f"{sector}_{part}" for sector in ("lower", "upper") for part in parts]
-    writer.writerow(["complex", "dim", "count", "complete", "formula", "cells", *sectors])
+    rows: list[list[object]] = [["complex", "dim", "count", "complete", "formula", "cells", *sectors]]
     for row in table:
         fields = [row.complex, row.dim, row.count, row.complete, row.formula, json.dumps(row.cells)]
-        fields += [*_csv_sector(row.lower), *_csv_sector(row.upper)]
-        writer.writerow(str(field).lower() if isinstance(field, bool) else field for field in fields)
-    return stream.getvalue()
+        rows.append([*fields, *_csv_sector(row.lower), *_csv_sector(row.upper)])
+    return csv_text(rows)
 
 
 def _csv_sector(sector: TableSector) -> list[object]:

@@ -1,25 +1,14 @@
-"""The pieces that the reports of simulations and audits share."""
+"""A state in brief, as the reports of simulations and audits give it."""
 
 from __future__ import annotations
 
-import csv
-import io
-import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from topokura_exact.states.results import States
 from topokura_exact.states.state import State
 
-VERSION = 1
-
 _SHOWN_ENTRIES = 12
-
-
-def json_report(kind: str, fields: dict[str, Any]) -> str:
-    """A versioned JSON object, with a line for each field."""
-    fields = {"format": f"topokura-{kind}", "version": VERSION, **fields}
-    return "{\n" + ",\n".join(f'"{name}": {json.dumps(value)}' for name, value in fields.items()) + "\n}\n"
 
 
 def state_json(state: State, digits: int | None = None) -> dict[str, Any]:
@@ -42,23 +31,6 @@ def state_number(states: States, position: int | None) -> str | None:
     return ",".join(str(place + 1) for place in divmod(position, states.upper.count))
 
 
-def csv_text(rows: Iterable[Iterable[Any]]) -> str:
-    stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows(rows)
-    return stream.getvalue()
-
-
-def aligned(rows: Sequence[Sequence[Any]]) -> list[str]:
-    """Lines of left-aligned columns, with None as a dash."""
-    texts = [["-" if value is None else str(value) for value in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in texts]
-
-
 def short_list(texts: Sequence[str]) -> str:
     more = f", ... ({len(texts)} in all)" if len(texts) > _SHOWN_ENTRIES else ""
     return ", ".join(texts[:_SHOWN_ENTRIES]) + more
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

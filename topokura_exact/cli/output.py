@@ -1,0 +1,109 @@
+"""Where a command's result goes: its format, its files, and the checks that keep other files safe."""
+
+import errno
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from stat import S_ISREG
+from typing import Annotated, Any, Literal, get_args
+
+import typer
+
+from topokura_exact.errors import InputError
+from topokura_exact.runtime.files import atomic_write, check_writable
+
+PANEL = "Output"
+TextOrJson = Literal["text", "json"]
+Format = Literal["text", "json", "csv"]
+
+_ENDINGS = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
+
+
+def format_option(formats: Any, more: str = "") -> Any:
+    """The option `--format` for a `Literal` of format names."""
+    *others, last = get_args(formats)
+    text = f"{', '.join(others)} or {last}. Default: what the name of --output says, else text. {more}"
+    return typer.Option(metavar="FORMAT", case_sensitive=False, help=text, rich_help_panel=PANEL)
+
+
+TextOrJsonOption = Annotated[TextOrJson | None, format_option(TextOrJson)]
+FormatOption = Annotated[Format | None, format_option(Format)]
+OutputOption = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Write the result to a file.", rich_help_panel=PANEL),
+]
+PlotOption = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="Also draw the result, as .png, .pdf or .svg. Needs the extra `plot`.",
+        rich_help_panel=PANEL,
+    ),
+]
+
+
+def chosen_format(format: str | None, output: Path | None, formats: Any = Format) -> str:
+    """The format that was asked for, else the one that the output's name ends in, else text."""
+    chosen = format or _ENDINGS.get(output.suffix.lower() if output else "", "text")
+    if chosen not in get_args(formats):
+        names = " or ".join(get_args(formats))
+        raise InputError(f"--output {output}: this command cannot write {chosen}; give --format {names}")
+    return chosen
+
+
+def check_files(inputs: Iterable[str | Path | None], **outputs: Path | None) -> None:
+    """Refuse, before the work, an output that cannot be written or would replace an input or another output.
+
+    The keywords are the names of the flags. An input that names no file is skipped.
+    """
+    read = {_identity(name): name for name in inputs if name is not None}
+    written: dict[str, str] = {}
+    for flag, path in outputs.items():
+        if path is None or (flag == "output" and str(path) == "-"):
+            continue
+        if str(path) == "-":
+            raise InputError(f"--{flag} needs a file; it cannot go to standard output (-)")
+        if (identity := _identity(path)) is not None and identity in read:
+            raise InputError(f"--{flag} {path} would replace the input {read[identity]}; choose another name")
+        _check_length(path)
+        if flag == "plot":
+            from topokura_exact.plot.files import check_figure_path
+
+            check_figure_path(path)
+        check_writable(path)
+        if (first := written.setdefault(os.path.realpath(path), flag)) != flag:
+            raise InputError(f"--{first} and --{flag} name the same file, {path}")
+
+
+def _check_length(path: Path) -> None:
+    try:
+        os.stat(path)
+    except OSError as error:
+        if error.errno == errno.ENAMETOOLONG:
+            raise InputError(f"cannot write {path!s:.60}...: the name is too long") from None
+
+
+def _identity(name: str | Path) -> tuple[int, int] | None:
+    """What all names of one ordinary file share. `-` is the file that standard input comes from."""
+    try:
+        status = os.stat(0 if name == "-" else name)
+    except (OSError, ValueError):
+        return None
+    return (status.st_dev, status.st_ino) if S_ISREG(status.st_mode) else None
+
+
+def emit(result: str | Iterable[str], output: Path | None) -> None:
+    """Write a text, or its pieces, to the file or else to standard output."""
+    pieces = [result] if isinstance(result, str) else result
+    if output is None or str(output) == "-":
+        sys.stdout.writelines(pieces)
+        return
+    with atomic_write(output) as stream:
+        stream.writelines(piece.encode(errors="backslashreplace") for piece in pieces)
+
+
+def warn_incomplete(format: str, output: Path | None) -> None:
+    """Say that a result is not complete, unless its text on standard output has just said so."""
+    if format != "text" or output is not None:
+        print("warning: the result is not complete; what it lists is proved", file=sys.stderr)

@@ -1,0 +1,36 @@
+"""Columns, plurals, CSV rows and the JSON header, as all writers lay them out."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def aligned(
+    rows: Sequence[Sequence[Any]], indent: str = "", justify: Callable[[str, int], str] = str.ljust
+) -> list[str]:
+    """Lines of aligned columns, with None as a dash."""
+    texts = [["-" if value is None else str(value) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    return [indent + "  ".join(map(justify, row, widths)).rstrip() for row in texts]
+
+
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    """CSV lines, with truth values spelled as in JSON and None as an empty field."""
+    stream = io.StringIO()
+    spelled = ([str(value).lower() if isinstance(value, bool) else value for value in row] for row in rows)
+    csv.writer(stream, lineterminator="\n").writerows(spelled)
+    return stream.getvalue()
+
+
+def json_report(kind: str, fields: dict[str, Any], version: int = 1) -> str:
+    """A JSON object that starts with its format and version, with a line for each field."""
+    fields = {"format": f"topokura-{kind}", "version": version, **fields}
+    return "{\n" + ",\n".join(f'"{name}": {json.dumps(value)}' for name, value in fields.items()) + "\n}\n"
