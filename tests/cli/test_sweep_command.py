@@ -49,6 +49,30 @@ def test_csv_from_a_file_of_couplings_on_two_processes(capsys, tmp_path):
     assert (rows[0]["end_exact"], rows[-1]["end_exact"]) == ("4/5", "sqrt(2)")
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "k\n1\n1\n1\n1\n1\n",
+        "coupling\nk\n1\n1\n1\n1\n1\n",
+        "k\nk\n1\n1\n1\n1\n1\n",
+        "k,1,1,1,1,1\n",
+        "1,k\n2,1\n3,1\n4,1\n5,1\n6,1\n",
+        "cell,k\n1,k\n2,1\n3,1\n4,1\n5,1\n6,1\n",
+        "k,cell\n1,2\nk,1\n1,3\n1,4\n1,5\n1,6\n",
+    ],
+)
+def test_a_parameter_with_the_name_of_a_column(capsys, tmp_path, content):
+    (tmp_path / "k.csv").write_text(content)
+    line = "ring:6 --param k=0:1 --format csv --coupling-lower"
+    assert output(capsys, f"{line} {tmp_path / 'k.csv'}").out == output(capsys, f"{line} k,1,1,1,1,1").out
+
+
+def test_a_figure_of_a_coupling_from_zero(capsys, tmp_path):
+    pytest.importorskip("matplotlib")
+    output(capsys, f"ring:3 --omega 1,0,0 --coupling-lower k --param k=0:1 --plot {tmp_path / 'k.svg'}")
+    assert 'id="no state"' in (tmp_path / "k.svg").read_text()
+
+
 def test_an_incomplete_result_is_printed_with_status_3(capsys):
     document = json.loads(output(capsys, f"{HEXAGON} --time-limit 0 --format json", 3).out)
     assert (document["complete"], document["intervals"][0]["count"]) == (False, None)
@@ -65,7 +89,7 @@ def test_an_incomplete_result_is_printed_with_status_3(capsys):
         ("--param w=0:x", "unknown name 'x'"),
         ("--param v=0:1", "unknown name 'w'"),
         ("--param 2w=0:1", "short name"),
-        ("--param w=0:1 --coupling-lower w", "must be positive"),
+        ("--param w=-1:1 --coupling-lower w", "must be positive"),
     ],
 )
 def test_refusals(capsys, line, message):

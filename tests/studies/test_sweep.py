@@ -33,6 +33,11 @@ def driven(expression):
     return [0, 0, 0, 0, expression, f"-({expression})"]
 
 
+def differences(flows):
+    """The frequencies that drive these flows round a cycle."""
+    return [f"({flows[i - 1]}) - ({flow})" for i, flow in enumerate(flows)]
+
+
 def two_rings(first, second, couplings):
     """Two pentagons that share no vertex, which are two blocks."""
     edges = [(5 * ring + i, 5 * ring + (i + 1) % 5) for ring in (0, 1) for i in range(5)]
@@ -216,6 +221,76 @@ def test_a_window_far_too_short_for_sampling():
     assert sweep.events[1].at - sweep.events[0].at == Rational(2, 10**20)
 
 
+@pytest.mark.parametrize(
+    ("second", "counts"),
+    [
+        ("2*a - w + 1e-80", (2,)),
+        ("2*a - w - 1e-80", (2, 3, 2)),
+        ("(w + a)/2 + 1e-80", (2,)),
+    ],
+)
+def test_a_right_angle_just_past_another_is_no_event(second, counts):
+    # At w = a, two angles are π/2 and five are π/5. The shift opens a tiny window, or none.
+    flows = ["w", second.replace("a", "(1 - sqrt(10 - 2*sqrt(5))/4)"), 0, 0, 0, 0, 0]
+    sweep = tk.sweep(tk.catalog.cycle(7), between=(0.41, 0.42), omega=differences(flows))
+    assert (sweep.counts, sweep.complete) == (counts, True)
+    assert tuple(sweep.model_at(part.sample).normal_states().count for part in sweep.intervals) == counts
+
+
+def test_a_huge_range_keeps_its_thresholds_apart():
+    sweep = hexagon((0, 1e36))
+    assert [event.exact for event in sweep.events] == [(3 - sqrt(5)) / 4, (3 + sqrt(5)) / 4, 2]
+
+
+def test_all_couplings_from_zero():
+    # Dividing by the coupling k gives the paper's hexagon at w = 1/k.
+    sweep = hexagon((0, 9), driven(1), coupling_lower="w", which="stable")
+    assert (sweep.counts, sweep.complete) == ((0, 1, 2, 2, 3, 3), True)
+    assert [event.exact for event in sweep.events[::2]] == [Rational(1, 2), 3 - sqrt(5), 3 + sqrt(5)]
+
+
+@pytest.mark.parametrize(
+    ("graph", "which", "between", "omega", "couplings"),
+    [
+        (tk.catalog.cycle(6), "stable", (0, 2), 0, ["w", *[1] * 5]),
+        (tk.catalog.cycle(6), "stable", (0, 1), 0, ["4*w*(1 - w)", *[1] * 5]),
+        (tk.catalog.cycle(5), "stable", (-2, 0), [0.25, -0.25, 0, 0, 0], ["w^2", *[1] * 4]),
+        (paths(3), "stable", (0, 4), [1, 2, -3, 0], "w"),
+        (paths(2, 2, 2), "normal", (0, 4), [1, -1, 0, 0, 0], "w"),
+        (paths(2, 3, 3), "normal", (0, 2), 0, ["w", *[1] * 7]),
+    ],
+)
+def test_a_coupling_that_vanishes_at_an_end(graph, which, between, omega, couplings):
+    sweep = tk.sweep(graph, between=between, omega=omega, coupling_upper=couplings, which=which)
+    assert sweep.complete
+    assert sweep.events
+    assert_counts_hold(sweep)
+
+
+@pytest.mark.parametrize(
+    ("between", "sign", "counts"), [((0, 0.5), 1, (None, 1)), ((-0.5, 0), -1, (1, None))]
+)
+def test_an_end_that_is_not_proved_is_undecided(between, sign, counts):
+    # The graph falls apart at w = 0, and no drive overloads that cut.
+    sweep = tk.sweep(
+        tk.catalog.cycle(5), between=between, coupling_upper=[sign * W, 2 * sign * W, 1, 1, 1], digits=9
+    )
+    assert (sweep.counts, sweep.complete) == (counts, False)
+    (part,) = sweep.undecided
+    assert between[0] <= part.start < part.end <= between[1]
+    assert abs(part.start + part.end) < 1e-25
+
+
+def test_a_stable_state_that_stays_on_a_right_angle():
+    # The angles (π/2, 0, −π/6, −π/6, −π/6) are a state for every coupling of the second edge.
+    omega, couplings = differences([1, 0, -0.5, -0.5, -0.5]), [1, "w", 1, 1, 1]
+    sweep = tk.sweep(
+        tk.catalog.cycle(5), between=(0.5, 2), omega=omega, coupling_upper=couplings, which="stable"
+    )
+    assert (sweep.counts, sweep.intervals[0].normal_count, sweep.complete) == ((1,), 0, True)
+    assert_counts_hold(sweep)
+
+
 def test_a_tangency_that_is_not_resolved_says_so():
     omega = driven(f"{FIRST} - (w^2 - 2)^2")
     sweep = hexagon((1.3, 1.5), omega)
@@ -362,7 +437,11 @@ def test_symbols_mappings_and_results():
         ({"omega": driven("1/(w - 1)")}, "finite and differentiable .* near w = 1;"),
         ({"omega": driven("sqrt(w)")}, "near w = 0;"),
         ({"omega": driven("w^300"), "between": (0, 10)}, "limit"),
-        ({"coupling_lower": "w"}, "coupling w must be positive"),
+        ({"coupling_lower": "w", "between": (-1, 1)}, "coupling w must be positive"),
+        ({"coupling_lower": "w", "between": (-1, 0)}, "coupling w must be positive"),
+        ({"coupling_lower": "w*(w - 1e-30)"}, "must be positive"),
+        ({"coupling_lower": "w^2 - 2", "between": ("sqrt(2)", 2)}, "at a rational end it may be 0"),
+        ({"coupling_lower": "1/w"}, "finite and differentiable"),
         ({"coupling_lower": "(w - 1)^2"}, "positive .* near w = 1;"),
         ({"coupling_lower": -1}, "positive"),
         ({"parameter": "pi"}, "cannot name"),

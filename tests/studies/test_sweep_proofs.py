@@ -5,14 +5,14 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy
-from flint import arb, fmpq_poly, fmpz_poly
+from flint import arb, fmpq_poly
 
 from topokura_exact.exact.balls import precision
 from topokura_exact.studies.sweep.closed_form import Conditions, closed_form, sine
 from topokura_exact.studies.sweep.exclusion import _least_product
 from topokura_exact.studies.sweep.functions import PARAMETER
-from topokura_exact.studies.sweep.number_field import NumberField
 from topokura_exact.studies.sweep.obtuse import FoldEquations, ObtuseFamily
+from topokura_exact.studies.sweep.sine_field import SineField
 from topokura_exact.studies.sweep.windings import _support
 
 GRID = np.linspace(-np.pi / 2, np.pi / 2, 2001)
@@ -41,7 +41,7 @@ def test_the_fold_jacobian_matches_differences():
 
 
 def test_sums_of_arcsines():
-    field = NumberField(fmpz_poly([0, 1]), 0)
+    field = SineField(fmpq_poly([0, 1]), sympy.S.Zero)
     three, four = fmpq_poly([3], 5), fmpq_poly([4], 5)
     assert field.arcsines_add_up([(2, three), (2, four)], 1)
     assert not field.arcsines_add_up([(2, three), (2, four + fmpq_poly([1], 10**300))], 1)

@@ -54,6 +54,8 @@ class ValueLayout:
             table = read_table(source, ";")
         records = table.records
         for position, record in enumerate(records[:TITLE_ROWS]):
+            if self._starts_with_parameter(records[position:]):
+                return table, *self._unnamed_columns(records[position:])
             if self._is_cell(record.fields[0]) and self._is_data(record):
                 break
             if columns := self._named_columns(table, record, records[position + 1 :]):
@@ -76,6 +78,14 @@ class ValueLayout:
         if self._is_cell(first):
             return record.names[-1] not in self._value_names
         return is_number(first, self.symbols) or (len(record.fields) in (2, 3) and is_decimal(last))
+
+    def _starts_with_parameter(self, rows: list[Record]) -> bool:
+        """Whether a first row's `k` is the swept parameter: as a header it would leave too few rows."""
+        first = rows[0]
+        return any(
+            name in self._value_names and is_number(field, self.symbols)
+            for name, field in zip(first.names, first.fields, strict=True)
+        ) and (self._is_cell(first.fields[0]) or len(rows) <= len(self.complex.cells(self.dim)))
 
     def _has_decimal_commas(self, table: Table) -> bool:
         """Whether the table is one column whose commas cannot be taken to separate cells from values."""
@@ -107,7 +117,7 @@ class ValueLayout:
         # A title such as "Natural frequencies" is narrower than its table, or has the header below it.
         if value is None or (rows and len(names) < min(len(rows[0].fields), len(rows[-1].fields))):
             return None
-        if rows and not set(rows[0].names).isdisjoint(self._value_names):
+        if rows and set(rows[0].names) & set(self._value_names) and not self._starts_with_parameter(rows):
             return None
         if names.count(names[value]) > 1:
             raise table.source.error(f"two columns are named {quoted(header.fields[value])}", header.line)
@@ -143,7 +153,7 @@ class ValueLayout:
 
     def _unnamed_columns(self, rows: list[Record]) -> tuple[Columns, list[Record]]:
         first, count = rows[0], len(self.complex.cells(self.dim))
-        if len(rows) == 1 and count > 1 and all(map(is_decimal, first.fields)):
+        if len(rows) == 1 and count > 1 and all(is_number(text, self.symbols) for text in first.fields):
             return Columns((), 0, 1), [Record(first.line, [text]) for text in first.fields]
         widths = {len(row.fields) for row in rows}
         if widths == {3} and self.dim == 1:

@@ -11,13 +11,13 @@ import sympy
 from flint import arb, ctx, fmpq_poly, fmpz_poly
 
 from topokura_exact.exact.algebraic import proved_zero
-from topokura_exact.exact.balls import ball
+from topokura_exact.exact.balls import ball, real_roots
 from topokura_exact.exact.recognise import minimal_polynomial, multiple_of_pi, root_near
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.studies.sweep.curve import Turn
 from topokura_exact.studies.sweep.functions import PARAMETER, function
 from topokura_exact.studies.sweep.newton import Point
-from topokura_exact.studies.sweep.number_field import NumberField, root_index
+from topokura_exact.studies.sweep.sine_field import SineField
 
 MAX_DEGREE = 24
 _FEW_ANGLES = 10
@@ -93,7 +93,8 @@ def _in_units(conditions: Conditions, unit: Any) -> ClosedForm | None:
 
 def _root(polynomial: fmpz_poly, w: arb) -> Any | None:
     """The polynomial's only real root in a ball, as a SymPy number."""
-    root = None if root_index(polynomial, w) is None else root_near(polynomial, w, ctx.prec)
+    inside = sum(root.overlaps(w) for root in real_roots(_coefficients(polynomial), ctx.prec))
+    root = root_near(polynomial, w, ctx.prec) if inside == 1 else None
     return root if root is not None and ball(root).overlaps(w) else None
 
 
@@ -148,7 +149,7 @@ def _in_a_number_field(conditions: Conditions, polynomial: fmpz_poly) -> ClosedF
         p for law in conditions.laws for p in law.atoms(sympy.Pow) if p.exp.is_Rational and p.exp.q > 1
     }
     values |= {radical: _value(radical, values) for radical in sorted(radicals, key=sympy.default_sort_key)}
-    for field in _fields(polynomial, list(values.values()), *conditions.effort):
+    for field in _fields(SineField(fmpq_poly(polynomial), root), list(values.values()), *conditions.effort):
         known = {}
         for part, value in values.items():
             if (element := field.guess(value, conditions.effort[0])) is None:
@@ -178,18 +179,15 @@ def _value(expression: Any, values: Mapping[Any, arb]) -> arb:
     return sum(parts, arb(0)) if expression.is_Add else math.prod(parts, start=arb(1))
 
 
-def _fields(polynomial: fmpz_poly, values: Point, bits: int, degree: int) -> Iterator[NumberField]:
+def _fields(first: SineField, values: Point, bits: int, degree: int) -> Iterator[SineField]:
     """The field of the first value, and then one that seems to hold them all."""
-    if (index := root_index(polynomial, values[0])) is not None:
-        yield NumberField(polynomial, index)
+    yield first
     mixture = sum((weight * value for weight, value in enumerate(values, 1)), arb(0))
-    if (larger := minimal_polynomial(mixture, bits, degree)) and (
-        index := root_index(larger, mixture)
-    ) is not None:
-        yield NumberField(larger, index)
+    if (larger := minimal_polynomial(mixture, bits, degree)) and (root := _root(larger, mixture)) is not None:
+        yield SineField(fmpq_poly(larger), root)
 
 
-def _is_solution(conditions: Conditions, field: NumberField, known: Mapping[Any, fmpq_poly]) -> bool:
+def _is_solution(conditions: Conditions, field: SineField, known: Mapping[Any, fmpq_poly]) -> bool:
     sines = [known[sine(i)] for i in range(len(conditions.point) - 1)]
     if not conditions.holds_alone([*(field.ball(s).asin() for s in sines), field.ball(known[PARAMETER])]):
         return False
@@ -207,7 +205,7 @@ def _is_solution(conditions: Conditions, field: NumberField, known: Mapping[Any,
     return all(_turn_holds(turn, field, sines) for turn in conditions.turns)
 
 
-def _turn_holds(turn: Turn, field: NumberField, sines: Sequence[fmpq_poly]) -> bool:
+def _turn_holds(turn: Turn, field: SineField, sines: Sequence[fmpq_poly]) -> bool:
     total, weights = turn[1], []
     for i, weight in turn[0]:
         if side := _side(sines[i]):

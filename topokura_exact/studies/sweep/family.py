@@ -12,7 +12,7 @@ import sympy
 from flint import arb
 
 from topokura_exact.errors import InputError, LimitError
-from topokura_exact.exact.algebraic import sign
+from topokura_exact.exact.algebraic import proved_zero, sign
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.numbers import exact
 from topokura_exact.exact.parser import parse_number
@@ -21,7 +21,6 @@ from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System, cell_values
 from topokura_exact.studies.sweep.functions import (
     PARAMETER,
-    Function,
     Span,
     function,
     halves,
@@ -31,10 +30,11 @@ from topokura_exact.studies.sweep.functions import (
 from topokura_exact.topology.complex import CellComplex
 
 Model = TypeVar("Model", bound=System)
-_Test = Callable[[arb], bool]
+_Test = Callable[[Span], bool]
 
 MIN_RANGE_EXPONENT = -100
 MAX_VALIDATION_PIECES = 20_000
+MAX_ZERO_ORDER = 32
 
 
 def parameter_symbol(name: Any) -> Any:
@@ -48,10 +48,11 @@ def parameter_symbol(name: Any) -> Any:
 
 
 class Family(Generic[Model]):
-    """The models for `start` ≤ parameter ≤ `end`, with data proved smooth and couplings proved positive.
+    """The models for `start` < parameter < `end`, with data proved smooth and couplings proved positive.
 
     `inner` is a rational span that only just covers the range. The same holds on the wider span `outer`,
-    whose ends are not round, so that no point at which it is halved is likely to be a threshold.
+    whose ends are not round, so that no point at which it is halved is likely to be a threshold. At the
+    `open_ends` some coupling is 0, and `outer` stops there.
     """
 
     def __init__(
@@ -76,9 +77,17 @@ class Family(Generic[Model]):
             raise InputError(f"the parameter {self.parameter} occurs in no frequency and in no coupling")
         self.inner = _covering_span(self.start, self.end)
         self._bits = 128 + max(0, log2(max(map(abs, self.inner)) / (self.inner[1] - self.inner[0])))
+        self._zeros = {
+            value: [
+                end for end in (self.start, self.end) if isinstance(end, Fraction) and _is_zero(value, end)
+            ]
+            for value in {*self._data["coupling_lower"], *self._data["coupling_upper"]}
+            if value.has(PARAMETER)
+        }
+        self.open_ends = tuple(sorted({end for ends in self._zeros.values() for end in ends}))
         if (fault := self._fault(self.inner)) is not None:
             raise fault
-        self.model_at(self.start)
+        self.model_at(sum(self.inner) / 2)
         self.outer = self._widened()
 
     def sectors(self, only: str | None) -> list[Sector]:
@@ -125,13 +134,13 @@ class Family(Generic[Model]):
         """What is wrong with the data somewhere on a span, if anything."""
         for name, values in self._data.items():
             for value in (value for value in dict.fromkeys(values) if value.has(PARAMETER)):
-                for error, quality, holds in _requirements(function(value), coupling=name != "omega"):
+                zeros = None if name == "omega" else self._zeros[value]
+                for error, quality, holds in _requirements(value, zeros):
                     if (place := self._failure(holds, span)) is not None:
                         shown = value.xreplace({PARAMETER: self.parameter})
                         return error(
-                            f"the {'frequency' if name == 'omega' else 'coupling'} {shown} must be {quality} "
-                            f"on the whole range, ends included, but is not near {self.parameter} = "
-                            f"{place:.6g}; narrow the range"
+                            f"the {'frequency' if name == 'omega' else 'coupling'} {shown} must be {quality}, "
+                            f"but is not near {self.parameter} = {place:.6g}; narrow the range"
                         )
         return None
 
@@ -143,7 +152,7 @@ class Family(Generic[Model]):
                 if not pending:
                     return None
                 piece = pending.pop()
-                if not holds(span_ball(piece)):
+                if not holds(piece):
                     if (piece[1] - piece[0]) * 2**512 < length:
                         break
                     pending += reversed(halves(piece))
@@ -153,19 +162,48 @@ class Family(Generic[Model]):
         start, end = self.inner
         for shift in (6, 12, 24, 48, 96, 192, 384):
             margin = (end - start) / 2**shift
-            wider = start - margin * Fraction(6007, 8191), end + margin * Fraction(4099, 8191)
+            wider = (
+                start if start in self.open_ends else start - margin * Fraction(6007, 8191),
+                end if end in self.open_ends else end + margin * Fraction(4099, 8191),
+            )
             if self._fault(wider) is None:
                 return wider
         return self.inner
 
 
-def _requirements(value: Function, *, coupling: bool) -> Iterator[tuple[type[InputError], str, _Test]]:
+def _requirements(value: Any, zeros: list[Fraction] | None) -> Iterator[tuple[type[InputError], str, _Test]]:
+    """What a frequency must satisfy, or a coupling, for which `zeros` lists the ends where it vanishes."""
     largest, limit = arb(10**MAX_MAGNITUDE_EXPONENT), MAX_MAGNITUDE_EXPONENT
-    yield InputError, "finite and differentiable", lambda w: (value(w) + value.slope(w)).is_finite()
-    yield LimitError, f"below the limit of 1e{limit} in size", lambda w: abs(value(w)) < largest
-    if coupling:
-        yield InputError, "positive", lambda w: value(w) > 0
-        yield LimitError, f"above the limit of 1e-{limit}", lambda w: value(w) * largest > 1
+
+    def on(span: Span) -> arb:
+        return function(value)(span_ball(span))
+
+    def is_smooth(span: Span) -> bool:
+        return (on(span) + function(value).slope(span_ball(span))).is_finite()
+
+    def is_positive(span: Span) -> bool:
+        return on(span) > 0 or any(end in span and _rises_from(value, end, span) for end in zeros or ())
+
+    yield InputError, "finite and differentiable on the whole range, ends included", is_smooth
+    yield LimitError, f"below the limit of 1e{limit} in size", lambda span: abs(on(span)) < largest
+    if zeros is not None:
+        yield InputError, "positive on the whole range (at a rational end it may be 0)", is_positive
+    if zeros == []:
+        yield LimitError, f"above the limit of 1e-{limit}", lambda span: on(span) * largest > 1
+
+
+def _is_zero(value: Any, at: Fraction) -> bool:
+    number = value.xreplace({PARAMETER: to_sympy(at)})
+    return bool(number.is_real and number.is_finite) and proved_zero(number)
+
+
+def _rises_from(value: Any, end: Fraction, span: Span) -> bool:
+    """Whether Taylor's theorem shows a value that is 0 at one end of a span to be positive on the rest."""
+    for _ in range(MAX_ZERO_ORDER):
+        value = value.diff(PARAMETER) * (1 if end == span[0] else -1)
+        if not _is_zero(value, end):
+            return bool(function(value)(span_ball(span)) > 0)
+    return False
 
 
 def _ends(between: Any) -> tuple[Exact, Exact]:

@@ -50,14 +50,14 @@ class Track:
 
     members: list[tuple[int, Branch]] = field(default_factory=list)
     pieces: list[Piece] = field(default_factory=list)
-    refined: dict[tuple[Span, int], Refined] = field(default_factory=dict)
+    refined: list[Refined] = field(default_factory=list)
 
     def is_present(self, w: Fraction) -> bool | None:
         """Whether the state is normal at a value outside every threshold; None if that is not proved."""
         position = bisect.bisect_right(self.pieces, w, key=lambda piece: piece.span[0]) - 1
         if position < 0 or w > (piece := self.pieces[position]).span[1]:
             return None
-        if any(c.leaving == (w > self.refined[piece.span, c.unknown].at[1]) for c in piece.crossings):
+        if any(crossing.leaving == (w > crossing.point[-1][1]) for crossing in piece.crossings):
             return False
         return {PRESENT: True, ABSENT: False}.get(piece.verdict)
 
@@ -73,6 +73,7 @@ class Findings:
         self.tracks = self._tracks(self._candidates())
         self._follow()
         self._refine_crossings()
+        self._note_pieces()
         if stable:
             self._find_folds()
 
@@ -126,7 +127,7 @@ class Findings:
             return
         problem = [(self.blocks[track.members[0][0]], track.members[0][1]) for track in self.tracks]
         roots = [
-            Task(1 / len(problem), [i, [span_text(block.ranges.outer)]])
+            Task(1 / len(problem), [i, list(map(span_text, block.ranges.first_spans))])
             for i, (block, _) in enumerate(problem)
         ]
         outcome = explore(
@@ -138,6 +139,9 @@ class Findings:
             self.tracks[index].pieces += [Piece(read_span(span), self._control.stop_reason) for span in texts]
         for track in self.tracks:
             track.pieces.sort(key=lambda piece: piece.span)
+
+    def _note_pieces(self) -> None:
+        for track in self.tracks:
             for at in (p.contact[0] for p in track.pieces if p.contact and p.verdict == PRESENT):
                 form = ClosedForm(to_sympy(at[0]), (-at[0].numerator, at[0].denominator))
                 self.thresholds += [
@@ -157,26 +161,28 @@ class Findings:
         return [result or Refined(span) for span, result in zip(known, results, strict=True)]
 
     def _refine_crossings(self) -> None:
-        places = [
-            (t, piece, crossing) for t in self.tracks for piece in t.pieces for crossing in piece.crossings
-        ]
+        places = [(track, i) for track in self.tracks for i, p in enumerate(track.pieces) if p.crossings]
         jobs = [
             CrossingJob(self.blocks[track.members[0][0]], track.members[0][1].equations, crossing, piece.span)
-            for track, piece, crossing in places
+            for track, piece in ((track, track.pieces[i]) for track, i in places)
+            for crossing in piece.crossings
         ]
-        results = self._refined(jobs, [job.crossing.point[-1] for job in jobs])
-        for (track, piece, crossing), refined in zip(places, results, strict=True):
-            track.refined[piece.span, crossing.unknown] = refined
-            kind: Kind = "stops being normal" if crossing.leaving else "starts being normal"
-            self.thresholds += [
-                Threshold(kind, refined.at, i, b.winding, refined.form) for i, b in track.members
-            ]
+        results = iter(self._refined(jobs, [job.crossing.point[-1] for job in jobs]))
+        for track, index in places:
+            found = {crossing.unknown: next(results) for crossing in track.pieces[index].crossings}
+            track.pieces[index] = track.pieces[index].sharpened([refined.at for refined in found.values()])
+            for crossing in track.pieces[index].crossings:
+                track.refined.append(refined := found[crossing.unknown])
+                kind: Kind = "stops being normal" if crossing.leaving else "starts being normal"
+                self.thresholds += [
+                    Threshold(kind, refined.at, i, b.winding, refined.form) for i, b in track.members
+                ]
 
     def _corners(self, position: int, obtuse: Obtuse) -> tuple[Corner, ...]:
         """The exact thresholds of normal states at which the obtuse cell and others have right angles."""
         corners = set()
         for track in self.tracks:
-            exact = [(at, form.sides) for at, form in track.refined.values() if form]
+            exact = [(at, form.sides) for at, form in track.refined if form]
             exact += [piece.contact for piece in track.pieces if piece.contact]
             for places in (branch.places for member, branch in track.members if member == position):
                 for at, known in exact:
@@ -193,15 +199,10 @@ class Findings:
             elif block.cycle_count:
                 for obtuse in obtuse_families(block):
                     families.setdefault(obtuse.family, []).append((position, obtuse))
-        for track in (track for track in self.tracks if track.members[0][1].equations.pinned):
-            for position, _ in track.members:
-                self._note(
-                    position, self.blocks[position].ranges.outer, "a state keeps a cosine of 0 on an interval"
-                )
         if not (members := list(families.values())):
             return
         searches = [FoldSearch(self.blocks[i], o.family, self._corners(i, o)) for (i, o), *_ in members]
-        boxes = [[span_text(ALL_U), span_text(self.blocks[0].ranges.outer)]]
+        boxes = [[span_text(ALL_U), span_text(span)] for span in self.blocks[0].ranges.first_spans]
         roots = [Task(1 / len(searches), [index, boxes]) for index in range(len(searches))]
         outcome = explore(fold_step, searches, roots, self._control, key="sweep folds", label="finding folds")
         doubts = [

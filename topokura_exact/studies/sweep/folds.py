@@ -17,6 +17,7 @@ from flint import arb
 
 from topokura_exact.exact.balls import midpoint, precision
 from topokura_exact.runtime.tasks import Outcome, Task
+from topokura_exact.studies.sweep.cuts import has_overloaded_cut
 from topokura_exact.studies.sweep.functions import (
     Span,
     ball_span,
@@ -35,6 +36,7 @@ from topokura_exact.studies.sweep.obtuse import (
     Sine,
     corner_is_clear,
     cosine_range,
+    has_weaker_cell,
     hull,
     sines,
 )
@@ -97,10 +99,16 @@ class _Box:
         self.search, self.family, self.spans = search, search.family, (u, w)
         self.u, self.w = span_ball(u), span_ball(w)
         self.cells = sines(self.family, self.u, self.w)
-        self.is_finite = all(cell.value.is_finite() and cell.gain > 0 for cell in self.cells)
+        self.is_finite = all(cell.value.is_finite() and cell.gain.is_finite() for cell in self.cells)
+        self.at_open_end = search.block.ranges.reaches_open_end(w)
 
     def folds(self) -> list[Any] | None:
         """The one fold in the box, or no fold; None if the box has to be halved."""
+        if self.at_open_end and (
+            has_overloaded_cut(self.search.block, self.spans[1])
+            or has_weaker_cell(self.family, self.u, self.w)
+        ):
+            return []
         if not self.is_finite:
             return None
         if any(abs(cell.value) > 1 for cell in self.cells):
@@ -119,7 +127,7 @@ class _Box:
         least, most, sin_u = arb(0), arb(0), self.u.sin()
         for cell in self.cells:
             low, high = cosine_range(cell.value)
-            least += cell.entry * cell.gain.lower() / high
+            least += cell.entry * cell.gain.lower().max(arb(0)) / high
             most += cell.entry * cell.gain.upper() / low
         return bool(sin_u.lower() * least > self.family.entry or sin_u.upper() * most < self.family.entry)
 
@@ -172,7 +180,8 @@ class _Box:
     def is_wider_in_u(self) -> bool:
         """Whether u adds more than w to the spread of F and of its slope."""
         if not self.is_finite:
-            return False
+            (low, high), (start, end) = self.spans
+            return self.at_open_end and (high - low) * self.search.block.ranges.length > 8 * (end - start)
         cosine_spread = abs(self.u.upper().cos() - self.u.lower().cos()) / 2
         from_u, from_w = self.family.entry * self.u.rad(), arb(0)
         for cell, at_one_u in zip(self.cells, sines(self.family, self.u.mid(), self.w), strict=True):

@@ -82,6 +82,18 @@ def sines(family: ObtuseFamily, u: arb, w: arb) -> list[Sine]:
     return found
 
 
+def has_weaker_cell(family: ObtuseFamily, u: arb, w: arb) -> bool:
+    """Whether one cell leaves a box no state with ∂F/∂u ≥ 0, by bounds that hold as its coupling goes to 0.
+
+    Such a state has |aᵢ/bᵢ + cos u| ≤ 1/bᵢ and cᵢ sin u ≤ c₀/bᵢ.
+    """
+    for entry, offset, gain in family.others:
+        room = function(1 / gain)(w)
+        if entry * u.sin() > family.entry * room or abs(function(offset / gain)(w) + _cosine(u)) > room:
+            return True
+    return False
+
+
 def _cosine(u: arb) -> arb:
     """The cosine from the ends of a ball within (−π, π), which is much tighter near 0."""
     ends = u.lower().cos().union(u.upper().cos())

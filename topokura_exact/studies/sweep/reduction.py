@@ -21,9 +21,7 @@ from topokura_exact.states.blocks import Winding
 from topokura_exact.studies.sweep.curve import Curve, Reduced
 from topokura_exact.studies.sweep.functions import linear_parts
 from topokura_exact.studies.sweep.newton import Point, newton
-from topokura_exact.studies.sweep.varying import VaryingBlock, fraction
-
-_SAMPLES = Fraction(3181, 8209), Fraction(5503, 8209)
+from topokura_exact.studies.sweep.varying import SAMPLES, VaryingBlock, fraction
 
 
 class Place(NamedTuple):
@@ -48,14 +46,12 @@ def reduce_winding(block: VaryingBlock, winding: Winding) -> Branch:
     """The smallest system that is found for a winding."""
     places = tuple(Place(cell, Fraction(1)) for cell in range(block.size))
     whole = _reduced(block, winding, places)
-    with precision(block.bits + block.ranges.extra_bits(block.ranges.outer) + 96):
-        (start, end), curve = block.ranges.inner, Curve(whole, block.ranges.length)
+    with precision(block.range_bits + 96):
+        curve = Curve(whole, block.ranges.length)
         point: Point | None = [arb(0)] * (block.size + 1)
         samples = []
-        for share in _SAMPLES:
-            if point := point and newton(
-                curve, [*point[:-1], ball(start + share * (end - start))], block.size
-            ):
+        for share in SAMPLES:
+            if point := point and newton(curve, [*point[:-1], ball(block.ranges.inside(share))], block.size):
                 samples.append(point[:-1])
         for guess in _guesses(*samples) if len(samples) == 2 else ():
             equations = _reduced(block, winding, guess)

@@ -45,11 +45,10 @@ class FoldJob(NamedTuple):
 def refine(item: tuple[CrossingJob | FoldJob, int], control: Control) -> Refined | None:
     """A threshold to at least the given number of digits."""
     job, digits = item
-    ranges = job.block.ranges
     angles = job.equations.size if isinstance(job, CrossingJob) else len(job.family.others) + 1
     effort = guess_effort(angles, job.block.source.size / max(1, job.block.cycle_count))
     wanted = max(effort[0], bits_for(digits)) + _SPARE_BITS
-    with precision(job.block.bits + ranges.extra_bits(ranges.outer) + wanted):
+    with precision(job.block.range_bits + wanted):
         return _crossing(job, effort) if isinstance(job, CrossingJob) else _fold(job, effort)
 
 

@@ -34,7 +34,7 @@ from topokura_exact.studies.sweep.varying import Ranges, VaryingBlock, block_at,
 
 MAX_HALVING_DIGITS = 60
 _MIN_HALVING_DIGITS = 25
-_AT_AN_END = "a threshold cannot be told apart from this end of the range"
+_AT_AN_END = "a threshold may lie too close to this end of the range to tell; move the end a little"
 
 Placement = tuple[str, tuple[str, ...]]
 
@@ -54,7 +54,8 @@ def run_sweep(
     if which not in ("normal", "stable"):
         raise InputError(f"a sweep follows the 'normal' or the 'stable' states, not {which!r}")
     bits_for(digits)
-    ranges = Ranges(family.inner, family.outer, min(max(digits, _MIN_HALVING_DIGITS), MAX_HALVING_DIGITS))
+    halving_digits = min(max(digits, _MIN_HALVING_DIGITS), MAX_HALVING_DIGITS)
+    ranges = Ranges(family.inner, family.outer, family.open_ends, halving_digits)
     control.progress.report("finding the cycles")
     fixed, varying = _split(family, sector, which)
     control.bind(lambda: ["sweep", family.describe(), which, sector, ranges.digits])
@@ -179,18 +180,10 @@ class _Table(Generic[Model]):
         """What happens in a cluster. A state that enters and leaves at one point was never normal."""
         cluster = self.clusters[index]
         changes = {(t.kind, t.block, t.winding) for t in cluster.thresholds if t.winding is not None}
-        passing = set()
         for _, block, winding in list(changes) if cluster.is_one_point else []:
             both = {("starts being normal", block, winding), ("stops being normal", block, winding)}
             if both <= changes:
                 changes -= both
-                passing.add((block, winding))
-        # If nothing else explains a change in the stable count, an obtuse state ends at such a point.
-        explained = {block for _, block, _ in changes}
-        for block, winding in passing:
-            before, after = (counts.wanted for counts in self.counts[block][index : index + 2])
-            if block not in explained and None not in (before, after) and before != after:
-                changes.add(("fold", block, winding))
         return sorted(changes, key=lambda change: change[1:] + change[:1])
 
     def _is_shown(self, index: int) -> bool:
@@ -222,7 +215,9 @@ class _Table(Generic[Model]):
             wanted, normal, reason = self.totals[first]
             intervals.append(Interval(ends[i], ends[i + 1], wanted, normal, self.samples[first]))
             if wanted is None:
-                start, end = sorted([self.starts[first], self.ends[last]])
+                start, end = self.starts[first], self.ends[last]
+                if start >= end:  # The event next to it reaches past an end of the range.
+                    start, end = (self.ends[-2], end) if first else (start, self.starts[1])
                 doubts.append(Doubt((start, end), reason))
         doubts += [
             d for d in self.findings.coarse if any(overlap(d.span, event.enclosure) for event in events)

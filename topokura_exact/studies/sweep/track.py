@@ -14,6 +14,7 @@ from topokura_exact.exact.balls import ball, precision
 from topokura_exact.runtime.tasks import Outcome, Task
 from topokura_exact.studies.sweep.contact import Contact, exact_contact, simple_value
 from topokura_exact.studies.sweep.curve import Curve
+from topokura_exact.studies.sweep.cuts import has_overloaded_cut
 from topokura_exact.studies.sweep.exclusion import is_excluded
 from topokura_exact.studies.sweep.functions import Span, ball_span, halves, overlap, read_span, span_text
 from topokura_exact.studies.sweep.newton import Arc, Point, follow, newton, solve
@@ -48,6 +49,15 @@ class Piece(NamedTuple):
     verdict: str
     crossings: tuple[Crossing, ...] = ()
     contact: tuple[Span, tuple[int, ...]] | None = None
+
+    def sharpened(self, places: Sequence[Span]) -> Piece:
+        """The piece with only those crossings that still bound the state, given sharper places for them."""
+        crossings = [
+            crossing._replace(point=(*crossing.point[:-1], at))
+            for crossing, at in zip(self.crossings, places, strict=True)
+        ]
+        # With no verdict, all that is known is that the state is absent outside the crossings.
+        return _with_crossings(self.span, crossings, self.verdict == PRESENT) or Piece(self.span, ON_THE_EDGE)
 
     def to_plain(self) -> list[Any]:
         crossings = [[*crossing[:3], list(map(span_text, crossing.point))] for crossing in self.crossings]
@@ -103,7 +113,10 @@ class _Tracker:
         if not self.size:
             return Piece(span, ABSENT if self.branch.equations.pinned else PRESENT)
         bits = self.block.bits + self.block.ranges.extra_bits(span)
+        at_open_end = self.block.ranges.reaches_open_end(span)
         with precision(bits):
+            if at_open_end and has_overloaded_cut(self.block, span):
+                return Piece(span, ABSENT)
             first, last = (self._solution(end, bits) for end in span)
             if first is None or last is None:
                 return None
@@ -114,7 +127,8 @@ class _Tracker:
                     return Piece(span, ABSENT)
             if not (out_first or out_last or any(all(map(_inside, end[:-1])) for end in (first, last))):
                 return Piece(span, ON_THE_EDGE)
-            for held in self._coordinates(first, last):
+            # An open end may have several solutions, so an arc that follows an angle could turn back there.
+            for held in [self.size] if at_open_end else self._coordinates(first, last):
                 if (arc := self._arc(first, last, held)) and (piece := self._read(arc, span, first, last)):
                     return piece
             contact = self._contact(span)

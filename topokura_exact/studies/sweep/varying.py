@@ -20,6 +20,9 @@ from topokura_exact.studies.sweep.functions import PARAMETER, Span, function, lo
 
 Row = tuple[tuple[int, Fraction], ...]
 
+SAMPLES = Fraction(3181, 8209), Fraction(5503, 8209)
+"""Shares of the range at which nothing special is likely to happen."""
+
 
 def fraction(value: Any) -> Fraction:
     return Fraction(int(value.p), int(value.q))
@@ -56,14 +59,31 @@ class Ranges:
 
     inner: Span
     outer: Span
+    open_ends: tuple[Fraction, ...]
     digits: int
 
     @property
     def length(self) -> Fraction:
         return self.outer[1] - self.outer[0]
 
+    @property
+    def first_spans(self) -> list[Span]:
+        """Spans that cover `outer`, each with an end that is not round."""
+        if len(self.open_ends) < 2:
+            return [self.outer]
+        inside = self.inside(SAMPLES[0])
+        return [(self.outer[0], inside), (inside, self.outer[1])]
+
+    def inside(self, share: Fraction) -> Fraction:
+        return self.inner[0] + share * (self.inner[1] - self.inner[0])
+
+    def reaches_open_end(self, span: Span) -> bool:
+        return any(end in span for end in self.open_ends)
+
     def is_tiny(self, span: Span) -> bool:
-        size = min(self.length, max(abs(span[0]), self.length / 10**6))
+        """Whether a span's length is below the digits of its own place or, near 0, of the smallest scale."""
+        scale = min(self.length, Fraction(1), *(abs(end) for end in self.inner if end))
+        size = min(self.length, max(abs(span[0]), scale / 10**6))
         return (span[1] - span[0]) * Fraction(10) ** (self.digits + 3) < size
 
     def extra_bits(self, span: Span) -> int:
@@ -136,12 +156,17 @@ class VaryingBlock:
             for chord, row in zip(self.chords, self._echelon[2], strict=True)
         }
 
+    @property
+    def range_bits(self) -> int:
+        """The working precision for the range as a whole."""
+        return self.bits + self.ranges.extra_bits(self.ranges.outer)
+
     @cached_property
     def bits(self) -> int:
         """A working precision that allows for data of very different sizes."""
-        start, end = self.ranges.inner
+        ends = [end for end in self.ranges.inner if end not in self.ranges.open_ends]
         with precision(1024):
-            places = ball(start), ball((start + end) / 2), ball(end)
+            places = [ball(w) for w in (*ends, self.ranges.inside(SAMPLES[0]))]
             couplings, flows = (
                 [abs(midpoint(function(value)(w))) for value in set(data) for w in places]
                 for data in (self.couplings, self.flow)

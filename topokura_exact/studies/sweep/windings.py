@@ -41,12 +41,12 @@ def search_roots(block: VaryingBlock, position: int, share: float) -> list[Task]
     """One task for each part of the range. Within a part, the couplings change little."""
     spans, order = [block.ranges.inner], []
     if block.cycle_count > 1:
-        order = branching_order(block_at(block.source, block.ranges.inner[0]))
+        order = branching_order(block_at(block.source, block.ranges.inside(Fraction(1, 2))))
         terms = {term for flow in block.flow for term in linear_parts(flow) if function(term).varies}
         spans = (
             [quarter for half in halves(spans[0]) for quarter in halves(half)] if len(terms) > 1 else spans
         )
-        with precision(block.bits + block.ranges.extra_bits(block.ranges.outer)):
+        with precision(block.range_bits):
             while len(spans) < _MAX_SPANS and (wide := [s for s in spans if _varies_much(block, s)]):
                 spans.remove(wide[0])
                 spans += halves(wide[0])
@@ -69,7 +69,7 @@ def search_step(blocks: Sequence[VaryingBlock], task: Task, seconds: float) -> O
         box = itertools.product(*(range(-bound, bound + 1) for bound in bounds))
         return Outcome({"windings": [[position, list(winding)] for winding in box]})
     pending, found = [(task.share, list(root))], []
-    with precision(block.bits + block.ranges.extra_bits(block.ranges.outer)):
+    with precision(block.range_bits):
         relaxation = _Relaxation(block, read_span(texts))
         while pending:
             share, prefix = pending.pop()

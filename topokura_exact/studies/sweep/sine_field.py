@@ -1,4 +1,4 @@
-"""Exact arithmetic in a real number field ℚ(α), whose elements are rational polynomials in α."""
+"""Checking a guessed solution exactly, in a number field that holds its sines and its parameter."""
 
 from __future__ import annotations
 
@@ -7,50 +7,26 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from flint import arb, ctx, fmpq, fmpq_mat, fmpq_poly, fmpz_poly
+from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
 
-from topokura_exact.exact.balls import ball, precision, real_roots
+from topokura_exact.exact.balls import ball, precision
+from topokura_exact.exact.number_field import NumberField
 from topokura_exact.exact.recognise import integer_relation
 
 MAX_SEPARATION_BITS = 120_000
-_GUARD_BITS = 256
 
 
-def _evaluate(polynomial: fmpq_poly, at: arb) -> arb:
-    total = arb(0)
-    for coefficient in reversed(polynomial.coeffs()):
-        total = total * at + arb(coefficient)
-    return total
-
-
-def root_index(polynomial: fmpz_poly, near: arb) -> int | None:
-    """The position among the real roots of the only one that may lie in a ball."""
-    roots = real_roots(tuple(map(int, polynomial.coeffs())), ctx.prec)
-    inside = [index for index, root in enumerate(roots) if root.overlaps(near)]
-    return inside[0] if len(inside) == 1 else None
-
-
-class NumberField:
-    """The field of the real root α number `index` of an irreducible polynomial."""
-
-    def __init__(self, polynomial: fmpz_poly, index: int) -> None:
-        self.modulus, self.degree = fmpq_poly(polynomial), polynomial.degree()
-        self._root, self._bits = real_roots(tuple(map(int, polynomial.coeffs())), ctx.prec)[index], ctx.prec
+class SineField(NumberField):
+    """A real number field in which elements can be guessed, enclosed, and used as sines."""
 
     def ball(self, element: fmpq_poly) -> arb:
-        wanted = ctx.prec
-        while self._bits < wanted:
-            # An interval Newton step keeps the root, and is far quicker than isolating all the roots anew.
-            self._bits = min(wanted, self._bits * 3 // 2)
-            with precision(self._bits + _GUARD_BITS):
-                centre, slope = self._root.mid(), _evaluate(self.modulus.derivative(), self._root)
-                self._root = centre - _evaluate(self.modulus, centre) / slope
-        return _evaluate(element, self._root)
+        value: arb = arb_poly([arb(c) for c in element.coeffs()])(ball(self.generator))
+        return value
 
     def guess(self, value: arb, bits: int) -> fmpq_poly | None:
         """The element that a value, known to about 2^-bits, seems to be."""
         # Times the derivative of the polynomial, an element has far smaller coefficients.
-        derivative, alpha = self.modulus.derivative(), self.ball(fmpq_poly([0, 1]))
+        derivative, alpha = self.modulus.derivative(), ball(self.generator)
         powers = [alpha**power for power in range(self.degree)]
         relation = integer_relation([value * self.ball(derivative), *powers], bits)
         if not relation or not relation[0]:
@@ -85,8 +61,7 @@ class NumberField:
 
     def _height_bits(self, element: fmpq_poly) -> int:
         """An upper bound of the degree times the binary Weil height, from the characteristic polynomial."""
-        products = ((element * fmpq_poly([0] * power + [1])) % self.modulus for power in range(self.degree))
-        matrix = fmpq_mat([[product[j] for j in range(self.degree)] for product in products])
+        matrix = self.rational_matrix(1, {(0, 0): element})
         return sum(abs(int(c)) for c in matrix.charpoly().numer().coeffs()).bit_length()
 
     def arcsines_add_up(self, terms: Sequence[tuple[int, fmpq_poly]], half_turns: int) -> bool:
