@@ -1,3 +1,4 @@
+import gzip
 import json
 import os
 import subprocess
@@ -6,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import topokura_exact as tk
 from topokura_exact.cli.main import run
 
 GRAPH = "1 2\n2 3\n3 1\n"
@@ -108,3 +110,10 @@ def test_signs_are_spelled_out_where_the_encoding_lacks_them():
     )
     assert b"theta-" in done.stdout
     assert b"\\" not in done.stdout
+
+
+def test_a_name_that_ends_in_gz_is_compressed():
+    assert run(["states", "cube", "-o", "cube.json.gz"]) == 0
+    assert json.loads(gzip.decompress(Path("cube.json.gz").read_bytes()))["count"] == 9
+    tk.save_states(tk.load_states("cube.json.gz"), "again.json.gz")
+    assert Path("again.json.gz").read_bytes() == Path("cube.json.gz").read_bytes()

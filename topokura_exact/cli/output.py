@@ -11,7 +11,8 @@ from typing import Annotated, Any, Literal, get_args
 import typer
 
 from topokura_exact.errors import InputError
-from topokura_exact.runtime.files import atomic_write, check_writable
+from topokura_exact.io.writers.files import write_text
+from topokura_exact.runtime.files import check_writable
 
 PANEL = "Output"
 TextOrJson = Literal["text", "json"]
@@ -45,7 +46,8 @@ PlotOption = Annotated[
 
 def chosen_format(format: str | None, output: Path | None, formats: Any = Format) -> str:
     """The format that was asked for, else the one that the output's name ends in, else text."""
-    chosen = format or _ENDINGS.get(output.suffix.lower() if output else "", "text")
+    name = output.name.lower().removesuffix(".gz") if output else ""
+    chosen = format or _ENDINGS.get(Path(name).suffix, "text")
     if chosen not in get_args(formats):
         names = " or ".join(get_args(formats))
         raise InputError(f"--output {output}: this command cannot write {chosen}; give --format {names}")
@@ -98,9 +100,8 @@ def emit(result: str | Iterable[str], output: Path | None) -> None:
     pieces = [result] if isinstance(result, str) else result
     if output is None or str(output) == "-":
         sys.stdout.writelines(pieces)
-        return
-    with atomic_write(output) as stream:
-        stream.writelines(piece.encode(errors="backslashreplace") for piece in pieces)
+    else:
+        write_text(output, pieces)
 
 
 def warn_incomplete(format: str, output: Path | None) -> None:

@@ -10,18 +10,18 @@ from typing import Any
 
 from flint import arb, fmpz
 
-from topokura_exact.errors import InputError, UndecidedError, expect, expect_path
+from topokura_exact.errors import InputError, UndecidedError, expect
 from topokura_exact.exact.balls import ball, bits_for, precision
 from topokura_exact.exact.encoding import decode
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.exact.vector import DEFAULT_DIGITS
 from topokura_exact.io.readers.source import open_source
+from topokura_exact.io.writers.files import write_text
 from topokura_exact.io.writers.states_json import FORMAT, VERSION, json_chunks
 from topokura_exact.model.block import Block, PlacedBlock
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
-from topokura_exact.runtime.files import atomic_write
 from topokura_exact.states.blocks import BlockResult, BlockState, Continuum, Orbit, Undecided, Winding
 from topokura_exact.states.normal.solver import normal_state
 from topokura_exact.states.point.block_state import ProvedState, prove_state
@@ -32,11 +32,9 @@ from topokura_exact.topology.complex import CellComplex
 def save_states(states: States, path: str | os.PathLike[str], *, digits: int = DEFAULT_DIGITS) -> None:
     """Write what `topokura states --format json` prints. The file is replaced only once all is written."""
     expect("states", states, States, "the result of Model.states")
-    expect_path(path)
     bits_for(digits)
     states.check_listable()
-    with atomic_write(path) as stream:
-        stream.writelines(chunk.encode() for chunk in json_chunks(states, digits))
+    write_text(path, json_chunks(states, digits))
 
 
 def read_states(path: str | os.PathLike[str], model_type: type[System]) -> States:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from topokura_exact.errors import expect, expect_path
+from topokura_exact.errors import expect
 from topokura_exact.exact.vector import RealVector
+from topokura_exact.io.writers.files import write_text
 from topokura_exact.io.writers.layout import aligned, csv_text, json_report
 from topokura_exact.io.writers.state_summary import short_list, state_json
 from topokura_exact.numeric.simulation import Simulation
-from topokura_exact.runtime.files import atomic_write
 
 _SHORT_FORM = 24
 _STATE_DIGITS = 17
@@ -22,9 +22,7 @@ _STATE_DIGITS = 17
 def write_time_series(run: Simulation, path: str | os.PathLike[str]) -> None:
     """Save a CSV file with a row for each time: t, θ, θ⁻, θ⁺ and the order parameters."""
     expect("run", run, Simulation)
-    expect_path(path)
-    with atomic_write(path) as stream:
-        stream.writelines(line.encode(errors="backslashreplace") for line in csv_lines(run))
+    write_text(path, csv_lines(run))
 
 
 def csv_lines(run: Simulation) -> Iterator[str]:
