@@ -15,7 +15,8 @@ from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.matrices import integer_matrix
 from topokura_exact.runtime.control import controlled
 from topokura_exact.states.blocks import Request
-from topokura_exact.states.many_cycles import search
+from topokura_exact.states.many_cycles import search, survey
+from topokura_exact.states.many_cycles.degenerate import Degeneracies
 from topokura_exact.states.many_cycles.identities import is_family
 from topokura_exact.states.many_cycles.solver import many_cycle_states
 from topokura_exact.states.many_cycles.survey import Survey
@@ -218,6 +219,37 @@ def test_an_isolated_pitchfork_point_is_counted_as_degenerate():
     states = model.all_states().upper
     assert (states.count, states.complete, states.by_index) == (2, True, (1,))
     assert [state.angles.exact for state in states if state.degenerate] == [(sympy.pi, sympy.pi, 0)]
+
+
+@pytest.mark.parametrize("exponent", [3, 6])
+def test_the_zone_of_a_degenerate_state_hides_no_neighbour(exponent):
+    # (5 + 2ε) sin t + (4 + ε) sin 2t + sin 3t = 2 sin t (1 + cos t)(2 + ε + 2 cos t)
+    excess = Fraction(-1, 10**exponent)
+    couplings = [5 + 2 * excess, (4 + excess) / 2, Fraction(1, 3)]
+    model = tk.Model(tk.CellComplex.from_boundaries([[[1, 2, 3]]]), 0, coupling_upper=couplings)
+    states = model.all_states().upper
+    for root in np.arccos(-1 - float(excess) / 2) * np.array([1, -1]):
+        listed = any(abs(state.angles.numpy()[0] - root) < 1e-9 for state in states)
+        bounds = [undecided.region[0] for undecided in states.undecided]
+        assert listed or any((root - low) % (2 * np.pi) <= high - low for low, high in bounds)
+
+
+def test_a_large_entry_does_not_keep_states_from_being_proved():
+    # In 2 sin t + 150 sin 150t = 1/3 the fast term crosses the others twice a period.
+    model = tk.Model(tk.CellComplex.from_boundaries([[[1, 1, 150]]]), 0, omega=["1/3"])
+    states = model.all_states(count_only=True)
+    assert (states.by_index, states.complete) == ((150, 150), True)
+
+
+def test_regular_states_are_proved_before_degenerate_points_use_up_the_time(monkeypatch):
+    def examine(self, points, control):
+        if np.any(self.landscape.curvatures(points) < -0.1):
+            control._deadline = -np.inf
+
+    monkeypatch.setattr(Degeneracies, "examine", examine)
+    monkeypatch.setattr(survey, "_ENTRIES_PER_BATCH", 0)
+    states = graph(complete(6)).all_states()
+    assert (states.by_index, states.complete) == ((1, 6, 15), False)
 
 
 def test_a_degenerate_point_that_is_not_proved_isolated_is_reported_but_not_counted():

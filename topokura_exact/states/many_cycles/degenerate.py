@@ -102,7 +102,10 @@ class Degeneracies:
 
     def _add(self, family: Family) -> None:
         if not any(known.holds(family.samples()).all() for known in self.families):
-            self.families = [known for known in self.families if not family.holds(known.samples()).all()]
+            # Boxes have been discarded on account of the bare ones, so no test in floats may drop those.
+            self.families = [
+                old for old in self.families if old.bare or not family.holds(old.samples()).all()
+            ]
             self.families.append(family)
 
     def _examine_point(self, point: Floats, kernel: Floats) -> bool:

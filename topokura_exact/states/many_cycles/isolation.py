@@ -20,7 +20,6 @@ from topokura_exact.exact.number_field import scaled_into_field
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.states.blocks import BlockState
 from topokura_exact.states.many_cycles.circle import Floats
-from topokura_exact.states.many_cycles.narrowing import is_injective
 from topokura_exact.states.many_cycles.sieve import Zone
 from topokura_exact.states.many_cycles.torus import PAD, Torus
 from topokura_exact.states.stability import form_entries
@@ -106,16 +105,14 @@ class Curve:
     def zones(self, angles: Sequence[arb], count: int) -> Iterator[tuple[Zone, arb, list[arb]]]:
         """Ever smaller zones around a point of the curve, each with its ρ and `count` coefficients of g in it.
 
-        For |s| ≤ ρ the curve has no slope of 2 or more, so it stays in the box with the other radii 2ρ. No other
-        point of that box solves the same equations. The zone is slightly smaller than the box.
+        For |s| ≤ ρ the curve has no slope of 2 or more, so it stays in the box with the other radii 2ρ. The
+        slopes are finite only if every matrix in the balls of `form` is regular, so no other point of that box
+        solves the same equations. The zone is slightly smaller than the box.
         """
         equations, centre = self.torus.equations, self.torus.locate(angles)
         shape = np.where(np.arange(len(centre)) == self.lead, 1.0, 2.0)
         for exponent in range(5, 21):
             radius = shape * 2.0**-exponent
-            arcs = equations.arcs(centre[:, None], radius[:, None] + 2 * PAD)
-            if self.others and not is_injective(equations, arcs, np.eye(len(centre))[:, self.others])[0]:
-                continue
             spreads = (equations.reach @ radius).tolist()
             series = self.ball_series(
                 [x + arb(0, r) * 2 * arb.pi() for x, r in zip(angles, spreads, strict=True)]

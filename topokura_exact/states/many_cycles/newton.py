@@ -24,6 +24,9 @@ class Landscape:
         stiffness, axes = np.linalg.eigh(equations.forces @ equations.basis)
         self.units = axes / np.sqrt(np.maximum(stiffness, 1e-15 * stiffness[-1]))
         self._moves = equations.basis @ self.units
+        # Large entries of P magnify the rounding of a point.
+        blur = 2.0**-49 * (equations.couplings * equations.reach.sum(1)) @ np.abs(self._moves)
+        self._tolerance = np.maximum(_SOLVED * np.abs(self.units).max(), blur)
 
     def residual(self, points: Floats) -> Floats:
         flow = np.sin(math.tau * points @ self.equations.basis.T) * self.equations.couplings
@@ -47,7 +50,7 @@ class Landscape:
         return np.asarray(self.units @ axes[:, np.abs(curvatures).argmin()])
 
     def is_solved(self, points: Floats) -> Mask:
-        return np.asarray((np.abs(self.residual(points)) < _SOLVED * np.abs(self.units).max()).all(-1))
+        return np.asarray((np.abs(self.residual(points)) < self._tolerance).all(-1))
 
     def polished(self, starts: Floats, *, downhill: bool = False) -> Floats:
         """Where damped Newton steps lead. `downhill` steps run away from saddles, towards stable states."""

@@ -35,9 +35,8 @@ def many_cycle_states(block: Block, request: Request, control: Control) -> Block
         return replace(normal, undecided=(too_large, *normal.undecided), orbits=(), orbit_sizes={})
     torus, stable_only = Torus.of(block), request.which == "stable"
     if stable_only and block.cycle_count < rank:
-        torus = (
-            torus.along_tree()
-        )  # Stability bounds single angles, and in a sparse block most are the tree's.
+        # Stability bounds single angles, and in a sparse block most are the tree's.
+        torus = torus.along_tree()
     # The matrices are small, so more threads would only get in each other's way.
     with threadpool_limits(1), np.errstate(all="ignore"):
         survey = Survey(torus, stable_only, control)

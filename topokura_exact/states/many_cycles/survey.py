@@ -61,6 +61,8 @@ class Survey:
         self._follow(starts, downhill=first or self.stable_only)
 
     def _follow(self, starts: Floats, *, downhill: bool = False) -> None:
+        """Prove the states that the starts lead to; the degenerate ones last, as they take longest."""
+        postponed = []
         for offset in range(0, len(starts), self._batch):
             if self._out_of_time:
                 return
@@ -72,8 +74,10 @@ class Survey:
             for point in points[wanted & ~singular]:
                 if not self._out_of_time:
                     self.census.propose(point)
-            if (wanted & singular).any() and not self.control.expired:
-                self._examiner().examine(points[wanted & singular], self.control)
+            postponed.append(points[wanted & singular])
+        for points in postponed:
+            if len(points) and not self.control.expired:
+                self._examiner().examine(points, self.control)
 
     def _examiner(self) -> Degeneracies:
         if self._degeneracies is None:
@@ -121,7 +125,8 @@ class Survey:
             boxes[:, 0, 0] = -0.0007, 0.501
         sieve, outlook = self._plan(sieve, boxes, reached)
         boxes = sieve.lifted(boxes)
-        task = [self.torus.block.describe(), self.stable_only, pack(boxes), sieve.flats, sieve.zones]
+        problem = [self.torus.block.describe(), self.torus.basis.columns, self.stable_only]
+        task = [*problem, pack(boxes), sieve.flats, sieve.zones]
         # If the forecast proves too hopeful, a short round concentrates the boxes for a better one.
         for level in dict.fromkeys(outlook.next_level(reached, outline=short) for short in (False, True)):
             if level is None:
