@@ -44,8 +44,8 @@ _NAMES = {
     "SectorStates": "states.results",
     "check_dynamics": "numeric.dynamics_check",
     "assert_states": "io.answers",
-    "write_time_series": "io.writers.simulation",
-    "write_certificate": "certificate.writer",
+    "save_time_series": "io.writers.simulation",
+    "save_certificate": "certificate.writer",
     "verify_certificate": "certificate.verdict",
 }
 
@@ -57,7 +57,7 @@ if TYPE_CHECKING:
     from topokura_exact.api import load_states as load_states
     from topokura_exact.api import sweep as sweep
     from topokura_exact.certificate.verdict import verify_certificate as verify_certificate
-    from topokura_exact.certificate.writer import write_certificate as write_certificate
+    from topokura_exact.certificate.writer import save_certificate as save_certificate
     from topokura_exact.errors import InputError as InputError
     from topokura_exact.errors import InputWarning as InputWarning
     from topokura_exact.errors import LimitError as LimitError
@@ -72,7 +72,7 @@ if TYPE_CHECKING:
     from topokura_exact.io.readers.formats import read_network as read_network
     from topokura_exact.io.readers.values import read_values as read_values
     from topokura_exact.io.saved_states import save_states as save_states
-    from topokura_exact.io.writers.simulation import write_time_series as write_time_series
+    from topokura_exact.io.writers.simulation import save_time_series as save_time_series
     from topokura_exact.io.writers.table import format_table as format_table
     from topokura_exact.numeric.dynamics_check import check_dynamics as check_dynamics
     from topokura_exact.states.results import SectorStates as SectorStates

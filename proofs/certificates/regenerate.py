@@ -21,5 +21,5 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent
     for d, n, sector in CASES:
         model, path = tk.Model(tk.catalog.simplex(d), n), folder / file_name(d, n, sector)
-        tk.write_certificate(model.normal_states(sector=sector, evidence=True), path)
+        tk.save_certificate(model.normal_states(sector=sector, evidence=True), path)
         print(path.name, tk.verify_certificate(path, model))

@@ -24,7 +24,7 @@ CUBIC_ROOT = sympy.CRootOf(sympy.Symbol("x") ** 3 - sympy.Symbol("x") - 1, 0)
 
 
 def certified(states, folder, name="c.json"):
-    tk.write_certificate(states, folder / name)
+    tk.save_certificate(states, folder / name)
     result = tk.verify_certificate(folder / name, states.system)
     assert result.valid, result.reason
     return result
@@ -122,7 +122,7 @@ def test_a_partial_result_proves_its_lower_bound_and_a_resumed_one_the_rest(tmp_
 
 def test_a_result_without_evidence_is_refused(tmp_path):
     with pytest.raises(tk.InputError, match="evidence=True"):
-        tk.write_certificate(hexagon("0.3").normal_states(), tmp_path / "c.json")
+        tk.save_certificate(hexagon("0.3").normal_states(), tmp_path / "c.json")
     assert not list(tmp_path.iterdir())
 
 

@@ -57,7 +57,7 @@ def test_csv_does_not_run_labels_as_formulas(capsys, tmp_path):
 
 
 def test_an_incomplete_result_is_printed_with_status_3(capsys):
-    assert "INCOMPLETE" in output(capsys, "honeycomb:5x5 --dim 0 --time-limit 0", 3).out
+    assert "NOT complete" in output(capsys, "honeycomb:5x5 --dim 0 --time-limit 0", 3).out
 
 
 @pytest.mark.parametrize(

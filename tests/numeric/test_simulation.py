@@ -122,7 +122,7 @@ def test_the_time_limit_stops_an_endless_run():
 
 def test_csv_holds_the_series_and_can_be_audited(tmp_path):
     run = HEXAGON.simulate(seed=1, samples=3, digits=25)
-    tk.write_time_series(run, tmp_path / "run.csv")
+    tk.save_time_series(run, tmp_path / "run.csv")
     rows = list(csv.DictReader((tmp_path / "run.csv").read_text().splitlines()))
     assert [float(row["theta_6-1"]) for row in rows] == pytest.approx(run.theta[:, 5])
     assert [float(row["lower_2"]) for row in rows] == pytest.approx(run.theta_lower[:, 1])

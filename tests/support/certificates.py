@@ -36,7 +36,7 @@ def _text(name):
     build, which, *sector = MODELS[name]
     with tempfile.TemporaryDirectory() as folder:
         states = build().states(which, sector=sector[0] if sector else None, evidence=True)
-        tk.write_certificate(states, Path(folder) / "c.json")
+        tk.save_certificate(states, Path(folder) / "c.json")
         return (Path(folder) / "c.json").read_text()
 
 

@@ -95,7 +95,7 @@ def check_certificate(states, folder):
     """The checker agrees on the count. It covers neither degenerate states nor the completeness of other kinds."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the certificate")
-        tk.write_certificate(states, folder / "certificate.json")
+        tk.save_certificate(states, folder / "certificate.json")
     verdict = tk.verify_certificate(folder / "certificate.json", states.system)
     assert verdict.valid, verdict.reason
     assert verdict.by_index == states.by_index

@@ -25,7 +25,7 @@ _NO_EVIDENCE = "these states have no evidence for a certificate; solve with evid
 _ONE_A_LINE = ("blocks", "proofs", "records", "separators", "states")
 
 
-def write_certificate(states: States, path: str | os.PathLike[str]) -> None:
+def save_certificate(states: States, path: str | os.PathLike[str]) -> None:
     """Write the model and the evidence for `model.states(evidence=True)`, compressed if the name ends in .gz.
 
     It warns if the certificate cannot cover all of the states, as with degenerate ones.

@@ -222,7 +222,7 @@ def _one_run(
 
     run = simulation.simulate(model, theta, control, **options)
     if csv is not None:
-        writers.write_time_series(run, csv)
+        writers.save_time_series(run, csv)
     if plot is not None:
         from topokura_exact.plot.files import save_figure
         from topokura_exact.plot.time_series import simulation_figure

@@ -156,10 +156,10 @@ def _with_evidence(request: Request, partition: str | None) -> Request:
 
 def _certified(found: "States", certificate: Path, count: bool) -> "States":
     """Write the certificate, and return the result as it was asked for."""
-    from topokura_exact.certificate.writer import write_certificate
+    from topokura_exact.certificate.writer import save_certificate
     from topokura_exact.states.results import SectorStates, States
 
-    write_certificate(found, certificate)
+    save_certificate(found, certificate)
     if not count:
         return found
     counted = [

@@ -10,11 +10,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, expect_path
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse a path that cannot be written, so that no long run ends without its result."""
+    expect_path(path)
     target = Path(os.path.realpath(path))
     if os.path.isdir(target):
         raise InputError(f"cannot write {path}: it is a folder")

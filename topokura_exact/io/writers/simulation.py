@@ -19,7 +19,7 @@ _SHORT_FORM = 24
 _STATE_DIGITS = 17
 
 
-def write_time_series(run: Simulation, path: str | os.PathLike[str]) -> None:
+def save_time_series(run: Simulation, path: str | os.PathLike[str]) -> None:
     """Save a CSV file with a row for each time: t, θ, θ⁻, θ⁺ and the order parameters."""
     expect("run", run, Simulation)
     write_text(path, csv_lines(run))

@@ -70,7 +70,7 @@ def _summary(states: States) -> Iterator[str]:
         other = "other " if states.count or not states.finite else ""
         yield f"{found}. Complete: it is proved that there are no {other}{kind}states{scope}."
     else:
-        yield f"At least {found}. INCOMPLETE: these are proved, but there may be more."
+        yield f"At least {found}. NOT complete: these are proved, but there may be more."
     if states.which == "normal":
         yield "Normal states have only positive cosines and are stable. Other stable states can exist (--which stable)."
     elif states.which == "all" and states.count:
