@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -126,6 +127,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # Imports and large complexes make many objects, and little garbage.
     sys.set_int_max_str_digits(0)  # Counts can have any length.
     codecs.register_error("topokura", _spelled_out)
     for stream in (sys.stdout, sys.stderr):
