@@ -199,6 +199,13 @@ def test_a_curved_continuum_comes_back_as_one_region(monkeypatch):
     assert_nothing_is_dropped(states)
 
 
+def test_a_long_search_is_declined_only_beside_a_curved_continuum(monkeypatch):
+    monkeypatch.setattr(survey, "MAX_WORK_BESIDE_CURVE", 0)
+    (undecided,) = graph(DIAMOND, [0.3, -0.3, 0, 0]).all_states().upper.undecided
+    assert "too long: a continuum" in undecided.reason
+    assert graph(HOUSE).all_states().complete
+
+
 @pytest.mark.parametrize(
     ("excess", "count"), [("-1e-40", 2), ("-1e-12", 2), ("0", 1), ("1e-12", 0), ("1e-40", 0)]
 )

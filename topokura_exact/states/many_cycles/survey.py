@@ -28,6 +28,8 @@ _GRACE_SECONDS = 0.3
 _FOLD_REGION = 1e-3
 _EASY_SEARCH = 10**8
 _MEAN_FIELD_COST = 2
+MAX_WORK_BESIDE_CURVE = 3 * 10**9
+"""No search ends beside a curved continuum, so a round that is estimated to take more work is not begun."""
 
 
 class Survey:
@@ -90,6 +92,10 @@ class Survey:
     def _out_of_time(self) -> bool:
         return self.control.seconds_left < -_GRACE_SECONDS
 
+    @property
+    def _has_met_curve(self) -> bool:
+        return self._degeneracies is not None and len(self._degeneracies.curved) > 0
+
     def _sieve(self) -> Sieve:
         if (known := self._degeneracies) is None:
             return Sieve(self.torus.equations, self.stable_only)
@@ -105,7 +111,8 @@ class Survey:
             boxes, reached = outcome
         if boxes.shape[2] and not self.control.expired:
             if not reached:
-                return [Undecided("the search over all branches would take too long")]
+                cause = ": a continuum that is not straight seems to exist" if self._has_met_curve else ""
+                return [Undecided(f"the search over all branches would take too long{cause}")]
             boxes = self._without_folds(boxes)
         if not boxes.shape[2]:
             return []
@@ -129,7 +136,7 @@ class Survey:
         task = [*problem, pack(boxes), sieve.flats, sieve.zones]
         # If the forecast proves too hopeful, a short round concentrates the boxes for a better one.
         for level in dict.fromkeys(outlook.next_level(reached, outline=short) for short in (False, True)):
-            if level is None:
+            if level is None or (self._has_met_curve and outlook.work[level] > MAX_WORK_BESIDE_CURVE):
                 break
             key = f"branches {fingerprint(task)} to level {level}"
             if outcome := refine(sieve, boxes, level, outlook.work[level], self.control, key):
