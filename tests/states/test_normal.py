@@ -251,3 +251,9 @@ def test_results_pickle_after_use():
 def test_states_beside_a_fold_are_not_equal():
     path = tk.CellComplex.from_graph([(0, 1), (1, 2)])
     assert len(set(tk.Model(path, omega=[0, "1-1e-400", "-1+1e-400"]).all_states())) == 4
+
+
+def test_a_vast_winding_range_is_refused():
+    complex = tk.CellComplex.from_boundaries([[[1, 1, 10**20]]])
+    with pytest.raises(tk.LimitError, match="winding number"):
+        tk.Model(complex, 0).normal_states()

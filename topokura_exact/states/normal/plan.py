@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from topokura_exact.errors import LimitError
 from topokura_exact.model.block import Block
 from topokura_exact.states.normal.floats import FloatBlock, in_floats
+
+MAX_WINDING = 1_000_000
 
 
 def winding_bounds(block: Block) -> list[int]:
@@ -16,6 +19,10 @@ def winding_bounds(block: Block) -> list[int]:
 def branching_order(block: Block) -> list[int]:
     """The cycles that can wind. Any order is sound; a good one keeps the tree narrow."""
     bounds = winding_bounds(block)
+    if max(bounds) > MAX_WINDING:
+        raise LimitError(
+            f"one cycle allows a winding number of {max(bounds)}, past the limit of {MAX_WINDING}"
+        )
     free = sorted((j for j, bound in enumerate(bounds) if bound), key=bounds.__getitem__)
     if len(free) < 3 or not in_floats(block).dense:
         return free

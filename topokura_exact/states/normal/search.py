@@ -27,6 +27,7 @@ from topokura_exact.states.normal.witness import Witness
 _BATCH_ENTRIES = 150_000
 # So many are decided sooner than one relaxation is solved.
 _FEW_LEAVES = 250
+_MOST_CHILDREN = 50_000
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,8 @@ class _Walk:
         if not len(prefixes):
             return []
         bound = self.tools.bounds[self.problem.order[prefixes.shape[1]]]
+        if len(prefixes) > 1 and len(prefixes) * bound > _MOST_CHILDREN:
+            return [Task(task.share / 2, half) for half in np.array_split(prefixes, 2)]
         values = np.arange(-bound, bound + 1, dtype=np.int32)
         children = np.column_stack([np.repeat(prefixes, len(values), 0), np.tile(values, len(prefixes))])
         children = children[np.argsort(-np.abs(children).sum(1), kind="stable")]
