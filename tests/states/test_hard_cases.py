@@ -1,12 +1,14 @@
 """Models next to a threshold or with extreme data, whose right answers are known by construction."""
 
 import itertools
+import random
 from fractions import Fraction
 
 import pytest
 import sympy
-from support.cross_checks import check_certificate
+from support.cross_checks import check_certificate, check_integrator, check_newton
 from support.cycles import cycle_model
+from support.random_models import Case, random_case
 
 import topokura_exact as tk
 from topokura_exact.exact.balls import precision
@@ -62,3 +64,26 @@ def test_a_saturated_cell_that_is_far_stronger_than_the_rest():
     assert decide_winding(block, (0,)).verdict == "state"
     with precision(400):
         assert float((gap.pi() / 2 - gap) * 10**30) == pytest.approx(2**0.25)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_many_cycles_with_couplings_over_twelve_orders(seed, tmp_path):
+    """The box has 3^11 windings. Most edges are weak, so that some states wind."""
+    rng, complex = random.Random(seed), tk.catalog.by_name("dodecahedron")
+    couplings = [Fraction(10) ** rng.choice([-6] * 4 * seed + [-2, 2, 6]) for _ in complex.cells(1)]
+    omega = [Fraction(rng.randint(-9, 9), 10**8) for _ in complex.cells(0)]
+    model = tk.Model(complex, 0, omega=omega, coupling_upper=couplings)
+    states = model.normal_states(evidence=True, time_limit=60)
+    assert states.complete
+    check_certificate(states, tmp_path)
+    check_newton(Case((), model, "normal", None, False), states)
+
+
+@pytest.mark.parametrize("seed", [268, 460, 560, 1996])
+def test_the_checker_accepts_a_right_angle_on_a_long_cycle(seed, tmp_path):
+    check_certificate(random_case(seed).model.normal_states(evidence=True), tmp_path)
+
+
+@pytest.mark.parametrize("seed", [72, 100, 351, 741, 1013, 1064, 1221])
+def test_rounding_in_strong_forces_is_no_fault_of_the_dynamics(seed):
+    check_integrator(random_case(seed).model.normal_states())

@@ -103,9 +103,6 @@ def check_certificate(states, folder):
 
 
 def check_integrator(states):
-    couplings = states.system.equations().couplings
-    if len(couplings) and couplings.max() > 1e5 * couplings.min():
-        return  # Rounding in the strong forces swamps a push along a weak mode.
     for check in tk.check_dynamics(states, max_states=1).checks:
         assert not check.faults, check.faults
 

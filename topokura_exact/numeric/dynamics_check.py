@@ -192,6 +192,9 @@ class _Probe:
         push = _PUSH * abs(predicted) / self._equations.fastest_rate
         if push < _SIGNAL_TO_NOISE * _ACCURACY * (1 + abs(theta).max() + abs(self._drift).max() * time):
             return None
+        # Rounding in the strongest force moves the resting point along a weak mode by about so much.
+        if push < _SIGNAL_TO_NOISE * 2**-52 * (1 + abs(theta).max()) * self._scale / abs(predicted):
+            return None
         _, modes = self._modes(theta)
 
         def growth(direction: Floats) -> float:

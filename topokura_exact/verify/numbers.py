@@ -189,10 +189,18 @@ class Numbers:
         """Whether qπ + Σ n·asin(s), with integers n, is proved to be 0, by the bound for exp(i·angle) − 1."""
         field, up, low = _Field(self), 0, 0
         field.order = 4 * int(angle.get(PI, fmpq(0)).q)
+        radicands = [fmpz(1)]
         for monomial in angle.keys() - {PI}:
-            if not (sizes := field.sizes(self._under_arcsine(monomial))):
+            if not (sizes := field.sizes(sine := self._under_arcsine(monomial))):
                 return False
-            field.degrees[monomial] = 2
+            if sine.keys() == {UNIT}:  # Rational sines whose cosines have a rational ratio share a field.
+                radicand = sine[UNIT].q ** 2 - sine[UNIT].p ** 2
+                self.meter.charge(10 * len(radicands), radicand.bit_length())
+                if not any((radicand * known).is_square() for known in radicands):
+                    radicands.append(radicand)
+                    field.degrees[monomial] = 2
+            else:
+                field.degrees[monomial] = 2
             up += abs(int(angle[monomial].p)) * (max(sizes) + 2)
             low += abs(int(angle[monomial].p)) * sizes[1]
         return not angle or field.separates(angle, (up + 1, low))

@@ -75,6 +75,11 @@ class FloatBlock:
         return solver(self.cycles.T @ self.divided(stiffness), dtype)
 
     @cached_property
+    def loops(self) -> Any:
+        """A basis of the changes of the sines that keep the current law."""
+        return self.divided(self.couplings)
+
+    @cached_property
     def solve_linear(self) -> Solver:
         return self.loop_solver(self.couplings)
 

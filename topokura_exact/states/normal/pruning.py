@@ -11,6 +11,7 @@ import numpy as np
 from topokura_exact.states.normal.fixed_point import Cuts, FixedPointBlock
 from topokura_exact.states.normal.floats import Array, FloatBlock
 from topokura_exact.states.normal.relaxation import Relaxation
+from topokura_exact.states.normal.wide import WideBlock
 
 _MOST_CUTS = 2048
 _MOST_ENTRIES = 400_000
@@ -30,7 +31,9 @@ class Pruned(NamedTuple):
 class Pruner:
     """A cut costs far more to find than to try, and serves many prefixes. So the useful ones are kept in a pool."""
 
-    def __init__(self, floats: FloatBlock, integers: FixedPointBlock, fixed: Sequence[int]) -> None:
+    def __init__(
+        self, floats: FloatBlock, integers: FixedPointBlock | WideBlock, fixed: Sequence[int]
+    ) -> None:
         self.integers, self.fixed = integers, fixed
         self.relaxation = Relaxation(floats, fixed)
         self.pool = integers.cuts(fixed, np.zeros((len(fixed), 0)), np.zeros((len(floats.couplings), 0)))

@@ -51,7 +51,7 @@ class Relaxation:
         self.descent = (-_STEP * _WEIGHTS * strips.T / self.curvature[:, None]).astype(dtype)
         self.ratio = float(self.curvature[1] / self.curvature[0])
 
-        loops, chosen = floats.divided(floats.couplings), floats.cycles[:, list(fixed)]
+        loops, chosen = floats.loops, floats.cycles[:, list(fixed)]
         cross = self.lean * (chosen.T @ loops)
         blocks = [[loops.T @ loops / self.ratio, -cross.T], [-cross, -(chosen.T @ chosen)]]
         if floats.dense:

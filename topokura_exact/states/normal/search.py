@@ -22,6 +22,7 @@ from topokura_exact.states.normal.leaves import LeafJudge
 from topokura_exact.states.normal.plan import winding_bounds
 from topokura_exact.states.normal.pruning import Pruner
 from topokura_exact.states.normal.symmetry import Symmetries
+from topokura_exact.states.normal.wide import WideBlock, is_wide
 from topokura_exact.states.normal.witness import Witness
 
 _BATCH_ENTRIES = 150_000
@@ -80,13 +81,16 @@ class _Tools:
         self.symmetries = Symmetries(block, problem.generators, problem.order)
         self.batch = max(4, _BATCH_ENTRIES // block.size)
         self.pruner = lru_cache(maxsize=128 if in_floats(block).dense else 4)(self._pruner)
-        self.integers: FixedPointBlock | None = None
+        self.integers: FixedPointBlock | WideBlock | None = None
         self.judge: LeafJudge | None = None
         # Without them every winding in the box is decided with balls; for a single one that is no slower.
         if problem.order:
             with suppress(OverflowError), np.errstate(all="ignore"):
                 self.integers = FixedPointBlock(block, in_floats(block))
                 self.judge = LeafJudge(in_floats(block), self.integers)
+            with suppress(OverflowError):
+                if is_wide(block, in_floats(block)):
+                    self.integers = WideBlock(block, in_floats(block))
 
     def leaves_below(self, depth: int) -> int:
         """The number of windings in the box that share a prefix, counting a few levels only."""
@@ -94,9 +98,10 @@ class _Tools:
 
     def _pruner(self, depth: int) -> Pruner:
         assert self.integers is not None
-        return Pruner(
-            in_floats(self.problem.block), self.integers, [*self.forced, *self.problem.order[:depth]]
+        floats = (
+            self.integers.floats if isinstance(self.integers, WideBlock) else in_floats(self.problem.block)
         )
+        return Pruner(floats, self.integers, [*self.forced, *self.problem.order[:depth]])
 
 
 @lru_cache(maxsize=2)
