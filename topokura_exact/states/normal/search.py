@@ -139,7 +139,7 @@ class _Walk:
             leaves = self._without_separated(prefixes) if self.recording else prefixes
             left = self._decide(self._settle(leaves))
             return [Task(task.share * len(left) / len(task.data), left)] if len(left) else []
-        if len(prefixes) * self.tools.leaves_below(prefixes.shape[1]) > _FEW_LEAVES:
+        if self.recording or len(prefixes) * self.tools.leaves_below(prefixes.shape[1]) > _FEW_LEAVES:
             prefixes = self._without_separated(prefixes)
         if not len(prefixes):
             return []
