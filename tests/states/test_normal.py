@@ -257,3 +257,9 @@ def test_a_vast_winding_range_is_refused():
     complex = tk.CellComplex.from_boundaries([[[1, 1, 10**20]]])
     with pytest.raises(tk.LimitError, match="winding number"):
         tk.Model(complex, 0).normal_states()
+
+
+def test_multiples_of_pi_print_as_sympy_prints_them():
+    for state in tk.Model(tk.catalog.ring(20)).normal_states():
+        for angles in (state.theta_lower, state.theta_upper):
+            assert angles.to_json(25) == tk.RealVector.of(angles.exact).to_json(25)

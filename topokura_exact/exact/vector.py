@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any, overload
 
@@ -26,8 +27,13 @@ class RealVector(Sequence[Any]):
         length: int,
         enclose: Callable[[int], Sequence[arb]],
         closed_form: Callable[[], Sequence[Any | None]] | None = None,
+        half_turns: Callable[[], Sequence[Fraction | None]] | None = None,
     ) -> None:
-        """`enclose(bits)` runs at that precision, and its balls must shrink as `bits` grows."""
+        """`enclose(bits)` runs at that precision, and its balls must shrink as `bits` grows.
+
+        `half_turns` gives entries as multiples of π. If it gives them all, they are printed without loading SymPy.
+        """
+        self._half_turns = half_turns
         self._length, self.enclose, self._closed_form = length, enclose, closed_form
 
     @classmethod
@@ -84,6 +90,8 @@ class RealVector(Sequence[Any]):
 
     def to_json(self, digits: int = DEFAULT_DIGITS) -> list[dict[str, str | None]]:
         """For each entry the decimal strings `value` and `radius`, which enclose it, and `exact`."""
+        if self._half_turns and None not in (ratios := self._half_turns()):
+            return [dict(_multiple_of_pi(ratio, digits)) for ratio in ratios]
         if None not in self.exact:
             return [dict(_exact_number(form, digits)) for form in self.exact]
         pairs = zip(self.exact, self.balls(digits), strict=True)
@@ -142,3 +150,15 @@ def _number(enclosure: arb, digits: int, form: Any | None) -> dict[str, str | No
 def _exact_number(form: Any, digits: int) -> dict[str, str | None]:
     """Long lists of symmetric states repeat a few numbers."""
     return _number(RealVector.of([form]).balls(digits)[0], digits, form)
+
+
+@lru_cache(maxsize=4096)
+def _multiple_of_pi(ratio: Fraction, digits: int) -> dict[str, str | None]:
+    with precision(bits_for(digits) + 20):
+        value, radius = decimal(arb.pi() * ball(ratio), digits)
+    head = {0: "0", 1: "pi", -1: "-pi"}.get(ratio.numerator, f"{ratio.numerator}*pi")
+    return {
+        "value": value,
+        "radius": radius,
+        "exact": head + f"/{ratio.denominator}" * (ratio.denominator > 1),
+    }

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, Literal, Protocol
 
 from flint import arb
@@ -46,6 +47,10 @@ class BlockState(ABC):
     @abstractmethod
     def closed_form(self) -> Sequence[Any | None]:
         """The angles in (−π, π] as proved SymPy expressions, with None where there is none."""
+
+    def half_turns(self) -> Sequence[Fraction] | None:
+        """The angles over π, if they are known to be rational at no cost."""
+        return None
 
     def second_branch(self) -> tuple[bool, ...]:
         """For each cell, whether it lies in the paper's set S°, where the cosine is not positive."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -93,8 +94,13 @@ class SectorState(_Classified):
     @cached_property
     def angles(self) -> RealVector:
         """The angles in (−π, π], in cell order."""
+
+        def half_turns() -> Sequence[Fraction | None]:
+            known = all(part.half_turns() for part in self.parts)
+            return self._gather(lambda part: part.half_turns() or ()) if known else [None]
+
         return RealVector(
-            self.sector.size, self._enclose, lambda: self._gather(lambda part: part.closed_form())
+            self.sector.size, self._enclose, lambda: self._gather(lambda part: part.closed_form()), half_turns
         )
 
     @cached_property

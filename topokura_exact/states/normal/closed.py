@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 from flint import arb
@@ -34,6 +35,9 @@ class BridgeState(BlockState):
         import sympy
 
         return [sympy.asin(to_sympy(self.sine))]
+
+    def half_turns(self) -> Sequence[Fraction] | None:
+        return [Fraction(0)] if self.sine == 0 else None
 
 
 def bridge_states(block: Block, request: Request) -> BlockResult:
@@ -68,6 +72,9 @@ class TwistedState(BlockState):
         import sympy
 
         return self._along_cycle(2 * sympy.pi * self.winding[0] / self.block.size)
+
+    def half_turns(self) -> Sequence[Fraction]:
+        return self._along_cycle(Fraction(2 * self.winding[0], self.block.size))
 
 
 class _TwistedStates:
