@@ -16,7 +16,7 @@ from topokura_exact.certificate.model import model_data, numbers, rank_witness, 
 from topokura_exact.errors import InputError, expect_path
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.files import atomic_write, check_writable
-from topokura_exact.states.blocks import BlockResult
+from topokura_exact.states.blocks import BlockResult, counts_by_index
 from topokura_exact.states.results import States
 from topokura_exact.verify.checker import Tally, product, symmetric_tally
 from topokura_exact.verify.document import FORMAT, FREE_BYTES, MAX_EXPANSION, VERSION, Meter
@@ -109,9 +109,7 @@ def _proof(block: Block, result: BlockResult, which: str, *, chosen: bool) -> tu
 
     proof = listed_proof(block, result)
     indices = Counter(record["index"] for record in proof["states"])
-    return proof, Tally(
-        indices.total(), tuple(indices[i] for i in range(max(indices, default=-1) + 1)), False
-    )
+    return proof, Tally(indices.total(), counts_by_index(indices), False)
 
 
 def _chunks(value: Any, key: str = "") -> Iterator[str]:

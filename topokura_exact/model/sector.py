@@ -14,6 +14,8 @@ from topokura_exact.model.block import Block, PlacedBlock
 
 SectorName = Literal["lower", "upper"]
 SECTOR_NAMES: tuple[SectorName, SectorName] = ("lower", "upper")
+DIMENSION_OFFSET = {"lower": -1, "upper": 1}
+"""The dimension of a sector's cells, less that of the phases."""
 
 
 @dataclass(frozen=True, repr=False)

@@ -11,7 +11,7 @@ from topokura_exact.errors import InputError, LimitError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.numbers import exact, exact_vector
 from topokura_exact.exact.values import MAX_MAGNITUDE_EXPONENT, Exact
-from topokura_exact.model.sector import SECTOR_NAMES, Sector
+from topokura_exact.model.sector import DIMENSION_OFFSET, SECTOR_NAMES, Sector
 from topokura_exact.topology.complex import CellComplex
 
 _SMALLEST_COUPLING = Fraction(1, 10**MAX_MAGNITUDE_EXPONENT)
@@ -93,11 +93,7 @@ class System:
 
     def cell_names(self, sector: Sector) -> tuple[str, ...]:
         """The names of the cells that carry a sector's angles."""
-        return (
-            tuple(self._complex.cell_names(self._dim + (1 if sector.name == "upper" else -1)))
-            if sector.size
-            else ()
-        )
+        return self._complex.cell_names(self._dim + DIMENSION_OFFSET[sector.name])
 
     def _identity(self) -> tuple[Any, ...]:
         return self._complex, self._dim, self.omega, self._lower.couplings, self._upper.couplings

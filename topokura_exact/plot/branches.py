@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from topokura_exact.errors import InputError, LimitError, expect
-from topokura_exact.model.sector import SectorName
+from topokura_exact.model.sector import DIMENSION_OFFSET, SectorName
 from topokura_exact.model.system import System
 from topokura_exact.plot.counts import mark_sweep, sweep_ends
 from topokura_exact.plot.style import (
@@ -84,9 +84,7 @@ def bifurcation_diagram(
     expect("sweep", sweep, Sweep)
     name = sector or varying_sectors(sweep)[0]
     branches = _Branches(sweep, name, partitions, winding, Control(time_limit))
-    column = (
-        None if cell is None else sweep.complex.locate(sweep.dim + (1 if name == "upper" else -1), cell)[0]
-    )
+    column = None if cell is None else sweep.complex.locate(sweep.dim + DIMENSION_OFFSET[name], cell)[0]
     samples = sorted(branches.samples().items())
     if cell is None and branches.cycles == 1:
         column, label = -1, rf"$\zeta^{{{MARKS[name]}}}$"

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from topokura_exact.errors import LimitError
+from topokura_exact.model.sector import DIMENSION_OFFSET
 from topokura_exact.plot.branches import bifurcation_diagram, varying_sectors
 from topokura_exact.plot.complexes import cell_complex, coloured, phase_bar
 from topokura_exact.plot.counts import count_staircase, count_text, formula_check, index_counts, table_counts
@@ -174,7 +175,7 @@ def _gallery(panels: list[Axes], states: States, examples: list[tuple[SectorStat
             if len(parts) == 2 or not sector.size:
                 angles = {system.dim: sum(part.theta.numpy() for part in parts)}
             else:
-                angles = {system.dim + (1 if sector.name == "upper" else -1): parts[0].angles.numpy()}
+                angles = {system.dim + DIMENSION_OFFSET[sector.name]: parts[0].angles.numpy()}
                 label = rf"$\theta^{{{MARKS[sector.name]}}}$"
             coloured(ax, system.complex, angles, label, True, {"colorbar": False})
         windings = [f"$z^{{{MARKS[p.sector.name]}}}$ = {_vector(p.winding)}" for p in parts if p.winding]

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, get_args
 
 from flint import arb
 
-from topokura_exact.errors import UndecidedError
+from topokura_exact.errors import InputError, UndecidedError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import precision
 
@@ -25,6 +25,10 @@ class Request:
     which: Which = "normal"
     keep_states: bool = True
     keep_evidence: bool = False
+
+    def __post_init__(self) -> None:
+        if self.which not in get_args(Which):
+            raise InputError(f"which must be 'normal', 'stable' or 'all', not {self.which!r}")
 
 
 class BlockState(ABC):
@@ -136,3 +140,8 @@ class BlockResult:
     def inhabited(self) -> bool:
         """Whether some state, isolated or not, is proved to exist."""
         return bool(self.count or self.continua)
+
+
+def counts_by_index(counts: Mapping[int, int]) -> tuple[int, ...]:
+    """The counts in order, from index 0 to the highest that is given."""
+    return tuple(counts.get(index, 0) for index in range(max(counts, default=-1) + 1))

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, get_args
+from typing import Any
 
-from topokura_exact.errors import InputError
 from topokura_exact.model.block import Block
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control
-from topokura_exact.states.blocks import BlockResult, Request, Which
+from topokura_exact.states.blocks import BlockResult, Request
 from topokura_exact.states.results import SectorStates, States
 
 
 def solve(system: System, request: Request, control: Control, sector: str | None = None) -> States:
     """The states of both sectors, or of the one named."""
-    if request.which not in get_args(Which):
-        raise InputError(f"which must be 'normal', 'stable' or 'all', not {request.which!r}")
     sectors = system.sectors(sector)
 
     def describe() -> list[Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeVar
@@ -60,15 +60,19 @@ class SectorState(_Classified):
     def __reduce__(self) -> tuple[Any, ...]:
         return SectorState, (self.sector, self.parts, self._cells)
 
-    def _gather(self, read: Callable[[BlockState], Sequence[Value]]) -> list[Value]:
-        groups = self._cells if self._cells is not None else [placed.cells for placed in self.sector.blocks]
+    @property
+    def _groups(self) -> Sequence[Sequence[int]]:
+        return self._cells if self._cells is not None else [placed.cells for placed in self.sector.blocks]
+
+    def _gather(self, by_part: Iterable[Sequence[Value]]) -> list[Value]:
+        """The values of all parts, in the sector's cell order."""
         values: dict[int, Value] = {}
-        for cells, part in zip(groups, self.parts, strict=True):
-            values.update(zip(cells, read(part), strict=True))
+        for cells, own in zip(self._groups, by_part, strict=True):
+            values.update(zip(cells, own, strict=True))
         return [values[cell] for cell in range(self.sector.size)]
 
     def _enclose(self, bits: int) -> list[arb]:
-        return self._gather(lambda part: part.enclose(bits))
+        return self._gather(part.enclose(bits) for part in self.parts)
 
     @property
     def winding(self) -> Winding:
@@ -78,7 +82,10 @@ class SectorState(_Classified):
     @cached_property
     def second_branch(self) -> tuple[bool, ...]:
         """For each cell, whether it lies in the paper's set S°, where the cosine is not positive."""
-        return tuple(self._gather(lambda p: [False] * len(p.enclose(32)) if p.normal else p.second_branch()))
+        pairs = zip(self.parts, self._groups, strict=True)
+        return tuple(
+            self._gather([False] * len(cells) if p.normal else p.second_branch() for p, cells in pairs)
+        )
 
     @property
     def paper_winding(self) -> Winding:
@@ -96,11 +103,14 @@ class SectorState(_Classified):
         """The angles in (−π, π], in cell order."""
 
         def half_turns() -> Sequence[Fraction | None]:
-            known = all(part.half_turns() for part in self.parts)
-            return self._gather(lambda part: part.half_turns() or ()) if known else [None]
+            ratios = [part.half_turns() or () for part in self.parts]
+            return self._gather(ratios) if all(ratios) else [None]
 
         return RealVector(
-            self.sector.size, self._enclose, lambda: self._gather(lambda part: part.closed_form()), half_turns
+            self.sector.size,
+            self._enclose,
+            lambda: self._gather(part.closed_form() for part in self.parts),
+            half_turns,
         )
 
     @cached_property

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.control import Control
-from topokura_exact.states.blocks import BlockResult, BlockState, Request, Undecided
+from topokura_exact.states.blocks import BlockResult, BlockState, Request, Undecided, counts_by_index
 from topokura_exact.states.many_cycles.census import in_order
 from topokura_exact.states.many_cycles.survey import Survey
 from topokura_exact.states.many_cycles.torus import Torus
@@ -48,7 +48,7 @@ def many_cycle_states(block: Block, request: Request, control: Control) -> Block
     indices = Counter(state.index for state in states if not state.degenerate and state.index is not None)
     return BlockResult(
         len(states),
-        tuple(indices[index] for index in range(max(indices, default=-1) + 1)),
+        counts_by_index(indices),
         in_order(states, block.size) if request.keep_states else None,
         (*undecided, *survey.census.undecided),
         survey.continua,

@@ -35,7 +35,7 @@ def _quarter_unit(bits: int) -> arb:
     return arb(2) ** (-bits - 2)
 
 
-def _nearest(value: arb, bits: int) -> int:
+def nearest(value: arb, bits: int) -> int:
     """An integer within 1 of value·2^bits."""
     if not value.rad() < _quarter_unit(bits):
         raise OverflowError("the ball is too wide")
@@ -48,7 +48,7 @@ def _sines() -> Array:
     steps = 1 << _TABLE_BITS
     with precision(64):
         return np.array(
-            [_nearest(arb.sin_pi_fmpq(fmpq(i, 2 * steps)), BITS) for i in range(steps + 2)], np.int64
+            [nearest(arb.sin_pi_fmpq(fmpq(i, 2 * steps)), BITS) for i in range(steps + 2)], np.int64
         )
 
 
@@ -58,13 +58,13 @@ def _bulges() -> Array:
     steps = 1 << _TABLE_BITS
     with precision(64):
         slopes = [arb(i) / steps for i in range(steps + 1)]
-        return np.array([_nearest((1 - c * c).sqrt() - c * c.acos(), BITS) for c in slopes], np.int64)
+        return np.array([nearest((1 - c * c).sqrt() - c * c.acos(), BITS) for c in slopes], np.int64)
 
 
 @cache
 def _right_angle() -> int:
     with precision(64):
-        return _nearest(arb.pi() / 2, BITS)
+        return nearest(arb.pi() / 2, BITS)
 
 
 def sine(turns: Array) -> Array:
@@ -144,8 +144,8 @@ class FixedPointBlock:
         centre = -floats.solve_linear(floats.cycles.T @ (floats.flow / floats.couplings))
         self.centre = _rounded(centre * 2.0**BITS, 1 << 52)
         with precision(256 + 2 * floats.input_bits):
-            couplings = [_nearest(ball(k), self.zeta_bits) for k in block.couplings]
-            flow = [_nearest(ball(f), self.zeta_bits) for f in block.flow]
+            couplings = [nearest(ball(k), self.zeta_bits) for k in block.couplings]
+            flow = [nearest(ball(f), self.zeta_bits) for f in block.flow]
         loops = block.cycles.apply(self.centre.ravel().tolist())
         flow = [f + loop for f, loop in zip(flow, loops, strict=True)]
         if max(map(abs, flow)) > _LARGEST_FLOW or max(couplings) > 1 << BITS:

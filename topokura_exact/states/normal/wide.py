@@ -8,9 +8,9 @@ from copy import copy
 import numpy as np
 from flint import fmpz_mat
 
-from topokura_exact.exact.balls import ball, precision, scaled_integer
+from topokura_exact.exact.balls import ball, precision
 from topokura_exact.model.block import Block
-from topokura_exact.states.normal.fixed_point import Cuts, support
+from topokura_exact.states.normal.fixed_point import Cuts, nearest, support
 from topokura_exact.states.normal.floats import Array, FloatBlock
 
 _LEAST_SPREAD = 1e6
@@ -43,14 +43,10 @@ class WideBlock:
         self.floats.loops /= np.abs(self.floats.loops).max(0)
         self.bits = 64 + int(floats.spread).bit_length()
         with precision(self.bits + 256 + 2 * floats.input_bits):
-            balls = [list(map(ball, values)) for values in (block.couplings, block.flow)]
-            unit = ball(2) ** (self.bits - floats.exponent)
-            if not all(value.rad() * unit < 0.25 for values in balls for value in values):
-                raise OverflowError("the ball is too wide")
-        self.couplings, self.flow = (
-            np.array([scaled_integer(value, self.bits - floats.exponent) for value in values], object)
-            for values in balls
-        )
+            self.couplings, self.flow = (
+                np.array([nearest(ball(value), self.bits - floats.exponent) for value in values], object)
+                for values in (block.couplings, block.flow)
+            )
         # Any flow of the same drive will do, and the one that avoids the weak chords is the smallest against K.
         shifted = self.denominator * self.flow - self.basis.T @ self.flow[self.chords]
         self.floats.flow = (shifted / (self.denominator << self.bits)).astype(float)[:, None]

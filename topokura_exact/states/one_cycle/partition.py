@@ -14,7 +14,7 @@ from topokura_exact.errors import InputError
 from topokura_exact.exact.numbers import exact, exact_vector
 from topokura_exact.exact.values import Exact, plain, to_sympy
 from topokura_exact.exact.vector import RealVector
-from topokura_exact.model.sector import SECTOR_NAMES, Sector
+from topokura_exact.model.sector import DIMENSION_OFFSET, SECTOR_NAMES, Sector
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import RunOptions, controlled
 from topokura_exact.states.blocks import Request, Which
@@ -171,7 +171,7 @@ def partition_of(system: System, sector: str, cells: Iterable[Any]) -> Partition
 def _locate(system: System, sector: Sector, cell: Any) -> int:
     if not sector.size:
         raise InputError(f"the {sector.name} sector has no cells, so {cell!r:.60} is not one of them")
-    return system.complex.locate(system.dim + (1 if sector.name == "upper" else -1), cell)[0]
+    return system.complex.locate(system.dim + DIMENSION_OFFSET[sector.name], cell)[0]
 
 
 def read_partitions(system: System, text: str, sector: str | None = None) -> list[Partition]:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any
 
-from topokura_exact.errors import InputError, UndecidedError
+from topokura_exact.errors import UndecidedError
 from topokura_exact.model.block import Block
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control
-from topokura_exact.states.blocks import BlockResult, BlockState, Request, Undecided, Which
+from topokura_exact.states.blocks import BlockResult, BlockState, Request, Undecided, counts_by_index
 from topokura_exact.states.one_cycle.solver import partition_block_states
 from topokura_exact.states.results import SectorStates, States
 from topokura_exact.states.solve import solve_block
@@ -21,8 +21,6 @@ def solve_partitions(
     system: System, second_branch: Mapping[Any, Sequence[bool]], request: Request, control: Control
 ) -> States:
     """The states of the named sectors whose cosines are not positive on exactly the flagged cells."""
-    if request.which not in get_args(Which):
-        raise InputError(f"which must be 'normal', 'stable' or 'all', not {request.which!r}")
     sectors = [sector for sector in system.sectors() if sector.name in second_branch]
     parts = [
         [(p.block, tuple(second_branch[s.name][cell] for cell in p.cells)) for p in s.blocks] for s in sectors
@@ -66,5 +64,5 @@ def _selected(result: BlockResult, flags: tuple[bool, ...], request: Request) ->
         except UndecidedError as error:
             undecided.append(Undecided(str(error), state.winding))
     counts = Counter(state.index for state in states if state.index is not None and not state.degenerate)
-    by_index = tuple(counts[index] for index in range(max(counts, default=-1) + 1))
+    by_index = counts_by_index(counts)
     return BlockResult(len(states), by_index, states if request.keep_states else None, tuple(undecided))

@@ -14,7 +14,7 @@ from topokura_exact.model.block import Block
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.tasks import Outcome, Task, explore
-from topokura_exact.states.blocks import BlockResult, Request, Undecided
+from topokura_exact.states.blocks import BlockResult, Request, Undecided, counts_by_index
 from topokura_exact.states.one_cycle.bridge import bridge_states
 from topokura_exact.states.one_cycle.candidates import stable_candidates
 from topokura_exact.states.one_cycle.census import Run, take_census
@@ -173,7 +173,7 @@ def _result(
         undecided.append(Undecided(f"{len(gaps) - _MOST_REGIONS} more regions of other partitions"))
     return BlockResult(
         count=sum(counts.values()) + findings.get("degenerate", 0),
-        by_index=tuple(counts.get(index, 0) for index in range(max(counts, default=-1) + 1)),
+        by_index=counts_by_index(counts),
         states=SortedStates(cycle, runs) if request.keep_states else None,
         undecided=tuple(undecided),
         continua=tuple(family for family in families if family is not None),
