@@ -6,7 +6,18 @@ import pytest
 import topokura_exact as tk
 
 PACKAGE = Path(tk.__file__).parent
-LAYERS = ["errors", "tabular", "verify", "exact", "runtime", "topology", "model", "roots", "search", "states"]
+LAYERS = [
+    "errors",
+    "tabular",
+    "verify",
+    "exact",
+    "runtime",
+    "topology",
+    "model",
+    "roots",
+    "states",
+    "solvers",
+]
 LAYERS += ["numeric", "studies", "certificate", "io", "plot", "api", "interop", "results", "cli", "__main__"]
 
 

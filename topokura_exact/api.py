@@ -13,9 +13,9 @@ from topokura_exact.model import symbolic
 from topokura_exact.model.sector import DIMENSION_OFFSET, SectorName
 from topokura_exact.model.system import System, cell_count, is_scalar, resolve_dim, shared_coupling
 from topokura_exact.runtime.control import Control, RunOptions, controlled
+from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import States
-from topokura_exact.states.solve import solve
 from topokura_exact.topology.complex import CellComplex
 
 if TYPE_CHECKING:
@@ -26,9 +26,9 @@ if TYPE_CHECKING:
     from topokura_exact.numeric.equations import Equations
     from topokura_exact.numeric.simulation import Simulation
     from topokura_exact.numeric.verdicts import Audit
+    from topokura_exact.solvers.one_cycle.partition import Partition
+    from topokura_exact.solvers.point.certify import Certification
     from topokura_exact.states.linearisation.spectrum import Spectrum
-    from topokura_exact.states.one_cycle.partition import Partition
-    from topokura_exact.states.point.certify import Certification
     from topokura_exact.states.state import SectorState, State
     from topokura_exact.studies.critical.results import CriticalCoupling
     from topokura_exact.studies.sweep.results import Sweep
@@ -189,7 +189,7 @@ class Model(System):
         >>> tk.Model("cycle:5").certify([0, 1.26, 2.51, 3.77, 5.03]).state.theta_upper[0]
         2*pi/5
         """
-        from topokura_exact.states.point.certify import certify
+        from topokura_exact.solvers.point.certify import certify
 
         self.require_numbers()
         return certify(self, theta, radius, sector, Control(time_limit))
@@ -283,7 +283,7 @@ class Model(System):
         >>> tk.Model("ring:6").partition("lower").kirchhoff
         (3*asin(zeta)/pi,)
         """
-        from topokura_exact.states.one_cycle.partition import partition_of
+        from topokura_exact.solvers.one_cycle.partition import partition_of
 
         return partition_of(self, sector, second_branch)
 

@@ -5,7 +5,7 @@ import pytest
 
 import topokura_exact as tk
 from topokura_exact.certificate.model import as_checked
-from topokura_exact.states.normal import search
+from topokura_exact.solvers.normal import search
 from topokura_exact.verify import narrowing
 from topokura_exact.verify.tiling import winding_box
 

@@ -38,7 +38,7 @@ def stalled(monkeypatch, tmp_path, capsys):
 
 def test_closed_forms(stalled):
     status, result, err = stalled(
-        "states.normal.state.NormalState.closed_form", "states simplex:3 --dim 0 --omega 0,0,0,1"
+        "solvers.normal.state.NormalState.closed_form", "states simplex:3 --dim 0 --omega 0,0,0,1"
     )
     angle = result["sectors"]["upper"]["states"][0]["angles"][-1]
     assert (status, angle["exact"], float(angle["value"])) == (0, None, pytest.approx(math.asin(1 / 4)))

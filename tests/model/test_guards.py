@@ -13,9 +13,9 @@ from topokura_exact.model.block import Block
 from topokura_exact.numeric import continua
 from topokura_exact.roots.regular import Root
 from topokura_exact.states import observables
+from topokura_exact.states import proved as block_state
 from topokura_exact.states.linearisation import equal_weights, modes
 from topokura_exact.states.linearisation.modes import Mode, _matched
-from topokura_exact.states.point import block_state
 
 DRIVEN = tk.Model("cycle:5", omega=[0.1, 0.13, -0.2, 0.05, 0])
 STATES = DRIVEN.all_states()

@@ -9,7 +9,7 @@ import topokura_exact as tk
 from topokura_exact.cli.main import run
 from topokura_exact.exact.inertia import Span
 from topokura_exact.model import flow, sector
-from topokura_exact.states import solve
+from topokura_exact.solvers import solve
 from topokura_exact.studies import check, tables, tables_family
 
 DRIVEN = "petersen --omega 0.1,-0.1,0,0,0,0,0,0,0,0"

@@ -9,10 +9,10 @@ import numba
 import pytest
 
 from topokura_exact.runtime.control import Control
-from topokura_exact.search import compiling, workspace
+from topokura_exact.solvers.tree import compiling, workspace
 
 SOURCE = """
-from topokura_exact.search.workspace import compiled
+from topokura_exact.solvers.tree.workspace import compiled
 
 @compiled()
 def double(n):

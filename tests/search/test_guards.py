@@ -11,12 +11,12 @@ from flint import arb
 from support.search import floats, graph_block, has, node_around
 
 from topokura_exact.exact.balls import midpoint, precision
-from topokura_exact.search import lemma
-from topokura_exact.search.bounds import Bounds
-from topokura_exact.search.matrices import negative_pivots
-from topokura_exact.search.node import HALF_TURN, MARGIN, RIGHT_ANGLE, UNIT, Node
-from topokura_exact.search.problem import Numbers, Problem
-from topokura_exact.search.workspace import COSINE, SINE
+from topokura_exact.solvers.tree import lemma
+from topokura_exact.solvers.tree.bounds import Bounds
+from topokura_exact.solvers.tree.matrices import negative_pivots
+from topokura_exact.solvers.tree.node import HALF_TURN, MARGIN, RIGHT_ANGLE, UNIT, Node
+from topokura_exact.solvers.tree.problem import Numbers, Problem
+from topokura_exact.solvers.tree.workspace import COSINE, SINE
 
 TRIANGLE = [(0, 1), (1, 2), (0, 2)]
 

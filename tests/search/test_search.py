@@ -22,11 +22,11 @@ from support.search import (
 
 from topokura_exact.model.symmetry import find_generators, permuted
 from topokura_exact.runtime.control import Control, controlled
-from topokura_exact.search.engine import Engine
-from topokura_exact.search.node import HALF_TURN, RIGHT_ANGLE, Leaf
-from topokura_exact.search.orbits import Orbits
-from topokura_exact.search.problem import Numbers, Problem
-from topokura_exact.search.tree import search
+from topokura_exact.solvers.tree.engine import Engine
+from topokura_exact.solvers.tree.node import HALF_TURN, RIGHT_ANGLE, Leaf
+from topokura_exact.solvers.tree.orbits import Orbits
+from topokura_exact.solvers.tree.problem import Numbers, Problem
+from topokura_exact.solvers.tree.search import search
 
 K4 = {"graph": nx.complete_graph(4), "omega": ["0.1", "0.2", "-0.7", "0.4"]}
 

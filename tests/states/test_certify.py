@@ -46,7 +46,7 @@ def test_a_state_inside_the_radius_is_never_ruled_out(seed):
 def test_the_linear_program_rules_out_only_empty_boxes():
     from topokura_exact.exact.balls import precision
     from topokura_exact.model.equations import LockingEquations
-    from topokura_exact.states.point.exclusion import excluded, unbalanced
+    from topokura_exact.solvers.point.exclusion import excluded, unbalanced
 
     model, rng = random_model(2), np.random.default_rng(0)
     floats, beyond_single_equations = Floats(model), 0
@@ -177,7 +177,7 @@ def test_a_time_limit_leaves_the_point_undecided():
 
 def test_a_state_refines_after_its_run_has_expired():
     from topokura_exact.runtime.control import Control
-    from topokura_exact.states.point.certify import certify
+    from topokura_exact.solvers.point.certify import certify
 
     model, control = on_graph(nx.path_graph(2), omega=[0.01, -0.01]), Control()
     state = certify(model, 0, 0.05, None, control).state

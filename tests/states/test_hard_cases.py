@@ -12,8 +12,8 @@ from support.random_models import Case, random_case
 
 import topokura_exact as tk
 from topokura_exact.exact.balls import precision
-from topokura_exact.states.normal.decide import decide_winding
-from topokura_exact.states.normal.minimiser import Minimiser
+from topokura_exact.solvers.normal.decide import decide_winding
+from topokura_exact.solvers.normal.minimiser import Minimiser
 
 HAIR = Fraction(1, 10**30)
 RIGHT = sympy.pi / 2

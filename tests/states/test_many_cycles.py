@@ -15,11 +15,14 @@ from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.matrices import integer_matrix
 from topokura_exact.runtime.control import controlled
 from topokura_exact.runtime.deadline import OutOfTime
+from topokura_exact.solvers import branches as solver
+from topokura_exact.solvers.boxes import rounds
+from topokura_exact.solvers.boxes import solver as box_search
+from topokura_exact.solvers.branches import many_cycle_states
+from topokura_exact.solvers.degenerate.examiner import Degeneracies
+from topokura_exact.solvers.degenerate.identities import is_family
+from topokura_exact.solvers.torus import candidates
 from topokura_exact.states.blocks import Request
-from topokura_exact.states.many_cycles import box_search, candidates, rounds, solver
-from topokura_exact.states.many_cycles.degenerate import Degeneracies
-from topokura_exact.states.many_cycles.identities import is_family
-from topokura_exact.states.many_cycles.solver import many_cycle_states
 
 DIAMOND = [(0, 1), (0, 2), (2, 1), (0, 3), (3, 1)]
 HOUSE = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 0), (1, 4)]

@@ -9,12 +9,12 @@ from flint import arb
 
 import topokura_exact as tk
 from topokura_exact.exact.balls import precision
-from topokura_exact.states.many_cycles.circle import ARC_ERROR, SINE_ERROR, Arcs, sin_cos
-from topokura_exact.states.many_cycles.contractor import Contractor
-from topokura_exact.states.many_cycles.mean_field import Graph, MeanFieldContractor
-from topokura_exact.states.many_cycles.narrowing import is_injective
-from topokura_exact.states.many_cycles.regions import covering_arcs
-from topokura_exact.states.many_cycles.torus import Torus, wrapped
+from topokura_exact.solvers.boxes.contractor import Contractor
+from topokura_exact.solvers.boxes.mean_field import Graph, MeanFieldContractor
+from topokura_exact.solvers.boxes.narrowing import is_injective
+from topokura_exact.solvers.torus.regions import covering_arcs
+from topokura_exact.solvers.torus.sines import ARC_ERROR, SINE_ERROR, Arcs, sin_cos
+from topokura_exact.solvers.torus.torus import Torus, wrapped
 
 
 def test_sines_and_cosines_keep_their_error_bound():

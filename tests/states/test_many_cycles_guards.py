@@ -14,24 +14,24 @@ from topokura_exact.exact.balls import precision
 from topokura_exact.exact.matrices import integer_matrix
 from topokura_exact.model.symmetry import find_generators
 from topokura_exact.runtime.control import Control
-from topokura_exact.search.node import UNIT, Leaf, Node
-from topokura_exact.states.many_cycles import kernel_series
-from topokura_exact.states.many_cycles.blow_up import blown_up
-from topokura_exact.states.many_cycles.box_search import BoxSearch
-from topokura_exact.states.many_cycles.degenerate import Degeneracies
-from topokura_exact.states.many_cycles.directions import Polynomials, bearable_error
-from topokura_exact.states.many_cycles.families import family_through
-from topokura_exact.states.many_cycles.folds import beside_fold
-from topokura_exact.states.many_cycles.identities import is_family
-from topokura_exact.states.many_cycles.mean_field import Graph
-from topokura_exact.states.many_cycles.narrowing import Enclosure, contracted, may_balance
-from topokura_exact.states.many_cycles.neighbourhoods import Cover, Neighbourhood
-from topokura_exact.states.many_cycles.proved import ProvedStates
-from topokura_exact.states.many_cycles.right_angles import RIGHT_RADIUS, ZERO_RADIUS, right_angled_state
-from topokura_exact.states.many_cycles.synchrony import is_sandwiched, synchronising_weights
-from topokura_exact.states.many_cycles.torus import Torus, centre_and_radius
-from topokura_exact.states.many_cycles.tree_search import TreeSearch
-from topokura_exact.states.many_cycles.tubes import tube
+from topokura_exact.solvers.boxes.mean_field import Graph
+from topokura_exact.solvers.boxes.narrowing import Enclosure, contracted, may_balance
+from topokura_exact.solvers.boxes.solver import BoxSearch
+from topokura_exact.solvers.degenerate import kernel_series
+from topokura_exact.solvers.degenerate.blow_up import blown_up
+from topokura_exact.solvers.degenerate.directions import Polynomials, bearable_error
+from topokura_exact.solvers.degenerate.examiner import Degeneracies
+from topokura_exact.solvers.degenerate.families import family_through
+from topokura_exact.solvers.degenerate.folds import beside_fold
+from topokura_exact.solvers.degenerate.identities import is_family
+from topokura_exact.solvers.degenerate.right_angles import RIGHT_RADIUS, ZERO_RADIUS, right_angled_state
+from topokura_exact.solvers.degenerate.tubes import tube
+from topokura_exact.solvers.degenerate.zones import Cover, Neighbourhood
+from topokura_exact.solvers.synchrony import is_sandwiched, synchronising_weights
+from topokura_exact.solvers.torus.regular import ProvedStates
+from topokura_exact.solvers.torus.torus import Torus, centre_and_radius
+from topokura_exact.solvers.tree.node import UNIT, Leaf, Node
+from topokura_exact.solvers.tree.solver import TreeSearch
 
 K4 = list(itertools.combinations(range(4), 2))
 SQUARE = [(0, 1), (1, 2), (2, 3), (3, 0)]

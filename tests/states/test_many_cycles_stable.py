@@ -14,9 +14,9 @@ from support.multi_start import Newton
 
 import topokura_exact as tk
 from topokura_exact.runtime.deadline import OutOfTime
-from topokura_exact.states.many_cycles import solver
-from topokura_exact.states.many_cycles.proved import ProvedStates
-from topokura_exact.states.point.block_state import ProvedState
+from topokura_exact.solvers import branches as solver
+from topokura_exact.solvers.torus.regular import ProvedStates
+from topokura_exact.states.proved import ProvedState
 
 DATA = Path(__file__).parents[1] / "data"
 ANSWERS = [json.loads(line) for line in (DATA / "box_search_answers.jsonl").read_text().splitlines()]
@@ -144,7 +144,7 @@ def test_a_checkpoint_of_the_first_release_resumes_to_the_same_result(which, by_
 
 
 def test_a_stopped_search_resumes_past_a_degenerate_state(tmp_path, monkeypatch):
-    from topokura_exact.states.many_cycles import tree_search
+    from topokura_exact.solvers.tree import solver as tree_search
 
     model, search, calls = graph(nx.from_graph6_bytes(b"G?Bepw").edges), tree_search.search, itertools.count()
 

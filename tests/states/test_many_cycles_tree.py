@@ -5,7 +5,9 @@ from fractions import Fraction
 import pytest
 
 import topokura_exact as tk
-from topokura_exact.states.many_cycles import box_search, solver, tree_search
+from topokura_exact.solvers import branches as solver
+from topokura_exact.solvers.boxes import solver as box_search
+from topokura_exact.solvers.tree import solver as tree_search
 
 HOUSE = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 0), (1, 4)]
 WHEEL = [(i, (i + 1) % 4) for i in range(4)] + [(i, 4) for i in range(4)]

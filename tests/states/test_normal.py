@@ -14,12 +14,12 @@ from support.windings import random_model, walk_box
 import topokura_exact as tk
 from topokura_exact.model.symmetry import find_generators, permuted
 from topokura_exact.runtime.deadline import OutOfTime
+from topokura_exact.solvers.normal import driver, search
+from topokura_exact.solvers.normal.decide import decide_winding
+from topokura_exact.solvers.normal.findings import Findings
+from topokura_exact.solvers.normal.problem import SearchProblem
+from topokura_exact.solvers.normal.symmetry import Symmetries
 from topokura_exact.states.blocks import Request
-from topokura_exact.states.normal import driver, search
-from topokura_exact.states.normal.decide import decide_winding
-from topokura_exact.states.normal.findings import Findings
-from topokura_exact.states.normal.problem import SearchProblem
-from topokura_exact.states.normal.symmetry import Symmetries
 
 RP2_WITH_DISC = "123 134 145 156 126 235 245 246 346 356 124"
 

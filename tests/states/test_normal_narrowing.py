@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import topokura_exact as tk
-from topokura_exact.states.normal import narrowing, search
-from topokura_exact.states.normal.boxes import WindingBoxes
-from topokura_exact.states.normal.fixed_point import FixedPointBlock
-from topokura_exact.states.normal.floats import FloatBlock
-from topokura_exact.states.normal.narrowing import Narrower
-from topokura_exact.states.normal.plan import winding_box
-from topokura_exact.states.normal.strips import SINE_LEVELS, STEP, STEPS, tables
+from topokura_exact.solvers.normal import narrowing, search
+from topokura_exact.solvers.normal.boxes import WindingBoxes
+from topokura_exact.solvers.normal.fixed_point import FixedPointBlock
+from topokura_exact.solvers.normal.floats import FloatBlock
+from topokura_exact.solvers.normal.narrowing import Narrower
+from topokura_exact.solvers.normal.plan import winding_box
+from topokura_exact.solvers.normal.strips import SINE_LEVELS, STEP, STEPS, tables
 
 
 def narrower_of(model):

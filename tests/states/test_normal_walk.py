@@ -8,9 +8,9 @@ import pytest
 import topokura_exact as tk
 from topokura_exact.runtime import tasks
 from topokura_exact.runtime.control import controlled
+from topokura_exact.solvers.normal import driver, problem
+from topokura_exact.solvers.normal.walk import central_state
 from topokura_exact.states.blocks import Request
-from topokura_exact.states.normal import driver, problem
-from topokura_exact.states.normal.walk import central_state
 
 
 @pytest.fixture

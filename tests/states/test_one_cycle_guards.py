@@ -12,10 +12,10 @@ from support.cycles import cycle_model, random_cycle_model
 import topokura_exact as tk
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.roots import closed_forms
-from topokura_exact.states.one_cycle import series
-from topokura_exact.states.one_cycle.cycle import Cycle, arcsines
-from topokura_exact.states.one_cycle.kirchhoff import KirchhoffFunction, Place
-from topokura_exact.states.one_cycle.multiple_roots import EndSlope, find_multiple_root
+from topokura_exact.solvers.one_cycle import series
+from topokura_exact.solvers.one_cycle.cycle import Cycle, arcsines
+from topokura_exact.solvers.one_cycle.kirchhoff import KirchhoffFunction, Place
+from topokura_exact.solvers.one_cycle.multiple_roots import EndSlope, find_multiple_root
 
 TINY = sympy.Rational(1, 2**300)
 FOLD_DRIVE = sympy.sqrt((5625 + sympy.sqrt(5625**2 - 4 * 3125 * 216)) / 6250)

@@ -24,15 +24,15 @@ from topokura_exact.exact.inertia import Span, column_span, inertia
 from topokura_exact.exact.number_field import proportional_classes, scaled_into_field
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.model.equations import LockingEquations
-from topokura_exact.roots import closed_forms
+from topokura_exact.roots import closed_forms, pinned
 from topokura_exact.roots.regular import find_root
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.solvers.normal.decide import decide_winding
+from topokura_exact.solvers.normal.state import NormalState
+from topokura_exact.solvers.point import certify, exclusion
 from topokura_exact.states import minimal_polynomial
-from topokura_exact.states.normal.decide import decide_winding
-from topokura_exact.states.normal.state import NormalState
-from topokura_exact.states.point import certify, exclusion, pinned
-from topokura_exact.states.point.block_state import exact_state, prove_state
+from topokura_exact.states.proved import exact_state, prove_state
 
 TINY = Fraction(1, 2**2000)
 

@@ -13,7 +13,7 @@ from sympy import pi, sqrt
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.inertia import column_span, inertia
 from topokura_exact.exact.number_field import scaled_into_field
-from topokura_exact.states.point.block_state import Unproved, exact_state, prove_state
+from topokura_exact.states.proved import Unproved, exact_state, prove_state
 from topokura_exact.states.stability import Stability, classify
 
 

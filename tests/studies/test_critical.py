@@ -133,7 +133,7 @@ def test_a_twisted_state_can_outlast_the_main_branch(short_forms):
 
 
 def test_a_search_that_is_not_run_leaves_the_bounds(monkeypatch):
-    monkeypatch.setattr("topokura_exact.search.problem.MAX_CELLS", 3)
+    monkeypatch.setattr("topokura_exact.solvers.tree.problem.MAX_CELLS", 3)
     critical = tk.Model(tk.catalog.simplex(3), 0, omega=K4).critical_coupling()
     assert (critical.complete, critical.at_least.exact, round(critical.at_most, 5)) == (False, 1, 1.18766)
     with pytest.raises(tk.UndecidedError, match="past the search's limits"):

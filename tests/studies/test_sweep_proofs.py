@@ -13,8 +13,8 @@ from topokura_exact.exact.balls import midpoint, precision
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.parameter import PARAMETER
 from topokura_exact.model.symmetry import find_generators
-from topokura_exact.search.node import HALF_TURN, UNIT, Node
-from topokura_exact.states.normal.state import NormalState
+from topokura_exact.solvers.normal.state import NormalState
+from topokura_exact.solvers.tree.node import HALF_TURN, UNIT, Node
 from topokura_exact.studies.sweep import marginal, sparse_track
 from topokura_exact.studies.sweep.beside import pieces_beside
 from topokura_exact.studies.sweep.chart import Chart

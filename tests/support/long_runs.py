@@ -91,7 +91,7 @@ _STRIKES = {
 def _in_small_steps(in_worker=False, *arguments):
     """Even a small search then has many tasks."""
     from topokura_exact.runtime import executors
-    from topokura_exact.states.normal import problem
+    from topokura_exact.solvers.normal import problem
 
     if in_worker:
         executors._start_worker(*arguments)

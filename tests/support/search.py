@@ -8,7 +8,7 @@ import numpy as np
 
 import topokura_exact as tk
 from topokura_exact.interop import from_networkx
-from topokura_exact.search.node import UNIT, Node
+from topokura_exact.solvers.tree.node import UNIT, Node
 
 
 def graph_block(graph, **model):

@@ -13,8 +13,8 @@ from topokura_exact.exact.balls import ball, precision, scaled_integer
 from topokura_exact.exact.values import bit_size
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.spool import Spool
+from topokura_exact.solvers.normal.witness import Witness
 from topokura_exact.states.blocks import BlockResult, BlockState
-from topokura_exact.states.normal.witness import Witness
 from topokura_exact.verify import lattice, lemmas
 
 MAX_LISTED_STATES = 100_000

@@ -77,7 +77,7 @@ def _searched_cycle(block: Block, which: Which) -> dict[str, Any] | None:
     """The solver of one cycle leaves no evidence, so the general search is asked for its tree."""
     if block.size > MAX_CELLS_ON_A_CYCLE:
         return None
-    from topokura_exact.states.many_cycles.solver import many_cycle_states
+    from topokura_exact.solvers.branches import many_cycle_states
 
     result = many_cycle_states(block, Request(which, keep_evidence=True), Control(MAX_SECONDS_FOR_A_CYCLE))
     return result.evidence if result.complete else None

@@ -13,9 +13,9 @@ from topokura_exact.certificate.model import as_checked, isolated, wholes
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.encoding import encode
 from topokura_exact.model.block import Block
-from topokura_exact.states.normal.decide import decide_winding
-from topokura_exact.states.normal.floats import in_floats
-from topokura_exact.states.normal.symmetry import Symmetries, permuted
+from topokura_exact.solvers.normal.decide import decide_winding
+from topokura_exact.solvers.normal.floats import in_floats
+from topokura_exact.solvers.normal.symmetry import Symmetries, permuted
 from topokura_exact.verify.arrays import exact, pack, shifted
 from topokura_exact.verify.tiling import winding_box
 

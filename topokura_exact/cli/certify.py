@@ -59,7 +59,7 @@ def certify(
 
     from topokura_exact.io.readers.rows import read_rows
     from topokura_exact.io.writers.certification import certification_json, certification_lines
-    from topokura_exact.states.point.certify import certify as certify_point
+    from topokura_exact.solvers.point.certify import certify as certify_point
 
     rows = read_rows(file, model.complex, model.dim, encoding=options.encoding)
     phases = [(row.place, row.values) for row in rows]

@@ -203,8 +203,8 @@ def _initial_phases(model: "Model", text: str, encoding: str | None) -> Any:
 
 
 def _listed_state(model: "Model", which: "Which", text: str, control: Control) -> "State":
+    from topokura_exact.solvers.solve import solve
     from topokura_exact.states.blocks import Request
-    from topokura_exact.states.solve import solve
 
     if not re.fullmatch(r"[0-9]{1,100}(, ?[0-9]{1,100})?", text):
         raise InputError(f"--from-state takes a number or two, such as 3 or 2,1, not {text!r:.40}")
@@ -274,8 +274,8 @@ def _basins(
 def _check(model: "Model", which: "Which", control: Control, format: str, **options: Any) -> tuple[str, int]:
     from topokura_exact.io.writers.dynamics_check import check_csv, check_json, check_text
     from topokura_exact.numeric.dynamics_check import check_size, check_states
+    from topokura_exact.solvers.solve import solve
     from topokura_exact.states.blocks import Request
-    from topokura_exact.states.solve import solve
 
     check_size(len(model.omega))
     with control.portion(SEARCH_SHARE):

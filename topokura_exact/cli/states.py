@@ -155,11 +155,11 @@ def _solve(
     model: "System", request: Request, control: "Control", sector: str | None, partition: str | None
 ) -> "States":
     if partition is None:
-        from topokura_exact.states.solve import solve
+        from topokura_exact.solvers.solve import solve
 
         return solve(model, request, control, sector)
-    from topokura_exact.states.one_cycle.partition import read_partitions
-    from topokura_exact.states.one_cycle.partition_states import solve_partitions
+    from topokura_exact.solvers.one_cycle.partition import read_partitions
+    from topokura_exact.solvers.one_cycle.partition_states import solve_partitions
 
     chosen = {p.sector.name: p.second_branch for p in read_partitions(model, partition, sector)}
     return solve_partitions(model, chosen, request, control)

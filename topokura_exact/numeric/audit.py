@@ -18,10 +18,10 @@ from topokura_exact.numeric.verdicts import Audit, RowVerdict, Verdict
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import OutOfTime, check_time, cuttable
 from topokura_exact.runtime.progress import Progress
+from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.on_time import GRACE_SECONDS, SEARCH_SHARE
 from topokura_exact.states.results import States
-from topokura_exact.states.solve import solve
 from topokura_exact.states.state import State
 
 DEFAULT_TOLERANCE = 0.01

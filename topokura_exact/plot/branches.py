@@ -27,11 +27,11 @@ from topokura_exact.plot.style import (
     note,
 )
 from topokura_exact.runtime.control import Control
+from topokura_exact.solvers.one_cycle.partition import partition_of
+from topokura_exact.solvers.one_cycle.partition_states import solve_partitions
+from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Winding
-from topokura_exact.states.one_cycle.partition import partition_of
-from topokura_exact.states.one_cycle.partition_states import solve_partitions
 from topokura_exact.states.results import SectorStates
-from topokura_exact.states.solve import solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -292,7 +292,7 @@ class SectorStates(_Product[SectorState]):
 
     def unshifted_orbit(self, number: int, orbit: Orbit) -> Orbit:
         """A solver's orbit in the block of this number, with the winding of the angles x."""
-        from topokura_exact.states.normal.solver import normal_state
+        from topokura_exact.solvers.normal.solver import normal_state
 
         block = self.sector.blocks[number].block
         state = ShiftedBack(normal_state(block, orbit.winding), self._shifts[number], block.cycles)

@@ -18,8 +18,8 @@ from topokura_exact.runtime.control import Control, controlled
 from topokura_exact.runtime.deadline import OutOfTime, cuttable
 from topokura_exact.runtime.tasks import Outcome, Task, explore
 from topokura_exact.runtime.turns import take_turns
+from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which
-from topokura_exact.states.solve import solve
 from topokura_exact.studies.check_families import BUILDING_GRACE_SECONDS
 from topokura_exact.studies.check_formulas import Point
 from topokura_exact.studies.tables_family import DEFAULT_WINDINGS, TableQuestion, family_table, table_sector

@@ -10,9 +10,9 @@ from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import OutOfTime, cuttable
 from topokura_exact.runtime.turns import take_turns
+from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import SectorStates
-from topokura_exact.states.solve import solve
 from topokura_exact.studies.check_families import (
     BUILDING_GRACE_SECONDS,
     check_ends,

@@ -10,7 +10,7 @@ from topokura_exact.exact.vector import DEFAULT_DIGITS
 from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.layout import json_report
 from topokura_exact.model.system import System
-from topokura_exact.states.point.certify import Certification, Verdict
+from topokura_exact.solvers.point.certify import Certification, Verdict
 from topokura_exact.states.state import SectorState
 
 Verdicts = Sequence[tuple[str, Certification]]

@@ -14,8 +14,8 @@ from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.layout import counted, json_report
 from topokura_exact.model.symbolic import drift, equations_of_motion, phase_symbols
 from topokura_exact.model.system import System
+from topokura_exact.solvers.one_cycle.partition import Partition
 from topokura_exact.states.linearisation.jacobian import jacobian
-from topokura_exact.states.one_cycle.partition import Partition
 
 MAX_WRITTEN_CELLS = 2_000
 SCRIPT_IMPORTS = ("Matrix", "S", "SparseMatrix", "asin", "cos", "pi", "sin", "sqrt", "symbols")

@@ -8,8 +8,8 @@ from operator import sub
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import precision
 from topokura_exact.model.equations import LockingEquations
+from topokura_exact.roots.pinned import MAX_PINNED_CELLS, proved_forms
 from topokura_exact.roots.regular import find_root
-from topokura_exact.states.point.pinned import MAX_PINNED_CELLS, proved_forms
 from topokura_exact.states.state import SectorState
 
 

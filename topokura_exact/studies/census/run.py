@@ -19,9 +19,9 @@ from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control, TimeShare
 from topokura_exact.runtime.pool import Dispatch
 from topokura_exact.runtime.tasks import goes_on
+from topokura_exact.solvers.solve import describe, solve
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import States
-from topokura_exact.states.solve import describe, solve
 from topokura_exact.studies.census.results import Census, CensusRow
 
 DEFAULT_SECONDS_EACH = 60.0
@@ -172,7 +172,7 @@ def _answer_on_worker(question: Question, batch: list[_Job], seconds: float) -> 
 def _answer_batch(question: Question, batch: list[_Job], run: Control) -> tuple[list[_Answer], float]:
     """The answers for as many as fit into a batch's time, and that time."""
     if question.which == "stable":  # Compiling must not use up the time of the first complex.
-        from topokura_exact.search.compiling import load_loops
+        from topokura_exact.solvers.tree.compiling import load_loops
 
         load_loops(run)
     began, answers = time.monotonic(), list[_Answer]()

@@ -22,8 +22,8 @@ from topokura_exact.roots.fold import Fold
 from topokura_exact.roots.newton import Point
 from topokura_exact.roots.regular import find_root
 from topokura_exact.runtime.control import Control
+from topokura_exact.solvers.solve import solve_block
 from topokura_exact.states.blocks import BlockResult, Request
-from topokura_exact.states.solve import solve_block
 from topokura_exact.studies.sweep.closed_form import ClosedForm
 from topokura_exact.studies.sweep.clusters import clustered, sample
 from topokura_exact.studies.sweep.continuation import Path, follow_stable, stable_step

@@ -20,7 +20,7 @@ from topokura_exact.exact.number_field import guess_field
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.parameter import PARAMETER, function
 from topokura_exact.roots.krawczyk import Arc, column
-from topokura_exact.states.normal.decide import decide_winding
+from topokura_exact.solvers.normal.decide import decide_winding
 from topokura_exact.studies.sweep.continued import ContinuedEquations, continued_cosine, continued_sine
 from topokura_exact.studies.sweep.reduction import Branch
 from topokura_exact.studies.sweep.spans import Span, span_ball

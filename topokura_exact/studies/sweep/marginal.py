@@ -21,9 +21,9 @@ from topokura_exact.roots.fold import Fold, find_fold
 from topokura_exact.roots.newton import Point
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
-from topokura_exact.search.node import RIGHT_ANGLE, Leaf, Node
-from topokura_exact.search.problem import Problem
-from topokura_exact.search.tree import search
+from topokura_exact.solvers.tree.node import RIGHT_ANGLE, Leaf, Node
+from topokura_exact.solvers.tree.problem import Problem
+from topokura_exact.solvers.tree.search import search
 from topokura_exact.states.blocks import Winding
 from topokura_exact.studies.sweep.chart import TOO_LARGE, Chart
 from topokura_exact.studies.sweep.spans import Doubt, Span, ball_span, overlap, span_text

@@ -21,8 +21,8 @@ from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.parameter import PARAMETER
 from topokura_exact.roots.krawczyk import approximate
 from topokura_exact.roots.newton import Point
+from topokura_exact.solvers.normal.minimiser import Minimiser
 from topokura_exact.states.blocks import Winding
-from topokura_exact.states.normal.minimiser import Minimiser
 from topokura_exact.studies.sweep.continued import ContinuedEquations, Reduced
 from topokura_exact.studies.sweep.spans import MAX_ZERO_ORDER, SAMPLES, linear_parts
 from topokura_exact.studies.sweep.varying import VaryingBlock, block_near, fraction

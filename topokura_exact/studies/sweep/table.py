@@ -16,8 +16,8 @@ from topokura_exact.model.block import Block
 from topokura_exact.model.parameter import function
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.solvers.solve import solve_block
 from topokura_exact.states.blocks import Request, Which, Winding
-from topokura_exact.states.solve import solve_block
 from topokura_exact.studies.sweep.clusters import Cluster, clustered, edges, merged, sample
 from topokura_exact.studies.sweep.normal import GRACE_SECONDS, Track
 from topokura_exact.studies.sweep.reduction import least_energy

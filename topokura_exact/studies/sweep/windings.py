@@ -19,9 +19,9 @@ from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.parameter import PARAMETER
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
-from topokura_exact.search.node import Node
-from topokura_exact.search.problem import Problem
-from topokura_exact.search.tree import search
+from topokura_exact.solvers.tree.node import Node
+from topokura_exact.solvers.tree.problem import Problem
+from topokura_exact.solvers.tree.search import search
 from topokura_exact.states.blocks import Winding
 from topokura_exact.studies.sweep.chart import TOO_LARGE, Chart
 from topokura_exact.studies.sweep.spans import linear_parts, span_ball

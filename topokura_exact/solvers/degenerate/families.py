@@ -1,0 +1,219 @@
+"""Straight families of states t = base + V·s: guessed from degenerate points, then proved as identities in s."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb
+
+from topokura_exact.exact.algebraic import proved_zero
+from topokura_exact.exact.balls import ball, precision
+from topokura_exact.exact.kernel import cycle_lattice
+from topokura_exact.exact.matrices import integer_matrix
+from topokura_exact.exact.sparse import IntMatrix
+from topokura_exact.exact.values import to_sympy
+from topokura_exact.model.equations import LockingEquations
+from topokura_exact.roots.closed_forms import recognise_angles
+from topokura_exact.solvers.boxes.contractor import Subtorus
+from topokura_exact.solvers.degenerate.identities import is_family, rational_angles
+from topokura_exact.solvers.torus.proposals import (
+    flat_directions,
+    hessians,
+    is_solved,
+    nearest_fraction,
+    residuals,
+)
+from topokura_exact.solvers.torus.sines import Floats, Mask
+from topokura_exact.solvers.torus.torus import Torus, wrapped
+from topokura_exact.states.blocks import Continuum
+
+_MAX_DIRECTIONS = 4096
+_TRIED_DIRECTIONS = 12
+_PROBES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class StraightFamily:
+    """The states `angles` + `slopes`·s. It is `bare` if no other degenerate direction leaves its typical point."""
+
+    angles: tuple[Any, ...]
+    slopes: IntMatrix
+    subtorus: Subtorus
+    directions: Floats
+    bare: bool
+
+    @property
+    def continuum(self) -> Continuum:
+        count = self.slopes.shape[1]
+        names = tuple(sympy.Symbol("t" if count == 1 else f"t{i + 1}", real=True) for i in range(count))
+        forms = tuple(sympy.Add(x, s) for x, s in zip(self.angles, self.slopes.apply(names), strict=True))
+        shape = "line" if count == 1 else f"family of dimension {count}"
+        return Continuum(
+            forms, names, description=f"These angles are a straight {shape} of degenerate states."
+        )
+
+    def holds(self, points: Floats) -> Mask:
+        """Whether the points seem to lie on it."""
+        return np.asarray(np.abs(self.subtorus.offsets(points.T)).max(0, initial=0) < 1e-5)
+
+    def passes_through(self, torus: Torus, angles: Sequence[Any]) -> bool:
+        """True if the state with these SymPy angles is proved to lie on it."""
+        moves = torus.chart.apply([y - base for y, base in zip(angles, self.angles, strict=True)])
+        totals = _integers(self.subtorus.relations).apply(moves) if len(self.subtorus.relations) else []
+        return all(proved_zero(sympy.sin(total / 2)) for total in totals)
+
+    def member(self, turns: Sequence[Fraction]) -> tuple[Any, ...]:
+        """The angles at s = 2π·turns, not reduced."""
+        moves = self.slopes.apply(turns)
+        return tuple(y + 2 * sympy.pi * to_sympy(move) for y, move in zip(self.angles, moves, strict=True))
+
+    def samples(self) -> Floats:
+        return self.subtorus.base + _probes(self.directions)
+
+
+def _probes(directions: Floats) -> Floats:
+    """A few unremarkable displacements along the columns."""
+    return np.random.default_rng(1).random((_PROBES, directions.shape[1])) @ directions.T
+
+
+def family_through(torus: Torus, point: Floats) -> StraightFamily | None:
+    """The family that a degenerate point lies on, if all its flat directions make a straight one."""
+    kernel = flat_directions(torus, point)
+    if not kernel.size:
+        return None
+    projector = kernel @ kernel.T
+    for multiple in range(1, 241):
+        if np.abs(wrapped(projector * multiple)).max() < 1e-4:
+            directions = _saturated(np.rint(projector * multiple))
+            return _family(torus, point, directions) if directions.shape == kernel.shape else None
+    return None
+
+
+def families_near(torus: Torus, point: Floats) -> Iterator[StraightFamily]:
+    """Straight families inside the curved continuum that a point seems to lie on."""
+    kernel, candidates = flat_directions(torus, point), _short_directions(torus.dimension)
+    alignment = ((candidates @ kernel) ** 2).sum(1) / (candidates**2).sum(1)
+    for line in candidates[np.argsort(-alignment, kind="stable")[:_TRIED_DIRECTIONS]]:
+        directions = line[:, None]
+        if (base := _fitted(torus, point, directions, np.eye(len(point)))) is None:
+            continue
+        moved = base + _probes(directions)[0] + 0.318 * candidates
+        for other in candidates[is_solved(torus, moved)]:
+            wider = np.column_stack([directions, other])
+            if (
+                np.linalg.matrix_rank(wider) == wider.shape[1]
+                and is_solved(torus, base + _probes(wider)).all()
+            ):
+                directions = wider
+        if family := _family(torus, base, _saturated(directions)):
+            yield family
+
+
+def _short_directions(size: int) -> Floats:
+    """Vectors of 0 and ±1. On a graph those of 0 and 1 turn some vertices against the others."""
+    entries = (0, 1, -1) if 3**size <= _MAX_DIRECTIONS else (0, 1)
+    if len(entries) ** size <= _MAX_DIRECTIONS:
+        vectors = np.array(list(itertools.product(entries, repeat=size)), float)
+    else:
+        random = np.random.default_rng(0)
+        vectors = np.vstack(
+            [np.eye(size), random.random((_MAX_DIRECTIONS, size)) < random.random((_MAX_DIRECTIONS, 1))]
+        )
+    return np.asarray(vectors[vectors[np.arange(len(vectors)), (vectors != 0).argmax(1)] > 0])
+
+
+def _integers(matrix: Floats) -> IntMatrix:
+    return integer_matrix(matrix.astype(np.int64))
+
+
+def _saturated(directions: Floats) -> Floats:
+    """A basis of all integer vectors in the span of the columns."""
+    return cycle_lattice(cycle_lattice(_integers(directions)).cycles).cycles.to_numpy(np.float64)
+
+
+def _slopes(torus: Torus, points: Floats, freedom: Floats) -> Floats:
+    """The derivative of the stacked residuals at the points, along the columns of `freedom`."""
+    return np.vstack(list(hessians(torus, points) @ (math.tau * freedom)))
+
+
+def _fitted(torus: Torus, base: Floats, directions: Floats, freedom: Floats) -> Floats | None:
+    """A base for a family with these directions, found by moving along `freedom` alone."""
+    probes = _probes(directions)
+    for _ in range(25):
+        residual = residuals(torus, base + probes).ravel()
+        if not freedom.size or np.abs(residual).max() < 1e-15:
+            break
+        step = freedom @ np.linalg.lstsq(_slopes(torus, base + probes, freedom), residual, rcond=1e-7)[0]
+        base = base - step * min(1, 0.1 / (np.abs(step).max() + 1e-300))
+    return base if is_solved(torus, base + probes).all() else None
+
+
+def _family(torus: Torus, point: Floats, directions: Floats) -> StraightFamily | None:
+    """The proved family through a point, or through a simpler one if the point is free to move."""
+    lattice = cycle_lattice(_integers(directions))
+    relations, across = lattice.cycles.to_numpy(np.float64).T, lattice.section.to_numpy(np.float64)
+    base = _fitted(torus, across @ wrapped(relations @ point), directions, across)
+    if base is None:
+        return None
+    free = np.ones(len(relations), bool)
+    for j, place in enumerate(np.eye(len(relations), dtype=bool)):
+        value = float(relations[j] @ base)
+        for grid in (2, 12):
+            moved = base + across[:, j] * (round(value * grid) / grid - value)
+            fitted = _fitted(torus, moved, directions, across[:, free & ~place])
+            if fitted is not None and _may_move(torus, base, fitted, directions):
+                base, free[j] = fitted, False
+                break
+    if (angles := _exact_base(torus, relations @ base, directions, across, free)) is None:
+        return None
+    slopes = torus.basis @ _integers(directions)
+    if not is_family(torus.block, angles, slopes):
+        return None
+    with precision(128):
+        flat = Subtorus(torus.locate([ball(angle) for angle in angles]), relations, across)
+    typical = flat.base + _probes(directions)[0]
+    bare = flat_directions(torus, typical).shape == directions.shape
+    return StraightFamily(tuple(angles), slopes, flat, directions, bare)
+
+
+def _may_move(torus: Torus, base: Floats, moved: Floats, directions: Floats) -> bool:
+    """Whether a simpler base is the same family, or the family is one of many inside a larger continuum."""
+    typical = base + _probes(directions)[0]
+    return (
+        bool(np.abs(moved - base).max() < 1e-6) or flat_directions(torus, typical).shape != directions.shape
+    )
+
+
+def _exact_base(
+    torus: Torus, values: Floats, directions: Floats, across: Floats, free: Mask
+) -> Sequence[Any] | None:
+    """Closed forms for the angles at the base across·values, proved to lie on the torus. Fixed values are n/12."""
+    base = across @ values
+    if turns := nearest_fraction(torus, base, 1e-7):
+        return rational_angles(torus, turns)
+    probes = np.rint(_probes(np.eye(directions.shape[1])) * 2**30) / 2**30 @ directions.T
+    steps = np.linalg.pinv(_slopes(torus, base + probes, across[:, free]), rcond=1e-7)
+
+    def approach(bits: int) -> list[arb]:
+        """Newton's method with one inverse in floats, which gains some 40 bits a step."""
+        with precision(bits + 64):
+            view = LockingEquations(torus.block, basis=torus.basis).balls()
+            unknowns = np.array(
+                [arb(v) if f else arb(round(12 * v)) / 12 for v, f in zip(values, free, strict=True)]
+            )
+            for _ in range(bits // 24):
+                turns = np.array(_integers(across).apply(list(unknowns)))
+                members = (view.angles([2 * arb.pi() * t for t in turns + probe]) for probe in probes)
+                residual = [value / torus.view.unit for y in members for value in view.residual(y)]
+                unknowns[free] = [u.mid() for u in unknowns[free] - steps @ np.array(residual)]
+            angles = view.angles([2 * arb.pi() * t for t in turns])
+            return [y - 2 * arb.pi() * round(float(y) / math.tau) for y in angles]
+
+    return recognise_angles(torus.block, approach) if free.any() else None

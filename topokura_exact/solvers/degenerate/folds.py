@@ -1,0 +1,90 @@
+"""Near a fold, where two states are too close for floats or have only just vanished, balls decide.
+
+All equations but one define a curve, on which the last is a function g(s). With a second derivative of one sign it has
+two zeros at most, and its extreme value says whether it has any.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from flint import arb
+
+from topokura_exact.exact.balls import precision
+from topokura_exact.model.equations import LockingEquations
+from topokura_exact.model.views import BallView
+from topokura_exact.roots.fold_box import Transfer
+from topokura_exact.roots.newton import Correction, Point, largest, newton
+from topokura_exact.roots.reduction import Guess, Jet, Reduction, guess_at, jet_on, pivoted_solver, reduce_at
+from topokura_exact.roots.regular import find_root
+from topokura_exact.solvers.degenerate.zones import Cover, Neighbourhood, principal
+from topokura_exact.solvers.torus.proposals import curvatures
+from topokura_exact.solvers.torus.regular import ProvedStates
+from topokura_exact.solvers.torus.sines import Floats
+from topokura_exact.solvers.torus.torus import Torus
+
+_BITS, _GOAL, _STEPS = 640, 560, 24
+
+
+def beside_fold(torus: Torus, proved: ProvedStates, point: Floats) -> Neighbourhood | None:
+    """A neighbourhood near the point with no state, or with two that are then proved. None for an exact fold."""
+    values, axes = curvatures(torus, point)
+    pivot = int(np.abs(axes[:, np.abs(values).argmin()]).argmax())
+    equations = LockingEquations(torus.block, basis=torus.basis)
+    with precision(_BITS):
+        view = equations.balls()
+        turning = _turning_point(view, pivot, [arb(math.tau * t) for t in point])
+        if turning is None or (reduction := reduce_at(equations, pivot, turning)) is None:
+            return None
+        guess = guess_at(view, pivot, turning, _GOAL)
+        if (jet := reduction.jet(guess, turning[pivot])) is None:
+            return None
+        if (found := _convex_stretch(reduction, guess, jet)) is None:
+            return None
+        reach, bend = found
+        # The pivot is a sum of angles, so within this radius it moves by less than the reach.
+        radius = np.full(torus.block.size, reach / sum(abs(n) for _, n in torus.chart.rows[pivot]))
+        neighbourhood = Neighbourhood(principal(np.array(list(map(float, jet.angles)))), radius)
+        if jet.g * bend > 0 and abs(jet.g) > jet.g_s * jet.g_s / (2 * abs(bend).lower()):
+            return neighbourhood
+        if not jet.g * jet.g_ss < 0:
+            return None
+        gap = (-2 * jet.g / jet.g_ss).sqrt()
+        starts = [
+            [u + side * gap * v for u, v in zip(turning, guess.tangent, strict=True)] for side in (1, -1)
+        ]
+        first, second = (proved.admit(find_root(equations, start)) for start in starts)
+    if not (first and second and first is not second):
+        return None
+    angles = np.array([first.angles, second.angles])
+    is_inside = Cover(torus.block, [neighbourhood]).covers(angles, np.zeros_like(angles))
+    return neighbourhood if is_inside.all() else None
+
+
+def _turning_point(view: BallView, pivot: int, start: Point) -> Point | None:
+    """About the point of the curve at which g′ = 0."""
+
+    def correct(point: Point) -> Correction | None:
+        angles, guess = view.angles(point), guess_at(view, pivot, point, _GOAL)
+        if (back := pivoted_solver(view, view.weights(angles), pivot)(view.residual(angles))) is None:
+            return None
+        jet = jet_on(view, pivot, list(angles), guess, lambda weights, moves, side: moves)
+        step = [(u + v * jet.g_s / jet.g_ss).mid() for u, v in zip(back, guess.tangent, strict=True)]
+        return Correction(step, largest(step)) if all(entry.is_finite() for entry in step) else None
+
+    point, converged = newton(correct, start, _GOAL, _STEPS, 0.05, leaps=1)
+    return point if converged else None
+
+
+def _convex_stretch(reduction: Reduction, guess: Guess, centre: Jet) -> tuple[float, arb] | None:
+    """A reach of s in which g″ keeps its sign and the curve is alone in a box, and the range of g″."""
+    view = reduction.equations.balls()
+    widening, steepest = Transfer(reduction).widening(view), 2 * largest(centre.mode)
+    for exponent in range(3, 20):
+        reach = 2.0**-exponent
+        box = [y + arb(0, steepest * reach) for y in centre.angles]
+        jet = jet_on(view, reduction.pivot, box, guess, widening)
+        if abs(jet.g_ss) > 0 and all(abs(slope) < steepest for slope in jet.mode):
+            return reach, jet.g_ss
+    return None

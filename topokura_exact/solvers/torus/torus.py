@@ -1,0 +1,171 @@
+"""A block's torus of angles y = origin + 2πPt, with coordinates t in turns, and its equations with rounding bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from flint import arb
+
+from topokura_exact.exact.balls import ball, precision
+from topokura_exact.exact.kernel import cycle_lattice
+from topokura_exact.exact.sparse import IntMatrix
+from topokura_exact.exact.values import bit_size
+from topokura_exact.model.block import Block
+from topokura_exact.model.equations import LockingEquations
+from topokura_exact.model.views import FloatView
+from topokura_exact.solvers.torus.sines import ARC_ERROR, Arcs, Floats
+
+PAD = 2.0**-49
+"""More than the rounding error of a few operations on coordinates, which stay below 2 in size."""
+MAX_ENTRY = 2**20
+"""Of the integer matrices, so that floats hold them and their products exactly."""
+
+
+@dataclass(frozen=True)
+class Torus:
+    """The exact problem. `basis` is P, a basis of the integer vectors in ker Cᵀ, and `chart`·P = I."""
+
+    block: Block
+    basis: IntMatrix
+    chart: IntMatrix
+
+    @classmethod
+    def of(cls, block: Block) -> Torus:
+        """With a short basis. On a graph the coordinates are then the phases of all vertices but one."""
+        lattice = cycle_lattice(block.cycles, hints=block.matrix)
+        return cls(block, lattice.cycles, lattice.section.T)
+
+    @property
+    def dimension(self) -> int:
+        return self.basis.shape[1]
+
+    @cached_property
+    def view(self) -> FloatView:
+        """For proposals. Its coordinates are 2πt."""
+        return LockingEquations(self.block, basis=self.basis).floats()
+
+    def locate(self, angles: Sequence[arb]) -> Floats:
+        """The coordinates in [−1/2, 1/2] of the point with these narrow balls as angles, to well within `PAD`."""
+        with precision(160):
+            moves = [y - ball(start) for y, start in zip(angles, self.block.origin, strict=True)]
+            return _fractional_turns(self.chart.apply(moves))
+
+    def angles(self, points: Floats) -> Floats:
+        """The approximate angles in [−π, π] at points, which are rows."""
+        return math.tau * wrapped(self.view.angles(math.tau * points) / math.tau)
+
+    def point(self, angles: Floats) -> Floats:
+        """The approximate coordinates of one vector of angles."""
+        return wrapped(np.array(self.chart.apply((angles - self.view.origin).tolist())) / math.tau)
+
+    @cached_property
+    def is_overdriven(self) -> bool:
+        """True if some equation is proved to ask for more than its couplings carry. If not, floats hold the drive."""
+        with precision(self._bits):
+            view = LockingEquations(self.block, basis=self.basis).balls()
+            limits = (sum(abs(n) * view.couplings[e] for e, n in column) for column in self.basis.columns)
+            return any(abs(drive) > limit for drive, limit in zip(view.drive, limits, strict=True))
+
+    @cached_property
+    def _bits(self) -> int:
+        return 256 + 2 * max(map(bit_size, (*self.block.couplings, *self.block.offset)))
+
+    @cached_property
+    def equations(self) -> RoundedEquations:
+        """The problem in floats, with the largest coupling scaled to about 1."""
+        with precision(self._bits):
+            view = LockingEquations(self.block, basis=self.basis).balls()
+            balls = [number / self.view.unit for number in (*view.couplings, *view.drive)]
+            origin = _fractional_turns(view.origin)
+        values, doubt = np.array(list(map(float, balls))), max(float(value.rad()) for value in balls)
+        sums = (self.chart @ self.block.matrix).to_numpy(np.float64).T
+        sums = np.unique(np.vstack([np.eye(self.dimension), sums[np.abs(sums).sum(1) > 1]]), axis=0)
+        couplings, drive = np.split(values, [self.block.size])
+        return RoundedEquations(self.basis.to_numpy(np.float64), origin, couplings, drive, sums, doubt)
+
+
+def fits_floats(*matrices: IntMatrix) -> bool:
+    return all(abs(n) <= MAX_ENTRY for matrix in matrices for column in matrix.columns for _, n in column)
+
+
+def _fractional_turns(angles: Sequence[arb]) -> Floats:
+    turns = [arb(angle) / (2 * arb.pi()) for angle in angles]
+    return np.array([float(turn - round(float(turn))) for turn in turns])
+
+
+@dataclass(frozen=True, eq=False)
+class RoundedEquations:
+    """P, the origin in turns, K and g = Pᵀf in floats, for the box search.
+
+    Arrays of points, boxes and matrices have one entry for each on their last axis.
+    Each row of `sums` combines the equations into one with few terms. `doubt` bounds the error of K and g
+    beyond their rounding.
+    """
+
+    basis: Floats
+    origin: Floats
+    couplings: Floats
+    drive: Floats
+    sums: Floats
+    doubt: float
+
+    @property
+    def dimension(self) -> int:
+        return int(self.basis.shape[1])
+
+    @cached_property
+    def reach(self) -> Floats:
+        """|P|, which takes the radii of a box to the radii of its angles."""
+        return np.abs(self.basis)
+
+    @cached_property
+    def forces(self) -> Floats:
+        """PᵀK."""
+        return np.ascontiguousarray(self.basis.T * self.couplings)
+
+    @cached_property
+    def rounding(self) -> float:
+        """Twice the relative error of the longest chain of sums and products that a test evaluates."""
+        return (len(self.basis) + 2 * self.dimension + 16) * 2.0**-52
+
+    @cached_property
+    def cell_noise(self) -> Floats:
+        """For each cell, a bound on all that rounding can add to its term K sin x or K cos x."""
+        length = self.reach.sum(1)
+        noise: Floats = self.couplings * (ARC_ERROR + self.rounding * (4 + 16 * length))
+        return noise + 4 * self.doubt
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The same for each equation."""
+        return self.reach.T @ self.cell_noise + self.rounding * np.abs(self.drive) + 2 * self.doubt
+
+    def arcs(self, centre: Floats, radius: Floats) -> Arcs:
+        """The ranges of the angles on boxes."""
+        return Arcs.around(self.turns(centre), self.reach @ radius)
+
+    def turns(self, points: Floats) -> Floats:
+        """The angles at points, in turns."""
+        return self.basis @ points + self.origin[:, None]
+
+    def gram(self, weights: Floats) -> Floats:
+        """The matrices Pᵀ diag(w) P, for each column w of the weights."""
+        return (self._squares @ weights).reshape(self.dimension, self.dimension, -1)
+
+    @cached_property
+    def _squares(self) -> Floats:
+        return (self.basis.T[:, None] * self.basis.T).reshape(-1, len(self.basis))
+
+
+def centre_and_radius(boxes: Floats) -> tuple[Floats, Floats]:
+    """Centres and radii that cover boxes, which are given as their lower and their upper corners."""
+    return (boxes[0] + boxes[1]) * 0.5, (boxes[1] - boxes[0]) * 0.5 + PAD
+
+
+def wrapped(turns: Floats) -> Floats:
+    """The representatives modulo 1 in [−1/2, 1/2], exactly."""
+    return np.asarray(turns - np.rint(turns))

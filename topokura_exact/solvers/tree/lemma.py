@@ -1,0 +1,160 @@
+"""The one lemma that discards and narrows nodes, in floats with a proved bound on their rounding."""
+
+from __future__ import annotations
+
+import math
+
+from topokura_exact.solvers.tree.node import HALF_TURN, RIGHT_ANGLE, UNIT
+from topokura_exact.solvers.tree.workspace import ANGLE, COSINE, SAMPLES, SINE, SQUARE, Workspace, compiled
+
+EMPTY = -1.0
+ROUNDING = 2.0**-40
+"""Of the sum of the sizes of all terms. No chain of operations is longer than 2^11, and each errs by 2^-53."""
+CURVATURE = 0.125
+"""A function exceeds its chord on a step h by at most h²/8 times the largest |g″|."""
+
+_LEAST_GAIN = 0.06
+_ROOM = 2.0**-9
+_SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
+
+
+@compiled(inner=True)
+def sine(angle: int) -> float:
+    """To within 2^-49, for an angle in units. The reduction to [−π/2, π/2] is exact."""
+    reduced = RIGHT_ANGLE - abs(((angle + RIGHT_ANGLE) & (2 * HALF_TURN - 1)) - HALF_TURN)
+    x = reduced * UNIT
+    total = 0.0
+    for coefficient in _SINE_SERIES:
+        total = total * (x * x) + coefficient
+    return total * x
+
+
+@compiled(inner=True)
+def _place(low: int, high: int, sample: int) -> int:
+    return low + (high - low) * sample // (SAMPLES - 1)
+
+
+@compiled()
+def resample(space: Workspace) -> None:
+    """Bring the samples up to date with the ranges."""
+    w = space[0]
+    for c in range(w.cells):
+        low, high = w.low[c], w.high[c]
+        if low != w.sampled_low[c] or high != w.sampled_high[c]:
+            w.sampled_low[c], w.sampled_high[c] = low, high
+            for i in range(SAMPLES):
+                angle = _place(low, high, i)
+                cosine = sine(angle + RIGHT_ANGLE)
+                w.sample[c, ANGLE, i] = angle * UNIT
+                w.sample[c, SINE, i] = sine(angle)
+                w.sample[c, COSINE, i] = cosine
+                w.sample[c, SQUARE, i] = cosine * cosine
+
+
+@compiled()
+def apply(space: Workspace, n: int) -> float:
+    """Apply proposal n to a sampled node. Returns `EMPTY`, or the sum of the shares that the ranges have lost.
+
+    `room` is then by how much the bound may rise before a conclusion fails.
+    """
+    w = space[0]
+    energy = w.weights[n, w.rows] if w.wound else 0.0
+    total = size = doubt = slope = 0.0
+    for c in range(w.cells):
+        u = v = y = q = u_size = v_size = y_size = 0.0
+        for j in range(w.entries_end[c]):
+            term = w.entry[c, j] * w.weights[n, w.entry_row[c, j]]
+            if j < w.cycles_end[c]:
+                u += term
+                u_size += abs(term)
+            else:
+                v += term
+                v_size += abs(term)
+        for p in range(w.first[n], w.first[n + 1] if w.stable else 0):
+            if not w.rotates[p]:
+                along = along_size = 0.0
+                for j in range(w.cycles_end[c], w.basis_end[c]):
+                    term = w.entry[c, j] * w.vector[p, w.entry_row[c, j] - w.cycles]
+                    along += term
+                    along_size += abs(term)
+                y += along * along
+                y_size += along_size * along_size
+            elif w.vertices:
+                tail, head = w.vector[p, w.tail[c]], w.vector[p, w.head[c]]
+                y += tail * tail + head * head
+                q += 2 * tail * head
+                y_size += 2 * (tail * tail + head * head)
+        w.top[c] = w.lift[c] = 0.0
+        if u_size + v_size + y_size + abs(energy) == 0:
+            continue
+        coupling, flow, origin = w.coupling[c], w.flow[c], w.origin[c] if w.wound else 0.0
+        top, bottom = -math.inf, math.inf
+        for i in range(SAMPLES):
+            x, cosine = w.sample[c, ANGLE, i], w.sample[c, COSINE, i]
+            value = u * x + (v + energy * (x - origin)) * (coupling * w.sample[c, SINE, i] - flow)
+            value += coupling * cosine * (y - q * cosine)
+            w.value[c, i] = value
+            top, bottom = max(top, value), min(bottom, value)
+        w.top[c], w.lift[c] = top, top - bottom
+        middle, radius = (w.high[c] + w.low[c]) * (UNIT / 2), (w.high[c] - w.low[c]) * (UNIT / 2)
+        central = v + energy * (middle - origin)
+        largest = abs(central) + abs(energy) * radius
+        step = ((w.high[c] - w.low[c]) // (SAMPLES - 1) + 1) * UNIT
+        bend = abs(coupling) * (math.sqrt(largest * largest + y * y) + 2 * abs(energy) + 2 * abs(q))
+        total += top + CURVATURE * step * step * bend
+        slope -= central * w.flow_slope[c]
+        load = abs(coupling) + w.coupling_radius[c] + abs(flow) + w.flow_radius[c] + abs(w.flow_slope[c])
+        doubt += (largest + y + abs(q)) * w.coupling_radius[c] + largest * w.flow_radius[c]
+        if w.wound:
+            doubt += abs(energy) * (radius * abs(w.flow_slope[c]) + w.origin_radius[c] * load)
+        size += 4 * u_size + (v_size + abs(energy) * (4 + abs(origin))) * load
+        size += y_size * (abs(coupling) + w.coupling_radius[c])
+    for j in range(w.cycles):
+        a, low, high = w.weights[n, j], w.low[w.cells + j], w.high[w.cells + j]
+        total += a * (w.offset[j] - math.tau * (low if a > 0 else high))
+        slope += a * w.offset_slope[j]
+        doubt += abs(a) * w.offset_radius[j]
+        size += abs(a) * (abs(w.offset[j]) + abs(w.offset_slope[j]) + 7.0 * max(abs(low), abs(high)))
+    total += abs(slope) + doubt + ROUNDING * (size + doubt) + 1e-150
+    w.doubt = doubt
+    # Every sample is smaller than `size`, so no infinity or NaN gets past this.
+    if not (size < 1e150 and abs(total) < 1e150):
+        return 0.0
+    if total < 0:
+        w.room = -total
+        return EMPTY
+
+    gain, w.room = 0.0, math.inf
+    for c in range(w.cells):
+        room = _ROOM * w.lift[c]
+        if not total + room < w.lift[c]:
+            continue
+        level, low, high = w.top[c] - total - room, w.low[c], w.high[c]
+        for side in range(2):
+            inner, direction = side * (SAMPLES - 1), 1 - 2 * side
+            start = inner
+            while w.value[c, inner] < level:
+                inner += direction
+            if inner != start:
+                below, outer = w.value[c, inner - direction], _place(low, high, inner - direction)
+                share = (level - below) / (w.value[c, inner] - below)
+                end = outer + int(share * (_place(low, high, inner) - outer)) - direction * w.spared
+                lost = direction * (end - _place(low, high, start)) / (high - low)
+                if lost > _LEAST_GAIN:
+                    gain, w.room = gain + lost, min(w.room, room)
+                    if side:
+                        w.high[c] = end
+                    else:
+                        w.low[c] = end
+    for j in range(w.cycles):
+        a, c = w.weights[n, j], w.cells + j
+        room = _ROOM * abs(a)
+        if total + room < math.tau * abs(a) * (w.high[c] - w.low[c]):
+            reach = int((total + room) / (math.tau * abs(a)))
+            if reach < w.high[c] - w.low[c]:
+                gain, w.room = gain + 1, min(w.room, room)
+                if a > 0:
+                    w.high[c] = w.low[c] + reach
+                else:
+                    w.low[c] = w.high[c] - reach
+    return gain

@@ -1,0 +1,181 @@
+"""What is searched for, and a block's numbers as floats with proved radii."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+from flint import arb, fmpz_mat
+
+from topokura_exact.exact.balls import ball, precision
+from topokura_exact.exact.values import bit_size
+from topokura_exact.model.block import Block
+from topokura_exact.solvers.tree.node import HALF_TURN, RIGHT_ANGLE, Floats, Node
+
+MAX_CELLS = 256
+MAX_RANK = 128
+MAX_ENTRY = 2**20
+"""Of the integer matrices, so that floats hold them and their products exactly."""
+
+_MAX_FLOW = 1e100
+_WIDE_SPREAD = 1000.0
+
+
+class Region(Protocol):
+    """A set of angles in which every wanted state is accounted for.
+
+    The last region may be a union. It then answers with the number, from 1, of the part that holds the node, and the
+    evidence counts its parts as regions.
+    """
+
+    def holds(self, node: Node, /) -> int: ...
+
+
+def _floats(balls: Sequence[arb], exponent: int = 0) -> Floats:
+    """Rows of midpoints and radii that enclose the balls over 2^exponent. A ball out of range gives infinity."""
+    scaled = [arb(value) * arb(2) ** -exponent for value in balls]
+    middle = np.array([float(value.mid()) for value in scaled])
+    radius = np.array([float(value.rad()) for value in scaled])
+    return np.array([middle, radius * (1 + 2.0**-40) + np.abs(middle) * 2.0**-51 + 2.0**-1000])
+
+
+class Numbers(NamedTuple):
+    """Midpoints and radii of K, f + τf′ and offset + τ·offset′ for |τ| ≤ 1. K and f are divided by 2^exponent."""
+
+    exponent: int
+    couplings: Floats
+    flow: Floats
+    offset: Floats
+    flow_slope: Floats
+    offset_slope: Floats
+
+    @classmethod
+    def of(
+        cls,
+        couplings: Sequence[arb],
+        flow: Sequence[arb],
+        offset: Sequence[arb],
+        flow_slope: Sequence[arb] = (),
+        offset_slope: Sequence[arb] = (),
+    ) -> Numbers:
+        with precision(96):
+            sizes = [value.abs_upper().man_exp() for value in couplings if value.is_finite() and value != 0]
+            exponent = max((int(mantissa.bit_length() + power) for mantissa, power in sizes), default=0)
+            parts = []
+            for values, slopes, scale in ((flow, flow_slope, exponent), (offset, offset_slope, 0)):
+                constant, slope = _floats(values, scale), _floats(slopes or [arb(0)] * len(values), scale)
+                constant[1] += slope[1]
+                parts.append((constant, slope[0]))
+            (flows, flow_slopes), (offsets, offset_slopes) = parts
+            return cls(exponent, _floats(couplings, exponent), flows, offsets, flow_slopes, offset_slopes)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A search for the states of a block.
+
+    "stable" keeps every state with H positive semidefinite, and "marginal" those of them with H singular.
+    With `symmetries`, which must be the block's, the search covers one state of each orbit at least. A node with fixed
+    windings and no range wider than `resolution` is handed back. `variation` gives the numbers on a range of the
+    parameter, in place of the block's.
+    """
+
+    block: Block
+    which: Literal["stable", "marginal", "all"]
+    skip_normal: bool = False
+    regions: Sequence[Region] = ()
+    symmetries: Sequence[Sequence[int]] = ()
+    resolution: float = 2.0**-10
+    variation: Callable[[float, float], Numbers] | None = None
+    keep_evidence: bool = False
+
+    @property
+    def rank(self) -> int:
+        return self.block.size - self.block.cycle_count
+
+    @cached_property
+    def fits(self) -> bool:
+        """Whether the block is within the limits of the search."""
+        block = self.block
+        if block.size > MAX_CELLS or not 0 < self.rank <= MAX_RANK:
+            return False
+        if self.variation is None and not np.abs(self._fixed_numbers.flow).max() < _MAX_FLOW:
+            return False
+        matrices = block.cycles, block.section, block.matrix
+        return all(abs(entry) <= MAX_ENTRY for a in matrices for line in a.columns for _, entry in line)
+
+    def numbers(self, low: float, high: float) -> Numbers:
+        """On this range of the parameter."""
+        return self._fixed_numbers if self.variation is None else self.variation(low, high)
+
+    @cached_property
+    def _fixed_numbers(self) -> Numbers:
+        block = self.block
+        bits = 96 + 2 * max(map(bit_size, (*block.couplings, *block.offset)))
+        with precision(bits):
+            couplings, offset = list(map(ball, block.couplings)), list(map(ball, block.offset))
+        return Numbers.of(couplings, block.enclose_flow(bits), offset)
+
+    @cached_property
+    def cuts(self) -> Floats:
+        """Integer vectors in ker Cᵀ, as rows. The first `rank` are a basis; the others only help to narrow."""
+        couplings = self.numbers(0.0, 1.0).couplings[0]
+        columns = self.block.matrix.to_numpy().T
+        columns = columns[np.argsort(np.abs(columns) @ couplings, kind="stable")]
+        chosen = _echelon(columns.T.tolist())[1]
+        basis, others = columns[chosen].tolist(), np.delete(columns, chosen, 0).tolist()
+        if couplings.max() > _WIDE_SPREAD * couplings.min():
+            # On a graph, the cuts of a strongest spanning tree: they keep weak couplings apart from strong ones.
+            order = np.argsort(-couplings, kind="stable")
+            rows = _echelon(columns[:, order].tolist())[0]
+            if max(abs(entry) for row in rows for entry in row) <= MAX_ENTRY:
+                basis, others = np.array(rows)[:, np.argsort(order)].tolist(), basis + others
+        assert len(basis) == self.rank
+        return np.array((basis + others)[:MAX_RANK], np.float64)
+
+    @cached_property
+    def ends(self) -> list[tuple[int, int]] | None:
+        """The vertices of each edge, if the block is a graph to which the rotation applies."""
+        block = self.block
+        if self.which == "all" or block.matrix.shape[1] > MAX_RANK:
+            return None
+        if any(sorted(entry for _, entry in row) != [-1, 1] for row in block.matrix.rows):
+            return None
+        if self.variation is None:
+            shifted = block.has_offset
+        else:
+            numbers = self.numbers(0.0, 1.0)
+            shifted = not (np.abs(numbers.offset).sum(0) + np.abs(numbers.offset_slope) < 2.0**-990).all()
+        return None if shifted else [(row[0][0], row[1][0]) for row in block.matrix.rows]
+
+    def root(self, *, acute: bool = False) -> Node:
+        """All angles in [−π, π], or in [−π/2, π/2], with every winding that they can have."""
+        size, reach = self.block.size, RIGHT_ANGLE if acute else HALF_TURN
+        numbers = self.numbers(0.0, 1.0)
+        low, high = [-reach] * size, [reach] * size
+        for cycle, offset, radius, slope in zip(
+            self.block.cycles.columns, *numbers.offset, numbers.offset_slope, strict=True
+        ):
+            centre = offset / math.tau
+            turns = sum(abs(entry) for _, entry in cycle) * reach / (2 * HALF_TURN)
+            turns += (radius + abs(slope)) / math.tau
+            turns += (turns + abs(centre)) * 2.0**-40
+            # A range without a whole number is widened to one, which the lemma then rules out.
+            low.append(min(math.ceil(centre - turns), math.floor(centre + turns)))
+            high.append(math.floor(centre + turns))
+        return Node(size, (*low, 0), (*high, 0 if self.variation is None else HALF_TURN), at_top=True)
+
+
+def _echelon(rows: list[list[int]]) -> tuple[list[list[int]], list[int]]:
+    """The nonzero rows of the reduced echelon form, in lowest terms, and their pivots."""
+    reduced, _, rank = fmpz_mat(rows).rref()
+    lines = [list(map(int, line)) for line in reduced.tolist()[:rank]]
+    pivots = [next(place for place, entry in enumerate(line) if entry) for line in lines]
+    divisors = [math.gcd(*line) for line in lines]
+    return [
+        [entry // divisor for entry in line] for line, divisor in zip(lines, divisors, strict=True)
+    ], pivots

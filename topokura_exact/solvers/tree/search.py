@@ -1,0 +1,145 @@
+"""The whole search, as tasks for one process or for many."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from topokura_exact.runtime.control import Control
+from topokura_exact.runtime.tasks import Outcome, Task, explore
+from topokura_exact.solvers.tree.node import Leaf, Node
+from topokura_exact.solvers.tree.orbits import Orbits
+from topokura_exact.solvers.tree.problem import Problem
+
+if TYPE_CHECKING:
+    from topokura_exact.solvers.tree.engine import Engine
+
+
+class OpenNodes(NamedTuple):
+    """Every wanted state is in one of these nodes or accounted for by the problem, up to its symmetries.
+
+    A `single` leaf holds one state at most, a `small` one is unresolved, and the `remaining` nodes were not reached.
+    """
+
+    single: list[Leaf]
+    small: list[Leaf]
+    remaining: list[Node]
+    visited: int
+    records: Iterable[dict[str, Any]]
+
+
+@dataclass
+class _Job:
+    """A problem, and what each process builds from it once."""
+
+    problem: Problem
+    patience: int | None
+    most_nodes: int | None
+    _local: threading.local = field(default_factory=threading.local)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Job, (self.problem, self.patience, self.most_nodes)
+
+    @property
+    def engine(self) -> Engine:
+        """One for each thread, since an executor's workers may share this object."""
+        if not hasattr(self._local, "engine"):
+            from topokura_exact.solvers.tree.engine import Engine
+
+            self._local.engine = Engine(self.problem)
+        engine: Engine = self._local.engine
+        return engine
+
+    @cached_property
+    def orbits(self) -> Orbits:
+        return Orbits(self.problem.symmetries, self.problem.block.size)
+
+    def spent(self, findings: dict[str, Any]) -> bool:
+        limits = (
+            (self.patience, len(findings.get("small", ()))),
+            (self.most_nodes, findings.get("visited", 0)),
+        )
+        return any(limit is not None and used >= limit for limit, used in limits)
+
+    def visit(self, node: Node) -> tuple[list[Any], list[Node] | Leaf]:
+        """The steps taken, and their result."""
+        engine, size = self.engine, node.size
+        opening = [["windings", list(node.low[size:-1]), list(node.high[size:-1])]] if node.at_top else []
+        if node.at_top and len(self.problem.symmetries):
+            narrowed = engine.narrow(node)
+            if narrowed is None:
+                return opening + engine.steps, []
+            if split := self.orbits.split(node, narrowed):
+                return [split[0]], split[1]
+        result = engine.expand(node)
+        return opening + engine.steps, result
+
+
+def _step(job: _Job, task: Task, seconds: float) -> Outcome:
+    """Depth first, for about so many seconds."""
+    pause = time.monotonic() + seconds
+    stack = [(task.share, Node.from_plain(task.data))]
+    findings: dict[str, Any] = {"single": [], "small": [], "visited": 0}
+    records = []
+    with np.errstate(all="ignore"):
+        while stack:
+            share, node = stack.pop()
+            steps, result = job.visit(node)
+            findings["visited"] += 1
+            if job.problem.keep_evidence:
+                records.append({"node": node.path, "steps": steps})
+            if isinstance(result, Leaf):
+                kind = "small" if result.index is None else "single"
+                findings[kind].append([result.node.plain(), list(result.angles), result.index])
+            else:
+                stack += [(share / 2, child) for child in reversed(result)]
+            if time.monotonic() > pause or job.spent(findings):
+                break
+    if records:
+        findings["records"] = records
+    return Outcome(findings, [Task(share, node.plain()) for share, node in stack])
+
+
+def search(
+    problem: Problem,
+    control: Control,
+    *,
+    key: str,
+    nodes: Sequence[Node] | None = None,
+    patience: int | None = None,
+    most_nodes: int | None = None,
+) -> OpenNodes:
+    """Search `nodes`, or else the root, until the run expires or `patience` small nodes or `most_nodes` are met.
+
+    `key` names the search in a checkpoint. A problem that does not fit leaves all its nodes remaining.
+    """
+    nodes = [problem.root()] if nodes is None else nodes
+    if not problem.fits or not nodes:
+        return OpenNodes([], [], list(nodes), 0, [])
+    if not control.expired:
+        from topokura_exact.solvers.tree.compiling import load_loops
+
+        load_loops(control)
+    job = _Job(problem, patience, most_nodes)
+    roots = [Task(1 / len(nodes), node.plain()) for node in reversed(nodes)]
+    label = "searching all branches"
+    outcome = explore(_step, job, roots, control, key=key, label=label, give_up=job.spent)
+    found = outcome.findings
+    single, small = (
+        sorted(
+            (
+                Leaf(Node.from_plain(node), tuple(angles), index)
+                for node, angles, index in found.get(kind, ())
+            ),
+            key=lambda leaf: leaf.node.path,
+        )
+        for kind in ("single", "small")
+    )
+    remaining = [Node.from_plain(task.data) for task in reversed(outcome.remaining)]
+    return OpenNodes(single, small, remaining, found.get("visited", 0), found.get("records", []))

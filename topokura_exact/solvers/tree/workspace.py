@@ -1,0 +1,122 @@
+"""The one record in which the compiled loops keep everything. Fixed sizes make them quick to compile and to run."""
+
+from __future__ import annotations
+
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+
+from topokura_exact.solvers.tree.problem import MAX_CELLS, MAX_RANK
+
+Workspace: TypeAlias = Any
+"""The record; or, where Python passes it, an array of one, which Numba takes forty times as fast."""
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+SAMPLES = 16
+MAX_CUTS = 12
+"""Stability cuts in one relaxation."""
+MAX_PROPOSALS = 64
+ANGLE, SINE, COSINE, SQUARE, ENERGY = range(5)
+"""What is known of each sample x: x, sin x, cos x, cos² x and (x − x₀)(K sin x − f)."""
+FEATURES = 5
+
+_M, _R = MAX_CELLS, MAX_RANK
+_COORDINATES = 2 * _M + 1
+_ROWS = _M + _R + MAX_CUTS + 16
+_VECTORS = MAX_PROPOSALS + MAX_CUTS
+
+
+def _fields(kind: str, shape: tuple[int, ...], names: str) -> list[tuple[str, str, tuple[int, ...]]]:
+    return [(name, kind, shape) for name in names.split()]
+
+
+# The rows are the cycles, then `Problem.cuts`, then the energy, then the stability cuts of the relaxation.
+LAYOUT = np.dtype(
+    # The block. A cell's entries are those in the cycles, then in the basis, then in the other cuts.
+    _fields("i8", (), "cells cycles rank rows vertices stable spared")
+    + _fields("u8", (_M,), "cycles_end basis_end entries_end tail head")
+    + _fields("u2", (_M, _ROWS), "entry_row")
+    + _fields("f8", (_M, _ROWS), "entry")
+    + _fields("f8", (_M,), "coupling coupling_radius flow flow_radius flow_slope")
+    + _fields("f8", (_M,), "offset offset_radius offset_slope origin origin_radius")
+    + _fields("f8", (_M, _R), "frame")
+    # The node.
+    + _fields("i8", (), "wound")
+    + _fields("i8", (_COORDINATES,), "low high")
+    + _fields("i8", (_M,), "sampled_low sampled_high")
+    + _fields("f8", (_COORDINATES, FEATURES, SAMPLES), "sample")
+    # Multipliers for the lemma: proposal i has the weights on the rows, and the vectors from first[i] on.
+    + _fields("f8", (MAX_PROPOSALS, _ROWS), "weights")
+    + _fields("i8", (MAX_PROPOSALS + 1,), "first")
+    + _fields("f8", (_VECTORS, _R), "vector")
+    + _fields("i8", (_VECTORS,), "rotates")
+    + _fields("f8", (), "room doubt")
+    # The relaxation.
+    + _fields("i8", (), "cut_count")
+    + _fields("f8", (MAX_CUTS, _R), "cut")
+    + _fields("i8", (MAX_CUTS,), "cut_rotates")
+    + _fields("f8", (_ROWS,), "multiplier slack right_side least greatest swing")
+    + _fields("i8", (_COORDINATES,), "terms")
+    + _fields("u2", (_COORDINATES, _ROWS), "term_row term_feature")
+    + _fields("f8", (_COORDINATES, _ROWS), "term")
+    + _fields("f8", (_COORDINATES, SAMPLES), "value mass gap mass_step gap_step")
+    + _fields("f8", (_COORDINATES, FEATURES), "average centre pull with_angle")
+    + _fields("f8", (_COORDINATES,), "top lift variance")
+    # Scratch.
+    + _fields("f8", (_M,), "stiffness")
+    + _fields("f8", (_ROWS,), "solution pivot spare")
+    + _fields("f8", (FEATURES, _ROWS), "product")
+    + _fields("f8", (FEATURES, SAMPLES), "deviation")
+    + _fields("f8", (FEATURES, FEATURES), "covariance")
+    + _fields("f8", (_ROWS, _ROWS), "matrix"),
+    align=True,
+)
+
+
+def compiled(*, inner: bool = False, reorders: bool = False) -> Callable[[Function], Function]:
+    """Compile with Numba. Python cannot call what is `inner`. What `reorders` its sums still respects NaN."""
+    options = {
+        "fastmath": {"reassoc", "contract", "nsz", "arcp"} if reorders else False,
+        "error_model": "numpy",
+        "no_cpython_wrapper": inner,
+        "no_cfunc_wrapper": True,
+        "_nrt": False,  # Nothing is allocated, and counting references would slow the compiler.
+    }
+
+    def decorate(function: Function) -> Function:
+        loop = numba.njit(**options)(function)
+        if not inner:
+            _cache(loop)
+        return cast(Function, loop)
+
+    return decorate
+
+
+def _cache(loop: Any) -> None:
+    """Where Numba chooses: in the package, or else in the user's cache. Failing those, among temporary files."""
+    try:
+        loop.enable_caching()
+    except RuntimeError:
+        chosen = numba.config.CACHE_DIR
+        with suppress(RuntimeError, OSError):
+            numba.config.CACHE_DIR = _private_folder()
+            loop.enable_caching()
+        numba.config.CACHE_DIR = chosen
+
+
+def _private_folder() -> str:
+    """The cache holds code, so no one else may be able to write there."""
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    folder = Path(tempfile.gettempdir(), f"topokura-exact-{user}")
+    folder.mkdir(0o700, exist_ok=True)
+    status = folder.lstat()
+    if not stat.S_ISDIR(status.st_mode) or status.st_uid != user or status.st_mode & 0o077:
+        raise PermissionError(folder)
+    return str(folder)
