@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from flint import arb, fmpz
@@ -135,6 +135,7 @@ def _block_result(
         continua=tuple(map(_continuum, fields["continua"])),
         orbits=tuple(Orbit(tuple(orbit["winding"]), orbit["size"]) for orbit in fields["orbits"]),
         orbit_sizes={entry["size"]: entry["orbits"] for entry in fields["orbit_sizes"]},
+        orbit_state=partial(normal_state, placed.block),
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Literal, Protocol, get_args
@@ -146,6 +146,8 @@ class BlockResult:
     orbit_sizes: dict[int, int] = field(default_factory=dict)
     evidence: dict[str, Any] | None = None
     marginal: tuple[BlockState | Continuum, ...] = ()
+    orbit_state: Callable[[Winding], BlockState] | None = field(default=None, compare=False, repr=False)
+    """Gives the state that the winding of one of the `orbits` stands for. It is set wherever there are orbits."""
 
     @property
     def complete(self) -> bool:

@@ -292,10 +292,9 @@ class SectorStates(_Product[SectorState]):
 
     def unshifted_orbit(self, number: int, orbit: Orbit) -> Orbit:
         """A solver's orbit in the block of this number, with the winding of the angles x."""
-        from topokura_exact.solvers.normal.solver import normal_state
-
-        block = self.sector.blocks[number].block
-        state = ShiftedBack(normal_state(block, orbit.winding), self._shifts[number], block.cycles)
+        block, orbit_state = self.sector.blocks[number].block, self.blocks[number].orbit_state
+        assert orbit_state is not None
+        state = ShiftedBack(orbit_state(orbit.winding), self._shifts[number], block.cycles)
         return replace(orbit, winding=state.winding)
 
     def __eq__(self, other: object) -> bool:

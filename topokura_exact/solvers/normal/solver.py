@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from topokura_exact.exact.values import plain
 from topokura_exact.model.block import Block
@@ -12,6 +13,10 @@ from topokura_exact.states.blocks import BlockResult, BlockState, Request, Windi
 
 
 def normal_states(block: Block, request: Request, control: Control) -> BlockResult:
+    return replace(_by_method(block, request, control), orbit_state=partial(normal_state, block))
+
+
+def _by_method(block: Block, request: Request, control: Control) -> BlockResult:
     """In closed form where there is one, from one function on one cycle, and otherwise by the search."""
     if block.cycle_count == 0:
         from topokura_exact.solvers.one_cycle.bridge import bridge_states
