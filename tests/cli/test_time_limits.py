@@ -10,7 +10,7 @@ import pytest
 import topokura_exact as tk
 from topokura_exact.cli.main import run
 from topokura_exact.runtime.control import Control
-from topokura_exact.states import on_time
+from topokura_exact.runtime.deadline import Grace
 from topokura_exact.states.results import SectorStates, States
 
 DRIVEN = "ring:3 --omega 0,0.2,0"
@@ -19,7 +19,7 @@ DRIVEN = "ring:3 --omega 0,0.2,0"
 @pytest.fixture
 def stalled(monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(on_time, "GRACE_SECONDS", 0)
+    monkeypatch.setattr(Grace, "RESULT", 0)
 
     def call(stage, line):
         def stall(*_, **__):

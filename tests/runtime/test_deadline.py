@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, check_time, cuttable
+from topokura_exact.runtime.deadline import OutOfTime, check_time, interruptible
 
 
 def forever():
@@ -16,16 +16,16 @@ def forever():
 
 
 def test_work_that_never_looks_at_the_clock_is_cut():
-    with pytest.raises(OutOfTime), cuttable(Control(0.05)):
+    with pytest.raises(OutOfTime), interruptible(Control(0.05)):
         forever()
     check_time()
 
 
 def test_an_inner_handler_does_not_use_up_the_outer_cut():
     handled = []
-    with pytest.raises(OutOfTime), cuttable(Control(0.05)):
+    with pytest.raises(OutOfTime), interruptible(Control(0.05)):
         try:
-            with cuttable(Control()):
+            with interruptible(Control()):
                 forever()
         except OutOfTime:
             handled.append("inner")
@@ -38,7 +38,7 @@ def test_an_interrupt_cuts_a_run_without_a_limit_in_any_thread():
 
     def work():
         try:
-            with cuttable(control):
+            with interruptible(control):
                 began.set()
                 forever()
         except OutOfTime:
@@ -53,7 +53,7 @@ def test_an_interrupt_cuts_a_run_without_a_limit_in_any_thread():
 
 
 def test_a_block_is_entered_only_within_its_grace():
-    with pytest.raises(OutOfTime), cuttable(Control(0)):
+    with pytest.raises(OutOfTime), interruptible(Control(0)):
         pytest.fail("the block began")
-    with cuttable(Control(0), grace=600):
+    with interruptible(Control(0), grace=600):
         check_time()

@@ -11,6 +11,7 @@ import pytest
 from topokura_exact.errors import InputError
 from topokura_exact.runtime import pool, tasks
 from topokura_exact.runtime.control import Control, controlled
+from topokura_exact.runtime.deadline import Grace
 from topokura_exact.runtime.pool import Pool
 from topokura_exact.runtime.tasks import Outcome, Task, explore, run_each
 from topokura_exact.runtime.turns import take_turns
@@ -18,8 +19,9 @@ from topokura_exact.runtime.turns import take_turns
 
 @pytest.fixture(autouse=True)
 def no_waiting(monkeypatch):
-    for name in ("_SLICE_SECONDS", "_HEAD_START_SECONDS", "_REPORT_SECONDS", "_GRACE_SECONDS"):
+    for name in ("_SLICE_SECONDS", "_HEAD_START_SECONDS", "_REPORT_SECONDS"):
         monkeypatch.setattr(tasks, name, 0)
+    monkeypatch.setattr(Grace, "WORKERS", 0)
     monkeypatch.setattr(pool, "_POLL_SECONDS", 0.0001)
 
 

@@ -9,8 +9,7 @@ import topokura_exact as tk
 from topokura_exact.cli.main import run
 from topokura_exact.exact.inertia import Span
 from topokura_exact.model import flow, sector
-from topokura_exact.solvers import solve
-from topokura_exact.studies import check, tables, tables_family
+from topokura_exact.runtime.deadline import Grace
 
 DRIVEN = "petersen --omega 0.1,-0.1,0,0,0,0,0,0,0,0"
 COMMANDS = {
@@ -42,9 +41,7 @@ def short_graces(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "graphs.g6").write_text("Dhc\n")
     (tmp_path / "phases.csv").write_text(",".join("0" * 10) + "\n")
-    monkeypatch.setattr(solve, "_GRACE_SECONDS", 0.1)
-    for module in (check, tables, tables_family):
-        monkeypatch.setattr(module, "BUILDING_GRACE_SECONDS", 0.2)
+    monkeypatch.setattr(Grace, "RESULT", 0.2)
 
 
 @pytest.mark.parametrize("name", COMMANDS)

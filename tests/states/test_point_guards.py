@@ -27,7 +27,7 @@ from topokura_exact.model.equations import LockingEquations
 from topokura_exact.roots import closed_forms, pinned
 from topokura_exact.roots.regular import find_root
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import OutOfTime, interruptible
 from topokura_exact.solvers.normal.decide import decide_winding
 from topokura_exact.solvers.normal.state import NormalState
 from topokura_exact.solvers.point import certify, exclusion
@@ -82,7 +82,7 @@ def test_dependent_eigenvectors_enclose_nothing(monkeypatch):
 
 def test_a_long_factorisation_can_be_cut():
     release = threading.Event()
-    with pytest.raises(OutOfTime), cuttable(Control(0.05)):
+    with pytest.raises(OutOfTime), interruptible(Control(0.05)):
         inertia_module._interruptibly(lambda: release.wait(30))
     release.set()
     assert inertia_module._interruptibly(lambda: 3) == 3

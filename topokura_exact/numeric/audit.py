@@ -16,11 +16,11 @@ from topokura_exact.numeric.claims import Claim
 from topokura_exact.numeric.locating import Finding, Locator, named
 from topokura_exact.numeric.verdicts import Audit, RowVerdict, Verdict
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, check_time, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, check_time, interruptible
 from topokura_exact.runtime.progress import Progress
 from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which
-from topokura_exact.states.on_time import GRACE_SECONDS, SEARCH_SHARE
+from topokura_exact.states.on_time import SEARCH_SHARE
 from topokura_exact.states.results import States
 from topokura_exact.states.state import State
 
@@ -74,7 +74,7 @@ def _judged(
 ) -> list[tuple[RowVerdict, int, int]]:
     """The verdicts that there is time for, each with the numbers of matched and unresolved rows up to it."""
     judged = []
-    with suppress(OutOfTime), cuttable(control, GRACE_SECONDS):
+    with suppress(OutOfTime), interruptible(control, Grace.RESULT):
         auditor = _Auditor(states, tolerance)
         for number, claim in enumerate(claims, 1):
             check_time()

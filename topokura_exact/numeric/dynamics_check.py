@@ -17,7 +17,7 @@ from topokura_exact.numeric.arguments import whole_number
 from topokura_exact.numeric.equations import Equations, Floats
 from topokura_exact.numeric.integration import ScipyStepper
 from topokura_exact.runtime.control import Control, controlled
-from topokura_exact.runtime.deadline import OutOfTime, check_time, cuttable
+from topokura_exact.runtime.deadline import OutOfTime, check_time, interruptible
 from topokura_exact.states.linearisation.spectrum import spectrum
 from topokura_exact.states.results import States
 from topokura_exact.states.state import State, describe
@@ -112,7 +112,7 @@ def check_states(
     positions = _chosen(states, whole_number("the number of states to check", max_states, 1), seed)
     probe = cache(lambda: _Probe(states, seed))
     checks: list[StateCheck] = []
-    with suppress(OutOfTime), cuttable(control):
+    with suppress(OutOfTime), interruptible(control):
         for position in positions:
             check_time()
             control.progress.report("checking the dynamics", len(checks) / len(positions))

@@ -17,7 +17,7 @@ from topokura_exact.exact.values import Exact
 from topokura_exact.numeric.arguments import whole_number
 from topokura_exact.numeric.equations import Equations, Floats
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.progress import Progress
 
 if TYPE_CHECKING:
@@ -32,7 +32,6 @@ MAX_DOUBLE_PHASE = 1e9
 METHODS = ("LSODA", "BDF", "Radau", "DOP853", "RK45", "RK23")
 SLIPPED_ANGLE = 25 * 2 * math.pi
 
-_STEP_GRACE_SECONDS = 0.5
 _REST_ANGLE = 1e-8
 _DENSE_PHASES = 1_000
 _STIFF_SPAN = 1e4
@@ -164,7 +163,7 @@ class _Run:
     def __init__(self, stepper: Stepper, control: Control, samples: int, progress: Progress) -> None:
         self._stepper, self._control, self._samples, self._progress = stepper, control, samples, progress
         self.times, self.phases = [Fraction(0)], [stepper.at(Fraction(0))]
-        self._steps, self._was_cut = 0, False
+        self._steps, self._was_interrupted = 0, False
 
     def reach(self, end: Fraction) -> bool:
         """Sample up to `end`, which is twice the last end if there was one. False if the run was stopped."""
@@ -176,10 +175,10 @@ class _Run:
                 if self._control.expired:
                     return False
                 try:
-                    with cuttable(self._control, _STEP_GRACE_SECONDS):
+                    with interruptible(self._control, Grace.STEP):
                         self._stepper.step()
                 except OutOfTime:
-                    self._was_cut = True
+                    self._was_interrupted = True
                     return False
                 self._steps += 1
             self._progress.report(f"integrating to t = {float(end):g}", float(time / end))
@@ -188,7 +187,7 @@ class _Run:
         return True
 
     def keep_last_point(self) -> None:
-        if not self._was_cut and self._stepper.time > self.times[-1]:
+        if not self._was_interrupted and self._stepper.time > self.times[-1]:
             self.times.append(Fraction(self._stepper.time))
             self.phases.append(self._stepper.at(self.times[-1]))
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
+from topokura_exact.runtime.deadline import Grace
 from topokura_exact.runtime.pool import Dispatch
 from topokura_exact.runtime.spool import Spool
 
@@ -19,7 +20,6 @@ Problem = TypeVar("Problem")
 _SLICE_SECONDS = 0.5
 _HEAD_START_SECONDS = 0.02  # The smallest searches end before a worker would have answered.
 _REPORT_SECONDS = 0.25
-_GRACE_SECONDS = 1.0
 _TASKS_PER_CALL = 8
 
 
@@ -95,7 +95,7 @@ def explore(
 def goes_on(pending: bool, dispatch: Dispatch[Any, Any], control: Control) -> bool:
     """Whether there is work to hand out or to wait for. An expired run waits a moment for its workers."""
     if control.expired:
-        return dispatch.waiting and control.seconds_left > -_GRACE_SECONDS
+        return dispatch.waiting and control.seconds_left > -Grace.WORKERS
     return pending or bool(dispatch.held)
 
 

@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 from topokura_exact.model.block import Block
 from topokura_exact.model.symmetry import find_generators
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.solvers.boxes import solver as box_search
-from topokura_exact.solvers.degenerate.examiner import GRACE_SECONDS, Degeneracies
+from topokura_exact.solvers.degenerate.examiner import Degeneracies
 from topokura_exact.solvers.normal.solver import normal_states
 from topokura_exact.solvers.synchrony import synchronising_weights
 from topokura_exact.solvers.torus.candidates import likely_minima, likely_states
@@ -70,7 +70,7 @@ def _searched(torus: Torus, request: Request, control: Control) -> BlockResult:
     normal = normal_states(block, Request("normal", keep_evidence=request.keep_evidence), control)
     undecided, evidence = list[Undecided](), None
     try:
-        with cuttable(control, GRACE_SECONDS):
+        with interruptible(control, Grace.STEP):
             known.proved.close_orbits()
             if not normal.complete:
                 known.prove_regular(acute)
@@ -93,7 +93,7 @@ def _candidates(known: Degeneracies, control: Control) -> tuple[Floats, Floats]:
     torus, reserved = known.torus, max(0.0, control.seconds_left) * (1 - _SHARE_OF_CANDIDATES)
     acute, singular = [np.empty((0, torus.dimension))], [np.empty((0, torus.dimension))]
     control.progress.report("proving the likely states")
-    with suppress(OutOfTime), cuttable(control, GRACE_SECONDS - (reserved if reserved < np.inf else 0)):
+    with suppress(OutOfTime), interruptible(control, Grace.STEP - (reserved if reserved < np.inf else 0)):
         minima = likely_minima(torus, known.proved.generators)
         for points in chain(minima, () if known.stable_only else likely_states(torus)):
             is_acute = np.cos(torus.angles(points)).min(1) > 1e-3

@@ -9,12 +9,9 @@ from topokura_exact.model.block import Block
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.states.blocks import BlockResult, Request, Undecided
 from topokura_exact.states.results import SectorStates, States
-
-_GRACE_SECONDS = 1.4
-"""Solvers stop by themselves, with what they have proved. This long after the limit they are cut."""
 
 
 def solve(system: System, request: Request, control: Control, sector: str | None = None) -> States:
@@ -28,7 +25,7 @@ def solve(system: System, request: Request, control: Control, sector: str | None
     split: dict[str, tuple[Block, ...]] = {}
     results: dict[Block, BlockResult] = {}
     # Reading a large file may have used up the limit.
-    with suppress(OutOfTime), cuttable(control, _GRACE_SECONDS - min(0.0, control.seconds_left)):
+    with suppress(OutOfTime), interruptible(control, Grace.RESULT - min(0.0, control.seconds_left)):
         for part in sorted(sectors, key=lambda part: part.size):
             split[part.name] = tuple(placed.block for placed in part.blocks)
         # The small ones go first: under a time limit, a block with no state yet would empty the whole product.

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from flint import arb
 
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.states.blocks import BlockState
 from topokura_exact.states.results import SectorStates, States
 from topokura_exact.states.state import SectorState, State
@@ -19,8 +19,6 @@ Value = TypeVar("Value")
 CLOSED_FORMS = "some closed forms"
 SEARCH_SHARE = 0.7
 """The share of a time limit for a search whose states are then put to use."""
-GRACE_SECONDS = 1.5
-"""How long the stages after a search may go on past the limit, so that a stopped search still gets them."""
 
 
 class Extras:
@@ -34,7 +32,7 @@ class Extras:
         if self._control.seconds_left == float("inf"):
             return stage()
         try:
-            with cuttable(self._control, GRACE_SECONDS):
+            with interruptible(self._control, Grace.RESULT):
                 return stage()
         except OutOfTime:
             self.omitted[name] = None

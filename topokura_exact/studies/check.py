@@ -17,13 +17,12 @@ from topokura_exact.exact.values import Exact, to_sympy
 from topokura_exact.model.sector import SectorName
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control, controlled
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.turns import take_turns
 from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import States
 from topokura_exact.studies.check_families import (
-    BUILDING_GRACE_SECONDS,
     check_ends,
     label,
     located,
@@ -179,7 +178,7 @@ def compare(
         point = cases[position].parameters
         control.progress.report("checking", position / len(cases), label(point))
         try:
-            with located(point), cuttable(control, BUILDING_GRACE_SECONDS):
+            with located(point), interruptible(control, Grace.RESULT):
                 case = _measure(cases[position], member(family, point, dim), quantity, sector, turn)
         except OutOfTime:
             return False

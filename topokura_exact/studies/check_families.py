@@ -17,8 +17,6 @@ from topokura_exact.topology.complex import CellComplex
 MAX_CASES = 10_000
 MAX_PARAMETERS = 10
 MAX_FAMILY_LENGTH = 200
-BUILDING_GRACE_SECONDS = 1.5
-"""A member that is still being built or measured so long after the limit is left open."""
 
 
 def label(point: Point) -> str:

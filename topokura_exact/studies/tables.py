@@ -15,12 +15,11 @@ from topokura_exact.errors import InputError, LimitError
 from topokura_exact.model.sector import SECTOR_NAMES, SectorName
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control, controlled
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.tasks import Outcome, Task, explore
 from topokura_exact.runtime.turns import take_turns
 from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which
-from topokura_exact.studies.check_families import BUILDING_GRACE_SECONDS
 from topokura_exact.studies.check_formulas import Point
 from topokura_exact.studies.tables_family import DEFAULT_WINDINGS, TableQuestion, family_table, table_sector
 from topokura_exact.studies.tables_rows import Table, TableRow, TableSector
@@ -215,7 +214,7 @@ def _attempt(asked: _Asked, task: Task, seconds: float) -> Outcome:
 def _solve_entry(entry: _Entry, asked: _Asked, control: Control) -> tuple[bool, tuple[Any, ...]]:
     """Whether more time would change nothing; and the fields of a `TableSector`, and whether it has a continuum."""
     try:
-        with cuttable(control, BUILDING_GRACE_SECONDS):
+        with interruptible(control, Grace.RESULT):
             system = System(_complex(entry.complex), entry.dim)
             states = solve(
                 system, Request(asked.which, keep_states=asked.windings > 0), control, entry.sector

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 from topokura_exact.model.sector import SECTOR_NAMES, SectorName
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.turns import take_turns
 from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import SectorStates
 from topokura_exact.studies.check_families import (
-    BUILDING_GRACE_SECONDS,
     check_ends,
     label,
     located,
@@ -62,7 +61,7 @@ def family_table(family: Any, values: Any, question: TableQuestion, control: Con
         point, before = members[position], rows[position]
         control.progress.report("rows", position / len(rows), label(point))
         try:
-            with located(point), cuttable(control, BUILDING_GRACE_SECONDS):
+            with located(point), interruptible(control, Grace.RESULT):
                 row = _solved(before, family, point, question, turn)
         except OutOfTime:
             return False

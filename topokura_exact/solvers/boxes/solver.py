@@ -6,12 +6,12 @@ import numpy as np
 
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import cuttable
+from topokura_exact.runtime.deadline import Grace, interruptible
 from topokura_exact.solvers.boxes.contractor import Contractor
 from topokura_exact.solvers.boxes.mean_field import Graph, MeanFieldContractor
 from topokura_exact.solvers.boxes.narrowing import is_injective
 from topokura_exact.solvers.boxes.rounds import Forecast, forecast, pack, refine
-from topokura_exact.solvers.degenerate.examiner import GRACE_SECONDS, Degeneracies
+from topokura_exact.solvers.degenerate.examiner import Degeneracies
 from topokura_exact.solvers.degenerate.zones import Cover
 from topokura_exact.solvers.torus.candidates import batch_size
 from topokura_exact.solvers.torus.proposals import is_solved, polished, solutions
@@ -43,7 +43,7 @@ class BoxSearch:
             return [Undecided(f"the search over all branches would take too long{cause}")]
         if boxes.shape[2] and not self.control.expired:
             count = len(self.known.neighbourhoods)
-            with cuttable(self.control, GRACE_SECONDS):
+            with interruptible(self.control, Grace.STEP):
                 for cluster in clusters(boxes):
                     centre, radius = covering_arcs(*centre_and_radius(cluster))
                     self.known.examine_region(centre, float(radius.max()))
@@ -86,7 +86,7 @@ class BoxSearch:
             key = f"boxes {fingerprint(task)} to level {level}"
             if outcome := refine(contractor, boxes, level, outlook.work[level], self.control, key):
                 arrived = np.concatenate([outcome[0], -outcome[0][::-1]], axis=2) if mirrored else outcome[0]
-                with cuttable(self.control, GRACE_SECONDS):
+                with interruptible(self.control, Grace.STEP):
                     return np.concatenate([self._unsettled(arrived), outcome[1]], axis=2), level
         return None
 

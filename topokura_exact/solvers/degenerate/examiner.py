@@ -27,8 +27,6 @@ from topokura_exact.states.proved import ProvedState, exact_state, prove_state
 if TYPE_CHECKING:
     from topokura_exact.solvers.degenerate.families import StraightFamily
 
-GRACE_SECONDS = 0.3
-"""For so long after a run has expired, proofs go on."""
 MAX_FAMILIES = 500
 MAX_NEIGHBOURHOODS = 2000
 _NUDGE = 4e-3

@@ -12,7 +12,7 @@ from typing import Any
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.tasks import Outcome, explore
 from topokura_exact.solvers.normal.plan import branching_order, winding_box
 from topokura_exact.solvers.normal.problem import SearchProblem
@@ -26,7 +26,6 @@ from topokura_exact.states.blocks import BlockResult, Request
 _FEW_WINDINGS = 250
 _FEW_CELLS = 60
 # A little longer than a search waits for its workers.
-_GRACE_SECONDS = 1.1
 _PATIENCE_SECONDS = 10.0
 # Both are about the width of one level. They are generous, since the first dive into the tree overestimates it.
 _OUT_OF_REACH = 1e14
@@ -47,10 +46,10 @@ def searched_states(block: Block, request: Request, control: Control) -> BlockRe
     if windings == 1 and block.rests and not request.keep_evidence:
         return block_result(plain, centre_alone(plain, central_state(block, with_witness=False)))
     if windings == 1 or (windings <= _FEW_WINDINGS and block.size <= _FEW_CELLS):
-        with suppress(OutOfTime), cuttable(control, _GRACE_SECONDS):
+        with suppress(OutOfTime), interruptible(control, Grace.SOLVER):
             return _few_states(plain)
     centre, run = None, None
-    with suppress(OutOfTime), cuttable(control, _GRACE_SECONDS):
+    with suppress(OutOfTime), interruptible(control, Grace.SOLVER):
         centre = central_state(block, with_witness=request.keep_evidence)
         run = _Run(block, request, control)
         run.advance(centre)

@@ -15,15 +15,13 @@ from topokura_exact.exact.balls import ball, precision
 from topokura_exact.model.block import Block
 from topokura_exact.model.symmetry import find_generators, permuted
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.solvers.normal.closed import StatesByWinding, TwistedState, is_uniform
 from topokura_exact.solvers.normal.decide import decide_winding
 from topokura_exact.solvers.normal.floats import input_bits
 from topokura_exact.solvers.normal.plan import require_within_limit, winding_range
 from topokura_exact.solvers.normal.state import NormalState
 from topokura_exact.states.blocks import BlockResult, BlockState, Orbit, Request, Undecided
-
-_GRACE_SECONDS = 1.0
 
 
 def monotone_states(block: Block, request: Request, control: Control) -> BlockResult:
@@ -38,7 +36,7 @@ def monotone_states(block: Block, request: Request, control: Control) -> BlockRe
         if len(possible) == len(certain):
             break
     verdicts = dict.fromkeys((z for z in possible if z not in certain), "not reached")
-    with suppress(OutOfTime), cuttable(control, _GRACE_SECONDS):
+    with suppress(OutOfTime), interruptible(control, Grace.SOLVER):
         for z in list(verdicts):
             verdicts[z] = decide_winding(block, (z,)).verdict
     # Whatever lies between two states is a state.

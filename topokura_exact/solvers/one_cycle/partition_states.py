@@ -12,11 +12,10 @@ from topokura_exact.errors import UndecidedError
 from topokura_exact.model.block import Block
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.solvers.one_cycle.solver import partition_block_states
 from topokura_exact.solvers.solve import solve_block
 from topokura_exact.states.blocks import BlockResult, BlockState, Request, Undecided, counts_by_index
-from topokura_exact.states.on_time import GRACE_SECONDS
 from topokura_exact.states.results import SectorStates, States
 
 
@@ -28,7 +27,7 @@ def solve_partitions(
     request = replace(request, keep_evidence=False)
     parts: list[list[tuple[Block, tuple[bool, ...]]]] = []
     results: dict[tuple[Block, tuple[bool, ...]], BlockResult] = {}
-    with suppress(OutOfTime), cuttable(control, GRACE_SECONDS - min(0.0, control.seconds_left)):
+    with suppress(OutOfTime), interruptible(control, Grace.RESULT - min(0.0, control.seconds_left)):
         for s in sectors:
             parts.append(
                 [(p.block, tuple(second_branch[s.name][cell] for cell in p.cells)) for p in s.blocks]

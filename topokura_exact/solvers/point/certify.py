@@ -20,7 +20,7 @@ from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System, cell_values
 from topokura_exact.roots.regular import find_root
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import OutOfTime, interruptible
 from topokura_exact.solvers.point.exclusion import alone, excluded, unbalanced
 from topokura_exact.states.proved import ProvedState, Unproved, exact_state, root_state
 from topokura_exact.states.state import SectorState, State, describe
@@ -152,7 +152,7 @@ class _Search:
         if not self._sector.size:
             return _Found([], [], 0.0)
         try:
-            with precision(_BITS), cuttable(self._control):
+            with precision(_BITS), interruptible(self._control):
                 return self._decide()
         except OutOfTime:
             return _Missing(self._control.stop_reason, 0.0)

@@ -12,8 +12,8 @@ import numpy as np
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import cuttable
-from topokura_exact.solvers.degenerate.examiner import GRACE_SECONDS, Degeneracies
+from topokura_exact.runtime.deadline import Grace, interruptible
+from topokura_exact.solvers.degenerate.examiner import Degeneracies
 from topokura_exact.solvers.degenerate.zones import SLACK, Cover, Neighbourhood, orbit, principal
 from topokura_exact.solvers.torus.proposals import solutions
 from topokura_exact.solvers.torus.regions import MAX_REGIONS, decimal_bounds
@@ -71,7 +71,7 @@ class TreeSearch:
             if not leaves:
                 continue
             count = len(self.known.neighbourhoods)
-            with cuttable(self.control, GRACE_SECONDS):
+            with interruptible(self.control, Grace.STEP):
                 self._examine(leaves, level)
             is_stuck = len(self.known.neighbourhoods) == count
             # Around a point that has its neighbourhood, the nodes only need to get narrower.
@@ -97,7 +97,7 @@ class TreeSearch:
         key = f"tree {fingerprint([*task, [node.plain() for node in nodes]])}"
         most = None if self.known.stable_only else _NODES_BETWEEN_PROOFS
         found = search(problem, self.control, key=key, nodes=nodes, patience=self._patience, most_nodes=most)
-        with cuttable(self.control, GRACE_SECONDS):
+        with interruptible(self.control, Grace.STEP):
             verdicts = [(leaf, self.holds_proved_state(leaf)) for leaf in found.single]
         if problem.keep_evidence:
             self.records.parts += [found.records, [leaf.record() for leaf, settled in verdicts if settled]]

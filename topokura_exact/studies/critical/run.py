@@ -22,7 +22,7 @@ from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
 from topokura_exact.roots.newton import Point
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.states.shift import Shift
 from topokura_exact.studies.critical.loads import Bridge, LoadedBlock, at_load, is_same, loads_below
 from topokura_exact.studies.critical.results import CriticalCoupling, Ending
@@ -31,7 +31,6 @@ from topokura_exact.studies.sweep.thresholds import Threshold
 
 Part = Bridge | LoadedBlock
 _SPARE_DIGITS = 6
-_GRACE_SECONDS = 1.2
 
 
 class _Reached(NamedTuple):
@@ -52,9 +51,9 @@ def critical_coupling(
     control.progress.report("following the main branch")
     with precision(bits_for(run.digits) + 64):
         try:
-            with cuttable(control):
+            with interruptible(control):
                 run.bound()
-            with cuttable(control, _GRACE_SECONDS):
+            with interruptible(control, Grace.RESULT):
                 run.close_the_gap()
         except OutOfTime:
             run.reason = control.stop_reason

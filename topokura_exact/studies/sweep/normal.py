@@ -12,7 +12,7 @@ from functools import partial
 from topokura_exact.errors import UndecidedError
 from topokura_exact.roots.newton import Point
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.tasks import Task, explore, run_each
 from topokura_exact.states.blocks import Winding
 from topokura_exact.studies.sweep.closed_form import ClosedForm
@@ -26,7 +26,6 @@ from topokura_exact.studies.sweep.track import track_step
 from topokura_exact.studies.sweep.varying import VaryingBlock
 from topokura_exact.studies.sweep.windings import candidate_rounds
 
-GRACE_SECONDS = 0.6
 _BATCH = 8
 
 
@@ -74,7 +73,7 @@ class NormalStates:
         # A block is finished only in a round after the one that followed its last windings.
         with suppress(OutOfTime):
             while unfinished:
-                with cuttable(control, GRACE_SECONDS):
+                with interruptible(control, Grace.STEP):
                     candidates = list(self._next_round(unfinished))
                 if candidates and not self.follow(candidates):
                     break
@@ -118,7 +117,7 @@ class NormalStates:
         spans = list(map(span_text, problem[0][0].ranges.first_spans))
         roots = [Task(1 / len(tracks), [i, spans]) for i in reversed(range(len(tracks)))]
         key, self._rounds = f"{report.key} tracks {self._rounds}", self._rounds + 1
-        with cuttable(control, GRACE_SECONDS):
+        with interruptible(control, Grace.STEP):
             outcome = explore(track_step, problem, roots, control, key=key, label="following states")
         for index, data in outcome.findings.get("pieces", []):
             tracks[index].pieces.append(Piece.from_plain(data))
@@ -201,7 +200,7 @@ def _is_degenerate(block: VaryingBlock, branch: Branch, crossing: Crossing, refi
 
 def _reduce_batch(batch: list[tuple[VaryingBlock, Winding]], control: Control) -> list[Branch] | None:
     try:
-        with cuttable(control):
+        with interruptible(control):
             return [reduce_winding(block, winding) for block, winding in batch]
     except OutOfTime:
         return None

@@ -17,7 +17,7 @@ from topokura_exact.roots.fold import Fold
 from topokura_exact.roots.krawczyk import Solution, solve
 from topokura_exact.roots.newton import Point
 from topokura_exact.runtime.control import Control, TimeShare
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.states.blocks import Winding
 from topokura_exact.studies.sweep.closed_form import ClosedForm, Conditions, closed_form, guess_effort, sine
 from topokura_exact.studies.sweep.continued import ContinuedEquations, Reduced, Turn
@@ -76,13 +76,13 @@ def refine(item: tuple[Job, int], control: Control) -> Refined | None:
     small = block.size <= MOST_REDUCED_CELLS
     wanted = max(bits, bits_for(digits)) + _SPARE_BITS if small else bits_for(digits) + 64
     try:
-        with cuttable(control, grace=0.3), precision(block.range_bits + wanted):
+        with interruptible(control, Grace.STEP), precision(block.range_bits + wanted):
             if (point := _point(job, wanted)) is None:
                 return None
             result = Refined.of(point)
             if small and (conditions := _conditions(job, point, (bits, degree))):
-                with cuttable(
-                    TimeShare(control, _SHARE_FOR_A_FORM * max(control.seconds_left, 0)), grace=0.3
+                with interruptible(
+                    TimeShare(control, _SHARE_FOR_A_FORM * max(control.seconds_left, 0)), Grace.STEP
                 ):
                     result = result._replace(form=closed_form(conditions))
     except (OutOfTime, UndecidedError):

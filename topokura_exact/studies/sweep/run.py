@@ -8,7 +8,7 @@ from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.block import Block
 from topokura_exact.model.sector import Sector
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.states.blocks import Which
 from topokura_exact.studies.sweep.cuts import has_full_cut
 from topokura_exact.studies.sweep.normal import NormalStates
@@ -32,7 +32,7 @@ def run_sweep(
     control.bind(lambda: ["sweep", swept.describe(), which, sector, ranges.digits])
     control.progress.report("finding the cycles")
     try:
-        with cuttable(control, grace=0.3):
+        with interruptible(control, Grace.STEP):
             fixed, varying = _split(swept, sectors)
             blocks = [VaryingBlock(block, ranges) for block in varying]
             constant = Counts(0, 0) if any(map(has_full_cut, blocks)) else Counts(1, 1)

@@ -14,13 +14,13 @@ from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.symmetry import permuted
 from topokura_exact.roots.fold import Fold
 from topokura_exact.roots.newton import Point
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.tasks import Task, explore
 from topokura_exact.studies.sweep.closed_form import ClosedForm
 from topokura_exact.studies.sweep.continuation import follow_stable, stable_step
 from topokura_exact.studies.sweep.folds import ALL_U, FoldSearch, fold_step
 from topokura_exact.studies.sweep.marginal import MarginalSearch, is_at, winding_of
-from topokura_exact.studies.sweep.normal import GRACE_SECONDS, Track
+from topokura_exact.studies.sweep.normal import Track
 from topokura_exact.studies.sweep.obtuse import Corner, Obtuse, ObtuseCycle, obtuse_cycles
 from topokura_exact.studies.sweep.refine import FoldJob, ObtuseJob, Refined
 from topokura_exact.studies.sweep.spans import overlap, read_span, span_ball, span_text
@@ -45,12 +45,12 @@ def _on_many_cycles(report: Report, position: int, known: Sequence[Fold]) -> Non
     block, control = report.blocks[position], report.control
     search, refined = MarginalSearch(block, known), dict[int, Refined]()
     try:
-        with cuttable(control, GRACE_SECONDS):
+        with interruptible(control, Grace.STEP):
             for fold in _past_right_angles(report, position):
                 search.add(fold)
         refined |= _refined(report, block, search.folds, 0)
         done = len(search.folds)
-        with cuttable(control, GRACE_SECONDS):
+        with interruptible(control, Grace.STEP):
             search.run(control, f"{report.key} marginal {position}")
         report.doubts[position] += search.doubts
         refined |= _refined(report, block, search.folds, done)
@@ -58,7 +58,7 @@ def _on_many_cycles(report: Report, position: int, known: Sequence[Fold]) -> Non
         report.give_up(position)
     except UndecidedError as error:
         report.give_up(position, str(error))
-    with suppress(OutOfTime), cuttable(control, GRACE_SECONDS):
+    with suppress(OutOfTime), interruptible(control, Grace.STEP):
         for index, original in _symmetric_copies(block, search.folds, refined).items():
             refined[index] = refined[index]._replace(at=refined[original].at, form=refined[original].form)
     for index, point in refined.items():
@@ -143,7 +143,7 @@ def _on_single_cycles(report: Report, positions: Sequence[int], tracks: Sequence
         return
     blocks, control = report.blocks, report.control
     families: dict[ObtuseCycle, list[tuple[int, Obtuse]]] = {}
-    with cuttable(control, GRACE_SECONDS):
+    with interruptible(control, Grace.STEP):
         for position in positions:
             for obtuse in obtuse_cycles(blocks[position]):
                 families.setdefault(obtuse.family, []).append((position, obtuse))

@@ -15,11 +15,11 @@ from topokura_exact.exact.values import plain, to_sympy
 from topokura_exact.model.block import Block
 from topokura_exact.model.parameter import function
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import OutOfTime, cuttable
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.solvers.solve import solve_block
 from topokura_exact.states.blocks import Request, Which, Winding
 from topokura_exact.studies.sweep.clusters import Cluster, clustered, edges, merged, sample
-from topokura_exact.studies.sweep.normal import GRACE_SECONDS, Track
+from topokura_exact.studies.sweep.normal import Track
 from topokura_exact.studies.sweep.reduction import least_energy
 from topokura_exact.studies.sweep.results import Change, Event, Interval, Kind, UndecidedRange, decimal_text
 from topokura_exact.studies.sweep.spans import Doubt, enclosure, overlap, span_ball
@@ -53,7 +53,7 @@ class Counts(NamedTuple):
 def count_states(block: Block, which: Which, control: Control) -> Counts:
     """By the solver for fixed numbers. The normal ones are left out."""
     try:
-        with cuttable(control, 2 * GRACE_SECONDS):
+        with interruptible(control, Grace.RESULT):
             result = solve_block(block, Request(which, keep_states=False), control)
     except OutOfTime:
         return Counts(None, None, control.stop_reason)
