@@ -50,6 +50,7 @@ def bridge_states(block: Block, request: Request) -> BlockResult:
     side = -1 if direction == -1 else 1
     room = sign(plain(1 - side * sine))
     states: list[BridgeState] = []
+    marginal: list[BridgeState] = []
     undecided: tuple[Undecided, ...] = ()
     if direction is None or room is None:
         undecided = (Undecided("the sine of this cell is too close to 0 or ±1 to tell whether it is equal"),)
@@ -58,7 +59,8 @@ def bridge_states(block: Block, request: Request) -> BlockResult:
         states = [BridgeState(sine)]
         if request.which == "all":
             states = [*states, BridgeState(sine, side)][::side]
-    elif room == 0 and request.which == "all":
-        states = [BridgeState(Fraction(side), flat=True)]
+    elif room == 0 and request.which != "normal":
+        (states if request.which == "all" else marginal).append(BridgeState(Fraction(side), flat=True))
     by_index = (1,) * len(states) if room else ()
-    return BlockResult(len(states), by_index, states if request.keep_states else None, undecided)
+    listed = states if request.keep_states else None
+    return BlockResult(len(states), by_index, listed, undecided, marginal=tuple(marginal))

@@ -25,6 +25,17 @@ def stable_candidates(cycle: Cycle) -> list[int]:
     return [0, *(cycle.number({k: 1}) for k in sorted(kinds))]
 
 
+def marginal_continuum_candidates(cycle: Cycle) -> list[int]:
+    """The numbers of the splits that can hold a continuum with no unstable direction.
+
+    Every group has a cell on the second branch of a continuum, and two negative cosines give an unstable
+    direction. So there is a single group, in which one cell weighs as much as all the others.
+    """
+    if len(cycle.groups) > 1:
+        return []
+    return [cycle.number({k: 1}) for k, kind in enumerate(cycle.kinds) if 2 * kind.weight == cycle.weights[0]]
+
+
 def _needed_excess(cycle: Cycle, end: int) -> dict[int, arb]:
     """For each group, a size below which a negative factor leaves F′ positive on this half of the domain.
 

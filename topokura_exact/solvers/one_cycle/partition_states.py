@@ -77,6 +77,11 @@ def _selected(result: BlockResult, flags: tuple[bool, ...], request: Request) ->
             states += [state] * (state.second_branch() == flags)
         except UndecidedError as error:
             undecided.append(Undecided(str(error), state.winding))
+    marginal: list[BlockState] = []
+    for met in result.marginal:
+        with suppress(UndecidedError):
+            marginal += [met] if isinstance(met, BlockState) and met.second_branch() == flags else []
     counts = Counter(state.index for state in states if state.index is not None and not state.degenerate)
     by_index = counts_by_index(counts)
-    return BlockResult(len(states), by_index, states if request.keep_states else None, tuple(undecided))
+    listed = states if request.keep_states else None
+    return BlockResult(len(states), by_index, listed, tuple(undecided), marginal=tuple(marginal))

@@ -45,14 +45,23 @@ class Run(NamedTuple):
     def stable(self) -> bool:
         return self.unstable_modes == 0 and not self.degenerate
 
+    @property
+    def marginal(self) -> bool:
+        return self.unstable_modes == 0 and self.degenerate
+
 
 @dataclass
 class SplitRoots:
-    """The roots of one split's Kirchhoff function. `is_continuum` says that every ζ is one."""
+    """The roots of one split's Kirchhoff function. `is_continuum` says that every ζ is one.
+
+    `junctions` are the states at an end of the domain that lie on the continuum of another split, and so are
+    not isolated.
+    """
 
     runs: list[Run] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     is_continuum: bool = False
+    junctions: list[Run] = field(default_factory=list)
 
 
 def split_roots(
@@ -81,7 +90,11 @@ class _RunFinder:
             return SplitRoots(list(self._end_state(0)))
         if not any(self.function.factors):
             return SplitRoots(is_continuum=self.function.height(Place.node(self.cycle, Fraction(0))) % 2 == 0)
-        runs = [*self._end_state(0), *self._end_state(1)]
+        runs: list[Run] = []
+        junctions: list[Run] = []
+        for end in (0, 1):
+            for run in self._end_state(end):
+                (junctions if self._ends_a_continuum(end) else runs).append(run)
         isolation = isolate(self.function, deadline)
         runs += [run for arc in isolation.arcs for run in self._on_arc(arc)]
         for fold in isolation.folds:
@@ -89,7 +102,7 @@ class _RunFinder:
                 fold.level, fold.level, MonotoneArc(*bounds(fold.piece), 0), self.obtuse - 1, True
             )
             runs.append(self._with_signs(run, fold.place))
-        return SplitRoots(runs, isolation.gaps)
+        return SplitRoots(runs, isolation.gaps, junctions=junctions)
 
     def _run(self, first: int, last: int, arc: MonotoneArc, index: int, degenerate: bool) -> Run:
         scale = max(arc.start.denominator, arc.stop.denominator)
@@ -102,7 +115,7 @@ class _RunFinder:
         side = -1 if self.alone else 1
         if any(function.factors[g] != side * self.cycle.weights[g] for g in place.flat_groups):
             return
-        if (height := function.height(place)) % 2 or (not self.alone and self._ends_a_continuum(place)):
+        if (height := function.height(place)) % 2:
             return
         flat = sum(len(kind.cells) for kind in self.cycle.kinds if kind.group in place.flat_groups)
         index = self.obtuse - flat * self.alone
@@ -110,9 +123,10 @@ class _RunFinder:
             self._run(height // 2, height // 2, MonotoneArc(t, t, 0), index, flat > 1), place
         )
 
-    def _ends_a_continuum(self, place: Place) -> bool:
+    def _ends_a_continuum(self, end: int) -> bool:
         """Whether some partition of the cells with cosine 0 makes every term of F cancel."""
-        if self.cycle.is_point or not place.flat_groups.issuperset(self.function.active):
+        place = Place.node(self.cycle, Fraction(end))
+        if self.alone or not place.flat_groups.issuperset(self.function.active):
             return False
         sums = {group: {0} for group in place.flat_groups}
         for group, weight, cells in self.cycle.kinds:
@@ -121,7 +135,7 @@ class _RunFinder:
         return all(Fraction(self.cycle.weights[group], 2) in totals for group, totals in sums.items())
 
     def _with_signs(self, run: Run, place: Place) -> Run:
-        if not self.signed:
+        if not (self.signed or run.marginal):
             return run
         return _signed(run, {group: sine_sign(place, group) for group in self.function.second})
 

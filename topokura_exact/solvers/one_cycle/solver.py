@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -15,12 +16,19 @@ from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.tasks import Outcome, Task, explore
 from topokura_exact.solvers.one_cycle.bridge import bridge_states
-from topokura_exact.solvers.one_cycle.candidates import stable_candidates
+from topokura_exact.solvers.one_cycle.candidates import marginal_continuum_candidates, stable_candidates
 from topokura_exact.solvers.one_cycle.continua import continuum
 from topokura_exact.solvers.one_cycle.cycle import Cycle, arcsines
 from topokura_exact.solvers.one_cycle.listing import SortedStates
 from topokura_exact.solvers.one_cycle.runs import Run, split_roots
-from topokura_exact.states.blocks import BlockResult, Request, Undecided, counts_by_index
+from topokura_exact.states.blocks import (
+    BlockResult,
+    BlockState,
+    Continuum,
+    Request,
+    Undecided,
+    counts_by_index,
+)
 
 MAX_SPLITS = 2**20
 _MOST_COUNTED_SPLITS = 2**62
@@ -57,8 +65,12 @@ def one_cycle_states(block: Block, request: Request, control: Control) -> BlockR
         halves = cycle.number({k: len(kind.cells) // 2 for k, kind in enumerate(cycle.kinds)})
         likely += [halves] * (halves not in likely)
         others, undecided = _within_limits(cycle, request, control)
+    else:
+        likely += marginal_continuum_candidates(cycle)
     search = _Search(block, request, tuple(likely), len(likely) + others, time.time() + control.seconds_left)
-    key = f"one cycle {fingerprint(block.describe())} {others}" if control.checkpoint else ""
+    # A checkpoint's stable search under the number 0 holds no marginal states. It is short, and is made again.
+    scope = others if request.which == "all" else "stable"
+    key = f"one cycle {fingerprint(block.describe())} {scope}" if control.checkpoint else ""
     roots = [Task(1.0, [0, search.length])]
     outcome = explore(_step, search, roots, control, key=key, label="searching the partitions")
     if left := sum(stop - start for _, (start, stop) in outcome.remaining):
@@ -149,7 +161,9 @@ def _record(
             findings[name] = findings.get(name, 0) + multiplicity * (run.last - run.first + 1)
     if request.keep_states:
         findings.setdefault("runs", []).extend(runs)
-    if found.is_continuum and request.which == "all":
+    if request.which == "stable":
+        findings.setdefault("marginal", []).extend(r for r in (*found.runs, *found.junctions) if r.marginal)
+    if found.is_continuum and (request.which == "all" or sum(cycle.split(number).values()) == 1):
         findings.setdefault("continua", []).append(number)
     for start, stop, reason in found.gaps:
         ends = [*start.as_integer_ratio(), *stop.as_integer_ratio()]
@@ -166,7 +180,14 @@ def _result(
 ) -> BlockResult:
     counts = {int(name.split()[1]): count for name, count in findings.items() if name.startswith("index ")}
     runs = sorted(run if isinstance(run, Run) else Run(*run) for run in findings.get("runs", ()))
-    families = (continuum(cycle, cycle.split(n), alone=alone) for n in sorted(findings.get("continua", ())))
+    # Of a circle through more than two cells, only the half with one negative cosine has no unstable direction.
+    as_arc = alone or (request.which == "stable" and len(cycle.entries) > 2)
+    families = (continuum(cycle, cycle.split(n), alone=as_arc) for n in sorted(findings.get("continua", ())))
+    continua = tuple(family for family in families if family is not None)
+    marginal: tuple[BlockState | Continuum, ...] = ()
+    if request.which == "stable":
+        # Such a continuum holds both ends of the domain, and its cycle has no fold.
+        marginal, continua = continua or _states_of(cycle, findings.get("marginal", ())), ()
     gaps = sorted(findings.get("gaps", ()))
     undecided = [*(_region(cycle, *gap) for gap in gaps[:_MOST_REGIONS]), *undecided]
     if len(gaps) > _MOST_REGIONS:
@@ -176,8 +197,16 @@ def _result(
         by_index=counts_by_index(counts),
         states=SortedStates(cycle, runs) if request.keep_states else None,
         undecided=tuple(undecided),
-        continua=tuple(family for family in families if family is not None),
+        continua=continua,
+        marginal=marginal,
     )
+
+
+def _states_of(cycle: Cycle, stored: Iterable[Sequence[Any]]) -> tuple[BlockState, ...]:
+    """The states of marginal runs. Each has one level and one partition."""
+    runs = sorted(Run(*run) for run in stored)
+    states = SortedStates(cycle, runs)
+    return tuple(states[position] for position in range(len(runs)))
 
 
 def _region(cycle: Cycle, number: int, a: int, b: int, c: int, d: int, reason: str) -> Undecided:
