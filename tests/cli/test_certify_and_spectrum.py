@@ -25,7 +25,7 @@ def test_each_row_has_a_verdict(tmp_path, capsys):
 def test_digits_print_the_angles(tmp_path, capsys):
     status, output = certified(tmp_path, capsys, TWISTED, "--digits", "12")
     assert status == 0
-    assert "upper 1-2: 1.25663706144 = 2*pi/5" in output.out
+    assert "upper 1-2: 2*pi/5 ≈ 1.25663706144" in output.out
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def test_a_long_list_shows_its_start_and_refuses_a_whole_table():
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
-        ("states ring:6 --format latex", r"\frac{\pi}{3}\ (\times 6)"),
+        ("states ring:6 --format latex", r"\frac{\pi}{3} \approx 1.04720\ (\times 6)"),
         ("states ring:6 --format markdown --spectrum", "| lower | 1 | -1 | -0.5"),
         ("simulate cycle:3 --basins 5 --format markdown", "| z+ = 0 | normal | 5 |"),
     ],

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, overload
 
 import numpy as np
@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import ball, bits_for, decimal, precision
+from topokura_exact.exact.notation import is_short, number_latex
 from topokura_exact.exact.values import to_sympy
 
 DEFAULT_DIGITS = 30
+_NOTEBOOK_DIGITS = 10
 
 
 class _InNumPy(NDArrayOperatorsMixin):
@@ -181,13 +183,24 @@ class RealVector(_InNumPy, Sequence[Any]):
     def __hash__(self) -> int:
         return hash(self._entries)
 
+    def _readable(self) -> tuple[Any, ...]:
+        """The entries, with a float in place of each closed form that is not short."""
+        short = [form if form is not None and is_short(spelled(form)) else None for form in self.exact]
+        return RealVector(self._length, self.enclose, lambda: short).sympy()
+
     def __repr__(self) -> str:
-        return repr(self._entries)
+        return repr(self._readable())
+
+    def latex(self) -> str:
+        """The entries in brackets, as a notebook shows them."""
+        entries = (
+            number_latex(number, partial(self.__getitem__, i), in_list=True)
+            for i, number in enumerate(self.to_json(_NOTEBOOK_DIGITS))
+        )
+        return r"\left(" + r",\ ".join(entries) + r"\right)"
 
     def _repr_latex_(self) -> str:
-        import sympy
-
-        return f"${sympy.latex(self.sympy(10))}$"
+        return f"${self.latex()}$"
 
 
 class RealNumber(_InNumPy):
@@ -264,12 +277,10 @@ class RealNumber(_InNumPy):
         return self.sympy()
 
     def __repr__(self) -> str:
-        return repr(self.sympy())
+        return repr(self._vector._readable()[0])
 
     def _repr_latex_(self) -> str:
-        import sympy
-
-        return f"${sympy.latex(self.sympy(10))}$"
+        return f"${number_latex(self.to_json(_NOTEBOOK_DIGITS), self.sympy)}$"
 
 
 @lru_cache(maxsize=4096)

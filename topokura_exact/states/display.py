@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
+from topokura_exact.exact.notation import number_latex, number_text
 from topokura_exact.exact.vector import RealNumber, RealVector
 from topokura_exact.model.sector import Sector
 from topokura_exact.states.state import SectorState, State, describe
 from topokura_exact.tabular import Entry, Grid, entry_text
 
 TABLE_DIGITS = 6
-_LONGEST_FORM = 28
 _MARKS = {"lower": ("⁻", "-"), "upper": ("⁺", "+")}
 
 
@@ -53,7 +54,7 @@ def state_row(
         if _has_cycles(h.sector)
     ]
     angles = [_vector(h.angles.numpy(), _words(h.angles, digits), most) for h in halves]
-    return [*windings, stability(state), state.index, number_entry(state.energy, digits), *angles]
+    return [*windings, stability(state), state.index, _number(state.energy, digits), *angles]
 
 
 def stability(state: State | SectorState) -> str:
@@ -63,32 +64,22 @@ def stability(state: State | SectorState) -> str:
     return "degenerate" if state.degenerate else "unstable" if state.index else "undecided"
 
 
-def number_entry(number: RealNumber, digits: int) -> Entry:
-    return Entry(float(number), *_word(number.to_json(digits), lambda: number.exact))
-
-
-def _word(number: dict[str, Any], form: Any) -> tuple[str, str]:
-    """Text and LaTeX: the closed form if it is short."""
-    if not number["exact"] or len(number["exact"]) > _LONGEST_FORM:
-        return number["value"], decimal_latex(number["value"])
-    import sympy
-
-    return number["exact"], sympy.latex(form(), inv_trig_style="full")
-
-
-def decimal_latex(text: str) -> str:
-    digits, _, exponent = text.partition("e")
-    return digits + (rf" \times 10^{{{exponent}}}" if exponent else "")
+def _number(number: RealNumber, digits: int) -> Entry:
+    written = number.to_json(digits)
+    return Entry(
+        float(number), number_text(written, in_list=True), number_latex(written, number.sympy, in_list=True)
+    )
 
 
 def _words(vector: RealVector, digits: int) -> list[tuple[str, str]]:
-    known: dict[Any, tuple[str, str]] = {}
-    keys = []
+    """Each entry as text and as LaTeX. Equal entries are set only once."""
+    latex: dict[str, str] = {}
+    texts = []
     for i, number in enumerate(vector.to_json(digits)):
-        keys.append(key := (number["exact"], number["value"]))
-        if key not in known:
-            known[key] = _word(number, lambda i=i: vector.exact[i])
-    return [known[key] for key in keys]
+        texts.append(text := number_text(number, in_list=True))
+        if text not in latex:
+            latex[text] = number_latex(number, partial(vector.__getitem__, i), in_list=True)
+    return [(text, latex[text]) for text in texts]
 
 
 def _vector(value: Any, words: Sequence[tuple[str, str]], most: int | None) -> Entry:

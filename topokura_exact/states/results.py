@@ -341,10 +341,10 @@ class States(_Product[State]):
 
     >>> states = tk.Model("cycle:5").normal_states()
     >>> print(states)
-    #  z⁺  stability  index  energy             θ⁺
-    1  -1  normal     0      5 - 5*cos(2*pi/5)  -2*pi/5 (×5)
-    2  0   normal     0      0                  0 (×5)
-    3  1   normal     0      5 - 5*cos(2*pi/5)  2*pi/5 (×5)
+    #  z⁺  stability  index  energy                       θ⁺
+    1  -1  normal     0      5 - 5*cos(2*pi/5) ≈ 3.45492  -2*pi/5 ≈ -1.25664 (×5)
+    2  0   normal     0      0                            0 (×5)
+    3  1   normal     0      5 - 5*cos(2*pi/5) ≈ 3.45492  2*pi/5 ≈ 1.25664 (×5)
     3 normal states, complete
     """
 

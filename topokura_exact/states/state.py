@@ -380,8 +380,6 @@ def _in_words(state: SectorState | State) -> str:
 
 
 def _latex(state: SectorState) -> str:
-    import sympy
-
     mark = "-" if state.sector.name == "lower" else "+"
     winding = ", ".join(map(str, state.winding))
-    return rf"z^{{[{mark}]}} = ({winding}),\ \theta^{{[{mark}]}} = {sympy.latex(state.angles.sympy(10))}"
+    return rf"z^{{[{mark}]}} = ({winding}),\ \theta^{{[{mark}]}} = {state.angles.latex()}"

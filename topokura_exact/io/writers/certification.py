@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
+from topokura_exact.exact.notation import number_text
 from topokura_exact.exact.vector import DEFAULT_DIGITS
 from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.layout import json_report
@@ -33,8 +34,7 @@ def certification_lines(system: System, verdicts: Verdicts, digits: int | None) 
         for half in _halves(result) if digits is not None else ():
             numbers = half.angles.to_json(digits or DEFAULT_DIGITS)
             for name, number in zip(system.cell_names(half.sector), numbers, strict=True):
-                form = f" = {number['exact']}" if number["exact"] else ""
-                yield f"  {half.sector.name} {terminal_text(name)}: {number['value']}{form}"
+                yield f"  {half.sector.name} {terminal_text(name)}: {number_text(number)}"
     yield ", ".join(f"{count} {verdict}" for verdict, count in _counts(verdicts).items())
 
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from fractions import Fraction
 
+from topokura_exact.exact.notation import Number, equation_text
 from topokura_exact.exact.vector import RealNumber
 from topokura_exact.io.writers.escape import csv_form, terminal_text
 from topokura_exact.io.writers.layout import csv_text, json_report
 from topokura_exact.studies.critical.results import CriticalCoupling
 
 _MOST_CELLS = 12
-_LONGEST_FORM = 160
+_LONGEST_POLYNOMIAL = 160
 _ENDINGS = {
     "fold": "a fold, where the stable state meets an unstable one",
     "saturated cut": "a cut saturates: all its cells have right angles",
@@ -111,23 +111,8 @@ def _ending(critical: CriticalCoupling) -> str:
     return ("there is " if critical.kind == "fold" else "") + _ENDINGS[str(critical.kind)]
 
 
-def _shown(number: dict[str, str | None] | None) -> str:
-    if number is None:
-        return ""
-    value, exact = str(number["value"]), number["exact"]
-    if number["radius"] == "0":
-        return value
-    if exact is None or "CRootOf" in exact or len(exact) > _LONGEST_FORM:
-        return f"≈ {value}"
-    short = value.rstrip("0") if "." in value and "e" not in value else value
-    is_decimal = exact.replace("/", "").isdigit() and Fraction(short) == Fraction(exact)
-    return (
-        short
-        if is_decimal and len(exact) > 7
-        else f"{exact} = {short}"
-        if is_decimal
-        else f"{exact} ≈ {value}"
-    )
+def _shown(number: Number | None) -> str:
+    return "" if number is None else equation_text(number).removeprefix("= ")
 
 
 def _cells(cells: Mapping[str, tuple[str, ...]]) -> str:
@@ -141,4 +126,4 @@ def _cells(cells: Mapping[str, tuple[str, ...]]) -> str:
 
 
 def _cut(text: str) -> str:
-    return text if len(text) <= _LONGEST_FORM else text[: _LONGEST_FORM - 1] + "…"
+    return text if len(text) <= _LONGEST_POLYNOMIAL else text[: _LONGEST_POLYNOMIAL - 1] + "…"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from topokura_exact.errors import expect
+from topokura_exact.exact.notation import number_text
 from topokura_exact.exact.vector import RealVector
 from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.files import write_text
@@ -16,7 +17,6 @@ from topokura_exact.io.writers.layout import aligned, csv_text, json_report
 from topokura_exact.io.writers.state_summary import short_list, state_json
 from topokura_exact.numeric.simulation import Simulation
 
-_SHORT_FORM = 24
 _STATE_DIGITS = 17
 
 
@@ -92,6 +92,4 @@ def simulation_text(run: Simulation) -> str:
 
 
 def _angles(angles: RealVector, digits: int) -> str:
-    """Closed forms where they are short, and else decimals."""
-    forms = ((number["exact"] or "", number["value"] or "") for number in angles.to_json(digits))
-    return short_list([exact if 0 < len(exact) <= _SHORT_FORM else value for exact, value in forms])
+    return short_list([number_text(number, in_list=True) for number in angles.to_json(digits)])

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from topokura_exact.exact.notation import number_text
 from topokura_exact.exact.vector import DEFAULT_DIGITS
+from topokura_exact.io.writers.layout import aligned
 from topokura_exact.states.linearisation.spectrum import EIGENVALUE_COLUMNS, Eigenvalue, spectrum
 from topokura_exact.states.on_time import Extras
 from topokura_exact.states.results import States
@@ -13,7 +15,6 @@ from topokura_exact.states.state import SectorState
 from topokura_exact.tabular import Entry, Grid
 
 _TEXT_DIGITS = 10
-_LONGEST_FORM = 100
 
 
 class Spectra:
@@ -40,12 +41,14 @@ class Spectra:
             yield "eigenvalues: not found in time"
             return
         yield "eigenvalues of this sector, harmonic zeros left out:"
-        rows = [entry.to_json(self._digits or _TEXT_DIGITS) for entry in found]
-        width = max((len(row["value"]) for row in rows), default=0)
-        for row in rows:
-            times = f"cluster of {row['multiplicity']}" if row["cluster"] else f"×{row['multiplicity']}"
-            form = f"  = {row['exact']}" if row["exact"] and len(row["exact"]) <= _LONGEST_FORM else ""
-            yield f"  {row['value'].ljust(width)}  {times}{form}"
+        rows = [
+            [
+                number_text(entry.to_json(self._digits or _TEXT_DIGITS)),
+                f"cluster of {entry.multiplicity}" if entry.cluster else f"×{entry.multiplicity}",
+            ]
+            for entry in found
+        ]
+        yield from aligned(rows, "  ")
 
     def grid(self, most: int | None) -> Grid:
         rows: list[list[Any]] = []

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from topokura_exact.exact.notation import Number, equation_text, number_text
 from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.layout import aligned, counted
 from topokura_exact.states.blocks import Continuum
@@ -16,9 +17,8 @@ from topokura_exact.states.state import SectorState, describe
 
 _SYMBOLS = {"lower": "θ⁻", "upper": "θ⁺"}
 _INDENT = "  "
-_ANGLES_WIDTH = 64
+_ANGLES_WIDTH = 88
 _WINDING_WIDTH = 40
-_LONGEST_FORM = 28
 _LONGEST_FUNCTION = 400
 _MOST_NOTES = 8
 
@@ -116,10 +116,7 @@ def _runs(words: Iterable[Any], width: int) -> str:
 
 
 def _short_angles(state: SectorState, width: int) -> str:
-    numbers = state.angles.to_json(TABLE_DIGITS)
-    return _runs(
-        (form if (form := n["exact"]) and len(form) <= _LONGEST_FORM else n["value"] for n in numbers), width
-    )
+    return _runs((number_text(n, in_list=True) for n in state.angles.to_json(TABLE_DIGITS)), width)
 
 
 def _pair_table(states: States) -> Iterator[str]:
@@ -176,10 +173,8 @@ def _in_full(states: States, sector: SectorStates, style: TextStyle) -> Iterator
         yield from (f"  {line}" for line in (style.details(state) if style.details else ()))
 
 
-def _numbers(named: Iterable[tuple[str, dict[str, str | None]]]) -> list[str]:
-    return aligned(
-        [[name, n["value"], f"= {n['exact']}" if n["exact"] else ""] for name, n in named], _INDENT
-    )
+def _numbers(named: Iterable[tuple[str, Number]]) -> list[str]:
+    return aligned([[name, equation_text(number)] for name, number in named], _INDENT)
 
 
 def _marginal(sector: SectorStates) -> Iterator[str]:

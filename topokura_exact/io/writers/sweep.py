@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
+from topokura_exact.exact.notation import equation_text
 from topokura_exact.exact.vector import RealVector
 from topokura_exact.io.writers.escape import csv_form, terminal_text
 from topokura_exact.io.writers.layout import counted, csv_text
@@ -32,17 +33,10 @@ def format_sweep(sweep: Sweep[Any], form: str) -> str:
     )
 
 
-def _number(event: Event, digits: int) -> dict[str, str | None]:
-    if event.exact is not None and event.exact.is_Rational:
-        return RealVector.of([event.exact]).to_json(digits)[0]
-    value, radius = decimal_text(event.enclosure, digits)
-    return {"value": value, "radius": radius, "exact": None if event.exact is None else str(event.exact)}
-
-
 def _bounds(sweep: Sweep[Any]) -> list[dict[str, str | None]]:
     """The ends of the range, with the events between them."""
     start, end = RealVector.of([sweep.start, sweep.end]).to_json(sweep.digits)
-    return [start, *(_number(event, sweep.digits) for event in sweep.events), end]
+    return [start, *(event.to_json(sweep.digits) for event in sweep.events), end]
 
 
 def _polynomial(event: Event) -> str | None:
@@ -128,14 +122,15 @@ def _lines(sweep: Sweep[Any]) -> Iterator[str]:
     else:
         yield f"{events}. NOT complete: the counts shown are proved; elsewhere events may be missing."
     yield ""
-    yield f"{sweep.parameter} = {sweep.start}"
+    ends = RealVector.of([sweep.start, sweep.end]).to_json(sweep.digits)
+    yield f"{sweep.parameter} {equation_text(ends[0])}"
     for interval, event in zip(sweep.intervals, sweep.events[:_MOST_EVENTS], strict=False):
         yield _interval_line(interval, sweep.which)
         yield from _event_lines(event, sweep)
     if (hidden := len(sweep.events) - _MOST_EVENTS) > 0:
         yield f"… {hidden} more events. See them with --format json or csv."
     yield _interval_line(sweep.intervals[-1], sweep.which)
-    yield f"{sweep.parameter} = {sweep.end}"
+    yield f"{sweep.parameter} {equation_text(ends[1])}"
     if sweep.undecided:
         yield ""
     for part in sweep.undecided[:_MOST_EVENTS]:
@@ -156,15 +151,8 @@ def _interval_line(interval: Interval, which: str) -> str:
 
 
 def _event_lines(event: Event, sweep: Sweep[Any]) -> Iterator[str]:
-    number = _number(event, sweep.digits)
-    value = str(number["value"])
-    if event.exact is not None and event.exact.is_Rational:
-        short = _plain(event.enclosure[0], sweep.digits)
-        place = f"= {short}" if Fraction(short) == event.enclosure[0] else f"= {event.exact} ≈ {value}"
-    elif number["exact"] is not None and "CRootOf" not in number["exact"]:
-        place = f"= {_cut(number['exact'])} ≈ {value}"
-    else:
-        place = f"≈ {value}" + ("" if event.resolved else f" ± {number['radius']}")
+    number = event.to_json(sweep.digits)
+    place = equation_text(number) + ("" if event.resolved else f" ± {number['radius']}")
     kinds = {"unresolved": "thresholds that cannot be told apart", "undecided": "edge of an undecided range"}
     yield f"{sweep.parameter} {place}: {kinds.get(event.kind, event.kind)}"
     if event.minimal_polynomial is not None and event.minimal_polynomial.degree() > 1:

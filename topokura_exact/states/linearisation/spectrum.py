@@ -11,8 +11,8 @@ from flint import arb
 from numpy.typing import NDArray
 
 from topokura_exact.exact.balls import bits_for, decimal, precision
+from topokura_exact.exact.notation import decimal_latex, form_entry, number_text
 from topokura_exact.exact.vector import DEFAULT_DIGITS
-from topokura_exact.states.display import decimal_latex
 from topokura_exact.states.linearisation.jacobian import sector_states
 from topokura_exact.states.linearisation.modes import (
     Mode,
@@ -25,7 +25,6 @@ from topokura_exact.states.state import SectorState, State
 from topokura_exact.tabular import Entry, Grid, Tabular
 
 _EXTRA_BITS = (64, 256, 1024, 4096)
-_LONGEST_SHOWN_FORM = 50
 _TABLE_DIGITS = 10
 EIGENVALUE_COLUMNS = ("eigenvalue", "multiplicity", "exact")
 
@@ -59,22 +58,16 @@ class Eigenvalue:
 
     def row(self, digits: int) -> list[Any]:
         """Its entries in a table."""
-        import sympy
-
         value = decimal(self.enclosure, digits)[0]
-        form = None
-        if self.exact is not None and len(text := str(self.exact)) <= _LONGEST_SHOWN_FORM:
-            form = Entry(self.exact, text, sympy.latex(self.exact))
         times = f"cluster of {self.multiplicity}" if self.cluster else str(self.multiplicity)
         count = Entry(self.multiplicity, times, rf"\text{{{times}}}" if self.cluster else times)
-        return [Entry(float(self), value, decimal_latex(value)), count, form]
+        return [Entry(float(self), value, decimal_latex(value)), count, form_entry(self.exact)]
 
     def __float__(self) -> float:
         return float(self.value)
 
     def __repr__(self) -> str:
-        if self.exact is None or len(text := str(self.exact)) > _LONGEST_SHOWN_FORM:
-            text = decimal(self.enclosure, 10)[0]
+        text = number_text(self.to_json(_TABLE_DIGITS))
         if self.multiplicity == 1:
             return text
         return (

@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-import sympy
-
 from topokura_exact.errors import UndecidedError
+from topokura_exact.exact.notation import decimal_latex, form_entry
 from topokura_exact.exact.vector import RealNumber, RealVector
 from topokura_exact.tabular import Entry, Grid, Tabular
 from topokura_exact.topology.complex import CellComplex
@@ -74,6 +73,5 @@ class CriticalCoupling(Tabular):
 
 
 def _entries(number: RealNumber) -> list[Entry | None]:
-    text, exact = f"{number:.{_SHOWN_DIGITS}g}", number.exact
-    form = None if exact is None or exact.has(sympy.CRootOf) else Entry(exact, str(exact), sympy.latex(exact))
-    return [Entry(float(number), text, sympy.latex(sympy.Float(text, _SHOWN_DIGITS))), form]
+    text = str(number.to_json(_SHOWN_DIGITS)["value"])
+    return [Entry(float(number), text, decimal_latex(text)), form_entry(number.exact)]

@@ -11,8 +11,10 @@ import sympy
 from topokura_exact.errors import InputError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import bits_for, decimal, precision
+from topokura_exact.exact.notation import decimal_latex, form_entry, is_short, number_latex, number_text
 from topokura_exact.exact.numbers import exact
 from topokura_exact.exact.values import to_sympy
+from topokura_exact.exact.vector import RealVector
 from topokura_exact.studies.sweep.spans import Span, enclosure, span_ball
 from topokura_exact.studies.sweep.swept_model import Model, SweptModel
 from topokura_exact.tabular import Entry, Grid, Tabular
@@ -62,22 +64,28 @@ class Event:
     def __float__(self) -> float:
         return float(sum(self.enclosure) / 2)
 
+    def to_json(self, digits: int) -> dict[str, str | None]:
+        """The decimal strings `value` and `radius`, which enclose the event, and `exact`."""
+        if self.exact is not None and self.exact.is_Rational:
+            return RealVector.of([self.exact]).to_json(digits)[0]
+        value, radius = decimal_text(self.enclosure, digits)
+        return {"value": value, "radius": radius, "exact": None if self.exact is None else str(self.exact)}
+
+    @property
+    def _telling_polynomial(self) -> Any | None:
+        """The minimal polynomial, if it is short and the closed form is not."""
+        if self.minimal_polynomial is None or (self.exact is not None and is_short(str(self.exact))):
+            return None
+        polynomial = self.minimal_polynomial.as_expr()
+        return polynomial if is_short(str(polynomial)) else None
+
     def __repr__(self) -> str:
-        form = "" if self.exact is None or self.exact.has(sympy.CRootOf) else f" = {self.exact}"
-        if not form and self.minimal_polynomial is not None:
-            form = f", a root of {self.minimal_polynomial.as_expr()}"
-        elif self.exact is not None and self.exact.is_Rational:
-            return f"<{self.kind} at {self.exact if len(form) < 16 else float(self)}>"
-        return f"<{self.kind} at {decimal_text(self.enclosure, 10)[0]}{form}>"
+        root = "" if self._telling_polynomial is None else f", a root of {self._telling_polynomial}"
+        return f"<{self.kind} at {number_text(self.to_json(10))}{root}>"
 
     def _latex(self) -> str:
-        value = decimal_text(self.enclosure, 10)[0]
-        number = sympy.latex(sympy.Float(value, 10)) if "e" in value else value
-        if self.exact is None:
-            return number
-        if self.minimal_polynomial is not None and self.exact.has(sympy.CRootOf):
-            return rf"{number},\ {sympy.latex(self.minimal_polynomial.as_expr())} = 0"
-        return str(sympy.latex(self.exact)) + ("" if self.exact.is_Rational else rf" \approx {number}")
+        root = "" if self._telling_polynomial is None else rf",\ {sympy.latex(self._telling_polynomial)} = 0"
+        return number_latex(self.to_json(10), lambda: self.exact) + root
 
     def _repr_latex_(self) -> str:
         return rf"$\text{{{self.kind} at }} {self._latex()}$"
@@ -116,11 +124,8 @@ def _count(interval: Interval) -> int | Entry:
 
 def _form(event: Event) -> Entry | None:
     """The closed form, or its polynomial where that says more."""
-    if event.exact is None:
-        return None
-    if event.minimal_polynomial is None or not event.exact.has(sympy.CRootOf):
-        return Entry(event.exact, str(event.exact), sympy.latex(event.exact))
-    polynomial = event.minimal_polynomial.as_expr()
+    if (polynomial := event._telling_polynomial) is None:
+        return form_entry(event.exact)
     return Entry(event.exact, f"{polynomial} = 0", f"{sympy.latex(polynomial)} = 0")
 
 
@@ -207,8 +212,7 @@ class Sweep(Tabular, Generic[Model]):
 
     def _entry(self, span: Span) -> Entry:
         text = decimal_text(span, min(self.digits, _TABLE_DIGITS))[0]
-        mantissa, _, exponent = text.partition("e")
-        return Entry(float(sum(span) / 2), text, mantissa + rf" \times 10^{{{exponent}}}" * bool(exponent))
+        return Entry(float(sum(span) / 2), text, decimal_latex(text))
 
     def _repr_latex_(self) -> str:
         name = sympy.latex(self.parameter)
