@@ -8,13 +8,15 @@ from functools import lru_cache
 from typing import Any
 
 import sympy
-from flint import arb, fmpq
+from flint import arb, ctx, fmpq
 
 from topokura_exact.errors import InputError
 from topokura_exact.exact.balls import ball
 
 _Evaluate = Callable[[arb], arb]
 _FUNCTIONS = (sympy.sin, sympy.cos, sympy.tan, sympy.asin, sympy.acos, sympy.atan, sympy.exp, sympy.log)
+_MOST_BITS = 2**15
+"""Of the exponent of a function's value, beyond the working precision."""
 
 PARAMETER = sympy.Symbol("w")
 """The parameter inside the solver, whatever the user calls it."""
@@ -25,9 +27,9 @@ class Function:
 
     def __init__(self, expression: Any) -> None:
         self.varies = expression.has(PARAMETER)
-        self._value = _compiled(expression)
+        self._value = _within_reach(expression)
         weight, term = expression.as_coeff_Mul()  # Thousands of cells may share a term, and its derivative.
-        self.slope = _compiled(weight * term.diff(PARAMETER))
+        self.slope = _within_reach(weight * term.diff(PARAMETER))
 
     def __call__(self, at: arb) -> arb:
         if not self.varies or at.rel_accuracy_bits() > 40:
@@ -41,6 +43,24 @@ class Function:
 @lru_cache(maxsize=4096)
 def function(expression: Any) -> Function:
     return Function(expression)
+
+
+def _within_reach(expression: Any) -> _Evaluate:
+    """Like `_compiled`, but a minute value becomes a ball around 0, and an enormous one is not finite.
+
+    Callers turn balls into fractions, and that of exp(−10⁹) would fill the memory.
+    """
+    evaluate = _compiled(expression)
+    if not expression.has(sympy.exp, sympy.Pow):
+        return evaluate
+
+    def bounded(at: arb) -> arb:
+        value, largest = evaluate(at), arb(2) ** (_MOST_BITS + ctx.prec)
+        if not (size := value.abs_upper()) < largest:
+            return arb("nan")
+        return arb(0, 1 / largest) if 0 < size * largest < 1 else value
+
+    return bounded
 
 
 def _compiled(expression: Any) -> _Evaluate:
