@@ -7,7 +7,8 @@ import sympy
 from support.sweeps import paths
 
 import topokura_exact as tk
-from topokura_exact.studies.critical.loads import LoadedBlock
+from topokura_exact.io.writers.critical import critical_text
+from topokura_exact.studies.critical.loads import Undriven
 
 K4 = [-3, -1, 1, 3]
 HOUSE = tk.CellComplex.from_graph([(0, 1), (1, 2), (2, 3), (3, 0), (0, 4), (4, 1)], vertices=range(5))
@@ -144,7 +145,7 @@ def test_a_block_without_a_proved_stable_state_leaves_no_upper_bound(monkeypatch
     lollipop = tk.CellComplex.from_graph([(0, 1), (1, 2), (2, 0), (2, 3)])
     model = tk.Model(lollipop, omega=[0, 0, -1, 1], lag_upper=[1, 0, 0, 0])
     assert model.critical_coupling().at_most.exact == 1
-    monkeypatch.setattr(LoadedBlock, "state_at", lambda *_: None)
+    monkeypatch.setattr(Undriven, "state_at", lambda *_: None)
     critical = model.critical_coupling()
     assert (critical.complete, critical.at_least.exact, critical.at_most) == (False, 1, None)
 
@@ -189,3 +190,52 @@ def test_a_pitchfork_leaves_close_bounds():
     critical = model.critical_coupling()
     assert (critical.complete, critical.kind) == (False, "stable state")
     assert 0.3425 < critical.at_least < critical.at_most < 0.342563
+
+
+def test_a_loop_exerts_no_force_whatever_its_sign():
+    edge_and_loop = tk.CellComplex.from_boundaries([[[-1, 0], [1, 0]]])
+    critical = tk.Model(edge_and_loop, 0, omega=[1, -1], coupling=[1, -1]).critical_coupling()
+    assert (critical.complete, critical.at_most.exact, critical.normal_above) == (True, 1, None)
+    assert abs(critical.angles["upper"].numpy()[1]) == 0
+    assert tk.Model(edge_and_loop, 0, coupling=[1, -1]).critical_coupling().kind == "no drive"
+
+
+@pytest.mark.parametrize(
+    ("edges", "values"),
+    [
+        (tk.catalog.simplex(3).cells(1), {"coupling": -1}),
+        # Only a pendant edge is driven.
+        ([(1, 2), (2, 3), (1, 3), (3, 4)], {"coupling": [1, 1, -0.5, 1], "omega": [0, 0, -1, 1]}),
+    ],
+)
+def test_an_undriven_block_without_a_stable_state_never_locks(edges, values):
+    model = tk.Model(tk.CellComplex.from_graph(edges), **values)
+    critical = model.critical_coupling()
+    assert (critical.complete, critical.kind, critical.at_most) == (True, "never locks", None)
+    assert float(critical) == float("inf")
+    assert "never locks" in critical_text(critical)
+
+
+@pytest.mark.parametrize(("drive", "coupling"), [(-400, 0), (100, -100), (-1000, 100), (-100, -100)])
+@pytest.mark.parametrize("name", ["simplex:1", "cycle:5"])
+def test_the_factor_scales_with_the_drive_over_the_couplings(name, drive, coupling):
+    plain = tk.Model(name, omega={1: 1, 2: -1} | dict.fromkeys(range(3, 6) if "5" in name else (), 0))
+    omega = [w * Fraction(10) ** drive for w in plain.values["omega"]]
+    scaled = tk.Model(name, omega=omega, coupling=Fraction(10) ** coupling).critical_coupling()
+    expected, ratio = plain.critical_coupling(), sympy.Integer(10) ** (drive - coupling)
+    assert (scaled.complete, scaled.kind) == (True, expected.kind)
+    assert scaled.at_most.exact == ratio * expected.at_most.exact
+    unscaled = scaled.minimal_polynomial.compose(sympy.Poly(ratio * sympy.Symbol("k")))
+    assert unscaled.monic() == expected.minimal_polynomial.monic()
+    assert scaled.angles["upper"].numpy() == pytest.approx(expected.angles["upper"].numpy())
+    assert "coupling 0 " not in repr(scaled)
+
+
+@pytest.mark.parametrize("lag", [0, 1])
+def test_a_block_with_a_minute_drive_does_not_hide_the_weakest(lag):
+    edges = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 2), (4, 5)]
+    omega = [1, -1, 0, "2e-400", "-1e-400", "-1e-400"]
+    model = tk.Model(tk.CellComplex.from_graph(edges), omega=omega, lag_upper=[0, 0, 0, lag, 0, 0, 0])
+    critical = model.critical_coupling()
+    assert critical.complete
+    assert float(critical) == float(tk.Model("cycle:3", omega=[1, -1, 0]).critical_coupling())

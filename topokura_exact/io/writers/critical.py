@@ -82,6 +82,10 @@ def _lines(critical: CriticalCoupling) -> Iterator[str]:
     if critical.kind == "no drive":
         yield "Critical coupling 0. Complete: ω drives no flow, so a stable state exists at every coupling."
         return
+    if critical.kind == "never locks":
+        yield "It never locks. Complete: a block with no drive has no stable state, whatever the factor is."
+        yield "Its least energy is at degenerate states or on a continuum, which may still attract."
+        return
     low, high = _shown(numbers["at_least"]), _shown(numbers["at_most"])
     if critical.complete:
         yield f"Critical coupling {high}. Complete: it is proved that no stable state exists below it."

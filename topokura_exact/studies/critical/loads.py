@@ -45,6 +45,8 @@ from topokura_exact.studies.sweep.thresholds import Report, Threshold
 from topokura_exact.studies.sweep.varying import Ranges, VaryingBlock, block_at, halving_digits
 
 _STARTS = 12
+_FAR = Fraction(10) ** 250
+"""A load that stands for all greater ones in floats."""
 _SLABS_FROM_CELLS = 40
 _MARGIN = Fraction(1, 2**12)
 
@@ -73,11 +75,43 @@ class Bridge:
         side = sign(ratio) or 1
         self.end = at_load(side / ratio, kind="stops being normal", angles=lambda: [side * arb.pi() / 2])
         self.ceiling = self.filled = self.normal_end = self.end
-        self.estimate, self.reason, self.is_stable_below = float(self.end.at[0]), "", True
+        self.estimate, self.reason, self.is_stable_below = float(min(self.end.at[0], _FAR)), "", True
 
     def state_at(self, load: Span) -> Point | None:
         """The stable state, if there is one on all of a span."""
         return [clipped_asin(span_ball(load) * ball(self.ratio))] if load[1] < self.end.at[0] else None
+
+
+class Undriven:
+    """A block with offsets and no drive. Its states are the same at every load, so it never ends.
+
+    `angles` are those of a stable state. If there is none, `reason` says why, or is empty if that is proved.
+    """
+
+    end = ceiling = filled = normal_end = None
+    cut: tuple[int, ...] = ()
+    estimate, is_stable_below = math.inf, True
+
+    def __init__(self, block: Block, digits: int, control: Control) -> None:
+        self.angles: Point | None = None
+        self.reason, bits = "", bits_for(digits)
+        if block.size == block.cycle_count:  # No phase moves these cells.
+            self.angles = list(map(ball, block.origin))
+        elif (path := _main_branch(block, undriven=True)) and (
+            (root := find_root(path.equations, path.near(0.0))) and root.index == 0
+        ):
+            self.angles = root.enclose(bits)
+        elif (found := solve_block(block, Request("stable"), control)).count and found.states:
+            self.angles = list(found.states[0].enclose(bits))
+        elif not found.complete:
+            self.reason = found.undecided[0].reason
+
+    @property
+    def is_normal(self) -> bool:
+        return self.angles is not None and all(angle.cos() > 0 for angle in self.angles)
+
+    def state_at(self, load: Span) -> Point | None:
+        return self.angles
 
 
 class LoadedBlock:
@@ -91,7 +125,7 @@ class LoadedBlock:
         self.loaded = dataclasses.replace(
             block, flow=tuple(plain(to_sympy(f) * PARAMETER) for f in block.flow)
         )
-        self.path = _main_branch(self.loaded, block.is_undriven)
+        self.path = _main_branch(self.loaded, undriven=False)
         self.estimate = self.path.end if self.path else 0.0
         self.end: Threshold | None = None
         self.ceiling: Threshold | None = None
@@ -297,7 +331,7 @@ def _unsettled(report: Report, attained: Sequence[Threshold]) -> Iterator[Doubt]
             yield Doubt(cluster.span, "thresholds here cannot be told apart")
 
 
-def _main_branch(loaded: Block, undriven: bool) -> Path | None:
+def _main_branch(loaded: Block, *, undriven: bool) -> Path | None:
     """From y = 0 with no load. With offsets, the longest branch from the stable states that descents find."""
     equations = LockingEquations(loaded)
     rank = equations.span.rank
@@ -306,7 +340,7 @@ def _main_branch(loaded: Block, undriven: bool) -> Path | None:
     else:
         view, firsts = equations.floats(0.0), []
         # A small load breaks up a continuum of states.
-        load = 0.0 if undriven else 1e-3 / np.abs(view.slopes.drive).max()
+        load = 0.0 if undriven else 1e-3 / max(np.abs(view.slopes.drive).max(), 1 / float(_FAR))
         for start in [np.zeros(rank), *np.random.default_rng(0).uniform(-math.pi, math.pi, (_STARTS, rank))]:
             if step := stable_step(equations, start, load, descend=True):
                 angles = step.angles - math.tau * np.rint(step.angles / math.tau)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, Literal
 
 from topokura_exact.errors import UndecidedError
@@ -12,7 +14,7 @@ from topokura_exact.exact.vector import RealNumber, RealVector
 from topokura_exact.tabular import Entry, Grid, Tabular
 from topokura_exact.topology.complex import CellComplex
 
-Ending = Literal["fold", "saturated cut", "right angle", "stable state", "no drive"]
+Ending = Literal["fold", "saturated cut", "right angle", "stable state", "no drive", "never locks"]
 
 _SHOWN_DIGITS = 12
 
@@ -23,6 +25,7 @@ class CriticalCoupling(Tabular):
 
     `kind` says what is at `at_most`, where the state has these `angles` and the cells `giving_way` are at or past a
     right angle. The main branch is normal just above `normal_above`. The `cut` alone gives the `cut_bound`.
+    If no factor gives a stable state, the `kind` is "never locks" and `at_most` is None.
 
     >>> critical = tk.Model("simplex:3", 0, omega=[-3, -1, 1, 3]).critical_coupling()
     >>> critical
@@ -48,14 +51,14 @@ class CriticalCoupling(Tabular):
     reason: str = ""
 
     def __float__(self) -> float:
+        if self.kind == "never locks":
+            return math.inf
         if not self.complete or self.at_most is None:
             raise UndecidedError(f"only bounds are proved, since {self.reason}; see at_least and at_most")
         return float(self.at_most)
 
     def __repr__(self) -> str:
-        low, high = (
-            f"{n:.{_SHOWN_DIGITS}g}" if n is not None else "∞" for n in (self.at_least, self.at_most)
-        )
+        low, high = (_text(n) if n is not None else "∞" for n in (self.at_least, self.at_most))
         if self.complete:
             return f"<critical coupling {high} ({self.kind}); complete>"
         return f"<critical coupling between {low} and {high}; NOT complete>"
@@ -70,6 +73,13 @@ class CriticalCoupling(Tabular):
         rows = [[name, *_entries(number)] for name, number in numbers if number is not None]
         note = f"Complete: {self.kind}." if self.complete else f"Not complete: {self.reason}."
         return Grid(["factor on the couplings", "value", "exact"], rows, [note])
+
+
+def _text(number: RealNumber) -> str:
+    """A factor may be too small for a float."""
+    if number.exact == 0 or float(number) > 1e-300:
+        return f"{number:.{_SHOWN_DIGITS}g}"
+    return f"{Decimal(str(number.to_json(_SHOWN_DIGITS)['value'])).normalize():g}"
 
 
 def _entries(number: RealNumber) -> list[Entry | None]:
