@@ -19,13 +19,18 @@ def output(capsys, line, status=0):
 def test_text(capsys):
     text = output(capsys, HEXAGON).out
     assert "4 events. Complete" in text
-    assert "≈ 1.30901699437495: stops being normal" in text
+    assert "≈ 1.30901699437495: stops being normal; 1 state stays stable" in text
     assert "a root of 3125*w**4 - 5625*w**2 + 216" in text
     assert "2 stable states (1 normal)" in text
 
 
 def test_json_keeps_its_format(capsys):
-    assert json.loads(output(capsys, f"{HEXAGON} --format json").out) == json.loads(SAMPLE.read_text())
+    document = json.loads(output(capsys, f"{HEXAGON} --format json").out)
+    assert [event.pop("effect") for event in document["events"]][:2] == [
+        "1 state stays stable",
+        "1 stable state vanishes",
+    ]
+    assert document == json.loads(SAMPLE.read_text())
 
 
 def test_json_numbers_enclose_their_closed_forms(capsys):

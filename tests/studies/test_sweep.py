@@ -199,6 +199,7 @@ def test_a_degenerate_fold_leaves_a_short_undecided_range():
     complex = tk.CellComplex.from_boundaries([[[1, 0], [-2, 1], [0, -1]]])
     sweep = tk.sweep(complex, 1, between=(0.5, 4), coupling_lower=["w", 1, 1], which="stable")
     assert (sweep.counts, kinds(sweep)) == ((2, None, 1), ["undecided"] * 2)
+    assert "not proved" in sweep.events[0].effect
     assert 1.9 < sweep.undecided[0].start < 2 < sweep.undecided[0].end < 2.1
 
 

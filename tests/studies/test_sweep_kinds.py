@@ -1,5 +1,6 @@
 """Sweeps of stable states on several cycles, of large blocks, of signs and lags, and at flat contacts."""
 
+import math
 import random
 from fractions import Fraction
 
@@ -9,6 +10,8 @@ from flint import arb
 from support.sweeps import assert_counts_hold, paths, varying_block
 
 import topokura_exact as tk
+from topokura_exact.exact.balls import midpoint
+from topokura_exact.model.parameter import PARAMETER, function
 from topokura_exact.studies.sweep import closed_form, reduction, windings
 from topokura_exact.studies.sweep.marginal import winding_of
 
@@ -216,3 +219,46 @@ def test_a_fold_whose_state_has_twice_the_degree_has_its_polynomial(monkeypatch)
     assert fold.minimal_polynomial.degree() == 4
     low, high = (fold.minimal_polynomial.eval(sympy.Rational(end)) for end in fold.enclosure)
     assert low * high < 0
+
+
+@pytest.mark.parametrize(
+    ("name", "omega", "between", "which", "effects"),
+    [
+        ("cycle:6", "w,0,0,-w,0,0", (0, 1), "stable", ["2 stable states vanish or turn unstable"]),
+        ("cycle:6", "w,0,0,-w,0,0", (0, 1), "normal", ["2 states may vanish or turn unstable"]),
+        ("cycle:6", "w,0,0,-w,0,0", (-1, 0), "stable", ["2 states appear or turn stable"]),
+        ("ring:6", "0,0,0,0,w,-w", (1, 1.5), "stable", ["1 state stays stable", "1 stable state vanishes"]),
+        ("ring:6", "0,0,0,0,w,-w", (1, 1.5), "normal", ["1 state stays stable"]),
+        (
+            "ring:6",
+            "0,0,0,0,w,-w",
+            (-1.5, -1),
+            "stable",
+            ["1 stable state appears", "1 stable state becomes normal"],
+        ),
+        ("simplex:1", "1-w^2,w^2-1", (-1, 1), "stable", ["the same states are normal on both sides"]),
+    ],
+)
+def test_an_event_says_what_happens_to_the_states(name, omega, between, which, effects):
+    sweep = tk.sweep(name, omega=omega.split(","), between=between, which=which)
+    assert [event.effect for event in sweep.events] == effects
+
+
+def test_an_event_of_several_kinds_gives_the_net_change():
+    # At w = 1/2 one ring loses its two twisted states, and the other gains them.
+    edges = [(v, (v + 1) % 6) for v in range(6)] + [(6 + v, 6 + (v + 1) % 6) for v in range(6)]
+    omega = ["w", 0, 0, "-w", 0, 0, "1 - w", 0, 0, "w - 1", 0, 0]
+    (event,) = tk.sweep(tk.CellComplex.from_graph(edges), omega=omega, between=(0, 1), which="stable").events
+    assert (event.kind, event.effect) == (
+        "mixed",
+        "in all, as many stable states as before and as many normal states as before",
+    )
+
+
+def test_a_drive_that_is_nearly_everywhere_minute():
+    drive = 3 * sympy.exp(-(10**10) * (W - sympy.Rational(1, 3)) ** 2)
+    assert midpoint(function(drive.subs(W, PARAMETER))(arb(0))) == 0  # Its fraction would have 10⁹ digits.
+    sweep = tk.sweep("simplex:1", omega=[drive, -drive], between=(0, 1))
+    assert (sweep.counts, sweep.complete) == ((1, 0, 1), True)
+    reach = math.sqrt(math.log(3)) / 10**5
+    assert [float(event) - 1 / 3 for event in sweep.events] == pytest.approx([-reach, reach])

@@ -53,7 +53,7 @@ def _event_fields(event: Event, at: dict[str, str | None]) -> dict[str, Any]:
         }
         for change in event.changes
     ]
-    fields = {"at": at, "kind": event.kind, "resolved": event.resolved}
+    fields = {"at": at, "kind": event.kind, "effect": event.effect, "resolved": event.resolved}
     return {**fields, "minimal_polynomial": _polynomial(event), "changes": changes}
 
 
@@ -97,12 +97,14 @@ def sweep_csv(sweep: Sweep[Any]) -> str:
     rows: list[list[object]] = [
         ["start", "end", "count", "normal_count", "event", "end_radius", "end_exact", "minimal_polynomial"]
     ]
+    rows[0].append("effect")
     for interval, event, start, end in zip(
         sweep.intervals, [*sweep.events, None], bounds[:-1], bounds[1:], strict=True
     ):
         counts = interval.count, interval.normal_count
         forms = (csv_form(form) for form in (end["exact"], None if event is None else _polynomial(event)))
         rows.append([start["value"], end["value"], *counts, event and event.kind, end["radius"], *forms])
+        rows[-1].append(event and event.effect)
     return csv_text(rows)
 
 
@@ -154,7 +156,7 @@ def _event_lines(event: Event, sweep: Sweep[Any]) -> Iterator[str]:
     number = event.to_json(sweep.digits)
     place = equation_text(number) + ("" if event.resolved else f" ± {number['radius']}")
     kinds = {"unresolved": "thresholds that cannot be told apart", "undecided": "edge of an undecided range"}
-    yield f"{sweep.parameter} {place}: {kinds.get(event.kind, event.kind)}"
+    yield f"{sweep.parameter} {place}: {kinds.get(event.kind, event.kind)}; {event.effect}"
     if event.minimal_polynomial is not None and event.minimal_polynomial.degree() > 1:
         yield f"      a root of {_cut(str(_polynomial(event)))}"
     groups: dict[tuple[str, str, tuple[str, ...]], list[Change]] = {}

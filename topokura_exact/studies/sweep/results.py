@@ -47,7 +47,7 @@ class Event:
     """A threshold, several that are proved equal, or (if not `resolved`) some that cannot be told apart.
 
     `at` is the closed form `exact` where one is proved, and a float otherwise. `enclosure` holds the whole
-    event.
+    event. `effect` says in words what happens to the states.
     """
 
     kind: Kind
@@ -56,6 +56,7 @@ class Event:
     minimal_polynomial: Any | None
     enclosure: tuple[Fraction, Fraction]
     changes: tuple[Change, ...]
+    effect: str = ""
 
     @property
     def resolved(self) -> bool:
@@ -201,6 +202,7 @@ class Sweep(Tabular, Generic[Model]):
                 *[part.normal_count] * stable,
                 event and event.kind,
                 event and _form(event),
+                *[event and event.effect] * stable,
             ]
             for part, start, end, event in zip(
                 self.intervals, ends, ends[1:], [*self.events, None], strict=False
@@ -208,7 +210,7 @@ class Sweep(Tabular, Generic[Model]):
         ]
         columns = [f"{name} from", f"{name} to", f"{self.which} states", *["normal"] * stable]
         notes = [] if self.complete else ["Not complete: where a count is not proved, events may be missing."]
-        return Grid([*columns, "event at the end", "exact"], rows, notes)
+        return Grid([*columns, "event at the end", "exact", *["effect"] * stable], rows, notes)
 
     def _entry(self, span: Span) -> Entry:
         text = decimal_text(span, min(self.digits, _TABLE_DIGITS))[0]

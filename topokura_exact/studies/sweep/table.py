@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.solvers.solve import solve_block
 from topokura_exact.states.blocks import Request, Which, Winding
 from topokura_exact.studies.sweep.clusters import Cluster, clustered, edges, merged, sample
+from topokura_exact.studies.sweep.effects import on_normal_states, on_stable_states
 from topokura_exact.studies.sweep.normal import Track
 from topokura_exact.studies.sweep.reduction import least_energy
 from topokura_exact.studies.sweep.results import Change, Event, Interval, Kind, UndecidedRange, decimal_text
@@ -170,7 +172,13 @@ class Gaps:
         )
         kinds = {change.kind for change in changes} or {"undecided"}
         kind: Kind = "unresolved" if not cluster.is_one_point else kinds.pop() if len(kinds) == 1 else "mixed"
-        return _event(kind, cluster, changes, self.swept.parameter, digits)
+        before, after = self.totals[index : index + 2]
+        if self.which == "stable":
+            effect = on_stable_states(kind, before[:2], after[:2])
+        else:
+            regular = all(_is_regular(self.report.blocks[t.block], t) for t in cluster.thresholds)
+            effect = on_normal_states(kind, before.normal, after.normal, regular=regular)
+        return replace(_event(kind, cluster, changes, self.swept.parameter, digits), effect=effect)
 
     def read(self, digits: int) -> tuple[tuple[Event, ...], tuple[Interval, ...], tuple[UndecidedRange, ...]]:
         shown = [index for index in range(len(self.clusters)) if self._is_shown(index)]
@@ -189,6 +197,17 @@ class Gaps:
                 doubts.append(Doubt((start, end), reason))
         doubts += [d for d in self.report.coarse if any(overlap(d.span, event.enclosure) for event in events)]
         return events, tuple(intervals), _undecided(doubts)
+
+
+def _is_regular(block: VaryingBlock, threshold: Threshold) -> bool:
+    """True if the cells that may have right angles hold no cut. The Hessian is then positive definite."""
+    if threshold.angles is None:
+        return False
+    with precision(block.range_bits + 64):
+        cells = [cell for cell, angle in enumerate(threshold.angles()) if not angle.cos() > 0]
+    return bool(
+        block.source.cycles.submatrix(cells, range(block.cycle_count)).to_flint().rank() == len(cells)
+    )
 
 
 def _user_winding(block: VaryingBlock, threshold: Threshold, shifts: Sequence[Any]) -> Winding | None:
