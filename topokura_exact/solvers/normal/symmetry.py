@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import islice
+from operator import itemgetter
 
 import numpy as np
 from flint import arb
@@ -16,6 +18,7 @@ from topokura_exact.model.symmetry import (
     compose,
     find_generators,
     group_elements,
+    orbit_layers,
     permuted,
 )
 from topokura_exact.solvers.normal.floats import Array
@@ -34,6 +37,10 @@ def affordable_generators(block: Block, components: int) -> list[list[int]]:
 
 def _with_one(windings: Array) -> Array:
     return np.column_stack([np.ones(len(windings), windings.dtype), windings])
+
+
+def _windings_of(members: list[tuple[bytes, int]]) -> Array:
+    return np.frombuffer(b"".join(row for row, _ in members), np.int64).reshape(len(members), -1)
 
 
 class Symmetries:
@@ -117,28 +124,25 @@ class Symmetries:
         return rows, self.elements[chosen[best[rows]]]
 
     def orbit(self, winding: Array) -> Iterator[tuple[Array, Array]]:
-        """The orbit in layers: windings as rows, and the permutations that lead to them."""
-        layer, routes = (
-            winding[None].astype(np.int64),
-            np.arange(1, self.block.size + 1, dtype=np.int32)[None],
-        )
-        seen = {layer.tobytes()}
-        while len(layer):
-            yield layer, routes
-            if not len(self.generators):
-                return
-            images = np.ascontiguousarray(
-                np.einsum("gij,bj->gbi", self._generator_actions, _with_one(layer))
-            ).reshape(-1, len(winding))
-            keys = images.view(f"V{images.itemsize * len(winding)}").ravel().tolist()
-            new = {key: place for place, key in enumerate(keys) if key not in seen}
-            seen.update(new)
-            generator, source = np.divmod(np.array(list(new.values()), int), len(layer))
+        """The orbit of a state's winding in layers: windings as rows, and the permutations that lead to them."""
+        layer = winding[None].astype(np.int64)
+        routes = np.arange(1, self.block.size + 1, dtype=np.int32)[None]
+        yield layer, routes
+        if not len(self.generators):
+            return
+        # A member is the bytes of a winding, with its place among the images of the layer before it.
+        layers = orbit_layers([(layer.tobytes(), 0)], self._images, itemgetter(0))
+        for members in islice(layers, 1, None):
+            generator, source = np.divmod([place for _, place in members], len(routes))
             steps = self.generators[generator]
-            layer, routes = (
-                images[list(new.values())],
-                np.sign(steps) * routes[source[:, None], np.abs(steps) - 1],
-            )
+            routes = np.sign(steps) * routes[source[:, None], np.abs(steps) - 1]
+            yield _windings_of(members), routes
+
+    def _images(self, members: list[tuple[bytes, int]]) -> Iterable[tuple[bytes, int]]:
+        """What the first generator makes of all members, then the second, and so on."""
+        images = np.einsum("gij,bj->gbi", self._generator_actions, _with_one(_windings_of(members)))
+        rows = np.ascontiguousarray(images).view(f"V{images.itemsize * len(self.order)}")
+        return zip(rows.ravel().tolist(), range(rows.size), strict=True)
 
     def orbit_sizes(self, windings: Array) -> Array:
         """For the winding of a state in each row, the size of its orbit if it is the greatest member, or else 0."""

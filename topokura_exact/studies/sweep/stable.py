@@ -11,7 +11,7 @@ import numpy as np
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import precision
 from topokura_exact.model.equations import LockingEquations
-from topokura_exact.model.symmetry import permuted
+from topokura_exact.model.symmetry import orbit, permuted
 from topokura_exact.roots.fold import Fold
 from topokura_exact.roots.newton import Point
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
@@ -71,15 +71,16 @@ def _symmetric_copies(block: VaryingBlock, folds: list[Fold], refined: dict[int,
     tied = [i for i in refined if any(j != i and overlap(refined[i].at, refined[j].at) for j in refined)]
     originals: dict[int, int] = {}
     generators = lasting_symmetries(block) if any(refined[i].form is None for i in tied) else []
+
+    def copies(index: int) -> Iterator[int]:
+        angles, w, _ = folds[index].enclose(64)
+        for image in (permuted(generator, angles) for generator in generators):
+            yield from (i for i in tied if i not in originals and is_at(block, folds[i], image, w))
+
     with precision(block.range_bits + 64):
         for first in (i for i in tied if i not in originals):
-            originals[first], pending = first, [first]
-            while pending:
-                angles, w, _ = folds[pending.pop()].enclose(64)
-                for image in (permuted(generator, angles) for generator in generators):
-                    copies = [i for i in tied if i not in originals and is_at(block, folds[i], image, w)]
-                    originals |= dict.fromkeys(copies, first)
-                    pending += copies
+            for copy in orbit(first, copies, key=int):
+                originals[copy] = first
     return originals
 
 

@@ -14,9 +14,22 @@ from topokura_exact.model.symmetry import (
     find_generators,
     group_elements,
     is_symmetry,
+    orbit,
+    orbit_layers,
     permuted,
     winding_shift,
 )
+from topokura_exact.runtime.deadline import OutOfTime
+
+
+@pytest.fixture(autouse=True)
+def no_known_groups():
+    caches = symmetry._group_of, symmetry._automorphisms
+    for kept in caches:
+        kept.cache_clear()
+    yield
+    for kept in caches:
+        kept.cache_clear()
 
 
 def block_of(complex, **values):
@@ -74,8 +87,48 @@ def test_each_false_symmetry_is_refused(monkeypatch):
     assert not is_symmetry(block_of(square, omega=[1, -1, 0, 0]), turn)
     nearly_half_a_turn = replace(plain, offset=(sympy.pi - sympy.Rational(1, 10**40),))
     assert not is_symmetry(nearly_half_a_turn, [-1, -2, -3, -4])
-    monkeypatch.setattr(symmetry, "_automorphisms", lambda _: [[-1, 2, 3, 4], turn])
+    monkeypatch.setattr(symmetry, "_automorphisms", lambda *_: [(-1, 2, 3, 4), tuple(turn)])
     assert find_generators(plain) == [turn]
+
+
+def test_an_orbit_is_walked_by_distance_and_only_as_far_as_asked():
+    layers = orbit_layers([0], lambda layer: [n + step for n in layer for step in (1, -1)], lambda n: n % 6)
+    assert list(layers) == [[0], [1, -1], [2, -2], [3]]
+    assert list(itertools.islice(orbit(1, lambda n: [2 * n, 3 * n], int), 6)) == [1, 2, 3, 4, 6, 9]
+
+
+@pytest.fixture
+def searches(monkeypatch):
+    """Gains an entry whenever igraph is asked for a group."""
+    calls, core = [], symmetry._igraph_core
+    monkeypatch.setattr(symmetry, "_igraph_core", lambda: calls.append(1) or core())
+    return calls
+
+
+def test_a_request_finds_and_checks_the_group_once(searches, monkeypatch):
+    checked = []
+    monkeypatch.setattr(symmetry, "is_symmetry", lambda *given: checked.append(given) or is_symmetry(*given))
+    assert tk.Model("honeycomb:1x2", 0).stable_states().count > 1
+    assert len(searches) == 1
+    assert len(checked) == len(set(checked)) > 0
+
+
+def test_a_sweep_finds_the_group_once(searches):
+    w = sympy.Symbol("w")
+    assert tk.sweep(K4, omega=[-3 * w, -w, w, 3 * w], between=(0, 1), which="stable").complete
+    assert len(searches) == 1
+
+
+def test_an_interrupted_search_for_the_group_is_not_kept(monkeypatch):
+    def interrupt(*_):
+        raise OutOfTime
+
+    block = block_of(K4)
+    for name in ("_igraph_core", "is_symmetry"):
+        with monkeypatch.context() as patched, pytest.raises(OutOfTime):
+            patched.setattr(symmetry, name, interrupt)
+            find_generators(block)
+    assert len(group(block)) == 48
 
 
 def test_a_search_loads_no_matplotlib_and_leaves_igraph_whole():
