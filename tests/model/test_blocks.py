@@ -31,7 +31,7 @@ def cycle_block(couplings, lags=()):
 def test_signs_and_lags_leave_one_offset_on_a_cycle(couplings, lags, offset):
     block = cycle_block(couplings, lags)
     assert (block.couplings, block.offset) == ((2, 2, 2), (offset,))
-    assert block.rests == block.is_symmetric == (offset == 0)
+    assert block.is_uniform and block.rests == (offset == 0)
     assert block.cycles.T.apply(block.origin) == [-offset]
 
 

@@ -14,9 +14,8 @@ from support.equations import W, edge, end_of_branch, graph_block, graph_sector,
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.roots import fold as fold_module
+from topokura_exact.roots.bifurcation import Guess, Transfer, bifurcation_at, guess_at, has_one_fold_at_most
 from topokura_exact.roots.fold import find_fold, prove_fold
-from topokura_exact.roots.fold_box import Transfer, has_one_fold_at_most
-from topokura_exact.roots.reduction import Guess, guess_at, reduce_at
 from topokura_exact.roots.regular import find_root
 
 K4 = list(nx.complete_graph(4).edges)
@@ -76,15 +75,15 @@ def test_a_sparse_fold_has_two_states_beside_it():
     rng, grid = random.Random(1), nx.convert_node_labels_to_integers(nx.grid_2d_graph(8, 8))
     omega = [rng.randint(-50, 50) for _ in range(63)]
     fold = main_fold(grid.edges, [*omega, -sum(omega)])
-    equations, w = fold.reduction.equations, fold.reduction.parameter * (1 + Fraction(1, 10**6))
-    centre, tangent = (np.array(values, float) for values in (fold.reduction.centre, fold.tangent))
+    equations, w = fold.bifurcation.equations, fold.bifurcation.parameter * (1 + Fraction(1, 10**6))
+    centre, tangent = (np.array(values, float) for values in (fold.bifurcation.centre, fold.tangent))
     assert {find_root(equations, centre + step * tangent, w).index for step in (0.01, -0.01)} == {0, 1}
 
 
 @pytest.mark.parametrize("drive", [W**2 + 1 + Fraction(1, 2**600), 1 + W**3])
 def test_a_place_where_the_drive_only_touches_the_coupling_is_no_fold(drive):
-    reduction = reduce_at(edge(-drive), 0, [(arb.pi() / 2).mid()], arb(2) ** -310)
-    assert prove_fold(reduction, [arb(1)], arb(1)) is None
+    bifurcation = bifurcation_at(edge(-drive), 0, [(arb.pi() / 2).mid()], arb(2) ** -310)
+    assert prove_fold(bifurcation, [arb(1)], arb(1)) is None
 
 
 def test_two_close_folds_stay_out_of_each_others_box():
@@ -96,9 +95,9 @@ def test_two_close_folds_stay_out_of_each_others_box():
     assert 0 < fold.reach < gap
 
 
-def test_a_fold_outside_the_reduction_is_not_returned():
-    reduction = reduce_at(edge(-W), 0, [arb(1.5)], arb(1))
-    assert prove_fold(reduction, [arb(1)], arb(1)) is None
+def test_a_fold_outside_the_box_is_not_returned():
+    bifurcation = bifurcation_at(edge(-W), 0, [arb(1.5)], arb(1))
+    assert prove_fold(bifurcation, [arb(1)], arb(1)) is None
 
 
 @pytest.fixture
@@ -106,12 +105,12 @@ def on_a_path():
     """Two edges in series, at a point where the one with the coupling w − 1 is far from giving way."""
     equations = LockingEquations(graph_sector([(0, 1), (1, 2)], [1, -1, 0], [1, W - 1]))
     point = [(arb.pi() / 2).mid(), arb(0)]
-    return reduce_at(equations, 0, point, arb(2)), guess_at(equations.balls(2.0), 0, point, 100)
+    return bifurcation_at(equations, 0, point, arb(2)), guess_at(equations.balls(2.0), 0, point, 100)
 
 
-def test_a_reduction_holds_for_the_couplings_of_its_whole_reach():
+def test_a_bifurcation_equation_holds_for_the_couplings_of_its_whole_reach():
     sector = graph_sector([(0, 1), (1, 2)], [1, -1, 0], [1, 1 - 10**8 * W**2])
-    assert reduce_at(LockingEquations(sector), 0, [(arb.pi() / 2).mid(), arb(0)], arb(0)) is None
+    assert bifurcation_at(LockingEquations(sector), 0, [(arb.pi() / 2).mid(), arb(0)], arb(0)) is None
 
 
 def test_the_index_of_a_fold_of_saddles():
@@ -126,41 +125,41 @@ def test_a_poor_proposal_is_enclosed_with_its_error(monkeypatch):
 
 
 def test_the_transfer_matrix_encloses_the_modes_of_a_box():
-    reduction = main_fold(K4, [-3, -1, 1, 3]).reduction
-    view, centre = reduction.equations.balls(reduction.parameter), list(map(ball, reduction.centre))
-    middle, moved = (guess_at(view, reduction.pivot, [u + d for u in centre], 60) for d in (0, 0.01))
-    weights = view.weights([y + arb(0, 0.011) for y in reduction.centre_angles])
-    modes = Transfer(reduction).widening(view)(weights, view.spread(middle.tangent), [arb(0)] * 3)
+    bifurcation = main_fold(K4, [-3, -1, 1, 3]).bifurcation
+    view, centre = bifurcation.equations.balls(bifurcation.parameter), list(map(ball, bifurcation.centre))
+    middle, moved = (guess_at(view, bifurcation.pivot, [u + d for u in centre], 60) for d in (0, 0.01))
+    weights = view.weights([y + arb(0, 0.011) for y in bifurcation.centre_angles])
+    modes = Transfer(bifurcation).widening(view)(weights, view.spread(middle.tangent), [arb(0)] * 3)
     assert all(
         m.is_finite() and m.overlaps(x) for m, x in zip(modes, view.spread(moved.tangent), strict=True)
     )
 
 
 def test_a_jet_needs_the_box(on_a_path):
-    reduction, guess = on_a_path
+    bifurcation, guess = on_a_path
     s = guess.point[0]
-    assert abs(reduction.jet(guess, s, arb(2)).g) < 1e-70
-    assert reduction.jet(guess, s, arb(3)) is None
-    assert reduction.jet(guess._replace(point=[s, arb.pi().mid()]), s, arb(2)) is None
+    assert abs(bifurcation.jet(guess, s, arb(2)).g) < 1e-70
+    assert bifurcation.jet(guess, s, arb(3)) is None
+    assert bifurcation.jet(guess._replace(point=[s, arb.pi().mid()]), s, arb(2)) is None
 
 
 def test_a_jet_encloses_the_truth_from_a_poor_guess():
-    reduction = main_fold(K4, [-3, -1, 1, 3]).reduction
-    centre, w = list(map(ball, reduction.centre)), ball(reduction.parameter).mid()
-    good = guess_at(reduction.equations.balls(w), reduction.pivot, centre, 200)
-    truth = reduction.jet(good, s := centre[reduction.pivot], w)
+    bifurcation = main_fold(K4, [-3, -1, 1, 3]).bifurcation
+    centre, w = list(map(ball, bifurcation.centre)), ball(bifurcation.parameter).mid()
+    good = guess_at(bifurcation.equations.balls(w), bifurcation.pivot, centre, 200)
+    truth = bifurcation.jet(good, s := centre[bifurcation.pivot], w)
     for field in Guess._fields:
-        poor = reduction.jet(good._replace(**{field: [x + 1e-6 for x in getattr(good, field)]}), s, w)
+        poor = bifurcation.jet(good._replace(**{field: [x + 1e-6 for x in getattr(good, field)]}), s, w)
         assert all(rough.overlaps(sharp) for rough, sharp in zip(poor[2:], truth[2:], strict=True))
 
 
-def test_a_box_in_which_the_reduction_fails_is_refused():
+def test_a_box_in_which_the_bifurcation_equation_fails_is_refused():
     """The strong edge, and with it H′, may be singular in the box, which the weak one's jet does not show."""
     equations = LockingEquations(graph_sector([(0, 1), (1, 2)], [W, -W, 0], [1, 5]))
     fold = find_fold(equations, [1.5, 0.0], 1.0)
-    reduction, point = fold.reduction, fold.enclose(100)
-    guess = guess_at(equations.balls(1.0), 0, list(map(ball, reduction.centre)), 100)
+    bifurcation, point = fold.bifurcation, fold.enclose(100)
+    guess = guess_at(equations.balls(1.0), 0, list(map(ball, bifurcation.centre)), 100)
     box = [point.angles[0], point.angles[1] + arb(0, 2)]
-    assert has_one_fold_at_most(reduction, guess, point.angles, point.parameter)
-    assert not has_one_fold_at_most(reduction, guess, box, point.parameter)
-    assert not has_one_fold_at_most(reduction, guess, box, point.parameter, Transfer(reduction).widening)
+    assert has_one_fold_at_most(bifurcation, guess, point.angles, point.parameter)
+    assert not has_one_fold_at_most(bifurcation, guess, box, point.parameter)
+    assert not has_one_fold_at_most(bifurcation, guess, box, point.parameter, Transfer(bifurcation).widening)

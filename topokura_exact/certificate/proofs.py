@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from topokura_exact.certificate.model import as_checked, whole, wholes
 from topokura_exact.errors import InputError
-from topokura_exact.exact.algebraic import proved_zero
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.control import Control
 from topokura_exact.states.blocks import BlockResult, Request, Which
@@ -31,7 +30,7 @@ def prove(block: Block, result: BlockResult, which: Which, *, chosen: bool = Fal
     is_regular = result.count == sum(result.by_index) and not result.continua
     if not chosen and block.cycle_count == 0 and result.complete:
         return Proved([{"method": "bridge"}], tally)
-    if not chosen and _has_equal_sines(block):
+    if not chosen and block.is_uniform:
         regular = Tally(sum(result.by_index), result.by_index, is_regular or which != "all")
         shown = regular if result.complete else symmetric_tally(as_checked(block), which)
         return Proved([{"method": "symmetric cycle"}], shown)
@@ -49,16 +48,6 @@ def prove(block: Block, result: BlockResult, which: Which, *, chosen: bool = Fal
         if evidence and (proofs := _complete_proofs(block, evidence, records)):
             return Proved(proofs, tally)
     return Proved([{"method": "list", "records": records}], Tally.of(indices, False))
-
-
-def _has_equal_sines(block: Block) -> bool:
-    """One cycle with entries ±1, equal couplings and no drive, whatever its offset."""
-    return (
-        block.cycle_count == 1
-        and all(abs(entry) == 1 for _, entry in block.cycles.columns[0])
-        and all(proved_zero(coupling - block.couplings[0]) for coupling in set(block.couplings))
-        and block.is_undriven
-    )
 
 
 def _normal_proof(block: Block, result: BlockResult) -> dict[str, Any]:

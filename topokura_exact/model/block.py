@@ -89,13 +89,13 @@ class Block:
         return not self.has_offset and self.is_undriven
 
     @cached_property
-    def is_symmetric(self) -> bool:
-        """Whether this is one cycle with entries ±1, equal couplings, no drive and no offset."""
+    def is_uniform(self) -> bool:
+        """Whether this is one cycle with entries ±1, equal couplings and no drive. It may have an offset."""
         return (
             self.cycle_count == 1
             and all(abs(entry) == 1 for _, entry in self.cycles.columns[0])
             and all(proved_zero(coupling - self.couplings[0]) for coupling in set(self.couplings))
-            and self.rests
+            and self.is_undriven
         )
 
     def describe(self) -> list[Any]:

@@ -1,4 +1,7 @@
-"""Exact identities between sums of arcsines and other angles, and the one way in which an arcsine is written."""
+"""Exact identities between sums of arcsines and other angles, and the one way in which an arcsine is written.
+
+See "Closed forms" in docs/theory/points.md.
+"""
 
 from __future__ import annotations
 
@@ -61,7 +64,9 @@ def sums_to(
 
 
 def whole_turns(angle: Exact) -> int | None:
-    """The n for which an exact angle is proved to be 2πn."""
+    """The n for which an exact angle is proved to be 2πn. None means that there is none, or that it is not
+    proved.
+    """
     with precision(256):
         turns = ball(angle) / (2 * arb.pi())
     nearest = round(midpoint(turns)) if turns.is_finite() else 0
@@ -69,7 +74,7 @@ def whole_turns(angle: Exact) -> int | None:
 
 
 def parts_of(angle: Exact | int) -> tuple[list[Term], Fraction, Exact]:
-    """An angle as whole multiples of arcsines, a rational multiple of π, and the rest."""
+    """Split an angle into whole multiples of arcsines, a rational multiple of π, and the rest."""
     if isinstance(angle, int | Fraction):
         return [], Fraction(0), Fraction(angle)
     import sympy
@@ -168,7 +173,7 @@ def _seems_to_be(terms: Sequence[Term], half_turns: Fraction, rest: Exact = 0) -
 
 
 def _proved_multiple(terms: Sequence[Term]) -> Fraction | None:
-    """The q for which the terms add up to qπ, if that is recognised and proved."""
+    """The q for which the terms add up to qπ, if that is recognised and proved; otherwise None."""
     with precision(_BITS):
         total = _total(terms)
     guess = multiple_of_pi(total, _BITS // 4) if total.is_finite() else None
@@ -176,7 +181,10 @@ def _proved_multiple(terms: Sequence[Term]) -> Fraction | None:
 
 
 def _proved_sum(terms: Sequence[Term], half_turns: Fraction, rest: Exact = 0) -> bool:
-    """Two angles that are close, and have the same exponential, are equal."""
+    """True if the terms and `rest` are proved to add up to `half_turns`·π. False proves nothing.
+
+    Two angles that are close, and have the same exponential, are equal.
+    """
     import sympy
 
     if not _seems_to_be(terms, half_turns, rest):
@@ -202,10 +210,11 @@ def _proved_sum(terms: Sequence[Term], half_turns: Fraction, rest: Exact = 0) ->
 
 
 def _sum_in_field(terms: Sequence[Term], half_turns: Fraction, field: NumberField) -> bool:
-    """With ε the difference, exp(iε) − 1 is algebraic, so by Liouville's inequality a tiny ε is 0.
+    """True if terms with sines in one field are proved to add up to `half_turns`·π. False proves nothing.
 
-    Its degree is at most the field's, doubled for i and for each cosine outside the field. Each exp(i arcsin s) has
-    a height of at most h(s) + log 3.
+    With ε the difference, exp(iε) − 1 is algebraic, so by Liouville's inequality a tiny ε is 0. Its degree is
+    at most the field's, doubled for i and for each cosine outside the field. Each exp(i arcsin s) has a
+    height of at most h(s) + log 3.
     """
     half_turns -= sum(Fraction(factor * _side(sine), 2) for factor, sine in terms)
     terms = [(factor * half_turns.denominator, sine) for factor, sine in terms if not _side(sine)]
@@ -225,6 +234,7 @@ def _sum_in_field(terms: Sequence[Term], half_turns: Fraction, field: NumberFiel
 
 
 def _side(sine: fmpq_poly) -> int:
+    """The sine if it is ±1, and otherwise 0."""
     return int(sine.is_one()) - int((-sine).is_one())
 
 
@@ -239,6 +249,7 @@ def _coefficient_bits(polynomials: Sequence[fmpq_poly]) -> int:
 
 
 def _has_its_cosine(field: NumberField, sine: fmpq_poly) -> bool:
+    """True if √(1 − sine²) is proved to lie in the field. False proves nothing."""
     bits = 64 + (field.degree + 1) * (2 * _coefficient_bits([field.modulus]) + _height_bits(field, sine) + 16)
     with precision(2 * bits + 2 * _coefficient_bits([sine])):
         value = (1 - field.ball(sine) ** 2).sqrt()

@@ -1,4 +1,7 @@
-"""Closed forms of a block's states: guessed from digits, then verified exactly."""
+"""Closed forms of a block's states: guessed from digits, then verified exactly.
+
+See "Closed forms" in docs/theory/points.md.
+"""
 
 from __future__ import annotations
 
@@ -46,7 +49,7 @@ def is_state(block: Block, angles: Sequence[Any]) -> bool:
 
 
 def has_winding(block: Block, angles: Sequence[Any], winding: Sequence[int]) -> bool:
-    """Whether the exact angles of a proved state, whose winding is known to be integral, have this one."""
+    """True if the exact angles of a proved state have this winding. Rounding is safe, as a state's is integral."""
     with precision(128):
         balls = {angle: ball(angle) for angle in set(angles)}
         totals = zip(block.cycles.T.apply([balls[y] for y in angles]), block.offset, winding, strict=True)
@@ -60,9 +63,11 @@ def _combinations(lines: Sequence[Line], values: Sequence[Any]) -> list[Any]:
 
 
 def recognise_angles(block: Block, enclose: Enclose, effort: int = 0) -> tuple[Any, ...] | None:
-    """The angles in (−π, π] of a proved state that agrees with `enclose(bits)` to about that many bits.
+    """Exact angles in (−π, π] that are proved to be a state, and agree with the balls that `enclose(bits)`
+    gives.
 
-    That it is the very state that was enclosed is for the caller to show, by uniqueness.
+    `effort` is the last level of `EFFORTS` to try. That it is the very state that was enclosed is for the
+    caller to show, by uniqueness. None means that no guess was verified.
     """
     for bits, max_degree in EFFORTS[: effort + 1]:
         if angles := recognise_at(block, enclose, bits, max_degree):
@@ -88,7 +93,11 @@ def recognise_at(
 
 
 class _Guesser:
-    """Cells with about the same |sin y| share a key, and a reference angle in [0, π/2]. `forms` map keys to those."""
+    """Proposes closed forms for enclosed angles.
+
+    Cells with about the same |sin y| share a key, and a reference angle in [0, π/2]. A guess, called `forms`,
+    maps each key to an exact reference angle.
+    """
 
     def __init__(self, block: Block, angles: Sequence[arb], bits: int, max_degree: int) -> None:
         self._block, self._angles, self._bits, self._degree = block, angles, bits, max_degree
@@ -97,7 +106,11 @@ class _Guesser:
         self._sines = {key: abs(sine) for key, (sine, _) in zip(self._keys, self._pairs, strict=True)}
 
     def candidates(self) -> Iterator[dict[int, Any]]:
-        """Roots of several polynomials are far easier to check in one field, and square roots as they are."""
+        """Yield guesses, with those that are cheap to verify first.
+
+        Square roots are cheap as they are. Roots of several polynomials are far cheaper as elements of one
+        field.
+        """
         forms = dict(self._plain) | self._algebraic
         if len(forms) == len(self._sines):
             has_roots = any(form.has(sympy.CRootOf) for form in self._algebraic.values())
@@ -112,6 +125,7 @@ class _Guesser:
             yield from self._by_current_law(forms)
 
     def in_one_field(self) -> Iterator[dict[int, Any]]:
+        """Yield a guess whose sines lie in one number field, if one is found."""
         sines = {key: sine for key, sine in self._sines.items() if key not in self._plain}
         if found := guess_field(list(sines.values()), self._bits, self._degree):
             angles = (sympy.asin(found[0].to_sympy(element), evaluate=False) for element in found[1])
@@ -157,7 +171,10 @@ class _Guesser:
 
     @cached_property
     def _algebraic(self) -> dict[int, Any]:
-        """The sines up to the first that is not recognised. Those of weak cells say most about ζ, and go first."""
+        """The arcsines of algebraic sines, up to the first sine that is not recognised.
+
+        Those of weak cells say most about ζ, and go first.
+        """
         forms, strengths = {}, {k: float(ball(k)) for k in set(self._block.couplings)}
         for cell in sorted(range(self._block.size), key=lambda i: strengths[self._block.couplings[i]]):
             if (key := self._keys[cell]) not in forms and key not in self._plain:
@@ -167,7 +184,9 @@ class _Guesser:
         return forms
 
     def _by_current_law(self, forms: dict[int, Any]) -> Iterator[dict[int, Any]]:
-        """If the known angles fix ζ, all sines follow, even those with π or of great height."""
+        """Yield the guess that completes these forms, if they fix ζ. That reaches sines with π or of great
+        height.
+        """
         block, count = self._block, self._block.cycle_count
         cells = [cell for cell, key in enumerate(self._keys) if key in forms]
         if len(cells) < count or (count > 1 and block.size * count > _MOST_ENTRIES_FOR_THE_CURRENT_LAW):

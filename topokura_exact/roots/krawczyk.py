@@ -1,7 +1,7 @@
 """Krawczyk's test for one zero of a small map, or for an arc of zeros.
 
-A map has n equations. With n + 1 coordinates one of them is held, and with n none is. The last coordinate is the
-parameter, if there is one.
+A map has n equations. With n + 1 coordinates one of them is held, and with n none is. The last coordinate is
+the parameter, if there is one. See "A regular state" in docs/theory/points.md.
 """
 
 from __future__ import annotations
@@ -20,6 +20,8 @@ _INFLATIONS = 4
 
 
 class SmoothMap(Protocol):
+    """A map whose values and derivatives can be enclosed on a box. Where they cannot, they are not finite."""
+
     scale: arb
     """The size of the last coordinate that counts as much as an angle of 1."""
 
@@ -98,7 +100,7 @@ def _identity(size: int) -> arb_mat:
 
 
 def _inverse(system: SmoothMap, point: Point, held: int | None) -> arb_mat | None:
-    """An approximate inverse of the Jacobian in the free coordinates."""
+    """An approximate inverse of the Jacobian in the free coordinates, or None if that seems singular."""
     size = len(point) - (held is not None)
     square = (system.jacobian(point) * _free(size, held)).mid()
     if not all(total.is_finite() for total in (square * column([arb(1)] * size)).entries()):
@@ -114,7 +116,10 @@ def _length(system: SmoothMap, step: Point) -> arb:
 
 
 def approximate(system: SmoothMap, start: Point, held: int | None = None) -> Point | None:
-    """The zero that Newton's method proposes. A step must shorten the next one with the same inverse."""
+    """The zero that Newton's method proposes from `start`, or None if it does not converge.
+
+    A step is accepted only if it shortens the next one with the same inverse.
+    """
     free = _free(len(start) - (held is not None), held)
     known: list[tuple[Point, arb_mat]] = []
 
@@ -150,6 +155,7 @@ def _floors(system: SmoothMap, count: int) -> Point:
 
 
 def _holds(tube: Point, image: Point, held: int | None) -> bool:
+    """True if the image is proved to lie strictly inside the tube, in every free coordinate."""
     return all(
         i == held or (x.is_finite() and tube[i].is_finite() and tube[i].contains_interior(x))
         for i, x in enumerate(image)
@@ -157,12 +163,15 @@ def _holds(tube: Point, image: Point, held: int | None) -> bool:
 
 
 def solve(system: SmoothMap, start: Point, held: int | None = None) -> Solution | None:
-    """The proved zero that Newton's method finds; the held coordinate may be a small ball."""
+    """The proved zero that Newton's method finds from `start`, or None if none is proved.
+
+    The held coordinate may be a small ball.
+    """
     return None if (centre := approximate(system, start, held)) is None else enclose(system, centre, held)
 
 
 def enclose(system: SmoothMap, centre: Point, held: int | None = None) -> Solution | None:
-    """The zero next to an exact point, if Krawczyk's test proves one."""
+    """The zero next to an exact point, with a box in which it is alone. None if Krawczyk's test fails."""
     if (inverse := _inverse(system, centre, held)) is None:
         return None
     size = len(centre) - (held is not None)
@@ -183,7 +192,10 @@ def enclose(system: SmoothMap, centre: Point, held: int | None = None) -> Soluti
 
 
 def follow(system: SmoothMap, centre: Point, held: int, reach: arb) -> Arc | None:
-    """The arc through an approximate solution, as the held coordinate takes the steps in `reach`."""
+    """The arc of zeros through an approximate solution, as the held coordinate takes the steps in `reach`.
+
+    None means that Krawczyk's test fails on a tube of that length.
+    """
     if (inverse := _inverse(system, centre, held)) is None:
         return None
     size = len(centre) - 1
@@ -209,7 +221,10 @@ def follow(system: SmoothMap, centre: Point, held: int, reach: arb) -> Arc | Non
 
 
 def fixed_point(offset: arb_mat, contract: Callable[[arb_mat], arb_mat], weights: arb_mat) -> arb_mat | None:
-    """Enclose the d with d = offset + contract(d), for a linear map that shrinks the box `weights`."""
+    """Enclose the d with d = offset + contract(d), for a linear map `contract`.
+
+    None means that the map is not proved to shrink the box `weights`, whose balls are centred on 0.
+    """
     radii, images = [weight.rad() for weight in weights.entries()], (contract(weights), offset)
     if not all(entry.is_finite() for image in images for entry in image.entries()):
         return None

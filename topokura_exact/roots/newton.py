@@ -1,4 +1,4 @@
-"""Newton's method to any precision. It only proposes."""
+"""Newton's method in balls of any precision. It only proposes, so no proof rests on it."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ Point = list[arb]
 LONGEST_TURN = 0.5
 """No angle moves farther in one step."""
 MOST_LEAPS = 6
-"""After so many steps that had to be cut short, the method has left the given point behind."""
+"""After so many steps that had to be shortened, the method has left the given point behind."""
 
 
 class Correction(NamedTuple):
@@ -42,18 +42,19 @@ def newton(
     leaps: int | None = None,
     halvings: int = 40,
 ) -> Iterate:
-    """Iterate until a step's size is below 2^-goal, or until `correct` gives none.
+    """Iterate from `start` until a step's size is below 2^-goal, and return the last point.
 
-    A step is cut to the size `longest`, at most `leaps` times, and then halved until it is accepted.
+    A step is shortened to the size `longest`, at most `leaps` times, and then halved until it is accepted.
+    The result is not `converged` if `correct` gives no step, if none is accepted, or after `steps` steps.
     """
-    point, close, cuts = [x.mid() for x in start], arb(2) ** -goal, 0
+    point, close, shortened = [x.mid() for x in start], arb(2) ** -goal, 0
     for _ in range(steps):
         if (correction := correct(point)) is None or not correction.size.is_finite():
             break
         step, size, accepts = correction
         share = arb(1)
         if longest is not None and size > longest:
-            share, cuts = (longest / size).mid(), cuts + 1
+            share, shortened = (longest / size).mid(), shortened + 1
         for _ in range(halvings):
             trial = [(x - share * change).mid() for x, change in zip(point, step, strict=True)]
             if size < close:
@@ -64,13 +65,16 @@ def newton(
         else:
             break
         point = trial
-        if leaps is not None and cuts > leaps:
+        if leaps is not None and shortened > leaps:
             break
     return Iterate(point, False)
 
 
 def settle(view: BallView, start: Sequence[arb], goal: int, steps: int, *, singular: bool = False) -> Point:
-    """The coordinates to which Newton's method for the locking equations leads. Its root may be `singular`."""
+    """The coordinates to which Newton's method for the locking equations leads, whether or not it converges.
+
+    With `singular` the steps are damped, so that they approach a degenerate state too.
+    """
     solve: Solver | None = None
     size = arb(1)
 

@@ -3,7 +3,7 @@
 A symmetry can hold one angle at exactly π or π/2, which no ball shows. Digits suggest an affine space L on
 which each angle is qπ, or ±t + nπ for some parameter t. On L the residual is linear in the sines of the
 parameters, so it stays in one linear space. If that has no more dimensions than L, Newton's flow is tangent
-to L, and the root that it reaches from a point of L lies in L.
+to L, and the root that it reaches from a point of L lies in L. See "Closed forms" in docs/theory/points.md.
 """
 
 from __future__ import annotations
@@ -33,13 +33,19 @@ class Form(NamedTuple):
 
 
 def pinned_angles(root: Root) -> dict[int, Fraction]:
-    """For the cells whose angle seems to be qπ, the fractions q if that is proved; else nothing."""
+    """The fraction q of each cell whose angle is proved to be qπ. It is empty unless all the guessed forms are
+    proved.
+    """
     forms = proved_forms(root, only_with_pins=True) or ()
     return {cell: form.turn for cell, form in enumerate(forms) if not form.sign}
 
 
 def proved_forms(root: Root, *, only_with_pins: bool = False) -> list[Form] | None:
-    """The form that each angle seems to have, if all of them are proved."""
+    """The form of each angle of a root, guessed from its digits and then proved.
+
+    None means that the guess is not proved, that the root has too many cells, or, with `only_with_pins`, that
+    no angle seems to be a multiple of π.
+    """
     part, bits = root.equations.part, 2 * root.exponent + 256
     if part.size > MAX_PINNED_CELLS:
         return None
@@ -70,7 +76,10 @@ def _guess_forms(angles: list[arb], bits: int) -> list[Form]:
 def _point_of_space(
     part: Block | Sector, forms: list[Form], angles: list[arb]
 ) -> tuple[list[arb], int] | None:
-    """Angles in L with the winding of the given ones and close to them, and the dimension of L."""
+    """Angles in L with the winding of the given ones and close to them, and the dimension of L.
+
+    None if L is not proved to have a point of that winding.
+    """
     import sympy
 
     leaders = sorted({form.leader for form in forms if form.sign})

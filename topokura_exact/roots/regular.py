@@ -4,6 +4,7 @@ Let EᵀDE keep its signature while each cosine moves by 2s. Within s of the poi
 eigenvalue below s·min K on the image of E. So two states there would coincide, and a residual g is left by a
 displacement of at most |g| / (σ·s·min K), with σ the smallest singular value of E. If that is below s, the
 solution can be followed inside the box while g is scaled down to 0. No inverse is formed, and all is sparse.
+See "A regular state" in docs/theory/points.md.
 """
 
 from __future__ import annotations
@@ -48,13 +49,17 @@ class Root:
         return 0.875 * 2.0**-self.exponent
 
     def enclose(self, bits: int) -> list[arb]:
-        """Balls of radius at most 2^-bits around the angles, which are not reduced modulo 2π."""
+        """Balls of radius at most 2^-bits around the angles, which are not wrapped; an UndecidedError if that
+        fails.
+        """
         if self._best is None or self._best[0] < bits:
             self._best = bits, self._refine(max(bits, self.exponent + 8))
         return self._best[1]
 
     def attracts(self, angles: Sequence[arb]) -> bool:
-        """True if Newton's flow from these angles, which must have the root's winding, ends at the root."""
+        """True if Newton's flow from these angles, which must have the root's winding, is proved to end at the
+        root.
+        """
         return self._distance_from(self.equations.balls(self.parameter), angles).is_finite()
 
     def _distance_from(self, view: BallView, angles: Sequence[arb]) -> arb:
@@ -77,7 +82,10 @@ class Root:
 
 
 def find_root(equations: LockingEquations, start: Sequence[float | arb], w: Parameter = None) -> Root | None:
-    """The non-degenerate solution that Newton's method finds from the coordinates `start`, if proved."""
+    """The non-degenerate solution that Newton's method finds from the coordinates `start`.
+
+    It need not be the nearest. None means that none was proved, not that there is none.
+    """
     point = [arb(u) for u in start]
     for bits, exponents in _DENSE_ATTEMPTS if equations.span.rank <= SMALL_RANK else _SPARSE_ATTEMPTS:
         with precision(bits):
@@ -93,7 +101,10 @@ def find_root(equations: LockingEquations, start: Sequence[float | arb], w: Para
 def prove_root(
     equations: LockingEquations, point: Sequence[arb], exponents: Sequence[int], w: Parameter = None
 ) -> Root | None:
-    """The solution next to exact coordinates, in the first box of radius 2^-exponent that proves one."""
+    """The solution next to exact coordinates, in the first box of radius 2^-exponent that proves one.
+
+    The exponents must rise. None means that no box did.
+    """
     view = equations.balls(w)
     angles = view.angles(point)
     residual = view.residual(angles)
@@ -110,13 +121,16 @@ def prove_root(
 
 
 def index_in_box(span: Span, couplings: Sequence[arb], centre: Sequence[arb], exponent: int) -> int | None:
-    """The index that EᵀDE keeps while the angles move by twice the radius 2^-exponent, if it keeps one."""
+    """The index that EᵀDE is proved to keep while the angles move by twice the radius 2^-exponent, or else None."""
     signs = margin_signs(span, couplings, [y.cos() for y in centre], arb(2) ** (1 - exponent))
     return signs.negative if sum(signs) == span.rank else None
 
 
 def displacement(view: BallView, residual: Sequence[arb], exponent: int) -> arb:
-    """How far the angles must move to remove a residual, within a box that `index_in_box` has passed."""
+    """A bound on how far the angles must move to remove a residual, within a box that `index_in_box` has passed.
+
+    It is infinite unless the couplings are proved positive.
+    """
     if not all(coupling > 0 for coupling in view.couplings):
         return arb("inf")
     weakest = min((coupling.lower() for coupling in view.couplings), default=arb(1))
@@ -126,7 +140,10 @@ def displacement(view: BallView, residual: Sequence[arb], exponent: int) -> arb:
 def distance_in_box(
     view: BallView, residual: Sequence[arb], angles: Sequence[arb], centre: Sequence[arb], exponent: int
 ) -> arb:
-    """A bound for the way from these angles to a solution; infinite unless it stays in the box."""
+    """A bound on the distance from these angles to a solution, in a box that `index_in_box` has passed.
+
+    It is infinite unless the way there is proved to stay in the box.
+    """
     error = displacement(view, residual, exponent)
     room = arb(2) ** -exponent - error
     return error if all(abs(x - y) < room for x, y in zip(angles, centre, strict=True)) else arb("inf")

@@ -1,4 +1,7 @@
-"""Guesses at the closed form of a degenerate state, which no ball can prove. The caller verifies them."""
+"""Guesses at the closed form of a degenerate state, which no ball can prove.
+
+The caller verifies each guess exactly. See "Closed forms" in docs/theory/points.md.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,10 @@ _APPROACH_BITS = 320
 def singular_candidates(
     block: Block, equations: LockingEquations, start: Sequence[float | arb]
 ) -> Iterator[tuple[Any, ...]]:
-    """SymPy angles that may be a state near the coordinates `start`, the nearest guesses first."""
+    """Yield SymPy angles that may be a state near the coordinates `start`, the nearest guesses first.
+
+    Nothing is yielded if Newton's method does not come close to a state.
+    """
     with precision(_APPROACH_BITS):
         view = equations.balls()
         given = [arb(u) for u in start]

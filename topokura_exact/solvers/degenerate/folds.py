@@ -14,9 +14,17 @@ from flint import arb
 from topokura_exact.exact.balls import precision
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.views import BallView
-from topokura_exact.roots.fold_box import Transfer
+from topokura_exact.roots.bifurcation import (
+    BifurcationEquation,
+    Guess,
+    Jet,
+    Transfer,
+    bifurcation_at,
+    guess_at,
+    jet_on,
+    pivoted_solver,
+)
 from topokura_exact.roots.newton import Correction, Point, largest, newton
-from topokura_exact.roots.reduction import Guess, Jet, Reduction, guess_at, jet_on, pivoted_solver, reduce_at
 from topokura_exact.roots.regular import find_root
 from topokura_exact.solvers.degenerate.zones import Cover, Neighbourhood, principal
 from topokura_exact.solvers.torus.proposals import curvatures
@@ -35,12 +43,12 @@ def beside_fold(torus: Torus, proved: ProvedStates, point: Floats) -> Neighbourh
     with precision(_BITS):
         view = equations.balls()
         turning = _turning_point(view, pivot, [arb(math.tau * t) for t in point])
-        if turning is None or (reduction := reduce_at(equations, pivot, turning)) is None:
+        if turning is None or (bifurcation := bifurcation_at(equations, pivot, turning)) is None:
             return None
         guess = guess_at(view, pivot, turning, _GOAL)
-        if (jet := reduction.jet(guess, turning[pivot])) is None:
+        if (jet := bifurcation.jet(guess, turning[pivot])) is None:
             return None
-        if (found := _convex_stretch(reduction, guess, jet)) is None:
+        if (found := _convex_stretch(bifurcation, guess, jet)) is None:
             return None
         reach, bend = found
         # The pivot is a sum of angles, so within this radius it moves by less than the reach.
@@ -77,14 +85,14 @@ def _turning_point(view: BallView, pivot: int, start: Point) -> Point | None:
     return point if converged else None
 
 
-def _convex_stretch(reduction: Reduction, guess: Guess, centre: Jet) -> tuple[float, arb] | None:
+def _convex_stretch(bifurcation: BifurcationEquation, guess: Guess, centre: Jet) -> tuple[float, arb] | None:
     """A reach of s in which g″ keeps its sign and the curve is alone in a box, and the range of g″."""
-    view = reduction.equations.balls()
-    widening, steepest = Transfer(reduction).widening(view), 2 * largest(centre.mode)
+    view = bifurcation.equations.balls()
+    widening, steepest = Transfer(bifurcation).widening(view), 2 * largest(centre.mode)
     for exponent in range(3, 20):
         reach = 2.0**-exponent
         box = [y + arb(0, steepest * reach) for y in centre.angles]
-        jet = jet_on(view, reduction.pivot, box, guess, widening)
+        jet = jet_on(view, bifurcation.pivot, box, guess, widening)
         if abs(jet.g_ss) > 0 and all(abs(slope) < steepest for slope in jet.mode):
             return reach, jet.g_ss
     return None

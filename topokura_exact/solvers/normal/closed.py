@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -13,11 +12,6 @@ from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.values import bit_size, to_sympy
 from topokura_exact.model.block import Block
 from topokura_exact.states.blocks import BlockResult, BlockState, Orbit, Request
-
-
-def is_uniform(block: Block) -> bool:
-    """Whether the block is symmetric, or would be without its offset."""
-    return block.is_symmetric or (block.has_offset and replace(block, offset=()).is_symmetric)
 
 
 class TwistedState(BlockState):

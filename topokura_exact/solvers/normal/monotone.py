@@ -16,7 +16,7 @@ from topokura_exact.model.block import Block
 from topokura_exact.model.symmetry import find_generators, permuted
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
-from topokura_exact.solvers.normal.closed import StatesByWinding, TwistedState, is_uniform
+from topokura_exact.solvers.normal.closed import StatesByWinding, TwistedState
 from topokura_exact.solvers.normal.decide import decide_winding
 from topokura_exact.solvers.normal.floats import input_bits
 from topokura_exact.solvers.normal.plan import require_within_limit, winding_range
@@ -52,7 +52,7 @@ def monotone_states(block: Block, request: Request, control: Control) -> BlockRe
     count = len(windings)
     pairs = count // 2 if count > 1 and _has_mirror(block, start + end) else 0
     orbits = (Orbit((z,), 2 if z > windings[-1] - pairs else 1) for z in windings[pairs:])
-    states = StatesByWinding(block, windings, TwistedState if is_uniform(block) else _state)
+    states = StatesByWinding(block, windings, TwistedState if block.is_uniform else _state)
     evidence = {"method": "monotone", "windings": [windings.start, windings.stop - 1]}
     return BlockResult(
         count,

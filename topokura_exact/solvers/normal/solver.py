@@ -8,7 +8,7 @@ from functools import partial
 from topokura_exact.exact.values import plain
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.control import Control
-from topokura_exact.solvers.normal.closed import TwistedState, is_uniform, twisted_states
+from topokura_exact.solvers.normal.closed import TwistedState, twisted_states
 from topokura_exact.states.blocks import BlockResult, BlockState, Request, Winding
 
 
@@ -23,7 +23,7 @@ def _by_method(block: Block, request: Request, control: Control) -> BlockResult:
 
         found = bridge_states(block, replace(request, which="normal"))
         return replace(found, evidence={"method": "bridge"}) if request.keep_evidence else found
-    if block.is_symmetric:
+    if block.is_uniform and not block.has_offset:
         return twisted_states(block, request)
     if block.cycle_count == 1:
         from topokura_exact.solvers.normal.monotone import monotone_states
@@ -43,7 +43,7 @@ def normal_state(block: Block, winding: Winding) -> BlockState:
         from topokura_exact.solvers.one_cycle.bridge import BridgeState
 
         return BridgeState(plain(block.flow[0] / block.couplings[0]))
-    if is_uniform(block):
+    if block.is_uniform:
         return TwistedState(block, winding[0])
     from topokura_exact.solvers.normal.state import NormalState
 

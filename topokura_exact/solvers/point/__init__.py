@@ -1,1 +1,1 @@
-"""Proofs about one given point: the state near it, or that there is none."""
+"""Proofs about one given point: the state near it, or that there is none. See docs/theory/points.md."""

@@ -1,4 +1,7 @@
-"""The proved state near given phases, or the proof that there is none."""
+"""The proved state near given phases, or the proof that there is none.
+
+"A regular state" and "No state" in docs/theory/points.md have the proofs.
+"""
 
 from __future__ import annotations
 
@@ -66,18 +69,25 @@ class Certification:
 
 
 class _Found(NamedTuple):
+    """A sector's state, as `parts` on these `cells`, and a bound on its distance from the given phases."""
+
     parts: list[ProvedState]
     cells: list[Sequence[int]]
     distance: float
 
 
 class _Missing(NamedTuple):
+    """Why no state of a sector was proved. None lies within `excluded_radius`, which may be 0."""
+
     reason: str
     excluded_radius: float
 
 
 def certify(system: System, theta: Any, radius: Any, sector: str | None, control: Control) -> Certification:
-    """Prove a state within `radius` of the phases, or that there is none, in both sectors or in one."""
+    """Prove a state within `radius` of the phases, or that there is none, in both sectors or in the one named.
+
+    If neither is proved in time, the verdict is "undecided". Bad phases or a bad radius raise an InputError.
+    """
     reach = _checked_radius(radius)
     phases = cell_values(system.complex, system.dim, theta, "theta", oriented=True)
     rounded = [_rounded_phase(phase) for phase in phases]
@@ -160,6 +170,7 @@ class _Search:
             return _Missing(str(error), 0.0)
 
     def _decide(self) -> _Found | _Missing:
+        """Try Newton's method, then exclusion, then exact points block by block, and last a smaller radius."""
         cells, radius = range(self._sector.size), self._radius
         view, wide = self._equations.balls(), self._widened(radius)
         imbalance = _Missing(f"the flows cannot balance the frequencies anywhere within {radius:g}", radius)
@@ -189,10 +200,14 @@ class _Search:
         return _Missing(self._control.stop_reason if self._control.expired else doubt, 0.0)
 
     def _widened(self, radius: float) -> float:
+        """A float above the radius plus the most that rounding the phases has moved an angle."""
         return math.nextafter(math.nextafter(radius + self._rounding, math.inf), math.inf)
 
     def _distance(self, block: Block, angles: Sequence[arb], near: Sequence[arb]) -> float:
-        """Infinite if the angles wind differently, so that no small move of the phases reaches them."""
+        """A bound on the largest difference of the angles modulo 2π.
+
+        It is infinite if they wind differently, so that no small move of the phases reaches them.
+        """
         full_turn = 2 * arb.pi()
         gaps = [x - y for x, y in zip(angles, near, strict=True)]
         moves = [gap - full_turn * round(midpoint(gap / full_turn)) for gap in gaps]
@@ -201,7 +216,10 @@ class _Search:
         return self._widened(max(float(abs(move).upper()) for move in moves))
 
     def _by_blocks(self, origin: Sequence[arb]) -> _Found | None:
-        """Each block alone, which also allows exact degenerate points."""
+        """Prove a state of each block within the radius, which may be an exact degenerate point.
+
+        None if some block has no such proof, or if the sector is too large to split.
+        """
         if self._sector.size > _MAX_DRIVEN_SPLIT and any(self._sector.omega):
             return None
         try:
@@ -226,6 +244,9 @@ class _Search:
     def _block_states(
         self, block: Block, near: Sequence[arb], given: Sequence[Exact]
     ) -> Iterator[ProvedState | Unproved]:
+        """Yield the outcome of each attempt: Newton's method, the given angles as they are, and guessed closed
+        forms.
+        """
         from topokura_exact.roots.singular import singular_candidates
 
         equations = LockingEquations.around(block, near)[0]

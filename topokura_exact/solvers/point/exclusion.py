@@ -1,7 +1,8 @@
 """The proof that no state lies near a point.
 
 For any a, and any y with Eᵀy = 0, a state at the angles x + δ makes Σ [(Ea)ᵢKᵢ sin(xᵢ + δᵢ) − yᵢδᵢ] equal to
-a·drive. Each term is bounded alone over its range of δᵢ. An LP proposes a and y; balls check them.
+a·drive. Each term is bounded alone over its range of δᵢ. A linear program proposes a and y, and balls check
+them. See "No state" in docs/theory/points.md.
 """
 
 from __future__ import annotations
@@ -28,7 +29,9 @@ def unbalanced(view: BallView, radius: float) -> bool:
 
 
 def alone(view: BallView, radius: float, state: Sequence[arb]) -> bool:
-    """True if no state other than the one at these angles is within `radius` of the origin."""
+    """True if no state other than the one at these angles is within `radius` of the origin. False proves
+    nothing.
+    """
     cosines = [(x + arb(0, radius)).union(y).cos() for x, y in zip(view.origin, state, strict=True)]
     return sum(margin_signs(view.span, view.couplings, cosines, arb(0))) == view.span.rank
 
@@ -60,7 +63,10 @@ def excluded(
 def _relax(
     view: BallView, low: Floats, high: Floats, control: Control
 ) -> tuple[list[arb], Floats, int] | None:
-    """The multipliers a and y that best separate a box, and the cell whose sine is misjudged most."""
+    """Propose the multipliers a and y that best separate a box, and the cell whose sine is misjudged most.
+
+    None if the linear program fails or runs out of time.
+    """
     from scipy.optimize import linprog
     from scipy.sparse import block_array, eye_array
 
@@ -94,7 +100,7 @@ def _relax(
 
 
 def _separates(view: BallView, balance: list[arb], cycle: Floats, low: Floats, high: Floats) -> bool:
-    """Whether the sum stays above a·drive on the box, by more than the error that Eᵀy ≠ 0 allows."""
+    """True if the box is proved to hold no state: the sum stays above a·drive by more than Eᵀy ≠ 0 can explain."""
     basis, slopes = view.span.basis, [arb(y) for y in cycle.tolist()]
     total = -sum((a * drive for a, drive in zip(balance, view.drive, strict=True)), arb(0))
     terms = zip(basis.apply(balance), view.couplings, slopes, view.origin, low, high, strict=True)
