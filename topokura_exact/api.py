@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from topokura_exact.errors import InputError, InputWarning
 from topokura_exact.model import symbolic
+from topokura_exact.model.drift import warn_of_drift
 from topokura_exact.model.sector import DIMENSION_OFFSET, SectorName
 from topokura_exact.model.system import System, cell_count, is_scalar, resolve_dim, shared_coupling
 from topokura_exact.runtime.control import Control, RunOptions, controlled
@@ -90,6 +91,7 @@ class Model(System):
         >>> tk.Model("cycle:5").states("all", count_only=True).by_index
         (3, 10, 10, 5, 2)
         """
+        self._check_question()
         with controlled(**_run(locals())) as control:
             return solve(self, Request(which, not count_only or evidence, evidence), control, sector)
 
@@ -172,7 +174,7 @@ class Model(System):
         """
         from topokura_exact.studies.critical.run import critical_coupling
 
-        self.require_numbers()
+        self._check_question()
         with controlled(**_run(locals())) as control:
             return critical_coupling(self, control, sector=sector, digits=digits)
 
@@ -191,7 +193,7 @@ class Model(System):
         """
         from topokura_exact.solvers.point.certify import certify
 
-        self.require_numbers()
+        self._check_question()
         return certify(self, theta, radius, sector, Control(time_limit))
 
     @property
@@ -285,6 +287,7 @@ class Model(System):
         """
         from topokura_exact.solvers.one_cycle.partition import partition_of
 
+        warn_of_drift(self)
         return partition_of(self, sector, second_branch)
 
     def equations(self) -> Equations:
@@ -323,7 +326,7 @@ class Model(System):
         options = _keywords(locals(), without=("theta", "time_limit", "progress"))
         from topokura_exact.numeric.simulation import simulate
 
-        self.require_numbers()
+        self._check_question()
         with controlled(time_limit=time_limit, progress=progress) as control:
             return simulate(self, theta, control, **options)
 
@@ -347,7 +350,7 @@ class Model(System):
         """
         from topokura_exact.numeric.basins import basins
 
-        self.require_numbers()
+        self._check_question()
         with controlled(**_run(locals())) as control:
             return basins(self, samples, control, seed=seed, confidence=confidence)
 
@@ -383,6 +386,11 @@ class Model(System):
         from topokura_exact.io.answers import audit
 
         return audit(self, **options)
+
+    def _check_question(self) -> None:
+        """Refuse symbols and warn of drifting components, before a question about locked states."""
+        self.require_numbers()
+        warn_of_drift(self)
 
     def _repr_latex_(self) -> str:
         from topokura_exact.io.writers.equations import model_latex

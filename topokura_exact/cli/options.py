@@ -229,8 +229,11 @@ def load_complex(options: ComplexOptions) -> "CellComplex":
 
 
 def load_model(options: ModelOptions) -> "Model":
-    """The model that the options describe."""
-    return load_problem(options).model()
+    """The model that the options describe, for a question about its locked states. It warns of drifting components."""
+    from topokura_exact.model.drift import warn_of_drift
+
+    warn_of_drift(model := load_problem(options).model())
+    return model
 
 
 def load_problem(options: ModelOptions, names: Mapping[str, Any] | None = None) -> ModelData:

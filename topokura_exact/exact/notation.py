@@ -52,6 +52,11 @@ def form_entry(form: Any | None) -> Entry | None:
     return Entry(form, str(form), _latex(form)) if is_short(str(form)) else Entry(form, "", "")
 
 
+def trimmed(decimals: str) -> str:
+    """Decimals without the zeros at the end of their fraction."""
+    return re.sub(r"\.?0*(?=e|$)", "", decimals, count=1) if "." in decimals else decimals
+
+
 def decimal_latex(text: str) -> str:
     digits, _, exponent = text.partition("e")
     return digits + (rf" \times 10^{{{int(exponent)}}}" if exponent else "")
@@ -69,7 +74,6 @@ def _parts(number: Number, in_list: bool) -> tuple[str, str, bool]:
     is_fraction = bool(_FRACTION.fullmatch(form)) and len(decimals) < 4000
     if not (number["radius"] == "0" or (is_fraction and Fraction(form) == Fraction(decimals))):
         return form if is_short(form, in_list=in_list) else "", decimals, False
-    if "." in decimals:
-        decimals = re.sub(r"\.?0*(?=e|$)", "", decimals, count=1)
+    decimals = trimmed(decimals)
     # 3/2 is worth showing beside 1.5, and 33/25 is not beside 1.32.
     return form if "/" in form and len(form) <= len(decimals) else "", decimals, True

@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 from topokura_exact.errors import expect
 from topokura_exact.io.readers.rows import read_rows
+from topokura_exact.model.drift import warn_of_drift
 from topokura_exact.model.system import System
 from topokura_exact.numeric import audit as auditing
 from topokura_exact.numeric.claims import Claim, claim, claims_from_rows, with_classes
@@ -41,6 +42,7 @@ def audit(
 ) -> Audit:
     """`Model.audit`. The two `allow_` flags and `strict` only change what counts as a failure."""
     expect("model", model, System, "a Model")
+    warn_of_drift(model)
     if isinstance(rows, str | os.PathLike):
         claims = read_claims(model, rows, encoding)
     else:

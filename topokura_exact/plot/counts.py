@@ -36,11 +36,7 @@ if TYPE_CHECKING:
     from topokura_exact.studies.sweep.results import Sweep
 
 _MOST_LABELS = 12
-_NAMES = {
-    "normal": r"normal states, $N_{\mathrm{stable}}$",
-    "stable": "stable states",
-    "all": "isolated states",
-}
+_NAMES = {"normal": "normal states", "stable": "stable states", "all": "isolated states"}
 _BOUND: dict[str, Any] = {**marker("unstable", RED), "marker": "^", "gid": "lower bound"}
 _FORMULA: dict[str, Any] = {"color": ORANGE, "linewidth": 1.5, "drawstyle": "steps-mid", "gid": "formula"}
 
@@ -136,16 +132,18 @@ def table_counts(table: Table, *, ax: Axes | None = None) -> Axes:
     """
     expect("table", table, Table)
     ax, rows = axes(ax), table.rows
-    height = _count_axis(ax, [n for row in rows for n in (row.count, row.formula)], _NAMES[table.which])
+    label = _NAMES[table.which] + r", $N_{\mathrm{stable}}$" * (table.of_paper and table.which == "normal")
+    label += f", {table.sector} sector" * (table.sector is not None)
+    height = _count_axis(ax, [n for row in rows for n in (row.count, row.formula)], label)
     heights, proved = [height(row.count) for row in rows], [row.complete for row in rows]
-    if table.family == "rings":
+    if table.of_paper and table.family == "rings":
         _against_formula(
             ax, [row.cells[0] for row in rows], heights, proved, [height(r.formula) for r in rows]
         )
         ax.set_xlabel("ring size $s$")
     else:
         _bars(ax, [row.count for row in rows], proved, height)
-        if table.family != "simplices":
+        if not table.of_paper or table.family != "simplices":
             names = [axis_text(row.complex) for row in rows]
             ax.set_xticks(range(len(rows)), names, rotation=30, ha="right", rotation_mode="anchor")
         else:
@@ -159,6 +157,8 @@ def table_counts(table: Table, *, ax: Axes | None = None) -> Axes:
                 ax.axvline(position - 0.5, color=PALE, zorder=0)
     if not table.complete:
         note(ax, f"{NOT_COMPLETE}: {proved.count(False)} of {len(rows)} rows")
+    elif marginal := sum(bool(row.marginal) for row in rows):
+        note(ax, f"marginal states may attract too, in {marginal} of {len(rows)} rows")
     return ax
 
 
@@ -190,7 +190,9 @@ def formula_check(check: FormulaCheck, *, ax: Axes | None = None) -> Axes:
     expect("check", check, FormulaCheck)
     ax, cases = axes(ax), check.cases
     others = {"kernel": "kernel dimension", "betti": "Betti number"}
-    label = (_NAMES | others).get(check.quantity, check.quantity)
+    label = (_NAMES | others).get(check.quantity, check.quantity) + f", {check.sector} sector" * bool(
+        check.sector
+    )
     height = _count_axis(ax, [n for case in cases for n in (case.found, case.expected)], label)
     names, values = list(cases[0].parameters), [list(case.parameters.values()) for case in cases]
     places = [first for (first,) in values] if len(names) == 1 else list(range(len(cases)))

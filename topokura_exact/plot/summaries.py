@@ -119,6 +119,7 @@ def states_figure(states: States) -> Figure:
     words += [f"of the {name} sector" for name in states.sectors if len(states.sectors) == 1]
     words += ["in the chosen partition"] * bool(states.partitions)
     words += ["and a continuum"] * (states.finite is False)
+    words += ["and marginal ones"] * states.met_marginal
     _headline(figure, complex, " ".join(words), states.complete)
     return figure
 

@@ -14,6 +14,10 @@ from topokura_exact.states.state import SectorState, State, describe
 from topokura_exact.tabular import Entry, Grid, entry_text
 
 TABLE_DIGITS = 6
+MARGINAL_MEANING = (
+    "A marginal state has a zero eigenvalue and no unstable direction. "
+    "It is not counted as stable, but may attract."
+)
 _MARKS = {"lower": ("⁻", "-"), "upper": ("⁺", "+")}
 
 

@@ -70,6 +70,11 @@ class _Product(Tabular, ABC, Generic[Member]):
             return False
         return True if self.complete else None
 
+    @property
+    def met_marginal(self) -> bool:
+        """Whether a search for stable states met a degenerate state or a continuum that may attract."""
+        return any(block.marginal for block in self.blocks)
+
     @cached_property
     def by_index(self) -> tuple[int, ...]:
         """The number of non-degenerate states of each index, from 0 to the highest that occurs."""
@@ -122,8 +127,11 @@ class _Product(Tabular, ABC, Generic[Member]):
         """The count and the verdict in a few words."""
         kind = "isolated" if self.which == "all" else self.which
         continua = " and a continuum" if self.finite is False else ""
+        marginal = "; marginal states may attract too" if self.met_marginal else ""
         verdict = "complete" if self.complete else "not complete"
-        return f"{fmpz(self.count)} {kind} state{'' if self.count == 1 else 's'}{continua}, {verdict}"
+        return (
+            f"{fmpz(self.count)} {kind} state{'' if self.count == 1 else 's'}{continua}, {verdict}{marginal}"
+        )
 
     @abstractmethod
     def _solved(self) -> Sequence[SectorStates]:

@@ -31,6 +31,7 @@ from topokura_exact.studies.check_families import (
     points,
 )
 from topokura_exact.studies.check_formulas import evaluate
+from topokura_exact.studies.notices import Notices
 from topokura_exact.topology.complex import CellComplex
 from topokura_exact.topology.homology import homology, winding_dimension
 
@@ -52,8 +53,9 @@ class FormulaCase:
     """One member of a family: the formula's value `expected`, and the computed one, `found`.
 
     `found` is a lower bound unless `complete`, and None if the case was not reached. `agrees` is None if
-    undecided. `continuum` says that there are further states, which are not isolated. Only a counterexample
-    keeps its `model` and, for a count, its `states`.
+    undecided. `continuum` says that there are further states, which are not isolated. `marginal` says that
+    states that are not counted as stable may attract. Only a counterexample keeps its `model` and, for a count, its
+    `states`.
     """
 
     parameters: Mapping[str, int]
@@ -64,6 +66,7 @@ class FormulaCase:
     complete: bool = False
     agrees: bool | None = None
     continuum: bool = False
+    marginal: bool = False
     model: System | None = field(default=None, compare=False, repr=False)
     states: States | None = field(default=None, compare=False, repr=False)
 
@@ -172,6 +175,8 @@ def compare(
     name = family if isinstance(family, str) else getattr(family, "__name__", "")
     control.bind(lambda: ["check", name, quantity, sector, [case.parameters for case in cases]])
 
+    notices = Notices()
+
     def work(position: int, turn: Control) -> bool:
         if position >= len(cases):
             return True
@@ -179,7 +184,10 @@ def compare(
         control.progress.report("checking", position / len(cases), label(point))
         try:
             with located(point), interruptible(control, Grace.RESULT):
-                case = _measure(cases[position], member(family, point, dim), quantity, sector, turn)
+                system = member(family, point, dim)
+                if quantity in get_args(Which):
+                    notices.check_drift(system, label(point))
+                case = _measure(cases[position], system, quantity, sector, turn)
         except OutOfTime:
             return False
         cases[position] = case
@@ -188,6 +196,7 @@ def compare(
         return case.complete or case.agrees is False or not turn.expired
 
     take_turns(range(len(cases)), work, control)
+    notices.close()
     return FormulaCheck(quantity, sector, tuple(cases))
 
 
@@ -227,6 +236,7 @@ def _measure(
         complete,
         agrees,
         continuum=states is not None and states.finite is False,
+        marginal=states is not None and states.met_marginal,
         model=system if agrees is False else None,
         states=states if agrees is False else None,
     )

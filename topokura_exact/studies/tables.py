@@ -50,6 +50,12 @@ class _Asked(NamedTuple):
     which: Which
 
 
+class _Solved(NamedTuple):
+    sector: TableSector
+    continuum: bool
+    marginal: bool | None
+
+
 class _Model(NamedTuple):
     complex: str
     dim: int
@@ -136,10 +142,12 @@ def tabulate(
     solved = _solve_all(effort, asked, control)
     rows = []
     for name, dim, cells in models:
-        (lower, *below), (upper, *above) = (solved[_Entry(name, dim, sector)] for sector in SECTOR_NAMES)
+        lower, upper = (solved[_Entry(name, dim, sector)] for sector in SECTOR_NAMES)
         formula = _formula(family, cells) if asked.which == "normal" else None
-        rows.append(TableRow(name, dim, cells, lower, upper, formula, any(below + above)))
-    return Table(family, tuple(rows), asked.which)
+        continuum, marginal = lower.continuum or upper.continuum, lower.marginal or upper.marginal
+        marginal = marginal if asked.which == "stable" else False
+        rows.append(TableRow(name, dim, cells, lower.sector, upper.sector, formula, continuum, marginal))
+    return Table(family, tuple(rows), asked.which, of_paper=True)
 
 
 def _models(family: str, largest: int | None) -> list[_Model]:
@@ -182,9 +190,7 @@ def _formula(family: str, cells: tuple[int, ...]) -> int | None:
     return int(count)
 
 
-def _solve_all(
-    effort: dict[_Entry, int], asked: _Asked, control: Control
-) -> dict[_Entry, tuple[TableSector, bool]]:
+def _solve_all(effort: dict[_Entry, int], asked: _Asked, control: Control) -> dict[_Entry, _Solved]:
     """Each light entry is a task of its own. What needs more time then gets all the workers, in turns."""
     entries = sorted(effort, key=effort.__getitem__)
     light = [[position, *entry] for position, entry in enumerate(entries) if effort[entry] <= _LIGHT_EFFORT]
@@ -196,7 +202,7 @@ def _solve_all(
 
     def work(position: int, turn: Control) -> bool:
         finished, fields = _solve_entry(entries[position], asked, turn)
-        if finished or _restored(*fields)[0].count >= _restored(*records[str(position)][1])[0].count:
+        if finished or _restored(*fields).sector.count >= _restored(*records[str(position)][1]).sector.count:
             records[str(position)] = turns[str(position)] = [finished, fields]
         return finished
 
@@ -212,7 +218,7 @@ def _attempt(asked: _Asked, task: Task, seconds: float) -> Outcome:
 
 
 def _solve_entry(entry: _Entry, asked: _Asked, control: Control) -> tuple[bool, tuple[Any, ...]]:
-    """Whether more time would change nothing; and the fields of a `TableSector`, and whether it has a continuum."""
+    """Whether more time would change nothing, and the plain data that `_restored` takes."""
     try:
         with interruptible(control, Grace.RESULT):
             system = System(_complex(entry.complex), entry.dim)
@@ -222,7 +228,7 @@ def _solve_entry(entry: _Entry, asked: _Asked, control: Control) -> tuple[bool, 
             fields = astuple(table_sector(states.sectors[entry.sector], asked.windings))
     except OutOfTime:
         return False, ()
-    return states.complete or not control.expired, (*fields, states.finite is False)
+    return states.complete or not control.expired, (*fields, states.finite is False, states.met_marginal)
 
 
 def _restored(
@@ -232,8 +238,8 @@ def _restored(
     windings: Any = (),
     span: Any = None,
     continuum: bool = False,
-) -> tuple[TableSector, bool]:
+    marginal: bool | None = None,
+) -> _Solved:
     """A sector from its fields, whose tuples a checkpoint has turned into lists."""
-    return TableSector(
-        components, count, complete, tuple(map(tuple, windings)), span and tuple(span)
-    ), continuum
+    sector = TableSector(components, count, complete, tuple(map(tuple, windings)), span and tuple(span))
+    return _Solved(sector, continuum, marginal)

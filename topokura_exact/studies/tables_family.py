@@ -23,6 +23,7 @@ from topokura_exact.studies.check_families import (
     points,
 )
 from topokura_exact.studies.check_formulas import Point, whole_value
+from topokura_exact.studies.notices import Notices
 from topokura_exact.studies.tables_rows import Table, TableRow, TableSector
 
 DEFAULT_WINDINGS = 100
@@ -57,12 +58,18 @@ def family_table(family: Any, values: Any, question: TableQuestion, control: Con
     name = family if isinstance(family, str) else getattr(family, "__name__", "a family")
     control.bind(lambda: ["table", name, question.which, question.sector, bool(question.windings), members])
 
+    notices = Notices()
+
     def work(position: int, turn: Control) -> bool:
         point, before = members[position], rows[position]
         control.progress.report("rows", position / len(rows), label(point))
         try:
             with located(point), interruptible(control, Grace.RESULT):
-                row = _solved(before, family, point, question, turn)
+                system = member(family, point, question.dim)
+                if question.with_values is not None:
+                    system = question.with_values(system, point)
+                notices.check_drift(system, label(point))
+                row = _solved(before, system, question, turn)
         except OutOfTime:
             return False
         if row.complete or (row.count or 0) >= (before.count or 0):
@@ -70,22 +77,22 @@ def family_table(family: Any, values: Any, question: TableQuestion, control: Con
         return row.complete or not turn.expired
 
     take_turns(range(len(rows)), work, control)
+    notices.close()
     table = Table(name, tuple(rows), question.which, question.sector)
     plain = isinstance(family, str) and question.with_values is None
     return table if plain else Table(name, table.rows, table.which, table.sector, "the given models")
 
 
-def _solved(row: TableRow, family: Any, point: Point, question: TableQuestion, control: Control) -> TableRow:
-    system = member(family, point, question.dim)
-    if question.with_values is not None:
-        system = question.with_values(system, point)
+def _solved(row: TableRow, system: System, question: TableQuestion, control: Control) -> TableRow:
     states = solve(system, Request(question.which, question.windings > 0), control, question.sector)
     lower, upper = (
         table_sector(states.sectors[name], question.windings) if name in states.sectors else _LEFT_OUT
         for name in SECTOR_NAMES
     )
     cells = system.complex.cell_counts
-    return TableRow(row.complex, system.dim, cells, lower, upper, row.formula, states.finite is False)
+    return TableRow(
+        row.complex, system.dim, cells, lower, upper, row.formula, states.finite is False, states.met_marginal
+    )
 
 
 def table_sector(found: SectorStates, windings: int) -> TableSector:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from topokura_exact.states.blocks import Which, Winding
+from topokura_exact.states.display import MARGINAL_MEANING
 from topokura_exact.tabular import Entry, Grid, Prose, Tabular, latex_text, text_table
 
 _ROWS_IN_NOTEBOOK = 60
@@ -36,6 +37,8 @@ class TableRow:
     """The states of one complex in one dimension. `formula` is the paper's count or the user's, if there is one.
 
     `cells` is empty if the run ended before the complex was built. `continuum` marks states that are not counted.
+    `marginal` says that a search for stable states met a degenerate state or a continuum that may attract; it is
+    None where that is not known.
     """
 
     complex: str
@@ -45,6 +48,7 @@ class TableRow:
     upper: TableSector
     formula: int | None
     continuum: bool = False
+    marginal: bool | None = False
 
     @property
     def complete(self) -> bool:
@@ -67,13 +71,17 @@ class TableRow:
 
 @dataclass(frozen=True, repr=False)
 class Table(Tabular):
-    """The `which` states of a family of complexes, in both sectors or in one. `setting` describes the models."""
+    """The `which` states of a family of complexes, in both sectors or in one. `setting` describes the models.
+
+    `of_paper` marks the paper's three tables, which keep its heading N_stable for the normal states.
+    """
 
     family: str
     rows: tuple[TableRow, ...]
     which: Which = "normal"
     sector: str | None = None
     setting: str = "zero frequencies and equal couplings"
+    of_paper: bool = False
 
     @property
     def complete(self) -> bool:
@@ -147,13 +155,21 @@ def _values(table: Table) -> list[list[Any]]:
     """The entries of `grid` as data."""
     formulas = any(row.formula is not None for row in table)
     lines: list[list[Any]] = [["complex", "cells", "dim", "count", *["formula"] * formulas, "complete"]]
-    lines[0] += [f"windings_{name}" for name in _sector_names(table)]
+    lines[0] += ["marginal"] * _shows_marginal(table) + [f"windings_{name}" for name in _sector_names(table)]
     for row in table:
+        counts = [
+            row.count,
+            *[row.formula] * formulas,
+            row.complete,
+            *[row.marginal] * _shows_marginal(table),
+        ]
         windings = [getattr(row, name).windings for name in _sector_names(table)]
-        lines.append(
-            [row.complex, row.cells, row.dim, row.count, *[row.formula] * formulas, row.complete, *windings]
-        )
+        lines.append([row.complex, row.cells, row.dim, *counts, *windings])
     return lines
+
+
+def _shows_marginal(table: Table) -> bool:
+    return table.which == "stable"
 
 
 def _sector_names(table: Table) -> list[str]:
@@ -161,8 +177,10 @@ def _sector_names(table: Table) -> list[str]:
 
 
 def _total(table: Table, notation: Notation) -> str:
-    """The paper's N_stable counts normal states, so no other count may go by that name."""
-    return notation.total if table.which == "normal" else notation.words.format(table.which)
+    """The heading of the counts. The paper's N_stable counts only the normal states, so it misleads elsewhere."""
+    if table.of_paper and table.which == "normal":
+        return notation.total
+    return notation.words.format("isolated" if table.which == "all" else table.which)
 
 
 def grid(table: Table, notation: Notation) -> list[list[str]]:
@@ -174,6 +192,7 @@ def grid(table: Table, notation: Notation) -> list[list[str]]:
         [
             *head,
             words("complete"),
+            *[words("marginal")] * _shows_marginal(table),
             *(notation.winding.format("-+"[name == "upper"]) for name in _sector_names(table)),
         ]
     ]
@@ -190,6 +209,7 @@ def grid(table: Table, notation: Notation) -> list[list[str]]:
                 count if row.complete or row.count is None else notation.at_least.format(count),
                 *[formula] * formulas,
                 words("yes" if row.complete else "no"),
+                *[words({True: "yes", False: "no", None: "?"}[row.marginal])] * _shows_marginal(table),
                 *(_windings(getattr(row, name), notation)[0] for name in _sector_names(table)),
             ]
         )
@@ -201,8 +221,12 @@ def notes(table: Table, notation: Notation) -> list[str]:
     inline, sectors = notation.inline.format, [getattr(row, n) for row in table for n in _sector_names(table)]
     kind = "isolated" if table.which == "all" else table.which
     where = f" of the {table.sector} sector" if table.sector else ""
-    column = inline(notation.total) if table.which == "normal" else f"The column {table.which}"
+    column = inline(notation.total) if table.of_paper and kind == "normal" else f"The column {kind}"
     lines = [f"{column} counts the {kind} states{where}, for {notation.escaped(table.setting)}."]
+    if kind == "normal":
+        lines.append("Normal states are stable, but other stable states can exist.")
+    if any(row.marginal for row in table):
+        lines.append(MARGINAL_MEANING)
     if continua := [notation.escaped(row.complex) for row in table if row.continuum]:
         lines.append(f"There is also a continuum of states on {', '.join(continua)}.")
     if any(sector.components == 0 for sector in sectors):

@@ -35,6 +35,7 @@ def _json(census: Census) -> Iterator[str]:
         "total": census.total,
         "multistable": len(census.multistable),
         "undecided": len(census.undecided),
+        "marginal": len(census.marginal),
         "complete": census.complete,
         "by_count": [{"count": count, "complexes": many} for count, many in census.by_count.items()],
         "errors": census.errors,

@@ -11,6 +11,7 @@ from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.layout import counted, json_report
 from topokura_exact.io.writers.states_json import json_chunks
 from topokura_exact.io.writers.states_text import TextStyle, text_lines
+from topokura_exact.states.display import MARGINAL_MEANING
 from topokura_exact.states.results import States
 from topokura_exact.studies.check import FormulaCase, FormulaCheck
 from topokura_exact.studies.check_families import label
@@ -31,6 +32,8 @@ def check_text(check: FormulaCheck) -> str:
         lines.append(f"Undecided: {_cut([_open_case(c) for c in check.undecided])}.")
     if continua := [label(c.parameters) for c in check.cases if c.continuum]:
         lines.append(f"There is also a continuum of states, which is not counted, at {_cut(continua)}.")
+    if marginal := [label(c.parameters) for c in check.cases if c.marginal]:
+        lines.append(f"There are marginal states at {_cut(marginal)}. {MARGINAL_MEANING}")
     if case is not None and case.states is not None:
         lines += ["", "Its states, as `topokura states` shows them:", *text_lines(case.states, TextStyle())]
     elif case is not None and case.model is not None:
@@ -73,6 +76,7 @@ def _case(case: FormulaCase) -> dict[str, Any]:
         "complete": case.complete,
         "agrees": case.agrees,
         "continuum": case.continuum,
+        "marginal": case.marginal,
     }
 
 

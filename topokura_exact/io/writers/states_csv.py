@@ -18,9 +18,9 @@ _COLUMNS = "sector,complete,state,winding,normal,stable,degenerate,index,cell,an
 
 def csv_chunks(states: States, digits: int, *, most: int | None = None) -> Iterator[str]:
     if not states.listed:
-        rows = [[name, s.count, s.complete, s.finite] for name, s in states.sectors.items()]
-        rows.append(["total", states.count, states.complete, states.finite])
-        yield csv_text([["sector", "count", "complete", "finite"], *rows])
+        rows = [[name, s.count, s.complete, s.finite, s.met_marginal] for name, s in states.sectors.items()]
+        rows.append(["total", states.count, states.complete, states.finite, states.met_marginal])
+        yield csv_text([["sector", "count", "complete", "finite", "marginal"], *rows])
         return
     yield _COLUMNS + "\n"
     for name, sector in states.sectors.items():

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from topokura_exact.exact.notation import Number, equation_text, number_text
+from topokura_exact.exact.vector import RealVector
 from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.layout import aligned, counted
-from topokura_exact.states.blocks import Continuum
-from topokura_exact.states.display import TABLE_DIGITS
+from topokura_exact.states.blocks import Continuum, DegenerateState
+from topokura_exact.states.display import MARGINAL_MEANING, TABLE_DIGITS
 from topokura_exact.states.results import SectorStates, States
 from topokura_exact.states.state import SectorState, describe
 
@@ -77,6 +78,8 @@ def _summary(states: States) -> Iterator[str]:
     if states.which == "normal":
         cosines = "K cos(x − α) > 0 on every cell" if system.has_shifts else "only positive cosines"
         yield f"Normal states have {cosines} and are stable. Other stable states can exist (--which stable)."
+    elif states.met_marginal:
+        yield f"But there are marginal states. {MARGINAL_MEANING}"
     elif states.which == "all" and states.count:
         degenerate = states.count - sum(states.by_index)
         by_index = _cut([f"{index}: {n}" for index, n in enumerate(states.by_index)], 300) or "none"
@@ -115,8 +118,8 @@ def _runs(words: Iterable[Any], width: int) -> str:
     return _cut(pieces(), width) or "–"
 
 
-def _short_angles(state: SectorState, width: int) -> str:
-    return _runs((number_text(n, in_list=True) for n in state.angles.to_json(TABLE_DIGITS)), width)
+def _short_angles(angles: RealVector, width: int) -> str:
+    return _runs((number_text(n, in_list=True) for n in angles.to_json(TABLE_DIGITS)), width)
 
 
 def _pair_table(states: States) -> Iterator[str]:
@@ -128,7 +131,7 @@ def _pair_table(states: States) -> Iterator[str]:
                 str(number),
                 *windings,
                 describe(state),
-                *(_short_angles(p, _ANGLES_WIDTH // 2) for p in state.parts),
+                *(_short_angles(p.angles, _ANGLES_WIDTH // 2) for p in state.parts),
             ]
         )
     yield from _with_note(rows)
@@ -142,7 +145,7 @@ def _sector_table(sector: SectorStates, most: int) -> Iterator[str]:
                 str(number),
                 _runs(state.winding, _WINDING_WIDTH),
                 describe(state),
-                _short_angles(state, _ANGLES_WIDTH),
+                _short_angles(state.angles, _ANGLES_WIDTH),
             ]
         )
     yield from _with_note(rows)
@@ -165,7 +168,7 @@ def _in_full(states: States, sector: SectorStates, style: TextStyle) -> Iterator
         )
         yield f"State {position + 1}: winding {list(state.winding)}{paper}, {describe(state)}"
         if style.digits is None:
-            yield f"  angles: {_short_angles(state, _ANGLES_WIDTH)}"
+            yield f"  angles: {_short_angles(state.angles, _ANGLES_WIDTH)}"
         else:
             yield from _numbers(zip(names, state.angles.to_json(style.digits), strict=True))
             observed = {"energy": state.energy, **state.order_parameters}
@@ -175,16 +178,6 @@ def _in_full(states: States, sector: SectorStates, style: TextStyle) -> Iterator
 
 def _numbers(named: Iterable[tuple[str, Number]]) -> list[str]:
     return aligned([[name, equation_text(number)] for name, number in named], _INDENT)
-
-
-def _marginal(sector: SectorStates) -> Iterator[str]:
-    families = [isinstance(met, Continuum) for block in sector.blocks for met in block.marginal]
-    points, continua = families.count(False), families.count(True)
-    kinds = [counted(points, "degenerate state")] * bool(points)
-    kinds += ["1 continuum" if continua == 1 else f"{continua} continua"] * bool(continua)
-    if kinds:
-        yield f"  Met on the way: {' and '.join(kinds)} with no unstable direction; see --format json."
-        yield "  Such states are not counted as stable, but may attract."
 
 
 def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[str]:
@@ -204,6 +197,11 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
         angles = _runs(family.angles, 100)
         return f"Continuum{where(family.cells)}: {angles}, for all {parameters}.{many} {family.description}".rstrip()
 
+    def marginal(met: DegenerateState | Continuum) -> str:
+        if isinstance(met, Continuum):
+            return "Marginal c" + continuum(met).removeprefix("C")
+        return f"Marginal state{where(met.cells)}: {_short_angles(met.angles, _ANGLES_WIDTH)}"
+
     def undecided(part: Any) -> str:
         winding = f", winding {_runs(part.winding, _WINDING_WIDTH)}" if part.winding else ""
         box = f" [angles {_cut((f'{a:.4g}…{b:.4g}' for a, b in part.region), 70)}]" if part.region else ""
@@ -220,7 +218,7 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
         functions = Partition(states.system, sector.sector, states.partitions[sector.sector.name]).kirchhoff
         yield from some(functions, lambda f: f"Cᵀf(ψ(ζ))/2π = {_cut_text(str(f))}", _MOST_NOTES)
     yield from some(sector.continua, continuum, _MOST_NOTES)
-    yield from _marginal(sector)
+    yield from some(sector.marginal, marginal, _MOST_NOTES)
     yield from some(sector.undecided, undecided, _MOST_NOTES)
     if style.orbits and sector.is_split:
         yield from some(sector.orbits, orbit, style.most)

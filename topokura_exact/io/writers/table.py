@@ -37,10 +37,12 @@ def _text(table: Table) -> str:
 def _csv(table: Table) -> str:
     parts = ("count", "complete", "components", "windings", "windings_cut")
     sectors = [f"{sector}_{part}" for sector in ("lower", "upper") for part in parts]
-    rows: list[list[object]] = [["complex", "dim", "count", "complete", "formula", "cells", *sectors]]
+    rows: list[list[object]] = [
+        ["complex", "dim", "count", "complete", "formula", "cells", *sectors, "marginal"]
+    ]
     for row in table:
         fields = [csv_cell(row.complex), row.dim, row.count, row.complete, row.formula, json.dumps(row.cells)]
-        rows.append([*fields, *_csv_sector(row.lower), *_csv_sector(row.upper)])
+        rows.append([*fields, *_csv_sector(row.lower), *_csv_sector(row.upper), row.marginal])
     return csv_text(rows)
 
 
@@ -64,6 +66,7 @@ def _json(table: Table) -> str:
             "agrees": row.agrees,
             "cells": row.cells,
             "continuum": row.continuum,
+            "marginal": row.marginal,
             "lower": {**asdict(row.lower), "windings_cut": _is_cut(row.lower)},
             "upper": {**asdict(row.upper), "windings_cut": _is_cut(row.upper)},
         }

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from topokura_exact.states.blocks import Which
-from topokura_exact.tabular import Grid, Tabular, entry_text, text_table
+from topokura_exact.states.display import MARGINAL_MEANING
+from topokura_exact.tabular import Entry, Grid, Tabular, entry_text, text_table
 
 _NAMED_IN_TEXT = 100
 
@@ -17,6 +18,8 @@ class CensusRow:
     """One complex. `count` is a lower bound unless `complete`, and `undecided` then says why.
 
     `position` counts the input's complexes from 1, and `place` is the line or the file. `finite` is as for states.
+    `marginal` says that a search for stable states met a degenerate state or a continuum that may attract. It is
+    None for a row from a checkpoint that did not record that.
     """
 
     position: int
@@ -26,6 +29,7 @@ class CensusRow:
     complete: bool
     finite: bool | None = None
     undecided: str | None = None
+    marginal: bool | None = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,6 +62,11 @@ class Census(Tabular):
         return tuple(row for row in self.rows if not row.complete)
 
     @property
+    def marginal(self) -> tuple[CensusRow, ...]:
+        """The complexes on which states that are not counted as stable may attract."""
+        return tuple(row for row in self.rows if row.marginal)
+
+    @property
     def complete(self) -> bool:
         """Whether the whole input was read, and every count is proved."""
         return not (self.errors or self.stopped or self.undecided)
@@ -74,14 +83,22 @@ class Census(Tabular):
         return len(self.rows)
 
     def __repr__(self) -> str:
+        marginal = f", {len(self.marginal)} with marginal states" if self.marginal else ""
         verdict = "complete" if self.complete else "not complete"
-        return f"<census of {self.total} complexes: {len(self.multistable)} {self._several}, {verdict}>"
+        return f"<census of {self.total} complexes: {len(self.multistable)} {self._several}{marginal}, {verdict}>"
 
     def __str__(self) -> str:
         lines = [self._verdict(), "", *text_table(self._summary())]
         for title, rows in ((self._several.capitalize(), self.multistable), ("Undecided", self.undecided)):
             if rows:
                 lines += ["", f"{title}: {len(rows)}", *_named(rows)]
+        if self.marginal:
+            lines += [
+                "",
+                f"With marginal states: {len(self.marginal)}",
+                *_named(self.marginal),
+                MARGINAL_MEANING,
+            ]
         if continua := sum(row.finite is False for row in self.rows):
             lines += ["", f"With a continuum of states, which is not counted: {continua}"]
         return "\n".join(lines)
@@ -107,11 +124,19 @@ class Census(Tabular):
     def _summary(self) -> Grid:
         bounds = sorted(Counter(row.count for row in self.undecided).items())
         rows = [*self.by_count.items(), *((f"at least {count}", many) for count, many in bounds)]
-        return Grid([self._noun, "complexes"], rows, [self._verdict()])
+        return Grid([self._noun, "complexes"], rows, self._notes())
+
+    def _notes(self) -> list[str]:
+        marginal = f"With marginal states: {len(self.marginal)}. {MARGINAL_MEANING}"
+        return [self._verdict(), *[marginal] * bool(self.marginal)]
 
     def _grid(self) -> Grid:
-        rows = [(row.name, row.count, row.complete) for row in self.rows]
-        return Grid(["name", "count", "complete"], rows, [self._verdict()])
+        fields = ["name", "count", "complete", *["marginal"] * (self.which == "stable")]
+        columns = [
+            Entry(field, self._noun, rf"\textrm{{{self._noun}}}") if field == "count" else field
+            for field in fields
+        ]
+        return Grid(columns, [[getattr(row, field) for field in fields] for row in self.rows], self._notes())
 
     def _notebook_grid(self) -> Grid:
         return self._summary()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -13,7 +12,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from topokura_exact.errors import InputError, InputWarning, UndecidedError
+from topokura_exact.errors import InputError, UndecidedError
+from topokura_exact.model.drift import warn_of_drift
 from topokura_exact.model.system import System
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control, TimeShare
@@ -23,11 +23,11 @@ from topokura_exact.solvers.solve import describe, solve
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import States
 from topokura_exact.studies.census.results import Census, CensusRow
+from topokura_exact.studies.notices import Notice, Notices, collected
 
 DEFAULT_SECONDS_EACH = 60.0
 _BATCH_SECONDS = 0.5
 _LARGEST_BATCH = 500
-_MOST_WARNINGS = 10
 
 
 class Member(Protocol):
@@ -62,6 +62,7 @@ class _Record(NamedTuple):
     finite: bool | None
     undecided: str | None
     seconds: float | None
+    marginal: bool | None = None
 
 
 class _Job(NamedTuple):
@@ -74,7 +75,7 @@ class _Answer(NamedTuple):
     """A record, or the message of a complex that is refused; and the warnings."""
 
     result: _Record | str
-    warnings: list[str]
+    notices: list[Notice]
 
 
 def take_census(members: Iterable[Member], question: Question, control: Control) -> Census:
@@ -108,7 +109,7 @@ class _Ledger:
         self._waiting: deque[_Job] = deque()
         self._rows: list[CensusRow] = []
         self._errors: dict[int, str] = {}
-        self._warned: set[str] = set()
+        self._notices = Notices()
         self._batch_size, self._multistable = 1, 0
 
     @property
@@ -134,12 +135,12 @@ class _Ledger:
         self._waiting.extendleft(reversed(batch[len(answers) :]))
         fitting = math.ceil(len(answers) * _BATCH_SECONDS / max(seconds, 1e-3))
         self._batch_size = max(1, min(fitting, 2 * self._batch_size, _LARGEST_BATCH))
-        for (position, member, _), (result, messages) in zip(batch, answers, strict=False):
-            self._warn(messages, member)
+        for (position, member, _), (result, notices) in zip(batch, answers, strict=False):
+            self._notices.add(notices, member.place)
             if isinstance(result, str):
                 self._errors[position] = result if member.place in result else f"{member.place}: {result}"
                 continue
-            self._rows.append(CensusRow(position, member.name, member.place, *result[1:5]))
+            self._rows.append(CensusRow(position, member.name, member.place, *result[1:5], result.marginal))
             self._multistable += result.states > 1
             if self._control.checkpoint:
                 self._records[str(position)] = result
@@ -148,17 +149,10 @@ class _Ledger:
         if self._control.checkpoint and self._control.checkpoint.due:
             self._control.checkpoint.save()
 
-    def _warn(self, messages: list[str], member: Member) -> None:
-        for message in messages:
-            if message not in self._warned and len(self._warned) <= _MOST_WARNINGS:
-                self._warned.add(message)
-                shown = f"{message} (first at {member.place})"
-                last = len(self._warned) > _MOST_WARNINGS
-                warnings.warn("further warnings are not shown" if last else shown, InputWarning, stacklevel=2)
-
     def census(self, question: Question, *, finished: bool) -> Census:
         if finished and not (self._rows or self._errors):
             raise InputError("the input holds no complex")
+        self._notices.close()
         rows = tuple(sorted(self._rows, key=lambda row: row.position))
         errors = tuple(message for _, message in sorted(self._errors.items()))
         stopped = None if finished else self._control.stop_reason
@@ -179,24 +173,24 @@ def _answer_batch(question: Question, batch: list[_Job], run: Control) -> tuple[
     for job in batch:
         if run.expired or (answers and time.monotonic() > began + 2 * _BATCH_SECONDS):
             break
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
+        with collected() as notices:
             try:
                 result: _Record | str = _count(question, job, run)
             except InputError as error:
                 result = str(error)
-        answers.append(_Answer(result, [str(warning.message) for warning in caught]))
+        answers.append(_Answer(result, notices))
     return answers, time.monotonic() - began
 
 
 def _count(question: Question, job: _Job, run: Control) -> _Record:
     system = question.model_of(job.member.parse())
+    warn_of_drift(system)
     model = fingerprint(list(map(describe, system.sectors())))[:32]
     certificate = question.certificates and question.certificates / f"{job.position:06}.json.gz"
     if (known := job.known) and known.model == model and (not certificate or os.path.isfile(certificate)):
         had_its_time = known.seconds is None or known.seconds >= question.seconds_each
         if known.complete or had_its_time:
-            return known
+            return known if question.which == "stable" else known._replace(marginal=False)
     share = TimeShare(run, question.seconds_each)
     request = Request(question.which, keep_states=bool(certificate), keep_evidence=bool(certificate))
     try:
@@ -207,7 +201,7 @@ def _count(question: Question, job: _Job, run: Control) -> _Record:
         if certificate:
             question.save(states, certificate)
     except UndecidedError as error:
-        return _Record(model, 0, False, None, str(error), None)
+        return _Record(model, 0, False, None, str(error), None, False)
     reasons = (gap.reason for sector in states.sectors.values() for gap in sector.undecided)
     reason = None if states.complete else next(reasons, None)
-    return _Record(model, states.count, states.complete, states.finite, reason, seconds)
+    return _Record(model, states.count, states.complete, states.finite, reason, seconds, states.met_marginal)

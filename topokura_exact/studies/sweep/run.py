@@ -6,6 +6,7 @@ from topokura_exact.errors import InputError
 from topokura_exact.exact.balls import bits_for
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.block import Block
+from topokura_exact.model.drift import warn_of_drift_in_range
 from topokura_exact.model.sector import Sector
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
@@ -33,6 +34,7 @@ def run_sweep(
     control.progress.report("finding the cycles")
     try:
         with interruptible(control, Grace.STEP):
+            warn_of_drift_in_range(swept.model_at, str(swept.parameter), *swept.inner)
             fixed, varying = _split(swept, sectors)
             blocks = [VaryingBlock(block, ranges) for block in varying]
             constant = Counts(0, 0) if any(map(has_full_cut, blocks)) else Counts(1, 1)
