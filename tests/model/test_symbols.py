@@ -134,6 +134,8 @@ def real_solutions(program, text, folder):
     return int(external("M2", "--script", "system", cwd=folder))
 
 
+REACTANCES = ["0.1234567890123457", "0.2718281828459045", "0.3141592653589793", "0.1618033988749895"]
+LONG = tk.Model("cycle:4", omega=[1, 0, 0, -1], coupling=[f"1/{x}" for x in REACTANCES])
 TORSION = tk.CellComplex.from_boundaries([[[2, 0], [0, 1], [2, 1]]])
 
 
@@ -143,6 +145,10 @@ TORSION = tk.CellComplex.from_boundaries([[[2, 0], [0, 1], [2, 1]]])
         ("msolve", K4),
         ("msolve", tk.Model("ring:3", omega=[0.1, 0, 0.3], coupling_lower=[1, 2, -1.5])),
         ("phcpack", tk.Model("cycle:4", omega=[0.1, 0, 0, 0.3], lag_upper=[0.4, 0, 0, "sqrt(2)"])),
+        ("phcpack", LONG),
+        ("phcpack", tk.Model("cycle:3", omega=["1e-60", 0, 0], coupling=["sqrt(2)*1e-59", "1e-59", "2e-59"])),
+        ("msolve", LONG),
+        ("singular", LONG),
         ("singular", tk.Model("cycle:3", omega=[0.1, 0, 0.3], lag_upper=["pi/2", 0, 0])),
         ("singular", tk.Model(TORSION, 1, omega=[0.1, 0.2], coupling=[1, 1.2, 1.5])),
         ("macaulay2", tk.Model("cycle:3", omega=[0.1, 0, 0.3], coupling=[1, 1, -2])),
@@ -152,6 +158,22 @@ def test_other_programs_count_the_same_states(program, model, tmp_path):
     count = real_solutions(program, model.polynomial_system(program), tmp_path)
     states = model.all_states(count_only=True)
     assert (states.complete, states.count) == (True, count)
+
+
+@pytest.mark.parametrize("scale", ["1", "1e-80", "sqrt(2)*1e80"])
+def test_equations_for_phcpack_have_size_1_and_vanish_at_the_states(scale):
+    values = {name: [f"({v})*{scale}" for v in LONG.values[name]] for name in ("omega", "coupling_upper")}
+    model = tk.Model("cycle:4", **values)
+    theta = model.normal_states()[0].theta.numpy()
+    point = {
+        f"{name}{j}": function(theta[j] - theta[0])
+        for j in (1, 2, 3)
+        for name, function in (("s", sympy.sin), ("c", sympy.cos))
+    }
+    for line in model.polynomial_system("phcpack").splitlines()[1:7]:
+        polynomial = sympy.Poly(sympy.sympify(line.rstrip(";")))
+        assert 1 <= max(map(abs, polynomial.coeffs())) < 10
+        assert abs(polynomial.as_expr().subs(point)) < 1e-13
 
 
 def test_symbols_become_parameters_of_the_ring(tmp_path):

@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Sequence
+from decimal import Decimal, localcontext
 from fractions import Fraction
 from typing import Any, Literal, get_args
+
+from flint import fmpz
 
 from topokura_exact.errors import InputError
 from topokura_exact.exact.values import Exact
@@ -59,20 +62,32 @@ def _parameter_names(symbols: Sequence[Any]) -> dict[Any, str]:
 
 
 def _decimals(coefficients: Sequence[Exact]) -> list[str]:
+    """The coefficients of one equation, scaled so that the largest lies between 1 and 10.
+
+    PHCpack judges residuals by absolute tolerances, so it loses the solutions of an equation that is far from size 1.
+    The scale is a power of ten, which keeps short rational coefficients exact.
+    """
     if all(isinstance(value, Fraction) for value in coefficients):
-        return _integers(coefficients)
-    return [str(number["value"]) for number in RealVector.of(coefficients).to_json(_DECIMAL_DIGITS)]
+        coefficients = list(map(Fraction, _coprime(coefficients)))
+    numbers = RealVector.of(coefficients).to_json(_DECIMAL_DIGITS)
+    rounded = [Decimal(str(number["value"])) for number in numbers]
+    shift = max((value.adjusted() for value in rounded if value), default=0)
+    with localcontext(prec=2 * _DECIMAL_DIGITS):
+        return [str(value.scaleb(-shift).normalize()) for value in rounded]
 
 
-def _integers(coefficients: Sequence[Fraction]) -> list[str]:
+def _coprime(coefficients: Sequence[Fraction]) -> list[int]:
+    """The smallest integers in the same ratio."""
     scale = math.lcm(*(value.denominator for value in coefficients))
-    return [str(value * scale) for value in coefficients]
+    integers = [int(value * scale) for value in coefficients]
+    divisor = math.gcd(*integers)
+    return [value // divisor for value in integers]
 
 
 def _exact_coefficients(program: str, parameters: dict[Any, str]) -> Callable[[Sequence[Exact]], list[str]]:
     def spell(coefficients: Sequence[Exact]) -> list[str]:
         if all(isinstance(value, Fraction) for value in coefficients):
-            return _integers(coefficients)
+            return [str(fmpz(value)) for value in _coprime(coefficients)]  # str(int) has a cap.
         import sympy
 
         field = sympy.QQ.frac_field(*parameters) if parameters else sympy.QQ
