@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import os
-import stat
-import tempfile
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 
+from topokura_exact.solvers.tree.cache import enable_cache
 from topokura_exact.solvers.tree.problem import MAX_CELLS, MAX_RANK
 
 Workspace: TypeAlias = Any
@@ -93,30 +89,7 @@ def compiled(*, inner: bool = False, reorders: bool = False) -> Callable[[Functi
     def decorate(function: Function) -> Function:
         loop = numba.njit(**options)(function)
         if not inner:
-            _cache(loop)
+            enable_cache(loop)
         return cast(Function, loop)
 
     return decorate
-
-
-def _cache(loop: Any) -> None:
-    """Where Numba chooses: in the package, or else in the user's cache. Failing those, among temporary files."""
-    try:
-        loop.enable_caching()
-    except RuntimeError:
-        chosen = numba.config.CACHE_DIR
-        with suppress(RuntimeError, OSError):
-            numba.config.CACHE_DIR = _private_folder()
-            loop.enable_caching()
-        numba.config.CACHE_DIR = chosen
-
-
-def _private_folder() -> str:
-    """The cache holds code, so no one else may be able to write there."""
-    user = os.getuid() if hasattr(os, "getuid") else 0
-    folder = Path(tempfile.gettempdir(), f"topokura-exact-{user}")
-    folder.mkdir(0o700, exist_ok=True)
-    status = folder.lstat()
-    if not stat.S_ISDIR(status.st_mode) or status.st_uid != user or status.st_mode & 0o077:
-        raise PermissionError(folder)
-    return str(folder)
