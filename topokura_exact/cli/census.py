@@ -78,7 +78,7 @@ def census(
 
     Example: geng -c -d2 6 | topokura census - --which stable
 
-    Exit status 2: a complex could not be read. Exit status 3: one is undecided. The others are printed.
+    Exit status 2: a complex could not be read, or its certificate not written. Exit status 3: one is undecided.
     """
     from topokura_exact.io.census import census_question
     from topokura_exact.io.many import many_networks
@@ -91,11 +91,13 @@ def census(
     question = census_question(partial(_model, options), which, sector, time_limit_each, certificates)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         result = take_census(many_networks(options.complex, **options.reading()), question, control)
-    emit(census_chunks(result, form), output)
+    emit(partial(census_chunks, result, form), output)
     rest = len(result.errors) - _MOST_ERRORS
     for message in [*result.errors[:_MOST_ERRORS], *[f"and {rest} more, which JSON lists"] * (rest > 0)]:
         print(f"error: {terminal_text(message)}", file=sys.stderr)
-    if result.errors:
+    if result.unsaved:
+        print(f"error: {len(result.unsaved)} of {result.total} certificates are not written", file=sys.stderr)
+    if result.errors or result.unsaved:
         raise typer.Exit(BAD_INPUT)
     if not result.complete:
         warn_incomplete(form, output)

@@ -68,6 +68,6 @@ def certify(
     if form == "json":
         emit(certification_json(verdicts, digits or DEFAULT_DIGITS), output)
     else:
-        emit((line + "\n" for line in certification_lines(model, verdicts, digits)), output)
+        emit([line + "\n" for line in certification_lines(model, verdicts, digits)], output)
     found = {result.verdict for _, result in verdicts}
     raise typer.Exit(CHECK_FAILED if "none" in found else INCOMPLETE if "undecided" in found else 0)

@@ -1,5 +1,6 @@
 """`topokura check`: a formula against the solver, on a range of a family."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -73,10 +74,12 @@ def check(
     members = family if python is None else load_function(python, family)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         result = compare(members, formula, values, quantity, dim, sector, control)
-    emit(check_json(result) if form == "json" else check_text(result), output)
-    if plot is not None:
+
+    def draw(path: Path) -> None:
         from topokura_exact.plot import save_figure, summaries
 
-        save_figure(summaries.check_figure(result), plot)
+        save_figure(summaries.check_figure(result), path)
+
+    emit(check_json(result) if form == "json" else check_text(result), output, (plot, draw))
     if not result.agrees:
         raise typer.Exit(INCOMPLETE if result.agrees is None else CHECK_FAILED)

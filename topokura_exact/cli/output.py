@@ -3,8 +3,9 @@
 import errno
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from stat import S_ISREG
@@ -12,13 +13,18 @@ from typing import Annotated, Any, Literal, get_args
 
 import typer
 
-from topokura_exact.errors import InputError
+from topokura_exact.errors import InputError, UndecidedError
+from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.files import write_text
-from topokura_exact.runtime.files import check_writable
+from topokura_exact.runtime.files import WriteError, try_writing
 
 PANEL = "Output"
 TextOrJson = Literal["text", "json"]
 Format = Literal["text", "json", "csv"]
+Text = str | Iterable[str] | Callable[[], Iterable[str]]
+"""A result's text, its pieces, or a function that gives the pieces anew each time."""
+SideFile = tuple[Path | None, Callable[[Path], object]]
+"""The path of a file that goes with a result, or None if it was not asked for, and the function that writes it."""
 
 _ENDINGS = {".json": "json", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
 # The lines above the command's result, or None if that is not text.
@@ -84,7 +90,7 @@ def check_files(inputs: Iterable[str | Path | None], **outputs: Path | None) -> 
             from topokura_exact.plot.files import check_figure_path
 
             check_figure_path(path)
-        check_writable(path)
+        try_writing(path)
         if (first := written.setdefault(os.path.realpath(path), flag)) != flag:
             raise InputError(f"--{first} and --{flag} name the same file, {path}")
 
@@ -106,14 +112,47 @@ def _identity(name: str | Path) -> tuple[int, int] | None:
     return (status.st_dev, status.st_ino) if S_ISREG(status.st_mode) else None
 
 
-def emit(result: str | Iterable[str], output: Path | None) -> None:
-    """Write a text, or its pieces, to the file or else to standard output."""
-    pieces = chain(_HEADING.get() or (), [result] if isinstance(result, str) else result)
+def emit(result: Text, output: Path | None, *side_files: SideFile) -> None:
+    """Write a result to the file or else to standard output, and then its side files.
+
+    No failure costs another piece of work: all are tried, and a result whose file cannot be written goes to standard
+    output. The last error is raised at the end, and earlier ones are printed.
+    """
+    failures: list[Exception] = []
+    wanted = [partial(save, path) for path, save in side_files if path is not None]
+    for write in (partial(_write_result, result, output), *wanted):
+        try:
+            write()
+        except (InputError, UndecidedError, OSError) as error:
+            failures.append(error)
+    # `main` must see a failure of standard output itself, such as a closed pipe.
+    failures.sort(key=lambda error: isinstance(error, OSError))
+    for failure in failures[:-1]:
+        print(f"error: {terminal_text(str(failure))}", file=sys.stderr)
+    if failures:
+        raise failures[-1]
+
+
+def _write_result(result: Text, output: Path | None) -> None:
+    heading = _HEADING.get() or []
     _HEADING.set(None)
+
+    def pieces() -> Iterable[str]:
+        return chain(
+            heading, [result] if isinstance(result, str) else result() if callable(result) else result
+        )
+
     if output is None or str(output) == "-":
-        sys.stdout.writelines(pieces)
-    else:
-        write_text(output, pieces)
+        sys.stdout.writelines(pieces())
+        sys.stdout.flush()
+        return
+    try:
+        write_text(output, pieces())
+    except WriteError as error:
+        if isinstance(result, Iterator):  # Its first pieces are gone.
+            raise
+        sys.stdout.writelines(pieces())
+        raise WriteError(f"{error}; the result went to standard output instead") from None
 
 
 def warn_incomplete(format: str, output: Path | None) -> None:

@@ -5,8 +5,9 @@ import re
 import sys
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import typer
 
@@ -19,6 +20,7 @@ from topokura_exact.cli.options import (
 from topokura_exact.cli.output import (
     OutputOption,
     PlotOption,
+    SideFile,
     check_files,
     chosen_format,
     emit,
@@ -37,6 +39,12 @@ if TYPE_CHECKING:
 Format = Literal["text", "json", "csv", "latex", "markdown"]
 
 _RUN, _MANY = "One run", "Many runs"
+
+
+class _Report(NamedTuple):
+    text: str
+    status: int
+    side_files: tuple[SideFile, ...] = ()
 
 
 def _option(panel: str, metavar: str, text: str) -> Any:
@@ -139,20 +147,18 @@ def simulate(
     start = None if theta is None else _initial_phases(model, theta, options.encoding)
     with running(time_limit, jobs) as control:
         if check:
-            text, status = _check(
+            report = _check(
                 model, which or "normal", control, form, seed=seed, **_given(max_states=max_states)
             )
         elif basins is not None:
-            text, status = _basins(
-                model, basins, control, form, plot, seed=seed, **_given(confidence=confidence)
-            )
+            report = _basins(model, basins, control, form, plot, seed=seed, **_given(confidence=confidence))
         else:
             near = (
                 None if from_state is None else _listed_state(model, which or "normal", from_state, control)
             )
-            text, status = _one_run(model, start, control, form, csv, plot, near=near, seed=seed, **run)
-    emit(text, output)
-    raise typer.Exit(status)
+            report = _one_run(model, start, control, form, csv, plot, near=near, seed=seed, **run)
+    emit(report.text, output, *report.side_files)
+    raise typer.Exit(report.status)
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -227,51 +233,56 @@ def _one_run(
     csv: Path | None,
     plot: Path | None,
     **options: Any,
-) -> tuple[str, int]:
+) -> _Report:
     from topokura_exact.io.writers import simulation as writers
     from topokura_exact.numeric import simulation
 
     run = simulation.simulate(model, theta, control, **options)
     run = replace(run, state=run.state and Extras(control).state(run.state))
-    if csv is not None:
-        writers.save_time_series(run, csv)
-    if plot is not None:
+
+    def draw(path: Path) -> None:
         from topokura_exact.plot.files import save_figure
         from topokura_exact.plot.time_series import simulation_figure
 
-        save_figure(simulation_figure(run), plot)
+        save_figure(simulation_figure(run), path)
+
     status = INCOMPLETE if run.stopped or run.outcome == "undecided" else 0
     if format == "csv":
         print(f"{run.outcome}: {run.reason}", file=sys.stderr)
-        return "".join(writers.csv_lines(run)), status
-    return (writers.simulation_json if format == "json" else writers.simulation_text)(run), status
+        text = "".join(writers.csv_lines(run))
+    else:
+        text = writers.simulation_json(run) if format == "json" else writers.simulation_text(run)
+    return _Report(text, status, ((csv, partial(writers.save_time_series, run)), (plot, draw)))
 
 
 def _basins(
     model: "Model", starts: int, control: Control, format: str, plot: Path | None, **options: Any
-) -> tuple[str, int]:
+) -> _Report:
     from topokura_exact.io.writers.basins import basins_csv, basins_json, basins_text
     from topokura_exact.numeric.basins import Basins, basins
 
     result = basins(model, starts, control, **options)
     result = replace(result, shares={Extras(control).state(s): share for s, share in result.shares.items()})
-    if plot is not None:
+
+    def draw(path: Path) -> None:
         from topokura_exact.plot.files import new_figure, save_figure
         from topokura_exact.plot.time_series import basin_shares
 
         figure = new_figure(7, 2 + 0.2 * min(len(result.shares), 30))
         basin_shares(result, ax=figure.subplots())
-        save_figure(figure, plot)
+        save_figure(figure, path)
+
     writers: dict[str, Callable[[Basins], str]] = {
         "text": basins_text,
         "json": basins_json,
         "csv": basins_csv,
     }
     text = (writers | {"latex": Basins.to_latex, "markdown": Basins.to_markdown})[format](result)
-    return text, 0 if result.complete and not result.undecided.count else INCOMPLETE
+    status = 0 if result.complete and not result.undecided.count else INCOMPLETE
+    return _Report(text, status, ((plot, draw),))
 
 
-def _check(model: "Model", which: "Which", control: Control, format: str, **options: Any) -> tuple[str, int]:
+def _check(model: "Model", which: "Which", control: Control, format: str, **options: Any) -> _Report:
     from topokura_exact.io.writers.dynamics_check import check_csv, check_json, check_text
     from topokura_exact.numeric.dynamics_check import check_size, check_states
     from topokura_exact.solvers.solve import solve
@@ -282,7 +293,7 @@ def _check(model: "Model", which: "Which", control: Control, format: str, **opti
         states = solve(model, Request(which), control)
     result = check_states(states, control, **options)
     text = {"text": check_text, "json": check_json, "csv": check_csv}[format](result)
-    return (
+    return _Report(
         text,
         CHECK_FAILED if result.failures else 0 if result.passed and result.states.complete else INCOMPLETE,
     )

@@ -1,7 +1,7 @@
 """`topokura states`: every phase-locked state of a model."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -124,16 +124,23 @@ def states(
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         found = _solve(load_model(options), request, control, sector, partition)
     extras = Extras(control)
-    if certificate is not None:
-        found = _certified(found, certificate, count, extras)
-    if form != "text" and max_rows is None:
-        found.check_listable()
-    found = extras.listing(found)
-    emit(_rendered(found, form, digits, max_rows, orbits, spectrum, extras), output)
-    if form == "csv" and found.listed and found.finite is False:
+
+    def text() -> Iterator[str]:
+        if form != "text" and max_rows is None:
+            shown.check_listable()
+        # Closed forms must leave time for the certificate.
+        with control.portion(1 if certificate is None else 0.5):
+            yield from _rendered(extras.listing(shown), form, digits, max_rows, orbits, spectrum, extras)
+
+    shown = _without_states(found) if count and certificate else found
+    emit(
+        text,
+        output,
+        (certificate, lambda path: _save_certificate(found, path, extras)),
+        (plot, lambda path: _plot(extras.listing(shown), path, extras)),
+    )
+    if form == "csv" and shown.listed and found.finite is False:
         print("warning: CSV lists the isolated states; the continua are in --format json", file=sys.stderr)
-    if plot is not None:
-        _plot(found, plot, extras)
     if extras.omitted:
         print(f"warning: {control.stop_reason}; left out: {', '.join(extras.omitted)}", file=sys.stderr)
     if not found.complete:
@@ -171,17 +178,19 @@ def _with_evidence(request: Request, partition: str | None) -> Request:
     return Request(request.which, request.keep_states or needs_states, keep_evidence=True)
 
 
-def _certified(found: "States", certificate: Path, count: bool, extras: Extras) -> "States":
-    """Write the certificate, and return the result as it was asked for."""
+def _save_certificate(found: "States", path: Path, extras: Extras) -> None:
     from topokura_exact.certificate.writer import save_certificate
-    from topokura_exact.states.results import SectorStates, States
 
     if found.is_split:
-        extras.attempt("the certificate", lambda: save_certificate(found, certificate))
+        extras.attempt("the certificate", lambda: save_certificate(found, path), own_grace=True)
     else:
         extras.omitted["the certificate"] = None
-    if not count:
-        return found
+
+
+def _without_states(found: "States") -> "States":
+    """The result as `--count` asked for it, although its certificate needs the states."""
+    from topokura_exact.states.results import SectorStates, States
+
     counted = [
         SectorStates(solved.sector, found.which, [replace(block, states=None) for block in solved.blocks])
         if solved.is_split

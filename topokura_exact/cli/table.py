@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import typer
@@ -110,11 +111,13 @@ def table(
     question = TableQuestion(which, sector, dim, formula, with_flags if given else None, windings)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         result = tabulate(members, largest, read_ranges(ranges) if ranges else None, question, control)
-    emit(format_table(result, form), output)
-    if plot is not None:
+
+    def draw(path: Path) -> None:
         from topokura_exact.plot import save_figure, summaries
 
-        save_figure(summaries.table_figure(result), plot)
+        save_figure(summaries.table_figure(result), path)
+
+    emit(format_table(result, form), output, (plot, draw))
     if differing := [row.complex for row in result if row.agrees is False]:
         print(f"error: the solver and the formula differ on {', '.join(differing)}", file=sys.stderr)
         raise typer.Exit(CHECK_FAILED)

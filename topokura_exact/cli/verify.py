@@ -97,7 +97,7 @@ def verify(
     if form == "json":
         emit(json_report("verify", verdict.to_json()), output)
     elif verdict.valid:
-        emit((line + "\n" for line in ("The certificate is valid.", *verdict.statements)), output)
+        emit([line + "\n" for line in ("The certificate is valid.", *verdict.statements)], output)
     else:
         emit(f"The certificate is not valid: {verdict.reason}.\n", output)
     if not verdict.valid:

@@ -15,7 +15,7 @@ from topokura_exact.io.readers.network import Network
 from topokura_exact.model.sector import SectorName
 from topokura_exact.model.system import System, resolve_dim
 from topokura_exact.runtime.control import controlled
-from topokura_exact.runtime.files import check_writable
+from topokura_exact.runtime.files import try_writing
 from topokura_exact.states.blocks import Which
 from topokura_exact.states.results import States
 from topokura_exact.studies.census.results import Census
@@ -80,7 +80,7 @@ def census_question(
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot make the folder {certificates}: {error.strerror}") from None
-        check_writable(folder / "000001.json.gz")
+        try_writing(folder / "000001.json.gz")
     return Question(model_of, which, sector, seconds_each, folder, _save_certificate)
 
 

@@ -28,11 +28,13 @@ class Extras:
         self._control = control
         self.omitted: dict[str, None] = {}
 
-    def attempt(self, name: str, stage: Callable[[], Value]) -> Value | None:
+    def attempt(self, name: str, stage: Callable[[], Value], *, own_grace: bool = False) -> Value | None:
+        """The stage's value, or None if time ran out. With `own_grace`, earlier stages cannot use up its grace."""
         if self._control.seconds_left == float("inf"):
             return stage()
         try:
-            with interruptible(self._control, Grace.RESULT):
+            overrun = max(0.0, -self._control.seconds_left) if own_grace else 0.0
+            with interruptible(self._control, Grace.RESULT + overrun):
                 return stage()
         except OutOfTime:
             self.omitted[name] = None

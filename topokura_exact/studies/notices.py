@@ -19,7 +19,7 @@ class Notice(NamedTuple):
     """A warning as plain data, which a worker can send back."""
 
     message: str
-    is_drift: bool
+    category: type[Warning]
 
 
 @contextmanager
@@ -29,7 +29,7 @@ def collected() -> Iterator[list[Notice]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield notices
-    notices += [Notice(str(warning.message), warning.category is DriftWarning) for warning in caught]
+    notices += [Notice(str(warning.message), warning.category) for warning in caught]
 
 
 class Notices:
@@ -40,8 +40,8 @@ class Notices:
         self._drifting: dict[str, None] = {}
 
     def add(self, notices: list[Notice], place: str) -> None:
-        for message, is_drift in notices:
-            if is_drift:
+        for message, category in notices:
+            if category is DriftWarning:
                 if not self._drifting:
                     _warn(f"at {place}, {message}")
                 self._drifting[place] = None

@@ -39,6 +39,7 @@ def _json(census: Census) -> Iterator[str]:
         "complete": census.complete,
         "by_count": [{"count": count, "complexes": many} for count, many in census.by_count.items()],
         "errors": census.errors,
+        "unsaved": census.unsaved,
         "stopped": census.stopped,
     }
     yield json.dumps(head)[:-1] + ', "rows": ['

@@ -37,7 +37,7 @@ class Census(Tabular):
     """The `rows` of many complexes, in the order of the input.
 
     `errors` has a message for each one that could not be read. `stopped` is the reason if the input was not
-    worked through to its end.
+    worked through to its end. `unsaved` holds the positions of the rows whose certificate could not be written.
     """
 
     which: Which
@@ -45,6 +45,7 @@ class Census(Tabular):
     rows: tuple[CensusRow, ...]
     errors: tuple[str, ...] = ()
     stopped: str | None = None
+    unsaved: tuple[int, ...] = ()
 
     @property
     def total(self) -> int:

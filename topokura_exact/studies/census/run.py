@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from topokura_exact.errors import InputError, UndecidedError
+from topokura_exact.errors import InputError, InputWarning, UndecidedError
 from topokura_exact.model.drift import warn_of_drift
 from topokura_exact.model.system import System
 from topokura_exact.runtime.checkpoint import fingerprint
@@ -65,6 +66,10 @@ class _Record(NamedTuple):
     marginal: bool | None = None
 
 
+class _UnsavedWarning(InputWarning):
+    """A certificate could not be written. The complex keeps its row."""
+
+
 class _Job(NamedTuple):
     position: int
     member: Member
@@ -109,6 +114,7 @@ class _Ledger:
         self._waiting: deque[_Job] = deque()
         self._rows: list[CensusRow] = []
         self._errors: dict[int, str] = {}
+        self._unsaved: list[int] = []
         self._notices = Notices()
         self._batch_size, self._multistable = 1, 0
 
@@ -137,6 +143,7 @@ class _Ledger:
         self._batch_size = max(1, min(fitting, 2 * self._batch_size, _LARGEST_BATCH))
         for (position, member, _), (result, notices) in zip(batch, answers, strict=False):
             self._notices.add(notices, member.place)
+            self._unsaved += [position for notice in notices if notice.category is _UnsavedWarning]
             if isinstance(result, str):
                 self._errors[position] = result if member.place in result else f"{member.place}: {result}"
                 continue
@@ -156,7 +163,7 @@ class _Ledger:
         rows = tuple(sorted(self._rows, key=lambda row: row.position))
         errors = tuple(message for _, message in sorted(self._errors.items()))
         stopped = None if finished else self._control.stop_reason
-        return Census(question.which, question.sector, rows, errors, stopped)
+        return Census(question.which, question.sector, rows, errors, stopped, tuple(sorted(self._unsaved)))
 
 
 def _answer_on_worker(question: Question, batch: list[_Job], seconds: float) -> tuple[list[_Answer], float]:
@@ -198,10 +205,13 @@ def _count(question: Question, job: _Job, run: Control) -> _Record:
         seconds = (
             None if states.complete or not share.expired else 0.0 if run.expired else question.seconds_each
         )
-        if certificate:
-            question.save(states, certificate)
     except UndecidedError as error:
         return _Record(model, 0, False, None, str(error), None, False)
+    if certificate and states.is_split:
+        try:
+            question.save(states, certificate)
+        except (InputError, UndecidedError) as error:
+            warnings.warn(f"no certificate: {error}", _UnsavedWarning, stacklevel=1)
     reasons = (gap.reason for sector in states.sectors.values() for gap in sector.undecided)
     reason = None if states.complete else next(reasons, None)
     return _Record(model, states.count, states.complete, states.finite, reason, seconds, states.met_marginal)
