@@ -10,11 +10,12 @@ from flint import arb
 
 import topokura_exact as tk
 from topokura_exact.exact.balls import precision
+from topokura_exact.model.cuts import overloaded_cut
 from topokura_exact.solvers.normal import fixed_point
 from topokura_exact.solvers.normal.floats import FloatBlock
 from topokura_exact.solvers.normal.relaxation import Relaxation
 from topokura_exact.solvers.normal.wide import WideBlock
-from topokura_exact.solvers.normal.witness import Witness, overloaded_cut, prove_exclusion, prove_existence
+from topokura_exact.solvers.normal.witness import Witness, prove_exclusion, prove_existence
 
 
 @pytest.fixture(scope="module")

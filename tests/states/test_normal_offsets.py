@@ -11,11 +11,11 @@ from support.windings import random_model, walk_box
 
 import topokura_exact as tk
 from topokura_exact.model.flow import CurrentLaw, DeferredFlow
+from topokura_exact.model.windings import winding_range
 from topokura_exact.runtime.control import Control
 from topokura_exact.solvers.normal import driver
 from topokura_exact.solvers.normal.driver import searched_states
 from topokura_exact.solvers.normal.monotone import monotone_states
-from topokura_exact.solvers.normal.plan import winding_range
 from topokura_exact.states.blocks import Request
 
 

@@ -11,6 +11,7 @@ from flint import arb
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.values import bit_size, to_sympy
 from topokura_exact.model.block import Block
+from topokura_exact.model.windings import winding_range
 from topokura_exact.states.blocks import BlockResult, BlockState, Orbit, Request
 
 
@@ -53,7 +54,7 @@ class StatesByWinding:
 
 def twisted_states(block: Block, request: Request) -> BlockResult:
     """All sines of a symmetric block are equal, so its normal angles are too: 2πz/m, for each |z| < m/4."""
-    bound = (block.size - 1) // 4
+    _, bound = winding_range(block.size, 0)
     return BlockResult(
         2 * bound + 1,
         (2 * bound + 1,),

@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from topokura_exact.model.block import Block
+from topokura_exact.model.cuts import overloaded_cut
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
@@ -20,7 +21,6 @@ from topokura_exact.solvers.normal.result import block_result, centre_alone
 from topokura_exact.solvers.normal.search import ROOT, search_step, widest_level
 from topokura_exact.solvers.normal.symmetry import affordable_generators
 from topokura_exact.solvers.normal.walk import Centre, central_state, walk_root, walk_step
-from topokura_exact.solvers.normal.witness import overloaded_cut
 from topokura_exact.states.blocks import BlockResult, Request
 
 _FEW_WINDINGS = 250
@@ -38,7 +38,7 @@ _TOO_LONG = "this search looks far too long for the time limit: take a smaller c
 def searched_states(block: Block, request: Request, control: Control) -> BlockResult:
     """The easy state comes first, so that no limit leaves the result empty."""
     if not block.is_undriven and (cut := overloaded_cut(block)):
-        evidence = {"method": "overloaded", "v": cut} if request.keep_evidence else None
+        evidence = {"method": "overloaded", "v": cut.vector(block.size)} if request.keep_evidence else None
         return BlockResult(0, (), [] if request.keep_states else None, evidence=evidence)
     box = winding_box(block)
     plain = SearchProblem(block, tuple(j for j, (low, high) in enumerate(box) if low < high), (), request)

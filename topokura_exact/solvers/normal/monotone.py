@@ -14,19 +14,19 @@ from flint import arb
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.model.block import Block
 from topokura_exact.model.symmetry import find_generators, permuted
+from topokura_exact.model.windings import cycle_lengths, require_within_limit, winding_range
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.solvers.normal.closed import StatesByWinding, TwistedState
 from topokura_exact.solvers.normal.decide import decide_winding
 from topokura_exact.solvers.normal.floats import input_bits
-from topokura_exact.solvers.normal.plan import require_within_limit, winding_range
 from topokura_exact.solvers.normal.state import NormalState
 from topokura_exact.states.blocks import BlockResult, BlockState, Orbit, Request, Undecided
 
 
 def monotone_states(block: Block, request: Request, control: Control) -> BlockResult:
     """Only a winding that lies within the ball around an end is decided by itself."""
-    length = sum(abs(entry) for _, entry in block.cycles.columns[0])
+    (length,) = cycle_lengths(block.cycles)
     require_within_limit(max(map(abs, winding_range(length, block.offset[0]))))
     for bits in (96, 1024 + 4 * input_bits(block)):
         start, end = turns_at_the_ends(block, bits)

@@ -3,16 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from flint import arb
 
-from topokura_exact.errors import LimitError
-from topokura_exact.exact.algebraic import sign
-from topokura_exact.exact.balls import ball, precision, scaled_integer
-from topokura_exact.exact.values import Exact, bit_size, to_sympy
 from topokura_exact.model.block import Block
+from topokura_exact.model.windings import cycle_lengths, require_within_limit, winding_range
 from topokura_exact.solvers.normal.floats import FloatBlock, in_floats
-
-MAX_WINDING = 1_000_000
 
 Box = list[tuple[int, int]]
 """The least and the greatest winding on each cycle."""
@@ -20,38 +14,15 @@ Box = list[tuple[int, int]]
 
 def winding_box(block: Block) -> Box:
     """It holds 0, and the winding of every normal state: |2πz − offset| < ‖C‖₁·π/2."""
-    lengths = [sum(abs(entry) for _, entry in cycle) for cycle in block.cycles.columns]
+    lengths = cycle_lengths(block.cycles)
     ranges = {pair: winding_range(*pair) for pair in set(zip(lengths, block.offset, strict=True))}
     box = [ranges[pair] for pair in zip(lengths, block.offset, strict=True)]
     return [(min(low, 0), max(high, 0)) for low, high in box]
 
 
-def winding_range(length: int, offset: Exact) -> tuple[int, int]:
-    """The integers z with |2πz − offset| < length·π/2, and any for which that is undecided."""
-    if offset == 0:
-        return -((length - 1) // 4), (length - 1) // 4
-    return -_greatest_winding(length, -offset), _greatest_winding(length, offset)
-
-
-def _greatest_winding(length: int, offset: Exact) -> int:
-    with precision(64 + length.bit_length() + 2 * bit_size(offset)):
-        end = arb(length) / 4 + ball(offset) / (2 * arb.pi())
-        nearest = scaled_integer(end, 0)
-        if end > nearest or end < nearest:
-            return nearest - (end < nearest)
-    import sympy
-
-    return nearest - (sign(to_sympy(offset) + sympy.pi * (length - 4 * nearest) / 2) in (0, -1))
-
-
 def _winding_bounds(block: Block) -> list[int]:
     """The largest |z| in the box on each cycle."""
     return [max(-low, high) for low, high in winding_box(block)]
-
-
-def require_within_limit(winding: int) -> None:
-    if winding > MAX_WINDING:
-        raise LimitError(f"one cycle allows a winding number of {winding}, past the limit of {MAX_WINDING}")
 
 
 def branching_order(block: Block) -> list[int]:

@@ -94,15 +94,3 @@ def prove_exclusion(block: Block, witness: Witness) -> bool:
         linear, quadratic = arb.pi() * residual, residual**2 / (2 * k * x.cos())
         total -= quadratic if quadratic < linear else linear
     return bool(total > 0)
-
-
-def overloaded_cut(block: Block) -> list[int] | None:
-    """A column v of A whose drive |v·f| exceeds its capacity Σ|v|K, which rules out every state."""
-    with precision(128):
-        couplings, flow = list(map(ball, block.couplings)), block.enclose_flow(128)
-        for column in block.matrix.columns:
-            drive = sum((v * flow[cell] for cell, v in column), arb(0))
-            if abs(drive) > sum(abs(v) * couplings[cell] for cell, v in column):
-                entries = dict(column)
-                return [entries.get(cell, 0) for cell in range(block.size)]
-    return None

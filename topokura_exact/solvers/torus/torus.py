@@ -15,6 +15,7 @@ from topokura_exact.exact.kernel import cycle_lattice
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import bit_size
 from topokura_exact.model.block import Block
+from topokura_exact.model.cuts import overloaded_cut
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.views import FloatView
 from topokura_exact.solvers.torus.sines import ARC_ERROR, Arcs, Floats
@@ -65,10 +66,7 @@ class Torus:
     @cached_property
     def is_overdriven(self) -> bool:
         """True if some equation is proved to ask for more than its couplings carry. If not, floats hold the drive."""
-        with precision(self._bits):
-            view = LockingEquations(self.block, basis=self.basis).balls()
-            limits = (sum(abs(n) * view.couplings[e] for e, n in column) for column in self.basis.columns)
-            return any(abs(drive) > limit for drive, limit in zip(view.drive, limits, strict=True))
+        return overloaded_cut(self.block, self.basis, self._bits) is not None
 
     @cached_property
     def _bits(self) -> int:

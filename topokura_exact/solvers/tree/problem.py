@@ -14,6 +14,7 @@ from flint import arb, fmpz_mat
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.values import bit_size
 from topokura_exact.model.block import Block
+from topokura_exact.model.windings import cycle_lengths, winding_range
 from topokura_exact.solvers.tree.node import HALF_TURN, RIGHT_ANGLE, Floats, Node
 
 MAX_CELLS = 256
@@ -157,16 +158,15 @@ class Problem:
         size, reach = self.block.size, RIGHT_ANGLE if acute else HALF_TURN
         numbers = self.numbers(0.0, 1.0)
         low, high = [-reach] * size, [reach] * size
-        for cycle, offset, radius, slope in zip(
-            self.block.cycles.columns, *numbers.offset, numbers.offset_slope, strict=True
-        ):
-            centre = offset / math.tau
-            turns = sum(abs(entry) for _, entry in cycle) * reach / (2 * HALF_TURN)
-            turns += (radius + abs(slope)) / math.tau
-            turns += (turns + abs(centre)) * 2.0**-40
+        lengths = cycle_lengths(self.block.cycles)
+        for length, offset, radius, slope in zip(lengths, *numbers.offset, numbers.offset_slope, strict=True):
+            # The margin lets in the windings that only angles at the very ends of their ranges have.
+            spread = radius + abs(slope)
+            spread += (spread + abs(offset) + 4 * length) * 2.0**-40
+            least, greatest = winding_range(length if acute else 2 * length, arb(offset, spread))
             # A range without a whole number is widened to one, which the lemma then rules out.
-            low.append(min(math.ceil(centre - turns), math.floor(centre + turns)))
-            high.append(math.floor(centre + turns))
+            low.append(min(least, greatest))
+            high.append(greatest)
         return Node(size, (*low, 0), (*high, 0 if self.variation is None else HALF_TURN), at_top=True)
 
 

@@ -27,7 +27,7 @@ from topokura_exact.states.blocks import BlockResult, Request
 from topokura_exact.studies.sweep.closed_form import ClosedForm
 from topokura_exact.studies.sweep.clusters import clustered, sample
 from topokura_exact.studies.sweep.continuation import Path, follow_stable, stable_step
-from topokura_exact.studies.sweep.cuts import tightest_cut
+from topokura_exact.studies.sweep.cuts import tightest_cut_at
 from topokura_exact.studies.sweep.marginal import winding_of
 from topokura_exact.studies.sweep.normal import NormalStates
 from topokura_exact.studies.sweep.refine import FoldJob, refine
@@ -197,8 +197,8 @@ class LoadedBlock:
                 return
 
     def find_cut(self) -> None:
-        if (cut := tightest_cut(self.block)) and (side := sign(cut.drive)):
-            self.cut, self.filled = cut.cells, at_load(side * cut.capacity / cut.drive)
+        if (cut := tightest_cut_at(self.block)) and (side := sign(drive := cut.drive(self.block.flow))):
+            self.cut, self.filled = cut.cells, at_load(side * cut.capacity(self.block.couplings) / drive)
             self.ceiling = self.filled
 
     @property

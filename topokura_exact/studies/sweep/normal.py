@@ -10,6 +10,7 @@ from fractions import Fraction
 from functools import partial
 
 from topokura_exact.errors import UndecidedError
+from topokura_exact.model.cuts import holds_a_cut
 from topokura_exact.roots.newton import Point
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
@@ -195,7 +196,7 @@ def _is_degenerate(block: VaryingBlock, branch: Branch, crossing: Crossing, refi
         g for g, (i, factor) in enumerate(branch.places) if i in right or (i is None and 2 * abs(factor) == 1)
     }
     cells = [cell for cell, (group, _) in enumerate(block.groups) if group in groups]
-    return bool(block.source.cycles.submatrix(cells, range(block.cycle_count)).to_flint().rank() < len(cells))
+    return holds_a_cut(block.source, cells)
 
 
 def _reduce_batch(batch: list[tuple[VaryingBlock, Winding]], control: Control) -> list[Branch] | None:

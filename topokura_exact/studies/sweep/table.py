@@ -14,6 +14,7 @@ from flint import arb
 from topokura_exact.exact.balls import midpoint, precision
 from topokura_exact.exact.values import plain, to_sympy
 from topokura_exact.model.block import Block
+from topokura_exact.model.cuts import holds_a_cut
 from topokura_exact.model.parameter import function
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
@@ -205,9 +206,7 @@ def _is_regular(block: VaryingBlock, threshold: Threshold) -> bool:
         return False
     with precision(block.range_bits + 64):
         cells = [cell for cell, angle in enumerate(threshold.angles()) if not angle.cos() > 0]
-    return bool(
-        block.source.cycles.submatrix(cells, range(block.cycle_count)).to_flint().rank() == len(cells)
-    )
+    return not holds_a_cut(block.source, cells)
 
 
 def _user_winding(block: VaryingBlock, threshold: Threshold, shifts: Sequence[Any]) -> Winding | None:

@@ -12,11 +12,12 @@ import numpy as np
 import sympy
 from flint import arb
 
-from topokura_exact.errors import LimitError, UndecidedError
+from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.parameter import PARAMETER
+from topokura_exact.model.windings import MAX_WINDING, cycle_lengths, require_within_limit, winding_range
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
 from topokura_exact.solvers.tree.node import Node
@@ -27,8 +28,6 @@ from topokura_exact.studies.sweep.chart import TOO_LARGE, Chart
 from topokura_exact.studies.sweep.spans import linear_parts, span_ball
 from topokura_exact.studies.sweep.varying import VaryingBlock
 
-MAX_WINDINGS = 2_000_001
-"""On one cycle."""
 _FEW = 27  # So many are followed sooner than the search is loaded.
 _FIRST_NODES = 1000
 _ANY_WIDTH = 8.0
@@ -119,12 +118,11 @@ def _choices(block: VaryingBlock) -> list[list[int]]:
     """For each cycle the windings that acute angles can have, from the middle outwards."""
     choices = []
     with precision(block.range_bits):
-        for cycle, offset in zip(block.cycles.columns, block.functions[2], strict=True):
-            quarters = sum(abs(entry) for _, entry in cycle)
-            turns = offset(span_ball(block.ranges.outer)) / (2 * arb.pi())
-            if not turns.rad() + quarters / 4 < MAX_WINDINGS / 2:
-                raise LimitError(f"one cycle allows more winding numbers than the limit of {MAX_WINDINGS:,}")
-            low, high, middle = midpoint(turns.lower()), midpoint(turns.upper()), midpoint(turns)
-            inside = range(math.floor((4 * low - quarters) / 4) + 1, math.ceil((4 * high + quarters) / 4))
-            choices.append(sorted(inside, key=lambda z, middle=middle: abs(z - middle)))  # type: ignore[misc]
+        for length, offset in zip(cycle_lengths(block.cycles), block.functions[2], strict=True):
+            if not (offsets := offset(span_ball(block.ranges.outer))).rad() < 8 * MAX_WINDING:
+                require_within_limit(MAX_WINDING + 1)
+            low, high = winding_range(length, offsets)
+            require_within_limit((high - low) // 2)
+            middle = midpoint(offsets / (2 * arb.pi()))
+            choices.append(sorted(range(low, high + 1), key=lambda z, middle=middle: abs(z - middle)))  # type: ignore[misc]
     return choices if all(choices) else [[]]
