@@ -18,7 +18,19 @@ LAYERS = [
     "states",
     "solvers",
 ]
-LAYERS += ["numeric", "studies", "certificate", "io", "plot", "api", "interop", "results", "cli", "__main__"]
+LAYERS += [
+    "continuation",
+    "numeric",
+    "studies",
+    "certificate",
+    "io",
+    "plot",
+    "api",
+    "interop",
+    "results",
+    "cli",
+    "__main__",
+]
 
 
 def imported_layers(path):

@@ -17,7 +17,7 @@ HOUSE = tk.CellComplex.from_graph([(0, 1), (1, 2), (2, 3), (3, 0), (0, 4), (4, 1
 @pytest.fixture
 def short_forms(monkeypatch):
     """Closed forms of a high degree take seconds."""
-    monkeypatch.setattr("topokura_exact.studies.sweep.refine.guess_effort", lambda *_: (600, 8))
+    monkeypatch.setattr("topokura_exact.continuation.refine.guess_effort", lambda *_: (600, 8))
 
 
 def mean_field_coupling(omega):

@@ -11,8 +11,9 @@ from support.sweeps import HEXAGON, assert_counts_hold, hexagon, paths
 from sympy import Rational, pi, sqrt
 
 import topokura_exact as tk
+from topokura_exact.continuation.marginal import plane as folds
+from topokura_exact.continuation.normal import track
 from topokura_exact.runtime.control import Control
-from topokura_exact.studies.sweep import folds, track
 from topokura_exact.studies.sweep.run import run_sweep
 from topokura_exact.studies.sweep.swept_model import SweptModel
 

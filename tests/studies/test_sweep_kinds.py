@@ -10,10 +10,12 @@ from flint import arb
 from support.sweeps import assert_counts_hold, paths, varying_block
 
 import topokura_exact as tk
+from topokura_exact.continuation import closed_form
+from topokura_exact.continuation.marginal.search import winding_of
+from topokura_exact.continuation.normal import quotient as reduction
+from topokura_exact.continuation.normal import windings
 from topokura_exact.exact.balls import midpoint
 from topokura_exact.model.parameter import PARAMETER, function
-from topokura_exact.studies.sweep import closed_form, reduction, windings
-from topokura_exact.studies.sweep.marginal import winding_of
 
 W, NEAR = sympy.Symbol("w"), Fraction(1, 10**6)
 STOPS, STARTS, FOLD = "stops being normal", "starts being normal", "fold"

@@ -9,22 +9,23 @@ from flint import arb
 from support.sweeps import varying_block
 
 import topokura_exact as tk
+from topokura_exact.continuation.chart import Chart
+from topokura_exact.continuation.closed_form import Conditions, closed_form, sine
+from topokura_exact.continuation.marginal import search as marginal
+from topokura_exact.continuation.marginal.corner import around_corner
+from topokura_exact.continuation.marginal.obtuse import FoldEquations, ObtuseCycle
+from topokura_exact.continuation.normal import sparse_track
+from topokura_exact.continuation.normal.beside import pieces_beside
+from topokura_exact.continuation.normal.estimate import Estimate, Sample, least_product
+from topokura_exact.continuation.path import follow_stable, stable_step
+from topokura_exact.continuation.spans import SAMPLES
+from topokura_exact.continuation.varying import block_at, lasting_symmetries
 from topokura_exact.exact.balls import midpoint, precision
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.parameter import PARAMETER
 from topokura_exact.model.symmetry import find_generators
 from topokura_exact.solvers.normal.state import NormalState
 from topokura_exact.solvers.tree.node import HALF_TURN, UNIT, Node
-from topokura_exact.studies.sweep import marginal, sparse_track
-from topokura_exact.studies.sweep.beside import pieces_beside
-from topokura_exact.studies.sweep.chart import Chart
-from topokura_exact.studies.sweep.closed_form import Conditions, closed_form, sine
-from topokura_exact.studies.sweep.continuation import follow_stable, stable_step
-from topokura_exact.studies.sweep.corner import around_corner
-from topokura_exact.studies.sweep.estimate import Estimate, Sample, least_product
-from topokura_exact.studies.sweep.obtuse import FoldEquations, ObtuseCycle
-from topokura_exact.studies.sweep.spans import SAMPLES
-from topokura_exact.studies.sweep.varying import block_at, lasting_symmetries
 
 GRID = np.linspace(-np.pi / 2, np.pi / 2, 2001)
 TINY = sympy.Rational(1, 10**900)

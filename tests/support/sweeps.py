@@ -5,8 +5,8 @@ from fractions import Fraction
 from itertools import pairwise
 
 import topokura_exact as tk
+from topokura_exact.continuation.varying import Ranges, VaryingBlock
 from topokura_exact.studies.sweep.swept_model import SweptModel
-from topokura_exact.studies.sweep.varying import Ranges, VaryingBlock
 
 HEXAGON = [0, 0, 0, 0, "w", "-w"]
 CLOSE = Fraction(1, 10**20)

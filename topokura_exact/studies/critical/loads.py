@@ -12,6 +12,25 @@ from typing import Any
 import numpy as np
 from flint import arb
 
+from topokura_exact.continuation.closed_form import ClosedForm
+from topokura_exact.continuation.clusters import clustered, sample
+from topokura_exact.continuation.cuts import tightest_cut_at
+from topokura_exact.continuation.marginal.search import winding_of
+from topokura_exact.continuation.marginal.stable import find_folds, fold_threshold
+from topokura_exact.continuation.normal.states import NormalStates
+from topokura_exact.continuation.path import Path, follow_stable, stable_step
+from topokura_exact.continuation.refine import FoldJob, refine
+from topokura_exact.continuation.spans import (
+    Doubt,
+    Span,
+    clipped_asin,
+    enclosure,
+    overlap,
+    span_ball,
+    span_text,
+)
+from topokura_exact.continuation.thresholds import Report, Threshold
+from topokura_exact.continuation.varying import Ranges, VaryingBlock, block_at, halving_digits
 from topokura_exact.exact.algebraic import proved_zero, sign
 from topokura_exact.exact.balls import ball, bits_for
 from topokura_exact.exact.values import plain, to_sympy
@@ -24,25 +43,6 @@ from topokura_exact.roots.regular import find_root
 from topokura_exact.runtime.control import Control
 from topokura_exact.solvers.solve import solve_block
 from topokura_exact.states.blocks import BlockResult, Request
-from topokura_exact.studies.sweep.closed_form import ClosedForm
-from topokura_exact.studies.sweep.clusters import clustered, sample
-from topokura_exact.studies.sweep.continuation import Path, follow_stable, stable_step
-from topokura_exact.studies.sweep.cuts import tightest_cut_at
-from topokura_exact.studies.sweep.marginal import winding_of
-from topokura_exact.studies.sweep.normal import NormalStates
-from topokura_exact.studies.sweep.refine import FoldJob, refine
-from topokura_exact.studies.sweep.spans import (
-    Doubt,
-    Span,
-    clipped_asin,
-    enclosure,
-    overlap,
-    span_ball,
-    span_text,
-)
-from topokura_exact.studies.sweep.stable import find_folds, fold_threshold
-from topokura_exact.studies.sweep.thresholds import Report, Threshold
-from topokura_exact.studies.sweep.varying import Ranges, VaryingBlock, block_at, halving_digits
 
 _STARTS = 12
 _FAR = Fraction(10) ** 250

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb, fmpz_poly
 
+from topokura_exact.continuation.spans import Span, ball_span, clipped_asin, overlap, span_ball
+from topokura_exact.continuation.thresholds import Threshold
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.algebraic import proved_zero
 from topokura_exact.exact.balls import MAX_DIGITS, ball, bits_for, precision
@@ -27,8 +29,6 @@ from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.states.shift import Shift
 from topokura_exact.studies.critical.loads import Bridge, LoadedBlock, Undriven, at_load, is_same, loads_below
 from topokura_exact.studies.critical.results import CriticalCoupling, Ending
-from topokura_exact.studies.sweep.spans import Span, ball_span, clipped_asin, overlap, span_ball
-from topokura_exact.studies.sweep.thresholds import Threshold
 
 Part = Bridge | Undriven | LoadedBlock
 _SPARE_DIGITS = 6

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from topokura_exact.studies.sweep.results import Kind
+from topokura_exact.continuation.thresholds import Kind
 
 _NOT_PROVED = "what happens to the states is not proved"
 _TOUCHES = "the same states are normal on both sides"

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Generic, Literal
+from typing import Any, Generic
 
 import sympy
 
+from topokura_exact.continuation.spans import Span, enclosure, span_ball
+from topokura_exact.continuation.thresholds import Kind
 from topokura_exact.errors import InputError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import bits_for, decimal, precision
@@ -15,13 +17,9 @@ from topokura_exact.exact.notation import decimal_latex, form_entry, is_short, n
 from topokura_exact.exact.numbers import exact
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.exact.vector import RealVector
-from topokura_exact.studies.sweep.spans import Span, enclosure, span_ball
 from topokura_exact.studies.sweep.swept_model import Model, SweptModel
 from topokura_exact.tabular import Entry, Grid, Tabular
 
-Kind = Literal[
-    "stops being normal", "starts being normal", "touches cos = 0", "fold", "mixed", "unresolved", "undecided"
-]
 _SHOWN_ROWS = 40
 _TABLE_DIGITS = 15
 

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+from topokura_exact.continuation.cuts import has_full_cut
+from topokura_exact.continuation.marginal.stable import find_folds
+from topokura_exact.continuation.normal.states import NormalStates
+from topokura_exact.continuation.thresholds import Report
+from topokura_exact.continuation.varying import Ranges, VaryingBlock, halving_digits, without_parameter
 from topokura_exact.errors import InputError
 from topokura_exact.exact.balls import bits_for
 from topokura_exact.exact.values import to_sympy
@@ -11,14 +16,9 @@ from topokura_exact.model.sector import Sector
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.states.blocks import Which
-from topokura_exact.studies.sweep.cuts import has_full_cut
-from topokura_exact.studies.sweep.normal import NormalStates
 from topokura_exact.studies.sweep.results import Interval, Sweep, UndecidedRange
-from topokura_exact.studies.sweep.stable import find_folds
 from topokura_exact.studies.sweep.swept_model import Model, SweptModel
 from topokura_exact.studies.sweep.table import Counts, Gaps, Placement, count_states, product
-from topokura_exact.studies.sweep.thresholds import Report
-from topokura_exact.studies.sweep.varying import Ranges, VaryingBlock, halving_digits, without_parameter
 
 
 def run_sweep(

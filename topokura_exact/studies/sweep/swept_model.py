@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 import sympy
 from flint import arb
 
+from topokura_exact.continuation.spans import SAMPLES, Span, halves, is_zero_at, log2, sign_beside, span_ball
 from topokura_exact.errors import InputError, LimitError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import ball, midpoint, precision
@@ -20,7 +21,6 @@ from topokura_exact.exact.values import MAX_MAGNITUDE_EXPONENT, Exact, checked, 
 from topokura_exact.model.parameter import PARAMETER, function
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System, cell_values, shared_coupling
-from topokura_exact.studies.sweep.spans import SAMPLES, Span, halves, is_zero_at, log2, sign_beside, span_ball
 from topokura_exact.topology.complex import CellComplex
 
 Model = TypeVar("Model", bound=System)

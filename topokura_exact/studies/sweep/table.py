@@ -11,6 +11,12 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb
 
+from topokura_exact.continuation.clusters import Cluster, clustered, edges, merged, sample
+from topokura_exact.continuation.normal.quotient import least_energy
+from topokura_exact.continuation.normal.states import Track
+from topokura_exact.continuation.spans import Doubt, enclosure, overlap, span_ball
+from topokura_exact.continuation.thresholds import Kind, Report, Threshold
+from topokura_exact.continuation.varying import VaryingBlock, block_at
 from topokura_exact.exact.balls import midpoint, precision
 from topokura_exact.exact.values import plain, to_sympy
 from topokura_exact.model.block import Block
@@ -20,15 +26,9 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.solvers.solve import solve_block
 from topokura_exact.states.blocks import Request, Which, Winding
-from topokura_exact.studies.sweep.clusters import Cluster, clustered, edges, merged, sample
 from topokura_exact.studies.sweep.effects import on_normal_states, on_stable_states
-from topokura_exact.studies.sweep.normal import Track
-from topokura_exact.studies.sweep.reduction import least_energy
-from topokura_exact.studies.sweep.results import Change, Event, Interval, Kind, UndecidedRange, decimal_text
-from topokura_exact.studies.sweep.spans import Doubt, enclosure, overlap, span_ball
+from topokura_exact.studies.sweep.results import Change, Event, Interval, UndecidedRange, decimal_text
 from topokura_exact.studies.sweep.swept_model import SweptModel
-from topokura_exact.studies.sweep.thresholds import Report, Threshold
-from topokura_exact.studies.sweep.varying import VaryingBlock, block_at
 
 _AT_AN_END = "a threshold may lie too close to this end of the range to tell; move the end a little"
 

@@ -15,15 +15,15 @@ from typing import Any
 import sympy
 from flint import arb
 
+from topokura_exact.continuation.normal.pieces import ABSENT, PRESENT, Piece
+from topokura_exact.continuation.spans import Span, clipped_asin, is_zero_at, sign_beside, span_ball
+from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.errors import InputError
 from topokura_exact.exact.balls import ball, midpoint
 from topokura_exact.exact.values import plain, to_sympy
 from topokura_exact.model.parameter import PARAMETER, function
 from topokura_exact.roots.arcsines import sums_to
 from topokura_exact.states.blocks import Winding
-from topokura_exact.studies.sweep.pieces import ABSENT, PRESENT, Piece
-from topokura_exact.studies.sweep.spans import Span, clipped_asin, is_zero_at, sign_beside, span_ball
-from topokura_exact.studies.sweep.varying import VaryingBlock
 
 MAX_CELLS = 12
 """Distinct ones. The algebra grows quickly with them."""

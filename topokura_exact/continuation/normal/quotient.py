@@ -15,6 +15,9 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb, ctx, fmpq, fmpq_mat
 
+from topokura_exact.continuation.normal.continued import ContinuedEquations, Reduced
+from topokura_exact.continuation.spans import MAX_ZERO_ORDER, SAMPLES, linear_parts
+from topokura_exact.continuation.varying import VaryingBlock, block_near, fraction
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.recognise import multiple_of_pi
 from topokura_exact.exact.values import to_sympy
@@ -23,9 +26,6 @@ from topokura_exact.roots.krawczyk import approximate
 from topokura_exact.roots.newton import Point
 from topokura_exact.solvers.normal.minimiser import Minimiser
 from topokura_exact.states.blocks import Winding
-from topokura_exact.studies.sweep.continued import ContinuedEquations, Reduced
-from topokura_exact.studies.sweep.spans import MAX_ZERO_ORDER, SAMPLES, linear_parts
-from topokura_exact.studies.sweep.varying import VaryingBlock, block_near, fraction
 
 DENSE_ANGLES = 40
 MOST_REDUCED_CELLS = 400

@@ -9,6 +9,15 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb, ctx
 
+from topokura_exact.continuation.closed_form import ClosedForm, Conditions, closed_form, guess_effort, sine
+from topokura_exact.continuation.marginal.obtuse import FoldEquations, ObtuseCycle, sines
+from topokura_exact.continuation.marginal.search import winding_of
+from topokura_exact.continuation.normal.continued import ContinuedEquations, Reduced, Turn
+from topokura_exact.continuation.normal.pieces import Crossing
+from topokura_exact.continuation.normal.quotient import MOST_REDUCED_CELLS, AngleForm, Branch, reduced
+from topokura_exact.continuation.normal.sparse_track import right_angle_point
+from topokura_exact.continuation.spans import Span, ball_span, span_ball
+from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import ball, bits_for, midpoint, precision
 from topokura_exact.exact.recognise import minimal_polynomial
@@ -19,15 +28,6 @@ from topokura_exact.roots.newton import Point
 from topokura_exact.runtime.control import Control, TimeShare
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.states.blocks import Winding
-from topokura_exact.studies.sweep.closed_form import ClosedForm, Conditions, closed_form, guess_effort, sine
-from topokura_exact.studies.sweep.continued import ContinuedEquations, Reduced, Turn
-from topokura_exact.studies.sweep.marginal import winding_of
-from topokura_exact.studies.sweep.obtuse import FoldEquations, ObtuseCycle, sines
-from topokura_exact.studies.sweep.pieces import Crossing
-from topokura_exact.studies.sweep.reduction import MOST_REDUCED_CELLS, AngleForm, Branch, reduced
-from topokura_exact.studies.sweep.spans import Span, ball_span, span_ball
-from topokura_exact.studies.sweep.sparse_track import right_angle_point
-from topokura_exact.studies.sweep.varying import VaryingBlock
 
 _SPARE_BITS = 400  # For a threshold that is as small as the limits on numbers allow.
 _SHARE_FOR_A_FORM = 1 / 3  # Of the time that is left. The counts matter more, and come later.

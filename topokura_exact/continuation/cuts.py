@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import sympy
 
+from topokura_exact.continuation.spans import SAMPLES, Span, linear_parts, span_ball
+from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.block import Block
 from topokura_exact.model.cuts import Cut, tightest_cut
 from topokura_exact.model.parameter import function
-from topokura_exact.studies.sweep.spans import SAMPLES, Span, linear_parts, span_ball
-from topokura_exact.studies.sweep.varying import VaryingBlock
 
 
 def has_full_cut(block: VaryingBlock) -> bool:

@@ -14,6 +14,10 @@ import numpy as np
 import sympy
 from flint import arb, arb_mat
 
+from topokura_exact.continuation.normal.continued import ContinuedEquations, continued_cosine, continued_sine
+from topokura_exact.continuation.normal.quotient import Branch
+from topokura_exact.continuation.spans import Span, span_ball
+from topokura_exact.continuation.varying import VaryingBlock, block_at, varies
 from topokura_exact.exact.algebraic import proved_zero
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.number_field import guess_field
@@ -21,10 +25,6 @@ from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.parameter import PARAMETER, function
 from topokura_exact.roots.krawczyk import Arc, column
 from topokura_exact.solvers.normal.decide import decide_winding
-from topokura_exact.studies.sweep.continued import ContinuedEquations, continued_cosine, continued_sine
-from topokura_exact.studies.sweep.reduction import Branch
-from topokura_exact.studies.sweep.spans import Span, span_ball
-from topokura_exact.studies.sweep.varying import VaryingBlock, block_at, varies
 
 _GUESS_BITS, _GUESS_DEGREE = 800, 8
 

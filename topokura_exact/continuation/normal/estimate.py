@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, ctx
 
+from topokura_exact.continuation.normal.continued import continued_cosine, continued_sine
+from topokura_exact.continuation.spans import Span, clipped_asin, span_ball
+from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.roots.newton import Point
 from topokura_exact.states.blocks import Winding
-from topokura_exact.studies.sweep.continued import continued_cosine, continued_sine
-from topokura_exact.studies.sweep.spans import Span, clipped_asin, span_ball
-from topokura_exact.studies.sweep.varying import VaryingBlock
 
 _SOFT_COSINE = 1 / 16
 _MOST_SOFT_CELLS = 32

@@ -8,6 +8,16 @@ from functools import partial
 
 import numpy as np
 
+from topokura_exact.continuation.closed_form import ClosedForm
+from topokura_exact.continuation.marginal.obtuse import Corner, Obtuse, ObtuseCycle, obtuse_cycles
+from topokura_exact.continuation.marginal.plane import ALL_U, FoldSearch, fold_step
+from topokura_exact.continuation.marginal.search import MarginalSearch, is_at, winding_of
+from topokura_exact.continuation.normal.states import Track
+from topokura_exact.continuation.path import follow_stable, stable_step
+from topokura_exact.continuation.refine import FoldJob, ObtuseJob, Refined
+from topokura_exact.continuation.spans import overlap, read_span, span_ball, span_text
+from topokura_exact.continuation.thresholds import Report, Threshold
+from topokura_exact.continuation.varying import VaryingBlock, lasting_symmetries
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import precision
 from topokura_exact.model.equations import LockingEquations
@@ -16,16 +26,6 @@ from topokura_exact.roots.fold import Fold
 from topokura_exact.roots.newton import Point
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.tasks import Task, explore
-from topokura_exact.studies.sweep.closed_form import ClosedForm
-from topokura_exact.studies.sweep.continuation import follow_stable, stable_step
-from topokura_exact.studies.sweep.folds import ALL_U, FoldSearch, fold_step
-from topokura_exact.studies.sweep.marginal import MarginalSearch, is_at, winding_of
-from topokura_exact.studies.sweep.normal import Track
-from topokura_exact.studies.sweep.obtuse import Corner, Obtuse, ObtuseCycle, obtuse_cycles
-from topokura_exact.studies.sweep.refine import FoldJob, ObtuseJob, Refined
-from topokura_exact.studies.sweep.spans import overlap, read_span, span_ball, span_text
-from topokura_exact.studies.sweep.thresholds import Report, Threshold
-from topokura_exact.studies.sweep.varying import VaryingBlock, lasting_symmetries
 
 
 def find_folds(report: Report, tracks: Sequence[Track], known: Sequence[Fold] = ()) -> None:

@@ -16,13 +16,9 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb
 
-from topokura_exact.exact.balls import midpoint, precision
-from topokura_exact.model.parameter import function
-from topokura_exact.roots.krawczyk import column, solve
-from topokura_exact.runtime.tasks import Outcome, Task
-from topokura_exact.studies.sweep.corner import around_corner
-from topokura_exact.studies.sweep.cuts import has_overloaded_cut
-from topokura_exact.studies.sweep.obtuse import (
+from topokura_exact.continuation.cuts import has_overloaded_cut
+from topokura_exact.continuation.marginal.corner import around_corner
+from topokura_exact.continuation.marginal.obtuse import (
     Corner,
     FoldEquations,
     ObtuseCycle,
@@ -33,8 +29,8 @@ from topokura_exact.studies.sweep.obtuse import (
     hull,
     sines,
 )
-from topokura_exact.studies.sweep.pieces import UNRESOLVED
-from topokura_exact.studies.sweep.spans import (
+from topokura_exact.continuation.normal.pieces import UNRESOLVED
+from topokura_exact.continuation.spans import (
     Span,
     ball_span,
     clipped_asin,
@@ -45,7 +41,11 @@ from topokura_exact.studies.sweep.spans import (
     span_ball,
     span_text,
 )
-from topokura_exact.studies.sweep.varying import VaryingBlock
+from topokura_exact.continuation.varying import VaryingBlock
+from topokura_exact.exact.balls import midpoint, precision
+from topokura_exact.model.parameter import function
+from topokura_exact.roots.krawczyk import column, solve
+from topokura_exact.runtime.tasks import Outcome, Task
 
 MAX_OPEN_BOXES = 1500
 _BOXES_PER_CELL = 20

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
+from topokura_exact.continuation.closed_form import ClosedForm
+from topokura_exact.continuation.spans import Doubt, Span, enclosure, log2
+from topokura_exact.continuation.thresholds import Threshold
 from topokura_exact.exact.algebraic import proved_zero, sign
 from topokura_exact.exact.values import Exact, to_sympy
-from topokura_exact.studies.sweep.closed_form import ClosedForm
-from topokura_exact.studies.sweep.spans import Doubt, Span, enclosure, log2
-from topokura_exact.studies.sweep.thresholds import Threshold
 
 
 @dataclass

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from flint import arb
 
+from topokura_exact.continuation.spans import Span, ball_span, overlap, read_span, span_text
 from topokura_exact.roots.newton import Point
-from topokura_exact.studies.sweep.spans import Span, ball_span, overlap, read_span, span_text
 
 PRESENT, ABSENT, UNRESOLVED = "present", "absent", "unresolved"
 ON_THE_EDGE = "a cosine cannot be told from 0 all along this range"

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb, ctx, fmpq_poly, fmpz_poly
 
+from topokura_exact.continuation.normal.continued import Turn
 from topokura_exact.exact.algebraic import proved_zero
 from topokura_exact.exact.balls import ball, precision, real_roots
 from topokura_exact.exact.number_field import NumberField, guess_field
@@ -18,7 +19,6 @@ from topokura_exact.exact.values import plain, to_sympy
 from topokura_exact.model.parameter import PARAMETER, function
 from topokura_exact.roots.arcsines import arcsine, sums_to
 from topokura_exact.roots.newton import Point
-from topokura_exact.studies.sweep.continued import Turn
 
 MAX_DEGREE = 24
 MAX_EVEN_DEGREE = 32

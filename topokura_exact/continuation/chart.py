@@ -8,14 +8,14 @@ from typing import Any
 
 from flint import arb
 
+from topokura_exact.continuation.cuts import has_overloaded_cut
+from topokura_exact.continuation.spans import Span, linear_parts, span_ball
+from topokura_exact.continuation.varying import VaryingBlock, in_one_unit, varies
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.parameter import PARAMETER, function
 from topokura_exact.solvers.tree.node import HALF_TURN, Node
 from topokura_exact.solvers.tree.problem import MAX_CELLS, MAX_RANK, Numbers
-from topokura_exact.studies.sweep.cuts import has_overloaded_cut
-from topokura_exact.studies.sweep.spans import Span, linear_parts, span_ball
-from topokura_exact.studies.sweep.varying import VaryingBlock, in_one_unit, varies
 
 TOO_LARGE = f"the block is past the search's limits of {MAX_CELLS} cells and a rank of {MAX_RANK}"
 

@@ -9,6 +9,15 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
 
+from topokura_exact.continuation.closed_form import ClosedForm
+from topokura_exact.continuation.normal.pieces import ABSENT, PRESENT, Crossing, Piece
+from topokura_exact.continuation.normal.quotient import Branch, reduce_winding
+from topokura_exact.continuation.normal.track import track_step
+from topokura_exact.continuation.normal.windings import candidate_rounds
+from topokura_exact.continuation.refine import CrossingJob, Refined
+from topokura_exact.continuation.spans import Span, read_span, span_ball, span_text
+from topokura_exact.continuation.thresholds import Kind, Report, Threshold
+from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.errors import UndecidedError
 from topokura_exact.model.cuts import holds_a_cut
 from topokura_exact.roots.newton import Point
@@ -16,16 +25,6 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.tasks import Task, explore, run_each
 from topokura_exact.states.blocks import Winding
-from topokura_exact.studies.sweep.closed_form import ClosedForm
-from topokura_exact.studies.sweep.pieces import ABSENT, PRESENT, Crossing, Piece
-from topokura_exact.studies.sweep.reduction import Branch, reduce_winding
-from topokura_exact.studies.sweep.refine import CrossingJob, Refined
-from topokura_exact.studies.sweep.results import Kind
-from topokura_exact.studies.sweep.spans import Span, read_span, span_ball, span_text
-from topokura_exact.studies.sweep.thresholds import Report, Threshold
-from topokura_exact.studies.sweep.track import track_step
-from topokura_exact.studies.sweep.varying import VaryingBlock
-from topokura_exact.studies.sweep.windings import candidate_rounds
 
 _BATCH = 8
 

@@ -10,16 +10,12 @@ from functools import cached_property
 
 from flint import arb
 
-from topokura_exact.exact.balls import ball, precision
-from topokura_exact.roots.krawczyk import Arc, approximate, follow, solve
-from topokura_exact.roots.newton import Point
-from topokura_exact.runtime.tasks import Outcome, Task
-from topokura_exact.studies.sweep.beside import MAX_CELLS, pieces_beside
-from topokura_exact.studies.sweep.contact import Contact, exact_contact
-from topokura_exact.studies.sweep.continued import ContinuedEquations, Reduced
-from topokura_exact.studies.sweep.cuts import has_overloaded_cut
-from topokura_exact.studies.sweep.estimate import Estimate, Sample
-from topokura_exact.studies.sweep.pieces import (
+from topokura_exact.continuation.cuts import has_overloaded_cut
+from topokura_exact.continuation.normal.beside import MAX_CELLS, pieces_beside
+from topokura_exact.continuation.normal.contact import Contact, exact_contact
+from topokura_exact.continuation.normal.continued import ContinuedEquations, Reduced
+from topokura_exact.continuation.normal.estimate import Estimate, Sample
+from topokura_exact.continuation.normal.pieces import (
     ABSENT,
     ON_THE_EDGE,
     PRESENT,
@@ -30,8 +26,10 @@ from topokura_exact.studies.sweep.pieces import (
     read_piece,
     with_crossings,
 )
-from topokura_exact.studies.sweep.reduction import Branch
-from topokura_exact.studies.sweep.spans import (
+from topokura_exact.continuation.normal.quotient import Branch
+from topokura_exact.continuation.normal.sparse_track import SparseTracker
+from topokura_exact.continuation.normal.windings import is_overwound
+from topokura_exact.continuation.spans import (
     SAMPLES,
     Span,
     halves,
@@ -40,9 +38,11 @@ from topokura_exact.studies.sweep.spans import (
     simple_value,
     span_text,
 )
-from topokura_exact.studies.sweep.sparse_track import SparseTracker
-from topokura_exact.studies.sweep.varying import VaryingBlock
-from topokura_exact.studies.sweep.windings import is_overwound
+from topokura_exact.continuation.varying import VaryingBlock
+from topokura_exact.exact.balls import ball, precision
+from topokura_exact.roots.krawczyk import Arc, approximate, follow, solve
+from topokura_exact.roots.newton import Point
+from topokura_exact.runtime.tasks import Outcome, Task
 
 MAX_OPEN_PIECES = 2000
 _SHORT_SHARE = 2**12  # Exact contacts are looked for once a span is this much shorter than the range.

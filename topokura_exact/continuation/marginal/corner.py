@@ -14,12 +14,8 @@ from typing import Any, Literal, NamedTuple
 import sympy
 from flint import arb
 
-from topokura_exact.exact.balls import ball
-from topokura_exact.exact.values import plain, to_sympy
-from topokura_exact.model.parameter import PARAMETER, function
-from topokura_exact.roots.arcsines import sums_to
-from topokura_exact.studies.sweep.obtuse import ObtuseCycle, Sine, cosine_range, sines
-from topokura_exact.studies.sweep.spans import (
+from topokura_exact.continuation.marginal.obtuse import ObtuseCycle, Sine, cosine_range, sines
+from topokura_exact.continuation.spans import (
     MAX_OPERATIONS,
     MAX_ZERO_ORDER,
     Span,
@@ -27,6 +23,10 @@ from topokura_exact.studies.sweep.spans import (
     is_zero_at,
     span_ball,
 )
+from topokura_exact.exact.balls import ball
+from topokura_exact.exact.values import plain, to_sympy
+from topokura_exact.model.parameter import PARAMETER, function
+from topokura_exact.roots.arcsines import sums_to
 
 Verdict = Literal["no stable state", "no fold"]
 

@@ -7,18 +7,18 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
+from topokura_exact.continuation.cuts import has_overloaded_cut
+from topokura_exact.continuation.normal.estimate import Estimate, Sample
+from topokura_exact.continuation.normal.pieces import ABSENT, Piece, is_inside, is_outside, read_piece
+from topokura_exact.continuation.normal.quotient import least_energy
+from topokura_exact.continuation.spans import Span, span_ball
+from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.hessian import linear_solver
 from topokura_exact.roots.floats import polish
 from topokura_exact.roots.newton import LONGEST_TURN, Correction, Point, largest, newton
 from topokura_exact.states.blocks import Winding
-from topokura_exact.studies.sweep.cuts import has_overloaded_cut
-from topokura_exact.studies.sweep.estimate import Estimate, Sample
-from topokura_exact.studies.sweep.pieces import ABSENT, Piece, is_inside, is_outside, read_piece
-from topokura_exact.studies.sweep.reduction import least_energy
-from topokura_exact.studies.sweep.spans import Span, span_ball
-from topokura_exact.studies.sweep.varying import VaryingBlock
 
 _SHORTEST_SHARE = Fraction(1, 2**30)  # Floats guide the proof, so it cannot go much finer.
 _TOO_FINE = "the angles of this large block cannot be told from π/2 here"

@@ -12,6 +12,9 @@ import numpy as np
 import sympy
 from flint import arb
 
+from topokura_exact.continuation.chart import TOO_LARGE, Chart
+from topokura_exact.continuation.spans import linear_parts, span_ball
+from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import ball, midpoint, precision
@@ -24,9 +27,6 @@ from topokura_exact.solvers.tree.node import Node
 from topokura_exact.solvers.tree.problem import Problem
 from topokura_exact.solvers.tree.search import search
 from topokura_exact.states.blocks import Winding
-from topokura_exact.studies.sweep.chart import TOO_LARGE, Chart
-from topokura_exact.studies.sweep.spans import linear_parts, span_ball
-from topokura_exact.studies.sweep.varying import VaryingBlock
 
 _FEW = 27  # So many are followed sooner than the search is loaded.
 _FIRST_NODES = 1000

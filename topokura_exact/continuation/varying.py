@@ -13,6 +13,7 @@ from typing import Any
 import sympy
 from flint import fmpq_mat
 
+from topokura_exact.continuation.spans import SAMPLES, Span, log2
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import plain, to_sympy
@@ -20,7 +21,6 @@ from topokura_exact.model.block import Block
 from topokura_exact.model.parameter import PARAMETER, Function, function
 from topokura_exact.model.symmetry import find_generators, permuted
 from topokura_exact.states.blocks import Winding
-from topokura_exact.studies.sweep.spans import SAMPLES, Span, log2
 
 Row = tuple[tuple[int, Fraction], ...]
 

@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb, arb_mat
 
+from topokura_exact.continuation.spans import Span, is_zero_at, span_ball
+from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.exact.balls import ball
 from topokura_exact.model.parameter import function
 from topokura_exact.roots.krawczyk import column
 from topokura_exact.roots.newton import Point
-from topokura_exact.studies.sweep.spans import Span, is_zero_at, span_ball
-from topokura_exact.studies.sweep.varying import VaryingBlock
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
+from topokura_exact.continuation.closed_form import ClosedForm
+from topokura_exact.continuation.normal.pieces import UNRESOLVED
+from topokura_exact.continuation.refine import Job, Refined, refine
+from topokura_exact.continuation.spans import Doubt, Span
+from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.roots.newton import Point
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.tasks import run_each
 from topokura_exact.states.blocks import Winding
-from topokura_exact.studies.sweep.closed_form import ClosedForm
-from topokura_exact.studies.sweep.pieces import UNRESOLVED
-from topokura_exact.studies.sweep.refine import Job, Refined, refine
-from topokura_exact.studies.sweep.results import Kind
-from topokura_exact.studies.sweep.spans import Doubt, Span
-from topokura_exact.studies.sweep.varying import VaryingBlock
+
+Kind = Literal[
+    "stops being normal", "starts being normal", "touches cos = 0", "fold", "mixed", "unresolved", "undecided"
+]
 
 
 class Threshold(NamedTuple):

@@ -14,6 +14,9 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
+from topokura_exact.continuation.chart import TOO_LARGE, Chart
+from topokura_exact.continuation.spans import Doubt, Span, ball_span, overlap, span_text
+from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.hessian import Floats
@@ -25,9 +28,6 @@ from topokura_exact.solvers.tree.node import RIGHT_ANGLE, Leaf, Node
 from topokura_exact.solvers.tree.problem import Problem
 from topokura_exact.solvers.tree.search import search
 from topokura_exact.states.blocks import Winding
-from topokura_exact.studies.sweep.chart import TOO_LARGE, Chart
-from topokura_exact.studies.sweep.spans import Doubt, Span, ball_span, overlap, span_text
-from topokura_exact.studies.sweep.varying import VaryingBlock
 
 DEGENERATE = "a state here is degenerate, or nearly so, and not at a simple fold"
 
