@@ -119,8 +119,9 @@ def emit(result: Text, output: Path | None, *side_files: SideFile) -> None:
     output. The last error is raised at the end, and earlier ones are printed.
     """
     failures: list[Exception] = []
-    wanted = [partial(save, path) for path, save in side_files if path is not None]
-    for write in (partial(_write_result, result, output), *wanted):
+    writes: list[Callable[[], object]] = [partial(_write_result, result, output)]
+    writes += [partial(save, path) for path, save in side_files if path is not None]
+    for write in writes:
         try:
             write()
         except (InputError, UndecidedError, OSError) as error:

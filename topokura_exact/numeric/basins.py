@@ -197,7 +197,7 @@ def _settle_together(
     phases, active = starts.copy(), np.arange(len(starts))
     endings: list[Ending | None] = [None] * len(starts)
     earliest = float(settling_time(equations))
-    now, end = 0.0, min(earliest / 2, SLIPPED_ANGLE / (abs(equations.omega).max() or 1e-100))
+    now, end = 0.0, min(earliest / 2, SLIPPED_ANGLE / max(abs(equations.omega).max(), 1e-200))
     while len(active) and end * equations.fastest_rate < _EXPLICIT_SPAN:
         solver = DOP853(rhs, now, phases[active].T.ravel(), end, rtol=1e-12, atol=_BATCH_ACCURACY)
         while solver.status == "running" and not control.expired:
