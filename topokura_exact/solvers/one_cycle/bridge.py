@@ -1,4 +1,7 @@
-"""The states of a cell that lies on no cycle, whose sine the frequencies fix."""
+"""The states of a bridge: a cell that lies on no cycle, so that the frequencies fix its sine ψ.
+
+See the end of docs/theory/one-cycle.md.
+"""
 
 from __future__ import annotations
 
@@ -44,7 +47,10 @@ class BridgeState(BlockState):
 
 
 def bridge_states(block: Block, request: Request) -> BlockResult:
-    """Two states if |ψ| < 1, one degenerate state if |ψ| = 1, and none beyond."""
+    """The states of the kind asked for: of two if |ψ| < 1, of one marginal state if |ψ| = 1, and none beyond.
+
+    The bridge is left undecided if ψ cannot be told from 0 or ±1.
+    """
     sine = plain(block.flow[0] / block.couplings[0])
     direction = sign(sine)
     side = -1 if direction == -1 else 1

@@ -1,4 +1,8 @@
-"""A block with one cycle, with its cells oriented along the cycle and gathered by their data."""
+"""A block with one cycle, with its cells oriented along the cycle and gathered by their data.
+
+"Method" in docs/theory/one-cycle.md defines the domain and the groups. A place in the domain is given by its
+share t, from 0 to 1.
+"""
 
 from __future__ import annotations
 
@@ -53,8 +57,10 @@ class Kind(NamedTuple):
 class Cycle:
     """The angles y = sign(C)·x with sin y = (ζ − centre)/reach and Σ weight·y + offset ∈ 2πℤ.
 
-    Here `low` ≤ ζ ≤ `high`, and the offset is π·`offset_turns` + `offset_rest`.
-    `marked` cells get kinds of their own, so that one split stands for exactly that partition.
+    The domain is `low` ≤ ζ ≤ `high`, and may be empty or a point. The offset is π·`offset_turns` +
+    `offset_rest`. `marked` cells get kinds of their own, so that one split stands for exactly that partition.
+    The constructor raises an UndecidedError if the ends of two intervals can be proved neither equal nor
+    different.
     """
 
     def __init__(self, block: Block, marked: frozenset[int] = frozenset()) -> None:
@@ -89,7 +95,7 @@ class Cycle:
         return self.__dict__ | {"_cache": {}, "_cached_entries": 0}  # Balls do not pickle.
 
     def remember(self, key: Hashable, compute: Callable[[], Value], rows: int = 1) -> Value:
-        """A table of so many values per group, which all partitions share."""
+        """The value of `compute()`, cached for all splits. It holds about `rows` numbers for each group."""
         if key not in self._cache:
             if self._cached_entries > _CACHE_ENTRIES:
                 self._cache, self._cached_entries = {}, 0
@@ -152,6 +158,7 @@ class Cycle:
         return split
 
     def number(self, split: Split) -> int:
+        """The number of a split; the inverse of `split`."""
         number = 0
         for k in reversed(range(len(self.kinds))):
             number = number * (len(self.kinds[k].cells) + 1) + split.get(k, 0)
@@ -167,12 +174,17 @@ def binomial(total: int, chosen: int) -> int:
 
 
 def arcsines(gaps: Iterable[tuple[arb, arb]]) -> list[arb]:
-    """Each group's angle on the first branch. Unlike `asin`, this keeps its accuracy where |ψ| nears 1."""
+    """Each group's angle on the first branch, from its gaps. Unlike `asin`, this keeps its accuracy where |ψ|
+    nears 1.
+    """
     return [arb.atan2(p - q, 2 * (p * q).sqrt()) for p, q in gaps]
 
 
 def sharp(value: Exact, bits: int) -> arb:
-    """A ball with so many significant bits around a number that is 0 as written, or not 0."""
+    """A ball with so many significant bits around a number that is 0 as written, or is not 0.
+
+    It raises an UndecidedError for a number that balls cannot tell from 0.
+    """
     for extra in (8, 256, 4096, 65536):
         with precision(bits + extra):
             enclosure = ball(value)
@@ -182,6 +194,7 @@ def sharp(value: Exact, bits: int) -> arb:
 
 
 def proved_sign(value: Exact) -> int:
+    """The sign of an exact number; an UndecidedError if it cannot be proved."""
     if (result := sign(plain(value))) is None:
         raise UndecidedError("two numbers of the model are too close to tell whether they are equal")
     return result
@@ -206,7 +219,9 @@ def _groups(block: Block, entries: Sequence[int]) -> tuple[list[Group], list[int
 
 
 def _ranks(values: Sequence[Exact]) -> list[int]:
-    """Integers in the proved order of the values, and equal where they are."""
+    """Integers in the proved order of the values, and equal where they are; an UndecidedError if that is not
+    proved.
+    """
     with precision(128):
         balls = [ball(value) for value in values]
 

@@ -1,4 +1,8 @@
-"""Cutting the domain into arcs where the Kirchhoff function is monotone, and pieces with no simple root."""
+"""Isolating the roots of a Kirchhoff function F.
+
+The domain is divided into arcs on which F is monotone, and pieces with no root but a proved multiple one. See
+"Simple roots" in docs/theory/one-cycle.md.
+"""
 
 from __future__ import annotations
 
@@ -55,15 +59,18 @@ class Isolation:
 
 
 def isolate(function: KirchhoffFunction, deadline: float) -> Isolation:
-    """Account for the roots of a function that is not constant; a TimeoutError once `time.time()` is late."""
+    """Account for every root strictly inside the domain, for a function that is not constant.
+
+    What the highest precision cannot settle is returned as gaps. It raises a TimeoutError once `time.time()`
+    is past the deadline.
+    """
     if min(function.factors) >= 0 or max(function.factors) <= 0:
         return Isolation([MonotoneArc(Fraction(0), Fraction(1), 1 if max(function.factors) > 0 else -1)])
     for bits in _PRECISIONS:
         with precision(bits):
-            search = _Subdivision(function, bits)
-            if search.run(deadline, to_the_end=bits == _PRECISIONS[-1]):
-                break
-    return search.result()
+            if found := _Subdivision(function, bits).run(deadline, to_the_end=bits == _PRECISIONS[-1]):
+                return found
+    raise AssertionError("the last pass leaves gaps instead of stopping")
 
 
 class _Subdivision:
@@ -77,8 +84,12 @@ class _Subdivision:
         self._folds: list[MultipleRoot] = []
         self._gaps: list[Gap] = []
 
-    def run(self, deadline: float, to_the_end: bool) -> bool:
-        """False if it stopped for want of precision."""
+    def run(self, deadline: float, to_the_end: bool) -> Isolation | None:
+        """Halve the pieces until each is settled.
+
+        A piece that is too small for the precision becomes a gap if `to_the_end` is set, and otherwise ends
+        the pass with None.
+        """
         pending, previous = [3, 2], 0
         while pending:
             if time.time() > deadline:
@@ -94,16 +105,16 @@ class _Subdivision:
                     pending += [2 * piece + 1, 2 * piece]
                     continue
                 if not to_the_end:
-                    return False
+                    return None
                 self._leave(piece, _TOO_CLOSE)
             elif slope and slope == previous:
                 self._runs[-1][1] = piece
             elif slope:
                 self._runs.append([piece, piece, slope])
             previous = slope or 0
-        return True
+        return self._isolation()
 
-    def result(self) -> Isolation:
+    def _isolation(self) -> Isolation:
         arcs = [MonotoneArc(bounds(first)[0], bounds(last)[1], slope) for first, last, slope in self._runs]
         gaps: list[Gap] = []
         for gap in self._gaps:
@@ -115,7 +126,10 @@ class _Subdivision:
         self._gaps.append(Gap(*bounds(piece), reason))
 
     def _settle(self, piece: int) -> int | None:
-        """The sign of F′ on the piece, 0 if it has no root but a known fold, or None to have it halved."""
+        """The proved sign of F′ on the piece, or 0 if it is proved to have no root but a known fold.
+
+        None asks for the piece to be halved. A multiple root that is proved on the way joins the known folds.
+        """
         level, room = depth(piece), clearance(piece)
         if self._rises(piece):
             return 1

@@ -1,4 +1,7 @@
-"""The Kirchhoff function of one class of partitions, and its exact height at exact places."""
+"""The Kirchhoff function F of one split, and its proved height at exact places.
+
+"Method" in docs/theory/one-cycle.md defines it.
+"""
 
 from __future__ import annotations
 
@@ -118,7 +121,11 @@ class KirchhoffFunction:
         return self.combined(angles) + self.constant()
 
     def height(self, place: Place) -> int:
-        """2z if F is exactly 2πz at the place, and 2z + 1 if it is between that level and the next."""
+        """2z if F is proved to be exactly 2πz at the place, and 2z + 1 if it lies strictly between that level
+        and the next.
+
+        It raises an UndecidedError if F agrees with a level to 9,000 digits but is not proved equal to it.
+        """
         for bits in _HEIGHT_BITS:
             with precision(bits):
                 value = (place.angles(bits) * self.column)[0, 0] / arb.pi() + self.constant()
@@ -132,7 +139,7 @@ class KirchhoffFunction:
         )
 
     def is_root(self, place: Place, level: int) -> bool:
-        """True if F is proved to be 2π·level at the place."""
+        """True if F is proved to be 2π·level at the place. False proves nothing."""
         terms = [(self.factors[group], place.sines[group]) for group in self.active]
         return sums_to(terms, 2 * level - self.shift, self.cycle.block.offset[0])
 
@@ -142,7 +149,7 @@ def nearest_level(half_turns: arb) -> int:
 
 
 def centre_place(cycle: Cycle, group: int) -> Place:
-    """Where the sine of a group is 0. That must be strictly inside the domain."""
+    """The place where the sine of a group is 0. The caller must know that it is strictly inside the domain."""
     return cycle.remember(("centre", group), lambda: Place(cycle, cycle.groups[group].centre))
 
 
@@ -151,7 +158,7 @@ def sine_sign(place: Place, group: int) -> int:
 
 
 def node_sine_sign(cycle: Cycle, t: Fraction, group: int) -> int:
-    """The sign of a group's sine at low + t·span."""
+    """The proved sign of a group's sine at low + t·span; an UndecidedError if it cannot be proved."""
 
     def compute() -> int:
         span, margins = cycle.balls(128)

@@ -1,4 +1,7 @@
-"""Places where the slope of the Kirchhoff function vanishes exactly, which no subdivision settles."""
+"""Places where the slope of the Kirchhoff function vanishes exactly, which no subdivision settles.
+
+See "Multiple roots" in docs/theory/one-cycle.md.
+"""
 
 from __future__ import annotations
 
@@ -41,7 +44,12 @@ class MultipleRoot:
     piece: int
 
     def is_alone(self, piece: int, half_turns: arb, bits: int) -> bool:
-        """True if F, whose range on the piece is given, is proved to have no other root there (Rolle)."""
+        """True if F is proved to have no root on the piece other than this one. False proves nothing.
+
+        `half_turns` must hold the range of F/π on the piece. By Rolle's theorem it is enough that F meets no
+        other level there, and that its derivative of the next order has no zero between the piece and this
+        root.
+        """
         start, stop = map(ball, bounds(piece))
         hull = self.place.position(bits).union(start).union(stop)
         if not (hull > 0 and hull < 1 and abs(half_turns - 2 * self.level) < 2):
@@ -50,7 +58,10 @@ class MultipleRoot:
 
 
 def find_multiple_root(function: KirchhoffFunction, piece: int) -> MultipleRoot | None:
-    """The multiple root near a small piece, if one is seen; an UndecidedError if it cannot be proved."""
+    """The proved multiple root near a small piece that touches no end, or None if digits show none there.
+
+    It raises an UndecidedError if digits show one that cannot be proved.
+    """
     start, stop = bounds(piece)
     guard = 64 + 3 * depth(piece)
     with precision(guard):
@@ -77,7 +88,7 @@ def find_multiple_root(function: KirchhoffFunction, piece: int) -> MultipleRoot 
 
 
 def _flattest_point(function: KirchhoffFunction, t: arb, order: int, bits: int) -> arb:
-    """Newton's method on the derivative of this order."""
+    """Propose a zero of the derivative of this order near t, by Newton's method."""
 
     def correct(point: Point) -> Correction | None:
         *_, value, slope = slope_coefficients(function, point[0], order + 1, bits)
@@ -88,7 +99,9 @@ def _flattest_point(function: KirchhoffFunction, t: arb, order: int, bits: int) 
 
 
 def _guess_place(cycle: Cycle, t: arb, bits: int, degree: int) -> Place | None:
-    """An exact place, proved to be inside the domain, that seems to lie at t, which is known to 2^-bits."""
+    """Guess the exact place at t, which is known to 2^-bits. None unless one is found and proved to be inside
+    the domain.
+    """
     with precision(bits + 32):
         p, q = cycle.gaps(t, bits + 32)[cycle.reference]
         if (sine := algebraic_number((p - q) / (p + q), bits - SPARE_BITS, degree)) is None:
@@ -100,6 +113,7 @@ def _guess_place(cycle: Cycle, t: arb, bits: int, degree: int) -> Place | None:
 
 
 def _is_flat(function: KirchhoffFunction, place: Place, order: int) -> bool:
+    """True if the first `order` derivatives of F are proved to be 0 at the place. False proves nothing."""
     import sympy
 
     totals = [sympy.Integer(0)] * order
@@ -133,7 +147,7 @@ class EndSlope:
 
     @cached_property
     def _order(self) -> int | None:
-        """The number of terms of the series that are proved to be 0 before one that is not."""
+        """The position of the first term of the series that is not proved to be 0; None if the first 16 are."""
         cycle = self._function.cycle
         for n in range(_HIGHEST_ORDER):
             with precision(512):

@@ -1,4 +1,7 @@
-"""One chosen partition of a sector's cells into the two branches: its Kirchhoff function and its states."""
+"""One chosen partition of a sector's cells into the two branches: its Kirchhoff function and its states.
+
+See "Use" in docs/theory/one-cycle.md.
+"""
 
 from __future__ import annotations
 

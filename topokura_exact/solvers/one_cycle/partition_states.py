@@ -1,4 +1,4 @@
-"""The states that lie in one chosen partition of each sector."""
+"""The states that lie in one chosen partition of each sector. See "Use" in docs/theory/one-cycle.md."""
 
 from __future__ import annotations
 
@@ -54,6 +54,7 @@ def solve_partitions(
 
 
 def _block_states(block: Block, flags: tuple[bool, ...], request: Request, control: Control) -> BlockResult:
+    """One cycle is solved in its partition alone. Any other block is solved whole, and its states are filtered."""
     if request.which == "normal" and any(flags):
         return BlockResult(0, (), [] if request.keep_states else None)
     if block.cycle_count == 1:
@@ -66,7 +67,10 @@ def _block_states(block: Block, flags: tuple[bool, ...], request: Request, contr
 
 
 def _selected(result: BlockResult, flags: tuple[bool, ...], request: Request) -> BlockResult:
-    """The part of a search over all partitions that lies in this one."""
+    """The states of a result that lie in this partition.
+
+    A continuum, or a state whose branches cannot be told, makes the selection incomplete.
+    """
     assert result.states is not None
     states: list[BlockState] = []
     undecided = list(result.undecided)

@@ -1,4 +1,8 @@
-"""The states of one class of partitions, as runs of consecutive levels with one index."""
+"""The states of one split, as runs of consecutive levels with one index.
+
+This turns the arcs, folds and ends of the domain into counts and indices. See "Right angles", "Continua" and
+"Index" in docs/theory/one-cycle.md.
+"""
 
 from __future__ import annotations
 
@@ -67,10 +71,14 @@ class SplitRoots:
 def split_roots(
     cycle: Cycle, number: int, deadline: float, *, signed: bool, alone: bool = False
 ) -> SplitRoots:
-    """The isolated states of a split. With `signed`, the runs are cut where the winding number jumps.
+    """The states of the split with this number: each isolated one is in a run or in a gap.
 
-    Several splits share a state at an end of the domain. It is given to the one that has all the cells with
-    cosine 0 on the first branch, or, if the split is asked for `alone`, on the second, as in the paper.
+    With `signed`, a run is divided where the winding jumps, which a list of the states needs. Several splits
+    share a state at an end of the domain. It is given to the one that has all the cells with cosine 0 on the
+    first branch, or, if the split is asked for `alone`, on the second, as in the paper.
+
+    If an exact comparison cannot be proved, the whole domain is one gap. It raises a TimeoutError once
+    `time.time()` is past the deadline.
     """
     function = KirchhoffFunction(cycle, cycle.split(number))
     try:
@@ -110,6 +118,9 @@ class _RunFinder:
         return Run(self.number, first, last, start, stop, scale, arc.slope, index, degenerate)
 
     def _end_state(self, end: int) -> Iterator[Run]:
+        """Yield the state at this end of the domain, if F meets a level there and the state is given to this
+        split.
+        """
         function, t = self.function, Fraction(end)
         place = Place.node(self.cycle, t)
         side = -1 if self.alone else 1
@@ -124,7 +135,9 @@ class _RunFinder:
         )
 
     def _ends_a_continuum(self, end: int) -> bool:
-        """Whether some partition of the cells with cosine 0 makes every term of F cancel."""
+        """Whether a state at this end lies on a continuum: some partition of its right angles makes all terms
+        cancel.
+        """
         place = Place.node(self.cycle, Fraction(end))
         if self.alone or not place.flat_groups.issuperset(self.function.active):
             return False
@@ -140,6 +153,7 @@ class _RunFinder:
         return _signed(run, {group: sine_sign(place, group) for group in self.function.second})
 
     def _on_arc(self, arc: MonotoneArc) -> Iterator[Run]:
+        """Yield the runs of the levels that lie strictly between the heights at the two ends of an arc."""
         heights = [self.function.height(Place.node(self.cycle, t)) for t in (arc.start, arc.stop)]
         first, last = min(heights) // 2 + 1, (max(heights) - 1) // 2
         if first > last:
@@ -149,8 +163,10 @@ class _RunFinder:
             yield run
             return
         zeros = {group: self._height_at_zero(group, arc, heights) for group in self.function.second}
-        cuts = {cut for height in zeros.values() for cut in ((height + 1) // 2, height // 2 + 1)}
-        for level, beyond in pairwise([first, *sorted(cut for cut in cuts if first < cut <= last), last + 1]):
+        jumps = {jump for height in zeros.values() for jump in ((height + 1) // 2, height // 2 + 1)}
+        for level, beyond in pairwise(
+            [first, *sorted(jump for jump in jumps if first < jump <= last), last + 1]
+        ):
             signs = {group: arc.slope * (2 * level - height) for group, height in zeros.items()}
             yield _signed(run._replace(first=level, last=beyond - 1), signs)
 

@@ -1,7 +1,8 @@
 """Enclosures of the Kirchhoff function and its slope on dyadic pieces of the domain.
 
 With p = ζ − left and q = right − ζ, a group's arcsine has the slope 1/√(pq). Piece 1 is the whole domain, and
-the halves of piece n are 2n and 2n + 1. The tables have a column for each group, and serve all partitions.
+the halves of piece n are 2n and 2n + 1. The tables have a column for each group, and serve all splits.
+See "Simple roots" in docs/theory/one-cycle.md.
 """
 
 from __future__ import annotations
@@ -50,7 +51,7 @@ def slope_series(p: Any, q: Any, step: Any, terms: int) -> list[Any]:
 
 
 def first_bounds(function: KirchhoffFunction, piece: int, bits: int) -> tuple[arb, arb]:
-    """Balls around F/π and around a positive multiple of F′ on a piece, from monotone factors."""
+    """Balls around F/π and around a positive multiple of F′, valid on a whole piece. The piece may touch an end."""
     cycle = function.cycle
     table = cycle.remember((piece, bits), lambda: _hull_table(cycle, piece, bits), 2)
     value, slope = (table * function.column).entries()
@@ -58,6 +59,7 @@ def first_bounds(function: KirchhoffFunction, piece: int, bits: int) -> tuple[ar
 
 
 def _hull_table(cycle: Cycle, piece: int, bits: int) -> arb_mat:
+    """For each group, the ranges on a piece of its angle over π and of its scaled slope, from monotone factors."""
     start, stop = (_node_table(cycle, t, bits) for t in bounds(piece))
     angles = [a[0].union(b[0]) for a, b in zip(start, stop, strict=True)]
     slopes = [(a[1] * b[2]).union(b[1] * a[2]) for a, b in zip(start, stop, strict=True)]
@@ -84,7 +86,9 @@ def _node_table(cycle: Cycle, t: Fraction, bits: int) -> list[tuple[arb, arb, ar
 
 
 def taylor_bounds(function: KirchhoffFunction, piece: int, bits: int) -> tuple[arb, arb]:
-    """Like `first_bounds`, for a piece that touches no end. These stay tight where terms nearly cancel."""
+    """Balls like those of `first_bounds`, which stay tight where terms nearly cancel. The piece must touch no
+    end.
+    """
     cycle, unit, order = function.cycle, arb(0, 1), _FIRST_ORDER
     while True:
         table = cycle.remember((piece, bits, order), partial(_taylor_table, cycle, piece, bits, order), order)
@@ -97,7 +101,9 @@ def taylor_bounds(function: KirchhoffFunction, piece: int, bits: int) -> tuple[a
 
 
 def _taylor_table(cycle: Cycle, piece: int, bits: int, order: int) -> arb_mat:
-    """The angle over π at the centre, a bound on the tail of its slope's series on |x| ≤ 1, the series."""
+    """For each group: its angle over π at the centre, a bound on the tail of its slope's series on |x| ≤ 1, and
+    that series.
+    """
     start, stop = bounds(piece)
     step = ball((stop - start) / 2) * cycle.balls(bits)[0]
     gaps, pi = cycle.gaps(ball((start + stop) / 2), bits), arb.pi()
@@ -122,9 +128,10 @@ def slope_coefficients(function: KirchhoffFunction, t: arb, terms: int, bits: in
 
 
 def rising_test(function: KirchhoffFunction, bits: int) -> Callable[[int], bool]:
-    """A test, at a cost that does not grow with the cycle, that proves F′ > 0 on most pieces of a long one.
+    """A test of a piece that is True only if F′ > 0 on all of it, and whose cost does not grow with the cycle.
 
-    It holds the slope of a lone falling group, which is convex, against the least slopes of the others.
+    It applies where exactly one group has a negative factor, and is always False otherwise. It compares that
+    group's slope, which is convex, with the least slopes of the others.
     """
     if sum(factor < 0 for factor in function.factors) != 1:
         return lambda _: False

@@ -1,4 +1,8 @@
-"""One root of a Kirchhoff function to any precision and in closed form, and the states at it."""
+"""The angles of the states that the search has proved: a root to any precision and in closed form, and a
+continuum.
+
+Nothing here is computed until a state's angles are asked for. See "Method" in docs/theory/one-cycle.md.
+"""
 
 from __future__ import annotations
 
@@ -14,11 +18,11 @@ from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.values import Exact, bit_size, to_sympy
 from topokura_exact.roots.arcsines import arcsine, sine_of
 from topokura_exact.roots.newton import Correction, Point, newton
-from topokura_exact.solvers.one_cycle.cycle import Cycle, arcsines
+from topokura_exact.solvers.one_cycle.cycle import Cycle, Split, arcsines
 from topokura_exact.solvers.one_cycle.kirchhoff import KirchhoffFunction, Place, centre_place
 from topokura_exact.solvers.one_cycle.multiple_roots import find_multiple_root
 from topokura_exact.solvers.one_cycle.runs import Run
-from topokura_exact.states.blocks import BlockState
+from topokura_exact.states.blocks import BlockState, Continuum
 
 _MOST_GUARD_BITS = 1 << 17
 
@@ -50,7 +54,7 @@ class KirchhoffRoot:
 
     @cached_property
     def known_place(self) -> Place | None:
-        """The exact place, where the search has proved it."""
+        """The exact place of a root at an end, at a fold or where a sine is 0; None for any other root."""
         run = self.run
         if run.zero:
             group = run.zero.bit_length() - 1
@@ -68,7 +72,11 @@ class KirchhoffRoot:
         return Place.node(self.cycle, self._arc[0])
 
     def enclose(self, bits: int) -> tuple[arb, list[arb]]:
-        """Balls of radius about 2^-bits around the root's share t of the domain, and each group's arcsine."""
+        """Balls of radius about 2^-bits around the root's share t of the domain, and around each group's
+        arcsine.
+
+        It raises an UndecidedError if no working precision is enough.
+        """
         if self._best is None or self._best[0] < bits:
             self._best = bits, *self._enclose(bits + 8)
         return self._best[1:]
@@ -91,7 +99,7 @@ class KirchhoffRoot:
         raise UndecidedError(f"a state could not be enclosed to {bits} bits")
 
     def _residual(self, angles: Sequence[arb]) -> arb:
-        """Rises along the arc, through 0 at the root."""
+        """F/π less the level, with the sign that makes it rise along the arc."""
         return self.run.slope * (self.function.half_turns(angles) - 2 * self.level)
 
     def _newton(self, t: arb | None, bits: int) -> arb:
@@ -122,7 +130,10 @@ class KirchhoffRoot:
         return newton(correct, [t], bits - 32, 4 * bits).point[0]
 
     def _bracket(self, t: arb, bits: int, working_bits: int) -> tuple[arb, list[arb]] | None:
-        """The enclosures, if F is proved to cross the level close to t. Every arcsine rises with t."""
+        """The enclosures, if F is proved to cross the level close to t; otherwise None.
+
+        Every arcsine rises with t, so its values at the two sides enclose it.
+        """
         reach = (t * (1 - t)).sqrt() * arb(2) ** -bits
         sides = []
         for direction, share in zip((-1, 1), self._arc, strict=True):
@@ -156,7 +167,9 @@ class KirchhoffRoot:
         return self._recognised() or [None] * len(self.cycle.groups)
 
     def _recognised(self) -> list[Any] | None:
-        """The arcsines of one of the root's states, if the recogniser that all solvers share finds them."""
+        """The groups' arcsines from the shared recogniser of closed forms. None unless they are proved to be
+        this root's.
+        """
         import sympy
 
         from topokura_exact.roots.closed_forms import recognise_angles
@@ -176,7 +189,9 @@ class KirchhoffRoot:
         return ordered if is_this else None
 
     def _is_on_arc(self, angles: Sequence[Any]) -> bool:
-        """Whether exact angles are arcsines at a point of the arc, which has one root at this level."""
+        """True if exact angles are proved to be the arcsines at a point of the arc, which has one root at this
+        level.
+        """
         cycle, bits = self.cycle, 320 + self.run.scale.bit_length()
         group = cycle.groups[cycle.reference]
         with precision(bits):
@@ -229,3 +244,39 @@ class CycleState(BlockState):
         flat = Place.node(cycle, Fraction(run.start)).flat_groups if run.start == run.stop else frozenset()
         cells = range(len(cycle.entries))
         return tuple(cell in self._second or cycle.kinds[cycle.kind_of[cell]].group in flat for cell in cells)
+
+
+def continuum(cycle: Cycle, split: Split, *, alone: bool = False) -> Continuum | None:
+    """The family of a split in which all terms cancel, and whose constant F is a level.
+
+    If one group owns both ends of the domain, its angle runs round a circle through two splits; the one with
+    the lower number gets the family, and the other None. Otherwise, or if the split is asked for `alone`,
+    each partition has an arc, along which the parameter runs to and fro.
+    """
+    import sympy
+
+    t = sympy.Symbol("t", real=True)
+    count = cycle.multiplicity(split)
+    owner = None if alone else next(iter(cycle.owners[0] & cycle.owners[1]), None)
+    if owner is not None:
+        turned = {
+            k: len(c) - split.get(k, 0) for k, (group, _, c) in enumerate(cycle.kinds) if group == owner
+        }
+        number, opposite = cycle.number(split), cycle.number(split | turned)
+        if opposite < number:
+            return None
+        count //= 2 if opposite == number else 1
+    zeta = to_sympy(cycle.low) + to_sympy(cycle.span) * (1 + sympy.sin(t)) / 2
+    arcsines = [
+        t if g == owner else sympy.asin(((zeta - to_sympy(group.centre)) / to_sympy(group.reach)).expand())
+        for g, group in enumerate(cycle.groups)
+    ]
+    angles: dict[int, Any] = {}
+    for k, (group, _, cells) in enumerate(cycle.kinds):
+        for place, cell in enumerate(reversed(cells)):
+            angle = arcsines[group] if cycle.entries[cell] > 0 else -arcsines[group]
+            angles[cell] = sympy.pi - angle if place < split.get(k, 0) else angle
+    description = f"It is {'an arc' if owner is None else 'a circle'} of degenerate states."
+    if count > 1:
+        description += " The others come from permuting the cells with equal data, oriented along the cycle."
+    return Continuum(tuple(angles[cell] for cell in sorted(angles)), (t,), count, description)
