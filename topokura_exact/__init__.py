@@ -47,7 +47,7 @@ _NAMES = {
     "check_dynamics": "numeric.dynamics_check",
     "assert_states": "io.answers",
     "save_time_series": "io.writers.simulation",
-    "save_certificate": "certificate.writer",
+    "save_certificate": "api",
     "verify_certificate": "certificate.verdict",
 }
 
@@ -57,9 +57,9 @@ if TYPE_CHECKING:
     from topokura_exact import results as results
     from topokura_exact.api import Model as Model
     from topokura_exact.api import load_states as load_states
+    from topokura_exact.api import save_certificate as save_certificate
     from topokura_exact.api import sweep as sweep
     from topokura_exact.certificate.verdict import verify_certificate as verify_certificate
-    from topokura_exact.certificate.writer import save_certificate as save_certificate
     from topokura_exact.errors import InputError as InputError
     from topokura_exact.errors import InputWarning as InputWarning
     from topokura_exact.errors import LimitError as LimitError

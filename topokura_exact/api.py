@@ -8,13 +8,14 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, Self
 
-from topokura_exact.errors import InputError, InputWarning
+from topokura_exact.errors import InputError, InputWarning, expect_path
 from topokura_exact.model import symbolic
 from topokura_exact.model.drift import warn_of_drift
 from topokura_exact.model.sector import DIMENSION_OFFSET, SectorName
 from topokura_exact.model.system import System, cell_count, is_scalar, resolve_dim, shared_coupling
 from topokura_exact.runtime.control import Control, RunOptions, controlled
-from topokura_exact.solvers.solve import solve
+from topokura_exact.runtime.files import check_writable
+from topokura_exact.solvers.solve import solve, with_evidence
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import States
 from topokura_exact.topology.complex import CellComplex
@@ -437,6 +438,25 @@ def _warn_of_unused(complex: CellComplex, dim: int, given: Mapping[str, Any]) ->
         else:
             continue
         warnings.warn(f"{name} is not used: at dim {dim} {reason}", InputWarning, stacklevel=4)
+
+
+def save_certificate(states: States, path: FilePath) -> None:
+    """Write the model and the evidence for `model.states(evidence=True)`, compressed if the name ends in .gz.
+
+    It warns if the certificate proves less than the result says, as with degenerate states.
+
+    >>> tk.save_certificate(tk.Model("cube").stable_states(evidence=True), "cube.json")
+    >>> tk.verify_certificate("cube.json")
+    <valid certificate: exactly 9 stable states in both sectors>
+    """
+    from topokura_exact.certificate.writer import write_certificate
+
+    expect_path(path)
+    if not isinstance(states, States):
+        raise InputError(f"expected the result of Model.states, not a {type(states).__name__}")
+    check_writable(path)
+    # The evidence for single cycles can be had afterwards, so those need not have been solved with it.
+    write_certificate(with_evidence(states, Control()), path)
 
 
 def load_states(path: FilePath) -> States:

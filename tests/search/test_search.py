@@ -133,11 +133,11 @@ class NearRightAngles:
         return bool((np.abs(np.abs(node.angles()) - math.pi / 2) < 0.5).all())
 
 
-def test_a_degenerate_state_comes_back_and_a_region_settles_it():
+def test_a_degenerate_state_comes_back_and_a_zone_settles_it():
     problem = Problem(graph_block(nx.cycle_graph(4)), "stable", resolution=0.05)
     found = run(problem)
     assert found.small and all(NearRightAngles().holds(leaf.node) for leaf in found.small)
-    finer = replace(problem, regions=[NearRightAngles()], resolution=1e-4)
+    finer = replace(problem, zones=[NearRightAngles()], resolution=1e-4)
     assert states(run(finer, nodes=[leaf.node for leaf in found.small])) == []
 
 

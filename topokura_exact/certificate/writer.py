@@ -13,7 +13,6 @@ from flint import fmpz
 
 from topokura_exact.certificate.model import model_data, numbers, rank_witness, sparse, whole_turns, wholes
 from topokura_exact.certificate.proofs import prove
-from topokura_exact.errors import InputError, expect_path
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.files import atomic_write, check_writable
 from topokura_exact.states.results import States
@@ -23,18 +22,8 @@ from topokura_exact.verify.tally import Tally, product
 _ONE_A_LINE = ("blocks", "proofs", "records", "zones")
 
 
-def save_certificate(states: States, path: str | os.PathLike[str]) -> None:
-    """Write the model and the evidence for `model.states(evidence=True)`, compressed if the name ends in .gz.
-
-    It warns if the certificate proves less than the result says, as with degenerate states.
-
-    >>> tk.save_certificate(tk.Model("cube").stable_states(evidence=True), "cube.json")
-    >>> tk.verify_certificate("cube.json")
-    <valid certificate: exactly 9 stable states in both sectors>
-    """
-    expect_path(path)
-    if not isinstance(states, States):
-        raise InputError(f"expected the result of Model.states, not a {type(states).__name__}")
+def write_certificate(states: States, path: str | os.PathLike[str]) -> None:
+    """Write the model and the evidence that the states hold. It warns if that proves less than the result says."""
     check_writable(path)
     content, total = _content(states)
     chunks = _gathered(_pieces(content))
@@ -44,16 +33,16 @@ def save_certificate(states: States, path: str | os.PathLike[str]) -> None:
         warnings.warn(
             f"the certificate covers {fmpz(total.count)} of the {fmpz(states.count)} states: it leaves out "
             "degenerate ones, and those past the limit on its list",
-            stacklevel=2,
+            stacklevel=3,
         )
     if states.finite is False:
-        warnings.warn("the certificate does not cover the continua", stacklevel=2)
+        warnings.warn("the certificate does not cover the continua", stacklevel=3)
     elif total.count == states.count and states.complete and not total.complete and not states.partitions:
         warnings.warn(
             "the certificate proves these states, but not that there is no other: a block was solved without "
             "evidence=True, has a degenerate point that the checker has no lemma for, or needs a longer or "
             "finer search than was made",
-            stacklevel=2,
+            stacklevel=3,
         )
 
 

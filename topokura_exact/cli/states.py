@@ -179,10 +179,10 @@ def _with_evidence(request: Request, partition: str | None) -> Request:
 
 
 def _save_certificate(found: "States", path: Path, extras: Extras) -> None:
-    from topokura_exact.certificate.writer import save_certificate
+    from topokura_exact.certificate.writer import write_certificate
 
     if found.is_split:
-        extras.attempt("the certificate", lambda: save_certificate(found, path), own_grace=True)
+        extras.attempt("the certificate", lambda: write_certificate(found, path), own_grace=True)
     else:
         extras.omitted["the certificate"] = None
 

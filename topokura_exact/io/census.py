@@ -90,6 +90,6 @@ def _model(dim: int | None, given: dict[str, Any], network: Network) -> System:
 
 
 def _save_certificate(states: States, path: Path) -> None:
-    from topokura_exact.certificate.writer import save_certificate
+    from topokura_exact.certificate.writer import write_certificate
 
-    save_certificate(states, path)
+    write_certificate(states, path)

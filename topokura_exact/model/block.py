@@ -12,6 +12,7 @@ from flint import arb
 
 from topokura_exact.exact.algebraic import proved_zero
 from topokura_exact.exact.balls import ball, precision
+from topokura_exact.exact.kernel import CycleLattice, cycle_lattice
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import Exact, bit_size, plain
 from topokura_exact.model.flow import DeferredFlow
@@ -57,6 +58,16 @@ class Block:
     def cycle_count(self) -> int:
         """The number k of winding components."""
         return self.cycles.shape[1]
+
+    @property
+    def rank(self) -> int:
+        """The number m − k of phases that are free."""
+        return self.size - self.cycle_count
+
+    @cached_property
+    def angle_lattice(self) -> CycleLattice:
+        """A short basis P of the integer vectors in ker Cᵀ, as `cycles`, with its section."""
+        return cycle_lattice(self.cycles, hints=self.matrix)
 
     @cached_property
     def has_offset(self) -> bool:

@@ -76,7 +76,7 @@ def _singular_point(block: Block, start: Floats) -> tuple[Floats, Floats]:
 def _is_family(block: Block, offsets: Sequence[Fraction], slopes: Sequence[tuple[Fraction, ...]]) -> bool:
     import sympy
 
-    from topokura_exact.solvers.degenerate.identities import is_family
+    from topokura_exact.solvers.degenerate.families import is_family
 
     scale = math.lcm(*(v.denominator for row in slopes for v in row))
     directions = integer_matrix([[int(v * scale) for v in row] for row in slopes])

@@ -1,144 +1,186 @@
-"""The stable states, or all states, of a block with several cycles.
+"""The solvers for stable states and for all states that work on any block, by a search over all branches.
 
-A request flows one way: the likely states, the normal states, and a search that hands back what it cannot settle.
+Each takes the same three steps. It proves the states that are easy to find, runs a search that shows that there are
+no others, and lists them together with the normal states. Only the search differs; `dispatch.py` says which is used
+when. docs/theory/search.md proves the tree, and docs/theory/degenerate.md the boxes.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from itertools import chain
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from topokura_exact.model.block import Block
-from topokura_exact.model.symmetry import find_generators
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
-from topokura_exact.solvers.boxes import solver as box_search
-from topokura_exact.solvers.degenerate.examiner import Degeneracies
-from topokura_exact.solvers.normal.solver import normal_states
-from topokura_exact.solvers.synchrony import synchronising_weights
+from topokura_exact.solvers.dispatch import MAX_BOX_RANK, solve_block
+from topokura_exact.solvers.examiner import Examiner
+from topokura_exact.solvers.inventory import Inventory, SearchResult, stopped
 from topokura_exact.solvers.torus.candidates import likely_minima, likely_states
-from topokura_exact.solvers.torus.regular import ProvedStates
 from topokura_exact.solvers.torus.sines import Floats
-from topokura_exact.solvers.torus.torus import MAX_ENTRY, Torus, fits_floats
-from topokura_exact.solvers.tree.solver import TreeSearch
+from topokura_exact.solvers.torus.torus import MAX_ENTRY, Torus
+from topokura_exact.solvers.tree.evidence import TreeEvidence
+from topokura_exact.solvers.tree.solver import TreeResult, TreeSearch
 from topokura_exact.states.blocks import BlockResult, Request, Undecided
 from topokura_exact.states.merged import with_normal
-from topokura_exact.states.rational_state import RationalState
 
-_SHARE_OF_CANDIDATES = 0.5
-"""Of a time limit."""
+_SHARE_OF_LIKELY_STATES = 0.5
+"""The share of a time limit that may go into the likely states, before the normal ones are searched."""
 _FEW_POINTS = 4
-_SPARSE_RANK = 9
-_MOST_SPARSE_CELLS = 20
-"""The tree has no forecast, and each cell about doubles its work. Larger blocks go to the boxes, which can decline."""
+"""On a block that is too large for the boxes, only so many singular points are examined before the search."""
+_CLEARLY_ACUTE = 1e-3
 
 
-def many_cycle_states(block: Block, request: Request, control: Control) -> BlockResult:
+class _Start(NamedTuple):
+    """What a search begins with: the likely states, and the result of the search for normal states."""
+
+    inventory: Inventory
+    normal: BlockResult
+    request: Request
+    control: Control
+
+
+def stable_by_tree(block: Block, request: Request, control: Control) -> BlockResult:
+    """The stable states of a block that fits the tree."""
+    return _solved(block, request, control, _search_tree)
+
+
+def all_by_tree(block: Block, request: Request, control: Control) -> BlockResult:
+    """All states by the tree. If it meets a degenerate state or does not finish, the boxes take over."""
+    return _solved(block, request, control, _search_tree_then_boxes)
+
+
+def all_by_boxes(block: Block, request: Request, control: Control) -> BlockResult:
+    """All states by the boxes. They leave no evidence, so for a certificate the tree is searched afterwards."""
+    return _solved(block, request, control, _search_boxes)
+
+
+def likely_states_only(block: Block, request: Request, control: Control) -> BlockResult:
+    """The normal states and the likely ones. Each is proved, but the list is never complete."""
+    return _solved(block, request, control, _search_nothing)
+
+
+def normal_states_only(block: Block, request: Request, control: Control) -> BlockResult:
+    """The normal states of a block whose entries do not fit floats. The list is never complete."""
+    normal = solve_block(block, Request("normal", request.keep_states), control)
+    reason = f"a block has entries past the limit of {MAX_ENTRY:,}, so only its normal states are listed"
+    return BlockResult(normal.count, normal.by_index, normal.states, (Undecided(reason), *normal.undecided))
+
+
+def no_states(block: Block, request: Request, control: Control) -> BlockResult:
+    """The complete and empty list of a block that is proved to be overdriven."""
+    return BlockResult(0, (), [] if request.keep_states else None)
+
+
+def _solved(
+    block: Block, request: Request, control: Control, search: Callable[[_Start], SearchResult]
+) -> BlockResult:
     # Most matrices are small, so more threads would only get in each other's way.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        if request.which == "stable" and (weights := synchronising_weights(block)):
-            state = RationalState(block, [Fraction(0)] * block.size, degenerate=False)
-            evidence = {"method": "synchrony", "weights": list(map(str, weights))}
-            return BlockResult(1, (1,), [state] if request.keep_states else None, evidence=evidence)
         torus = Torus.of(block)
-        if not fits_floats(block.matrix):
-            # Only the span of the matrix matters.
-            torus = replace(torus, block=replace(block, matrix=torus.basis))
-        if not fits_floats(torus.basis, torus.chart, block.cycles, block.section):
-            normal = normal_states(block, Request("normal", request.keep_states), control)
-            reason = (
-                f"a block has entries past the limit of {MAX_ENTRY:,}, so only its normal states are listed"
-            )
-            return replace(
-                normal, undecided=(Undecided(reason), *normal.undecided), orbits=(), orbit_sizes={}
-            )
-        if torus.is_overdriven and not request.keep_evidence:
-            return BlockResult(0, (), [] if request.keep_states else None)
-        return _searched(torus, request, control)
+        likely = _likely_states(Inventory.empty(torus, stable_only=request.which == "stable"), control)
+        normal = solve_block(torus.block, Request("normal", keep_evidence=request.keep_evidence), control)
+        found = _examined(likely, normal, control)
+        if found.complete:
+            found = search(_Start(found.inventory, normal, request, control))
+        return _listed(found, normal, request)
 
 
-def _searched(torus: Torus, request: Request, control: Control) -> BlockResult:
-    block, stable_only = torus.block, request.which == "stable"
-    known = Degeneracies(torus, ProvedStates(block, find_generators(block), stable_only=stable_only))
-    acute, singular = _candidates(known, control)
-    normal = normal_states(block, Request("normal", keep_evidence=request.keep_evidence), control)
-    undecided, evidence = list[Undecided](), None
-    try:
-        with interruptible(control, Grace.STEP):
-            known.proved.close_orbits()
-            if not normal.complete:
-                known.prove_regular(acute)
-            known.examine(singular if torus.dimension <= box_search.MAX_RANK else singular[:_FEW_POINTS])
-        undecided, evidence = _search(known, normal, request, control)
-    except OutOfTime:
-        undecided = [Undecided(f"{control.stop_reason} before the search over all branches had ended")]
-    states = known.proved.states + ([] if stable_only else known.states)
-    return replace(
-        with_normal(states, normal, block.size, keep=request.keep_states),
-        undecided=tuple(dict.fromkeys([*undecided, *known.proved.undecided])),
-        continua=() if stable_only else known.continua,
-        marginal=(*known.states, *known.continua) if stable_only else (),
-        evidence=evidence,
-    )
+class _Likely(NamedTuple):
+    """The likely states that are proved, and two kinds of approximate solutions that can wait."""
+
+    inventory: Inventory
+    acute: Floats
+    singular: Floats
 
 
-def _candidates(known: Degeneracies, control: Control) -> tuple[Floats, Floats]:
-    """Prove the likely states, and return the points that can wait: those that look normal, and singular."""
-    torus, reserved = known.torus, max(0.0, control.seconds_left) * (1 - _SHARE_OF_CANDIDATES)
+def _likely_states(empty: Inventory, control: Control) -> _Likely:
+    """Prove what descent and Newton's method find, so that a run that is stopped early still has states to list."""
+    examiner, torus = Examiner(empty), empty.torus
+    reserved = max(0.0, control.seconds_left) * (1 - _SHARE_OF_LIKELY_STATES)
     acute, singular = [np.empty((0, torus.dimension))], [np.empty((0, torus.dimension))]
     control.progress.report("proving the likely states")
-    with suppress(OutOfTime), interruptible(control, Grace.STEP - (reserved if reserved < np.inf else 0)):
-        minima = likely_minima(torus, known.proved.generators)
-        for points in chain(minima, () if known.stable_only else likely_states(torus)):
-            is_acute = np.cos(torus.angles(points)).min(1) > 1e-3
+    with suppress(OutOfTime), interruptible(control, Grace.STEP - (reserved if reserved < math.inf else 0)):
+        minima = likely_minima(torus, empty.regular.generators)
+        for points in chain(minima, () if empty.stable_only else likely_states(torus)):
+            is_acute = np.cos(torus.angles(points)).min(1) > _CLEARLY_ACUTE
             acute.append(points[is_acute])
-            singular.append(known.prove_regular(points[~is_acute]))
-    return np.vstack(acute), np.vstack(singular)
+            singular.append(examiner.prove_regular(points[~is_acute]))
+    return _Likely(examiner.inventory, np.vstack(acute), np.vstack(singular))
 
 
-def _search(
-    known: Degeneracies, normal: BlockResult, request: Request, control: Control
-) -> tuple[list[Undecided], dict[str, Any] | None]:
-    """What stays undecided, and the evidence if it is wanted. Boxes are often quicker, but leave none."""
-    tree, torus = TreeSearch(known, control, keep_evidence=request.keep_evidence), known.torus
-    if not (tree.problem.fits if known.stable_only else torus.dimension <= box_search.MAX_RANK):
-        size = f"a block of {torus.block.size:,} cells with {torus.dimension:,} free phases"
-        limit = (
-            "is past the limits of the search over all branches, so states that are not normal may be missing"
-        )
-        return [Undecided(f"{size} {limit}"), *normal.undecided], None
-    if known.stable_only:
-        undecided = [*tree.run(), *normal.undecided]
-    elif _is_sparse(known) and _has_all_by_tree(tree, normal):
-        undecided = []
-    else:
-        tree = TreeSearch(known, control, keep_evidence=request.keep_evidence)
-        undecided = box_search.BoxSearch(known, control).run()
-        if undecided or not request.keep_evidence or not _has_all_by_tree(tree, normal):
-            return undecided, None
-    if undecided or not request.keep_evidence:
-        return undecided, None
-    regions = [part.evidence() for part in known.neighbourhoods]
-    return [], {"method": "tree", "records": tree.records, "regions": regions, "normal": normal}
+def _examined(likely: _Likely, normal: BlockResult, control: Control) -> SearchResult:
+    """Deal with the solutions that have waited. The result is complete unless time ran out, and a search may begin."""
+    examiner, is_small = Examiner(likely.inventory), likely.inventory.torus.dimension <= MAX_BOX_RANK
+    try:
+        with interruptible(control, Grace.STEP):
+            examiner.regular.close_orbits()
+            if not normal.complete:
+                examiner.prove_regular(likely.acute)
+            examiner.explain_singular(likely.singular if is_small else likely.singular[:_FEW_POINTS])
+    except OutOfTime:
+        return SearchResult(examiner.inventory, [stopped(control)])
+    return SearchResult(examiner.inventory, [])
 
 
-def _has_all_by_tree(tree: TreeSearch, normal: BlockResult) -> bool:
-    """Whether the tree finds all states. It skips the normal ones, and the images of a degenerate one."""
-
-    def is_regular() -> bool:
-        return not (tree.known.neighbourhoods or tree.known.families)
-
-    return tree.problem.fits and normal.complete and is_regular() and not tree.run() and is_regular()
+def _search_tree(start: _Start) -> TreeResult:
+    """The tree leaves the normal states to their own search, so what that left undecided stays so."""
+    found = TreeSearch(start.inventory, start.control, keep_evidence=start.request.keep_evidence).run()
+    return replace(found, undecided=[*found.undecided, *start.normal.undecided])
 
 
-def _is_sparse(known: Degeneracies) -> bool:
-    """Whether the tree, which pays for each winding, should find all states sooner than boxes in the phases."""
-    block, rank = known.torus.block, known.torus.dimension
-    is_sparse = rank >= max(_SPARSE_RANK, 2 * block.cycle_count) and block.size <= _MOST_SPARSE_CELLS
-    return is_sparse and not block.is_undriven
+def _search_tree_for_all(start: _Start) -> SearchResult:
+    """Complete only if no degenerate state is met, because the tree would skip the images of one."""
+    declined = [Undecided("the tree cannot list all states of this block")]
+    if not start.normal.complete or start.inventory.degenerate.exist:
+        return SearchResult(start.inventory, declined)
+    found = _search_tree(start)
+    return SearchResult(found.inventory, declined) if found.inventory.degenerate.exist else found
+
+
+def _search_tree_then_boxes(start: _Start) -> SearchResult:
+    found = _search_tree_for_all(start)
+    return found if found.complete else _search_boxes(start._replace(inventory=found.inventory))
+
+
+def _search_boxes(start: _Start) -> SearchResult:
+    from topokura_exact.solvers.boxes.solver import BoxSearch
+
+    found = BoxSearch(start.inventory, start.control).run()
+    if not (found.complete and start.request.keep_evidence):
+        return found
+    recorded = _search_tree_for_all(start._replace(inventory=found.inventory))
+    return recorded if recorded.complete else found
+
+
+def _search_nothing(start: _Start) -> SearchResult:
+    block = start.inventory.torus.block
+    reason = (
+        f"a block of {block.size:,} cells with {block.rank:,} free phases is past the limits of the search over "
+        "all branches, so states that are not normal may be missing"
+    )
+    return SearchResult(start.inventory, [Undecided(reason), *start.normal.undecided])
+
+
+def _listed(found: SearchResult, normal: BlockResult, request: Request) -> BlockResult:
+    """The result of the block. Degenerate states are counted among all states, and are marginal among stable ones."""
+    regular, degenerate = found.inventory.regular, found.inventory.degenerate
+    stable_only, evidence = found.inventory.stable_only, None
+    if request.keep_evidence and found.complete and isinstance(found, TreeResult):
+        evidence = TreeEvidence(found.visits, degenerate.zones, normal)
+    states = [*regular.states, *(() if stable_only else degenerate.states)]
+    undecided: Sequence[Undecided] = [*found.undecided, *regular.undecided]
+    return replace(
+        with_normal(states, normal, degenerate.torus.block.size, keep=request.keep_states),
+        undecided=tuple(dict.fromkeys(undecided)),
+        continua=() if stable_only else degenerate.continua,
+        marginal=(*degenerate.states, *degenerate.continua) if stable_only else (),
+        evidence=evidence,
+    )

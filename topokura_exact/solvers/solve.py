@@ -1,4 +1,4 @@
-"""From a model to its states: each block of each sector goes to the solver that suits it."""
+"""From a model to its states: the sectors are split into blocks, and `dispatch.py` gives each block to a solver."""
 
 from __future__ import annotations
 
@@ -10,12 +10,13 @@ from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
+from topokura_exact.solvers.dispatch import solve_block, with_cycle_evidence
 from topokura_exact.states.blocks import BlockResult, Request, Undecided
 from topokura_exact.states.results import SectorStates, States
 
 
 def solve(system: System, request: Request, control: Control, sector: str | None = None) -> States:
-    """The states of both sectors, or of the one named."""
+    """The states of all sectors, or of the one named. A run that expires returns what is proved, as incomplete."""
     system.require_numbers()
     sectors = system.sectors(sector)
     control.bind(
@@ -41,7 +42,28 @@ def solve(system: System, request: Request, control: Control, sector: str | None
         reason = f"{control.stop_reason} before the search had begun"
         return SectorStates.unsplit(part, request.which, reason, int(_rests(part)))
 
-    return States(system, request.which, list(map(gathered, sectors)))
+    states = States(system, request.which, list(map(gathered, sectors)))
+    return with_evidence(states, control) if request.keep_evidence else states
+
+
+def with_evidence(states: States, control: Control) -> States:
+    """The same states, with the evidence added that the solver of one cycle does not leave, while there is time."""
+    if states.which == "normal" or states.partitions or not states.is_split:
+        return states
+    results = {
+        id(result): (placed.block, result)
+        for solved in states.sectors.values()
+        for placed, result in zip(solved.sector.blocks, solved.blocks, strict=True)
+    }
+    added: dict[int, BlockResult] = {}
+    with suppress(OutOfTime), interruptible(control, Grace.SOLVER):
+        for key, (block, result) in results.items():
+            added[key] = with_cycle_evidence(block, result, states.which, control)
+    sectors = [
+        SectorStates(solved.sector, states.which, [added.get(id(result), result) for result in solved.blocks])
+        for solved in states.sectors.values()
+    ]
+    return States(states.system, states.which, sectors)
 
 
 def describe(sector: Sector) -> list[Any]:
@@ -53,18 +75,3 @@ def describe(sector: Sector) -> list[Any]:
 def _rests(sector: Sector) -> bool:
     """Whether θ = 0 is plainly a normal state."""
     return not sector.is_shifted and not (any(sector.omega) and any(sector.matrix.apply(sector.omega)))
-
-
-def solve_block(block: Block, request: Request, control: Control) -> BlockResult:
-    """The states of one block. Each solver is imported when needed, to keep the start quick."""
-    if request.which == "normal":
-        from topokura_exact.solvers.normal.solver import normal_states
-
-        return normal_states(block, request, control)
-    if block.cycle_count <= 1:
-        from topokura_exact.solvers.one_cycle.solver import one_cycle_states
-
-        return one_cycle_states(block, request, control)
-    from topokura_exact.solvers.branches import many_cycle_states
-
-    return many_cycle_states(block, request, control)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -17,6 +18,10 @@ from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.graph_cycles import Edge, graph_edges
 from topokura_exact.exact.inertia import inertia, scaled_floats
 from topokura_exact.model.block import Block
+from topokura_exact.runtime.control import Control
+from topokura_exact.states.blocks import BlockResult, Request
+from topokura_exact.states.evidence import Evidence
+from topokura_exact.states.rational_state import RationalState
 
 MAX_VERTICES = 1000
 _ALWAYS_TRIED = 100
@@ -24,9 +29,28 @@ _LEAST_MEAN_DEGREE = 16  # A larger graph that is sparser than this is too poor 
 _BITS = 128
 
 
+@dataclass(frozen=True)
+class SynchronyEvidence(Evidence):
+    """The weights d for which the condition holds."""
+
+    weights: tuple[Fraction, ...]
+
+
+def synchronous_state(block: Block, request: Request, control: Control) -> BlockResult | None:
+    """The complete list of stable states, which is y = 0 alone, or None if the condition is not proved."""
+    with np.errstate(all="ignore"):
+        weights = synchronising_weights(block)
+    if weights is None:
+        return None
+    states = (
+        [RationalState(block, [Fraction(0)] * block.size, degenerate=False)] if request.keep_states else None
+    )
+    return BlockResult(1, (1,), states, evidence=SynchronyEvidence(tuple(weights)))
+
+
 def synchronising_weights(block: Block) -> list[Fraction] | None:
     """Weights for which the condition is proved, if the block is a graph at rest and some are found."""
-    count = block.size - block.cycle_count + 1
+    count = block.rank + 1
     if count > MAX_VERTICES or (count > _ALWAYS_TRIED and 2 * block.size < _LEAST_MEAN_DEGREE * count):
         return None
     if (edges := graph_edges(block.matrix)) is None or not block.rests:

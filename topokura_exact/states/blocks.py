@@ -14,6 +14,7 @@ from topokura_exact.errors import InputError, UndecidedError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import precision
 from topokura_exact.exact.vector import RealVector
+from topokura_exact.states.evidence import Evidence
 
 Which = Literal["normal", "stable", "all"]
 Winding = tuple[int, ...]
@@ -133,7 +134,7 @@ class BlockResult:
     """The `count` isolated states of a block, all proved and distinct; the list is complete if nothing is undecided.
 
     `by_index` counts the non-degenerate ones. `states` is None if they were only counted. `orbit_sizes` maps a
-    size to the number of orbits that have it. `evidence` is plain data for a certificate. `marginal` holds
+    size to the number of orbits that have it. `evidence` is kept for a certificate. `marginal` holds
     degenerate states and continua with no unstable direction that a search for stable states met; there may be more.
     """
 
@@ -144,7 +145,7 @@ class BlockResult:
     continua: tuple[Continuum, ...] = ()
     orbits: tuple[Orbit, ...] = ()
     orbit_sizes: dict[int, int] = field(default_factory=dict)
-    evidence: dict[str, Any] | None = None
+    evidence: Evidence | dict[str, Any] | None = None
     marginal: tuple[BlockState | Continuum, ...] = ()
     orbit_state: Callable[[Winding], BlockState] | None = field(default=None, compare=False, repr=False)
     """Gives the state that the winding of one of the `orbits` stands for. It is set wherever there are orbits."""
@@ -152,6 +153,11 @@ class BlockResult:
     @property
     def complete(self) -> bool:
         return not self.undecided
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether no degenerate state and no continuum is listed."""
+        return self.count == sum(self.by_index) and not self.continua
 
     @property
     def inhabited(self) -> bool:

@@ -135,7 +135,7 @@ class MarginalSearch:
             with precision(block.range_bits + 64):
                 around += [_AroundFold.of(fold, block, chart) for fold in self.folds[len(around) :]]
             skipped = [_GivenUp((chart.place(start), chart.place(end))) for (start, end), _ in self.doubts]
-            narrowed = replace(problem, regions=[*skipped, *around], resolution=_RESOLUTIONS[level])
+            narrowed = replace(problem, zones=[*skipped, *around], resolution=_RESOLUTIONS[level])
             # What a checkpoint has of this search holds only for the same nodes, and the same regions left out.
             places = [span_text(part.places) for part in skipped] + [span_text(box.places) for box in around]
             name = fingerprint([level, places, [node.plain() for node in nodes]])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,51 +14,40 @@ from topokura_exact.solvers.boxes.narrowing import (
     linear_enclosure,
     may_balance,
 )
-from topokura_exact.solvers.degenerate.zones import Cover
 from topokura_exact.solvers.torus.sines import Arcs, Floats, Mask
-from topokura_exact.solvers.torus.torus import PAD, RoundedEquations, centre_and_radius, wrapped
+from topokura_exact.solvers.torus.torus import PAD, RoundedEquations, Subtorus, centre_and_radius
+from topokura_exact.solvers.torus.zones import ZoneUnion
 
 _LINEAR_RADIUS = 0.13  # On wider boxes a line says nothing about a sine.
 _TUBE_RADIUS = 2.0**-5
 _WORTHWHILE_SHRINKING = 0.5
 
 
-class Subtorus(NamedTuple):
-    """A proved family of states: the t with `relations`·(t − `base`) integer. Also relations·`across` = I."""
-
-    base: Floats
-    relations: Floats
-    across: Floats
-
-    def offsets(self, points: Floats) -> Floats:
-        """Combinations of `across` that lead from the family to the points, which are columns."""
-        return self.across @ wrapped(self.relations @ (points - self.base[:, None]))
-
-    def explains(self, equations: RoundedEquations, centre: Floats, radius: Floats) -> Mask:
-        """True where every state in a box is in the family, as it cannot differ from its projection onto it."""
-        shifts = equations.basis @ self.offsets(centre) / 2
-        near = np.flatnonzero(np.abs(shifts).max(0) < 4 * radius.max(0))
-        explained = np.zeros(centre.shape[1], bool)
-        if len(near):
-            centre, radius, shifts = centre[:, near], radius[:, near], shifts[:, near]
-            projection = equations.basis - equations.basis @ self.across @ self.relations
-            slack = equations.reach @ np.abs(self.across) @ np.abs(self.relations).sum(1) * (64 * PAD)
-            spread = np.maximum(equations.reach @ radius, np.abs(projection) @ radius) + np.abs(shifts)
-            arcs = Arcs.around(equations.turns(centre) - shifts, spread + slack[:, None])
-            explained[near] = is_injective(equations, arcs, self.across)
-        return explained
+def _holds_only_family(family: Subtorus, equations: RoundedEquations, centre: Floats, radius: Floats) -> Mask:
+    """True where every state in a box is in the family, as it cannot differ from its projection onto it."""
+    shifts = equations.basis @ family.offsets(centre) / 2
+    near = np.flatnonzero(np.abs(shifts).max(0) < 4 * radius.max(0))
+    explained = np.zeros(centre.shape[1], bool)
+    if len(near):
+        centre, radius, shifts = centre[:, near], radius[:, near], shifts[:, near]
+        projection = equations.basis - equations.basis @ family.across @ family.relations
+        slack = equations.reach @ np.abs(family.across) @ np.abs(family.relations).sum(1) * (64 * PAD)
+        spread = np.maximum(equations.reach @ radius, np.abs(projection) @ radius) + np.abs(shifts)
+        arcs = Arcs.around(equations.turns(centre) - shifts, spread + slack[:, None])
+        explained[near] = is_injective(equations, arcs, family.across)
+    return explained
 
 
 @dataclass(frozen=True, eq=False)
 class Contractor:
-    """Keeps every state outside the families and the cover. Boxes have the shape (2, coordinates, count)."""
+    """Keeps every state outside the families and the zones. Boxes have the shape (2, coordinates, count)."""
 
     equations: RoundedEquations
     families: tuple[Subtorus, ...] = ()
-    cover: Cover | None = None
+    zones: ZoneUnion | None = None
 
     def whole(self) -> Floats:
-        """One box that covers the torus. Its cuts avoid simple fractions, where states often lie."""
+        """One box that covers the torus. Its walls avoid simple fractions, where states often lie."""
         lower = np.floor(np.sqrt(np.arange(self.equations.dimension) + 2.1) % 1 * 2**16) / 2**20 - 17 / 32
         return np.stack([lower, lower + 1])[:, :, None]
 
@@ -83,10 +71,10 @@ class Contractor:
         scores = self.urgency(kept, after)
         # A box that shrank well is narrowed again, unless only sides that were short already gained.
         shrinking = np.where(scores > scores.max(0) / 64, after / before, 1).prod(0)
-        cut = np.flatnonzero(shrinking > _WORTHWHILE_SHRINKING)
-        sides, twins = scores.argmax(0)[cut], kept.take(cut, 2)
-        kept[1, sides, cut] = twins[0, sides, np.arange(len(cut))] = kept[:, sides, cut].sum(0) / 2
-        return np.concatenate([kept, twins], axis=2), np.concatenate([parents, parents[cut]])
+        halved = np.flatnonzero(shrinking > _WORTHWHILE_SHRINKING)
+        sides, twins = scores.argmax(0)[halved], kept.take(halved, 2)
+        kept[1, sides, halved] = twins[0, sides, np.arange(len(halved))] = kept[:, sides, halved].sum(0) / 2
+        return np.concatenate([kept, twins], axis=2), np.concatenate([parents, parents[halved]])
 
     def urgency(self, boxes: Floats, radius: Floats) -> Floats:
         """The side with the highest score is halved."""
@@ -106,17 +94,17 @@ class Contractor:
         return np.concatenate(kept, axis=2), np.concatenate([large, small])
 
     def explains(self, boxes: Floats) -> Mask:
-        """True where the families and the cover account for all states in a box."""
+        """True where the families and the zones account for all states in a box."""
         explained = np.zeros(boxes.shape[2], bool)
-        if not self.families and not self.cover:
+        if not self.families and not self.zones:
             return explained
         centre, radius = centre_and_radius(boxes[:, : self.equations.dimension])
         small = np.flatnonzero(radius.max(0) < _TUBE_RADIUS)
         if len(small):
             centre, radius = centre[:, small], radius[:, small]
             for family in self.families:
-                explained[small] |= family.explains(self.equations, centre, radius)
-            if self.cover:
+                explained[small] |= _holds_only_family(family, self.equations, centre, radius)
+            if self.zones:
                 middle, spread = self.equations.turns(centre), self.equations.reach @ radius
-                explained[small] |= self.cover.covers(math.tau * middle.T, math.tau * spread.T)
+                explained[small] |= self.zones.covers(math.tau * middle.T, math.tau * spread.T)
         return explained

@@ -1,4 +1,8 @@
-"""All states of a block, by rounds of branch and bound on boxes of its torus."""
+"""All states of a block, by rounds of branch and bound on boxes of its torus.
+
+After each round, the states in the boxes that are left are proved, and boxes that they account for are dropped.
+"The box search for all states" in docs/theory/degenerate.md proves the tests.
+"""
 
 from __future__ import annotations
 
@@ -6,21 +10,21 @@ import numpy as np
 
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import Grace, interruptible
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.solvers.boxes.contractor import Contractor
 from topokura_exact.solvers.boxes.mean_field import Graph, MeanFieldContractor
 from topokura_exact.solvers.boxes.narrowing import is_injective
 from topokura_exact.solvers.boxes.rounds import Forecast, forecast, pack, refine
-from topokura_exact.solvers.degenerate.examiner import Degeneracies
-from topokura_exact.solvers.degenerate.zones import Cover
+from topokura_exact.solvers.examiner import Examiner
+from topokura_exact.solvers.inventory import Inventory, SearchResult, stopped
 from topokura_exact.solvers.torus.candidates import batch_size
 from topokura_exact.solvers.torus.proposals import is_solved, polished, solutions
 from topokura_exact.solvers.torus.regions import angle_bounds, clusters, covering_arcs
 from topokura_exact.solvers.torus.sines import Floats, Mask
 from topokura_exact.solvers.torus.torus import PAD, centre_and_radius, wrapped
+from topokura_exact.solvers.torus.zones import ZoneUnion
 from topokura_exact.states.blocks import Undecided
 
-MAX_RANK = 24
 MAX_WORK_BESIDE_CURVE = 3 * 10**9
 """No search ends beside a curved continuum, so a round that is estimated to take more work is not begun."""
 
@@ -29,59 +33,74 @@ _MEAN_FIELD_COST = 2
 
 
 class BoxSearch:
-    """Adds what it finds to the degeneracies and their proved states."""
+    """One search for all states of a block, which starts from what an inventory already holds."""
 
-    def __init__(self, known: Degeneracies, control: Control) -> None:
-        self.known, self.torus, self.control = known, known.torus, control
-        self._random, self._batch = np.random.default_rng(0), batch_size(known.torus)
+    def __init__(self, start: Inventory, control: Control) -> None:
+        self.examiner, self.torus, self.control = Examiner(start), start.torus, control
+        self._random, self._batch = np.random.default_rng(0), batch_size(start.torus)
 
-    def run(self) -> list[Undecided]:
-        """Refine the torus for as long as that is of use, and return what could not be decided."""
+    def run(self) -> SearchResult:
+        """Refine the torus for as long as that is of use. Every state is then in the inventory, or undecided."""
+        try:
+            undecided = self._undecided()
+        except OutOfTime:
+            undecided = [stopped(self.control)]
+        return SearchResult(self.examiner.inventory, undecided)
+
+    def _undecided(self) -> list[Undecided]:
         boxes, reached = self._refined(self._contractor().whole(), 0)
         if boxes.shape[2] and not reached and not self.control.expired:
-            cause = ": a continuum that is not straight seems to exist" if len(self.known.curved) else ""
+            cause = (
+                ": a continuum that is not straight seems to exist" * self.examiner.degenerate.suspects_curve
+            )
             return [Undecided(f"the search over all branches would take too long{cause}")]
         if boxes.shape[2] and not self.control.expired:
-            count = len(self.known.neighbourhoods)
+            count = len(self.examiner.degenerate.zones)
             with interruptible(self.control, Grace.STEP):
                 for cluster in clusters(boxes):
                     centre, radius = covering_arcs(*centre_and_radius(cluster))
-                    self.known.examine_region(centre, float(radius.max()))
-            if len(self.known.neighbourhoods) > count:
+                    self.examiner.explain_region(centre, float(radius.max()))
+            if len(self.examiner.degenerate.zones) > count:
                 boxes, _ = self._refined(boxes[:, :, ~self._contractor().explains(boxes)], reached)
         if not boxes.shape[2]:
             return []
         if self.control.expired:
-            return [Undecided(f"{self.control.stop_reason} before the search over all branches had ended")]
+            return [stopped(self.control)]
         regions = [self._region(cluster) for cluster in clusters(boxes)]
         return sorted(regions, key=lambda region: region.region or ())
 
     def _refined(self, boxes: Floats, reached: int) -> tuple[Floats, int]:
+        """The boxes that are left after all rounds that are worth while, and the level that they have reached."""
         while boxes.shape[2] and not self.control.expired and (outcome := self._round(boxes, reached)):
             boxes, reached = outcome
         return boxes, reached
 
     def _contractor(self) -> Contractor:
-        families = tuple(family.subtorus for family in self.known.families if family.bare)
-        cover = Cover(self.torus.block, self.known.neighbourhoods) if self.known.neighbourhoods else None
-        return Contractor(self.torus.equations, families, cover)
+        families = tuple(family.subtorus for family in self.examiner.degenerate.families if family.bare)
+        zones = (
+            ZoneUnion(self.torus.block, self.examiner.degenerate.zones)
+            if self.examiner.degenerate.zones
+            else None
+        )
+        return Contractor(self.torus.equations, families, zones)
 
     def _round(self, boxes: Floats, reached: int) -> tuple[Floats, int] | None:
         """The boxes that one more round leaves, and their level; None if no round is worth while."""
         self.control.progress.report("planning the search")
         contractor = self._contractor()
         # At rest −t is a state if t is, so half the torus will do, unless known states are passed over.
-        mirrored = not (reached or contractor.families or contractor.cover) and self.torus.block.rests
+        mirrored = not (reached or contractor.families or contractor.zones) and self.torus.block.rests
         if mirrored:
             boxes = boxes.copy()
             boxes[:, 0, 0] = -0.0007, 0.501
         contractor, outlook = self._plan(contractor, boxes, reached)
         boxes = contractor.lifted(boxes)
         problem = [self.torus.block.describe(), self.torus.basis.columns, self.torus.equations.origin]
-        task = [*problem, pack(boxes), contractor.families, contractor.cover and contractor.cover.describe()]
+        task = [*problem, pack(boxes), contractor.families, contractor.zones and contractor.zones.describe()]
+        most_work = MAX_WORK_BESIDE_CURVE if self.examiner.degenerate.suspects_curve else np.inf
         # If the forecast proves too hopeful, a short round concentrates the boxes for a better one.
         for level in dict.fromkeys(outlook.next_level(reached, outline=short) for short in (False, True)):
-            if level is None or (len(self.known.curved) and outlook.work[level] > MAX_WORK_BESIDE_CURVE):
+            if level is None or outlook.work[level] > most_work:
                 break
             key = f"boxes {fingerprint(task)} to level {level}"
             if outcome := refine(contractor, boxes, level, outlook.work[level], self.control, key):
@@ -95,7 +114,7 @@ class BoxSearch:
         outlook = forecast(contractor, boxes, self.control)
         if outlook.work[-1] > _EASY_SEARCH and (graph := Graph.of(contractor.equations)):
             rival = MeanFieldContractor(
-                contractor.equations, contractor.families, contractor.cover, graph=graph
+                contractor.equations, contractor.families, contractor.zones, graph=graph
             )
             promise = forecast(rival, rival.lifted(boxes), self.control)
             level = promise.next_level(reached)
@@ -113,7 +132,7 @@ class BoxSearch:
         if count := boxes.shape[2]:
             sample = self._random.choice(count, min(count, 4 * self._batch), replace=False)
             points = solutions(self.torus, centre_and_radius(boxes[:, :, sample])[0].T)
-            self.known.examine(self.known.prove_regular(points))
+            self.examiner.explain_singular(self.examiner.prove_regular(points))
             boxes = boxes[:, :, ~self._contractor().explains(boxes)]
         return boxes
 
@@ -126,7 +145,7 @@ class BoxSearch:
         settled = np.zeros(boxes.shape[2], bool)
         for box, point, solves in zip(hopeful, points, is_solved(torus, points), strict=True):
             is_near = np.abs(wrapped(point - centre[:, box])).max() < 4 * radius[:, box].max() + 1e-9
-            if solves and is_near and (entry := self.known.proved.propose(torus.angles(point))):
+            if solves and is_near and (entry := self.examiner.regular.propose(torus.angles(point))):
                 offset = wrapped(torus.locate(entry.state.enclose(72)) - centre[:, box])
                 radius[:, box] = np.maximum(radius[:, box], np.abs(offset)) + 2 * PAD
                 settled[box] = True
@@ -138,6 +157,6 @@ class BoxSearch:
 
     def _region(self, boxes: Floats) -> Undecided:
         """A group of boxes, with the best explanation of why it is left."""
-        reason = self.known.explain(*covering_arcs(*centre_and_radius(boxes)))
+        reason = self.examiner.degenerate.obstacle(*covering_arcs(*centre_and_radius(boxes)))
         reason = reason or "the search would take too many boxes to settle this region"
         return Undecided(reason, region=angle_bounds(self.torus.equations, boxes))

@@ -1,4 +1,4 @@
-"""A neighbourhood of a degenerate state in closed form, with any number of zero eigenvalues."""
+"""A zone of a degenerate state in closed form, with any number of zero eigenvalues."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.model.block import Block
 from topokura_exact.solvers.degenerate.directions import Polynomials, bearable_error
 from topokura_exact.solvers.degenerate.kernel_series import Form, reduced_equations
-from topokura_exact.solvers.degenerate.zones import Neighbourhood, Reason, principal
 from topokura_exact.solvers.torus.sines import Floats
+from topokura_exact.solvers.torus.zones import Zone, ZoneProof, principal
 
 _BITS = 256
 _SIZES = [2.0 ** (-n // 2) * (1.5 if n % 2 else 1) for n in range(2, 64)]
@@ -30,8 +30,8 @@ def blown_up(
     families: Sequence[IntMatrix] = (),
     *,
     stable_only: bool,
-) -> Neighbourhood | None:
-    """A neighbourhood whose only wanted states are its centre and the points of the families.
+) -> Zone | None:
+    """A zone whose only wanted states are its centre and the points of the families.
 
     `angles` are a proved state, and the columns of `kernel` about its flat directions, on the cells. Each family is
     the slopes of a proved straight family through the state.
@@ -50,10 +50,10 @@ def blown_up(
             if 2 * reduced.remainder(1.5 * size, width) < error * arb(size) ** reduced.order:
                 radius = np.full(block.size, width)
                 radius[cells] = size
-                half_turns, reason = rational_half_turns(angles), None
+                half_turns, proof = rational_half_turns(angles), None
                 if half_turns and reduced.vectors and reduced.order == 2 and not families:
-                    reason = Reason("blow-up", half_turns, tuple(cells), reduced.vectors)
-                return Neighbourhood(principal(np.array([float(ball(y)) for y in angles])), radius, reason)
+                    proof = ZoneProof("blow-up", half_turns, tuple(cells), reduced.vectors)
+                return Zone(principal(np.array([float(ball(y)) for y in angles])), radius, proof)
     return None
 
 

@@ -25,13 +25,15 @@ _ZERO = 1e-11
 
 
 class BranchPoint(NamedTuple):
-    """Where on the line it is, in turns: exactly if that is a fraction, and otherwise with the jump of the index."""
+    """A place on a line of states, in turns. With a `jump` of the index it is approximate, and otherwise exact."""
 
-    turns: Fraction | float
+    line: StraightFamily
+    turns: Fraction
     jump: int = 0
 
-    def point(self, line: StraightFamily) -> Floats:
-        return np.asarray(line.subtorus.base + float(self.turns) * line.directions[:, 0])
+    @property
+    def point(self) -> Floats:
+        return np.asarray(self.line.subtorus.base + float(self.turns) * self.line.directions[:, 0])
 
 
 def branch_points(torus: Torus, line: StraightFamily, *, stable_only: bool) -> Iterator[BranchPoint]:
@@ -46,19 +48,18 @@ def branch_points(torus: Torus, line: StraightFamily, *, stable_only: bool) -> I
         first, second = index[stop : stop + 2]
         if nullity[stop] > 1:
             if not (stable_only and first):
-                yield BranchPoint(Fraction(stop, _STOPS))
+                yield BranchPoint(line, Fraction(stop, _STOPS))
         elif nullity[stop + 1] == 1 and first != second and not (stable_only and first and second):
             ends = [stop / _STOPS, (stop + 1) / _STOPS]
             for _ in range(24):
                 middle = sum(ends) / 2
                 ends[int(counts(np.array(middle))[0] != first)] = middle
-            yield BranchPoint(middle, int(abs(first - second)))
+            yield BranchPoint(line, Fraction(middle), int(abs(first - second)))
 
 
-def closed_form(torus: Torus, line: StraightFamily, place: BranchPoint) -> tuple[Any, ...] | None:
-    """The angles of a state that agrees with the branch point to many digits, if they are recognised."""
-    if isinstance(place.turns, Fraction):
-        return line.member([place.turns])
+def closed_form(torus: Torus, place: BranchPoint) -> tuple[Any, ...] | None:
+    """The angles of a state that agrees to many digits with a jump of the index, or None if none is recognised."""
+    line = place.line
     across = Span(torus.basis @ integer_matrix(line.subtorus.across.astype(np.int64)))
     slopes = line.slopes.apply([1])
 

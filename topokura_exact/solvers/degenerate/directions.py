@@ -84,7 +84,7 @@ def bearable_error(leading: Polynomials, families: Sequence[IntMatrix], *, stabl
         check_time()
         centre, radius = stack.pop()
         proved = margins(centre, radius)
-        # A box that bears little of what its centre does is halved, to keep the neighbourhood large.
+        # A box that bears little of what its centre does is halved, to keep the zone large.
         is_open = ~((proved > 0) & (proved >= np.minimum(least, margins(centre, 0 * radius) / 2)))
         least, visited = min(least, proved[~is_open].min(initial=np.inf)), visited + len(centre)
         centre, radius = centre[is_open], radius[is_open]

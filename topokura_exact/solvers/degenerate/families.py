@@ -17,12 +17,11 @@ from topokura_exact.exact.algebraic import proved_zero
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.kernel import cycle_lattice
 from topokura_exact.exact.matrices import integer_matrix
-from topokura_exact.exact.sparse import IntMatrix
+from topokura_exact.exact.sparse import IntMatrix, Line
 from topokura_exact.exact.values import to_sympy
+from topokura_exact.model.block import Block
 from topokura_exact.model.equations import LockingEquations
-from topokura_exact.roots.closed_forms import recognise_angles
-from topokura_exact.solvers.boxes.contractor import Subtorus
-from topokura_exact.solvers.degenerate.identities import is_family, rational_angles
+from topokura_exact.roots.closed_forms import is_state, recognise_angles
 from topokura_exact.solvers.torus.proposals import (
     flat_directions,
     hessians,
@@ -31,7 +30,7 @@ from topokura_exact.solvers.torus.proposals import (
     residuals,
 )
 from topokura_exact.solvers.torus.sines import Floats, Mask
-from topokura_exact.solvers.torus.torus import Torus, wrapped
+from topokura_exact.solvers.torus.torus import Subtorus, Torus, wrapped
 from topokura_exact.states.blocks import Continuum
 
 _MAX_DIRECTIONS = 4096
@@ -76,6 +75,39 @@ class StraightFamily:
 
     def samples(self) -> Floats:
         return self.subtorus.base + _probes(self.directions)
+
+
+def is_family(block: Block, angles: Sequence[Any], slopes: IntMatrix) -> bool:
+    """True if y = angles + slopes·s is proved to be a state for all real s.
+
+    Each equation is a trigonometric polynomial in s, and each of its coefficients is tested.
+    """
+    if any((block.cycles.T @ slopes).columns) or not is_state(block, angles):
+        return False
+    for column, drive in zip(block.matrix.columns, block.matrix.T.apply(block.flow), strict=True):
+        coefficients: dict[tuple[Line, str], Any] = {((), "cos"): -to_sympy(drive)}
+        for cell, entry in column:
+            weight, angle, frequency = (
+                entry * to_sympy(block.couplings[cell]),
+                angles[cell],
+                slopes.rows[cell],
+            )
+            if frequency and frequency[0][1] < 0:
+                weight, angle, frequency = -weight, -angle, tuple((j, -n) for j, n in frequency)
+            for wave, factor in (("cos", sympy.sin), ("sin", sympy.cos))[: 2 if frequency else 1]:
+                coefficients[frequency, wave] = coefficients.get((frequency, wave), 0) + weight * factor(
+                    angle
+                )
+        if not all(map(proved_zero, coefficients.values())):
+            return False
+    return True
+
+
+def rational_angles(torus: Torus, turns: Sequence[Fraction]) -> tuple[Any, ...]:
+    """The angles, in (−π, π] but for the origin, at a point with rational coordinates."""
+    half = Fraction(1, 2)
+    pairs = zip(torus.block.origin, torus.basis.apply(turns), strict=True)
+    return tuple(to_sympy(start) + 2 * sympy.pi * to_sympy(half - (half - x) % 1) for start, x in pairs)
 
 
 def _probes(directions: Floats) -> Floats:

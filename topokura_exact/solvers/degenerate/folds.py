@@ -7,10 +7,12 @@ two zeros at most, and its extreme value says whether it has any.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
+from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import precision
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.views import BallView
@@ -25,18 +27,28 @@ from topokura_exact.roots.bifurcation import (
     pivoted_solver,
 )
 from topokura_exact.roots.newton import Correction, Point, largest, newton
-from topokura_exact.roots.regular import find_root
-from topokura_exact.solvers.degenerate.zones import Cover, Neighbourhood, principal
+from topokura_exact.roots.regular import Root, find_root
 from topokura_exact.solvers.torus.proposals import curvatures
-from topokura_exact.solvers.torus.regular import ProvedStates
+from topokura_exact.solvers.torus.regular import in_floats
 from topokura_exact.solvers.torus.sines import Floats
 from topokura_exact.solvers.torus.torus import Torus
+from topokura_exact.solvers.torus.zones import Zone, ZoneUnion, principal
 
 _BITS, _GOAL, _STEPS = 640, 560, 24
 
 
-def beside_fold(torus: Torus, proved: ProvedStates, point: Floats) -> Neighbourhood | None:
-    """A neighbourhood near the point with no state, or with two that are then proved. None for an exact fold."""
+class FoldZone(NamedTuple):
+    """A zone that holds no state, or at most two. In that case `roots` are two proved states inside it.
+
+    The caller must check that they differ before it takes them for all the states of the zone.
+    """
+
+    zone: Zone
+    roots: tuple[Root, ...] = ()
+
+
+def beside_fold(torus: Torus, point: Floats) -> FoldZone | None:
+    """The zone around a turning point near the given point. None at an exact fold, or if a proof fails."""
     values, axes = curvatures(torus, point)
     pivot = int(np.abs(axes[:, np.abs(values).argmin()]).argmax())
     equations = LockingEquations(torus.block, basis=torus.basis)
@@ -53,21 +65,24 @@ def beside_fold(torus: Torus, proved: ProvedStates, point: Floats) -> Neighbourh
         reach, bend = found
         # The pivot is a sum of angles, so within this radius it moves by less than the reach.
         radius = np.full(torus.block.size, reach / sum(abs(n) for _, n in torus.chart.rows[pivot]))
-        neighbourhood = Neighbourhood(principal(np.array(list(map(float, jet.angles)))), radius)
+        zone = Zone(principal(np.array(list(map(float, jet.angles)))), radius)
         if jet.g * bend > 0 and abs(jet.g) > jet.g_s * jet.g_s / (2 * abs(bend).lower()):
-            return neighbourhood
+            return FoldZone(zone)
         if not jet.g * jet.g_ss < 0:
             return None
         gap = (-2 * jet.g / jet.g_ss).sqrt()
         starts = [
             [u + side * gap * v for u, v in zip(turning, guess.tangent, strict=True)] for side in (1, -1)
         ]
-        first, second = (proved.admit(find_root(equations, start)) for start in starts)
-    if not (first and second and first is not second):
+        first, second = (find_root(equations, start) for start in starts)
+    if first is None or second is None:
         return None
-    angles = np.array([first.angles, second.angles])
-    is_inside = Cover(torus.block, [neighbourhood]).covers(angles, np.zeros_like(angles))
-    return neighbourhood if is_inside.all() else None
+    try:
+        angles = np.array([in_floats(first), in_floats(second)])
+    except UndecidedError:
+        return None
+    is_inside = ZoneUnion(torus.block, [zone]).covers(angles, np.zeros_like(angles))
+    return FoldZone(zone, (first, second)) if is_inside.all() else None
 
 
 def _turning_point(view: BallView, pivot: int, start: Point) -> Point | None:

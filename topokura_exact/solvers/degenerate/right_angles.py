@@ -1,4 +1,4 @@
-"""On a graph at rest, a state with only the angles 0 and ±π/2 has a wide neighbourhood with no stable state.
+"""On a graph at rest, a state with only the angles 0 and ±π/2 has a wide zone with no stable state.
 
 The bound that shows it touches 0 at the state and needs no numbers; see docs/theory/degenerate.md.
 """
@@ -13,15 +13,15 @@ import numpy as np
 from topokura_exact.exact.algebraic import proved_zero
 from topokura_exact.exact.graph_cycles import graph_edges
 from topokura_exact.model.block import Block
-from topokura_exact.solvers.degenerate.zones import Neighbourhood, Reason, principal
 from topokura_exact.solvers.torus.sines import Floats
+from topokura_exact.solvers.torus.zones import Zone, ZoneProof, principal
 from topokura_exact.states.rational_state import RationalState
 
 RIGHT_RADIUS, ZERO_RADIUS = 1.25, 3.0
 
 
-def right_angled_state(block: Block, angles: Floats) -> tuple[RationalState, Neighbourhood] | None:
-    """The state at the multiples of π/2 nearest to the angles, if it is of this kind, and its neighbourhood."""
+def right_angled_state(block: Block, angles: Floats) -> tuple[RationalState, Zone] | None:
+    """The state at the multiples of π/2 nearest to the angles, if it is of this kind, and its zone."""
     quarters = np.rint(principal(angles) / (math.pi / 2))
     signs = quarters.astype(int).tolist()
     if np.abs(quarters).max() != 1 or any(total % 4 for total in block.cycles.T.apply(signs)):
@@ -33,5 +33,5 @@ def right_angled_state(block: Block, angles: Floats) -> tuple[RationalState, Nei
         return None
     half_turns = tuple(Fraction(sign, 2) for sign in signs)
     radius = np.where(quarters == 0, ZERO_RADIUS, RIGHT_RADIUS)
-    neighbourhood = Neighbourhood(quarters * (math.pi / 2), radius, Reason("right angles", half_turns))
-    return RationalState(block, half_turns, degenerate=True), neighbourhood
+    zone = Zone(quarters * (math.pi / 2), radius, ZoneProof("right angles", half_turns))
+    return RationalState(block, half_turns, degenerate=True), zone

@@ -1,4 +1,4 @@
-"""A stretch of a straight family, with a neighbourhood in which every state lies on it and so is not stable."""
+"""A stretch of a straight family, with a zone in which every state lies on it and so is not stable."""
 
 from __future__ import annotations
 
@@ -13,15 +13,15 @@ from topokura_exact.exact.inertia import Span
 from topokura_exact.exact.kernel import cycle_lattice
 from topokura_exact.solvers.degenerate.blow_up import leading_cells, rational_half_turns
 from topokura_exact.solvers.degenerate.families import StraightFamily
-from topokura_exact.solvers.degenerate.zones import Neighbourhood, Reason, principal
 from topokura_exact.solvers.torus.sines import Floats
 from topokura_exact.solvers.torus.torus import Torus, wrapped
+from topokura_exact.solvers.torus.zones import Zone, ZoneProof, principal
 
 _GRID = 2**24
 _RADII = [2.0 ** (-n // 2) * (1.5 if n % 2 else 1) for n in range(1, 32)]
 
 
-def tube(torus: Torus, family: StraightFamily, point: Floats) -> Neighbourhood | None:
+def tube(torus: Torus, family: StraightFamily, point: Floats) -> Zone | None:
     """Around the member next to a point, if the Hessian is positive definite across the family there.
 
     Some cells serve as coordinates on the family. A state and the member that agrees with it on those cells differ
@@ -42,8 +42,8 @@ def tube(torus: Torus, family: StraightFamily, point: Floats) -> Neighbourhood |
             least = [k * arc.cos().lower() for k, arc in zip(couplings, arcs, strict=True)]
             if across.positive_count(least) == across.rank:
                 half_turns = rational_half_turns(angles)
-                reason = Reason("family", half_turns, tuple(cells), vectors) if half_turns else None
-                return Neighbourhood(principal(np.array(list(map(float, centre)))), size * spread, reason)
+                proof = ZoneProof("family", half_turns, tuple(cells), vectors) if half_turns else None
+                return Zone(principal(np.array(list(map(float, centre)))), size * spread, proof)
     return None
 
 

@@ -13,8 +13,8 @@ from topokura_exact.model.block import Block
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
+from topokura_exact.solvers.dispatch import solve_block
 from topokura_exact.solvers.one_cycle.solver import partition_block_states
-from topokura_exact.solvers.solve import solve_block
 from topokura_exact.states.blocks import BlockResult, BlockState, Request, Undecided, counts_by_index
 from topokura_exact.states.results import SectorStates, States
 

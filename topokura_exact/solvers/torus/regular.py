@@ -1,9 +1,14 @@
-"""The non-degenerate states that are proved so far: each once, and with its images under the symmetries."""
+"""The regular states of a block that are proved so far: each once, and with its images under the symmetries.
+
+Each state comes with a radius within which there is no other, and that decides whether two are the same.
+docs/theory/points.md proves the inclusion test.
+"""
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,11 +19,11 @@ from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import precision
 from topokura_exact.model.block import Block
 from topokura_exact.model.equations import LockingEquations
-from topokura_exact.model.symmetry import Permutations, compose, permuted
+from topokura_exact.model.symmetry import Permutations, compose, orbit, permuted
 from topokura_exact.roots.regular import Root, find_root
-from topokura_exact.solvers.degenerate.zones import principal
 from topokura_exact.solvers.torus.regions import decimal_bounds
 from topokura_exact.solvers.torus.sines import Floats
+from topokura_exact.solvers.torus.zones import principal
 from topokura_exact.states.blocks import BlockState, Undecided
 from topokura_exact.states.proved import ProvedState, Unproved, root_state
 
@@ -56,8 +61,12 @@ class ImageState(ProvedState):
         return tuple(form if form is None or j > 0 else -form for form, j in pairs)
 
 
-class ProvedStates:
-    """Unstable states are not listed if `stable_only`. Each is stored by one step, so that a cut leaves no half."""
+class RegularStates:
+    """A growing set of proved regular states of one block, closed under the symmetries `generators`.
+
+    With `stable_only`, unstable states are remembered but not listed. `undecided` holds the states that exist but
+    could not be classified or listed. Each state is stored by one step, so an interruption leaves none half stored.
+    """
 
     def __init__(self, block: Block, generators: Sequence[Sequence[int]], *, stable_only: bool) -> None:
         self.block, self.generators, self.stable_only = block, generators, stable_only
@@ -65,41 +74,48 @@ class ProvedStates:
         self._buckets: dict[int, list[KnownState]] = {}
         self._unclosed: list[tuple[ProvedState, Floats]] = []
 
+    def copy(self) -> RegularStates:
+        """The same set, to which states can be added without changing this one."""
+        twin = copy.copy(self)
+        twin.undecided, twin._unclosed = list(self.undecided), list(self._unclosed)
+        twin._buckets = {key: list(bucket) for key, bucket in self._buckets.items()}
+        return twin
+
     @property
     def states(self) -> list[BlockState]:
         entries = (entry for bucket in self._buckets.values() for entry in bucket)
         return [entry.state for entry in entries if isinstance(entry.state, ProvedState)]
 
     def propose(self, angles: Floats) -> KnownState | None:
-        """The state that is proved from approximate angles, if one is."""
+        """The entry of the state that approximate angles lead to, which is added if it is new. None if unproved."""
         if known := self._near(angles, _SAME_PROPOSAL):
             return known[0]
-        return self.admit(self._root_from(angles))
+        return self.admit(root_near(self.block, angles))
 
     def admit(self, root: Root | None) -> KnownState | None:
-        """The entry of a proved root, which is added with its images if it is new."""
+        """The entry of a proved root, which is added with its images if it is new.
+
+        None if there is no root, or if it cannot be told from a state that is known.
+        """
         entry = self._entered(root, self._unclosed)
         self.close_orbits()
         return entry
 
     def close_orbits(self) -> None:
-        """Add the images that a cut has left out. A search that uses the symmetries meets only one of each orbit."""
+        """Add the images that an interruption has left out.
+
+        This must precede a search that uses the symmetries, because that meets only one state of each orbit.
+        """
         while self._unclosed:
             self._add_images(*self._unclosed[-1])
             self._unclosed.pop()
-
-    def _root_from(self, angles: Floats) -> Root | None:
-        try:
-            return find_root(*LockingEquations.around(self.block, angles.tolist()))
-        except UndecidedError:
-            return None
 
     def _entered(self, root: Root | None, unclosed: list[tuple[ProvedState, Floats]]) -> KnownState | None:
         """A new state joins `unclosed` before it is stored."""
         if root is None:
             return None
         try:
-            if known := self._known(root, angles := _in_floats(root)):
+            if known := self._known(root, angles := in_floats(root)):
                 return known
         except UndecidedError:
             return None
@@ -113,18 +129,18 @@ class ProvedStates:
         return self._stored(KnownState(angles, state))
 
     def _add_images(self, state: ProvedState, angles: Floats) -> None:
-        """Walk over the orbit, of which any part may be stored already."""
-        is_plain, queue = np.abs(angles).max() < math.pi - _SAME_PROPOSAL, [np.arange(1, len(angles) + 1)]
+        """Store every image of a state. Any part of its orbit may be stored already."""
+        is_plain = np.abs(angles).max() < math.pi - _SAME_PROPOSAL
+
+        def images(member: tuple[KnownState, Permutations]) -> Iterator[tuple[KnownState, Permutations]]:
+            for symmetry in (compose(np.array(generator), member[1]) for generator in self.generators):
+                moved = np.sign(symmetry) * angles[np.abs(symmetry) - 1]
+                image = ImageState(state, symmetry)
+                yield self._known(image, moved) or self._added(image, moved, is_plain=is_plain), symmetry
+
         try:
-            reached = {id(self._known(state, angles) or self._stored(KnownState(angles, state)))}
-            for route in queue:
-                for symmetry in (compose(np.array(generator), route) for generator in self.generators):
-                    moved = np.sign(symmetry) * angles[np.abs(symmetry) - 1]
-                    image = ImageState(state, symmetry)
-                    entry = self._known(image, moved) or self._added(image, moved, is_plain=is_plain)
-                    if id(entry) not in reached:
-                        reached.add(id(entry))
-                        queue.append(symmetry)
+            entry = self._known(state, angles) or self._stored(KnownState(angles, state))
+            list(orbit((entry, np.arange(1, len(angles) + 1)), images, key=lambda member: id(member[0])))
         except UndecidedError as error:
             self.undecided.append(Undecided(str(error)))
 
@@ -134,7 +150,7 @@ class ProvedStates:
             raise UndecidedError("a state has more symmetric images than can be listed")
         if is_plain:
             return self._stored(KnownState(angles, image))
-        self._entered(self._root_from(angles), [])
+        self._entered(root_near(self.block, angles), [])
         if (entry := self._known(image, angles)) is None:
             raise UndecidedError("a symmetric image of a state could not be proved")
         return entry
@@ -159,14 +175,23 @@ class ProvedStates:
         return [entry for entry in entries if np.abs(principal(entry.angles - angles)).max() < distance]
 
 
-def _in_floats(root: Root) -> Floats:
+def root_near(block: Block, angles: Floats) -> Root | None:
+    """The regular state that Newton's method reaches from approximate angles, or None if none is proved."""
+    try:
+        return find_root(*LockingEquations.around(block, angles.tolist()))
+    except UndecidedError:
+        return None
+
+
+def in_floats(root: Root) -> Floats:
+    """The angles of a root in [−π, π], to within 2⁻⁵⁰."""
     with precision(160):
         turn = 2 * arb.pi()
         return np.array([float(y - turn * round(float(y / turn))) for y in root.enclose(72)])
 
 
 def _coincide(first: ProvedState | Root, second: ProvedState | Root) -> bool:
-    """For two states whose floats agree."""
+    """Whether two states whose floats agree are the same. Raises `UndecidedError` if balls cannot tell."""
     if first.isolation > 2**24 * _SAME_FLOATS:
         return True
     bits = 96 - math.frexp(min(first.isolation, second.isolation))[1]

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
 from topokura_exact.exact.balls import ball, precision
-from topokura_exact.exact.kernel import cycle_lattice
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import bit_size
 from topokura_exact.model.block import Block
@@ -36,9 +36,17 @@ class Torus:
 
     @classmethod
     def of(cls, block: Block) -> Torus:
-        """With a short basis. On a graph the coordinates are then the phases of all vertices but one."""
-        lattice = cycle_lattice(block.cycles, hints=block.matrix)
-        return cls(block, lattice.cycles, lattice.section.T)
+        """On a graph, the coordinates are the phases of all vertices but one.
+
+        Only the span of the block's matrix matters, so one with huge entries is replaced by the basis.
+        """
+        basis, chart = block.angle_lattice.cycles, block.angle_lattice.section.T
+        return cls(block if _fit_floats(block.matrix) else replace(block, matrix=basis), basis, chart)
+
+    @property
+    def fits_floats(self) -> bool:
+        """Whether no integer matrix has an entry past `MAX_ENTRY`. Every search on the torus needs that."""
+        return _fit_floats(self.basis, self.chart, self.block.cycles, self.block.section)
 
     @property
     def dimension(self) -> int:
@@ -86,7 +94,7 @@ class Torus:
         return RoundedEquations(self.basis.to_numpy(np.float64), origin, couplings, drive, sums, doubt)
 
 
-def fits_floats(*matrices: IntMatrix) -> bool:
+def _fit_floats(*matrices: IntMatrix) -> bool:
     return all(abs(n) <= MAX_ENTRY for matrix in matrices for column in matrix.columns for _, n in column)
 
 
@@ -157,6 +165,18 @@ class RoundedEquations:
     @cached_property
     def _squares(self) -> Floats:
         return (self.basis.T[:, None] * self.basis.T).reshape(-1, len(self.basis))
+
+
+class Subtorus(NamedTuple):
+    """A proved family of states: the t with `relations`·(t − `base`) integer. Also relations·`across` = I."""
+
+    base: Floats
+    relations: Floats
+    across: Floats
+
+    def offsets(self, points: Floats) -> Floats:
+        """Combinations of `across` that lead from the family to the points, which are columns."""
+        return self.across @ wrapped(self.relations @ (points - self.base[:, None]))
 
 
 def centre_and_radius(boxes: Floats) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from topokura_exact.solvers.tree import lemma, relaxation
-from topokura_exact.solvers.tree.evidence import Multipliers
+from topokura_exact.solvers.tree.evidence import Multipliers, Step
 from topokura_exact.solvers.tree.matrices import negative_pivots
 from topokura_exact.solvers.tree.node import HALF_TURN, UNIT, Floats, Node
 from topokura_exact.solvers.tree.problem import Problem
@@ -26,7 +26,7 @@ class Bounds:
 
     def __init__(self, problem: Problem) -> None:
         assert problem.fits  # The compiled loops check no index.
-        self.problem, self.steps = problem, list[Any]()
+        self.problem, self.steps = problem, list[Step]()
         block = problem.block
         self._cells, self._cycles = cells, cycles = block.size, block.cycle_count
         self.section, self.cycles = block.section.to_numpy(np.float64), block.cycles.to_numpy(np.float64).T
@@ -126,11 +126,11 @@ class Bounds:
             low, high = self._low.copy(), self._high.copy()
             gain = lemma.apply(self._space, proposal)
             if gain == lemma.EMPTY:
-                self.steps.append(["prune", self._multipliers.of(self._w, proposal)])
+                self.steps.append(("prune", self._multipliers.of(self._w, proposal)))
             elif gain:
                 moved = np.flatnonzero((low != self._low) | (high != self._high)).tolist()
                 ranges = [[j, int(self._low[j]), int(self._high[j])] for j in moved]
-                self.steps.append(["narrow", self._multipliers.of(self._w, proposal), ranges])
+                self.steps.append(("narrow", self._multipliers.of(self._w, proposal), ranges))
         if gain > 0:
             lemma.resample(self._space)
         return gain

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from topokura_exact.solvers.tree.bounds import Bounds
 from topokura_exact.solvers.tree.branching import split_range, split_winding
+from topokura_exact.solvers.tree.evidence import Step
 from topokura_exact.solvers.tree.lemma import EMPTY
 from topokura_exact.solvers.tree.node import MARGIN, RIGHT_ANGLE, UNIT, Floats, Leaf, Node
 from topokura_exact.solvers.tree.problem import Problem
@@ -24,7 +24,7 @@ class Engine:
         self.problem, self._bounds = problem, Bounds(problem)
 
     @property
-    def steps(self) -> list[Any]:
+    def steps(self) -> list[Step]:
         """The evidence for the last node, if the problem keeps it."""
         return self._bounds.steps
 
@@ -33,7 +33,7 @@ class Engine:
         return self._bounds.relaxed()[0]
 
     def expand(self, node: Node) -> list[Node] | Leaf:
-        """The nodes that hold all its wanted states, outside the regions; or the narrowed node, handed back."""
+        """The nodes that hold all its wanted states, outside the zones; or the narrowed node, handed back."""
         narrowed = self.narrow(node)
         if narrowed is None:
             return []
@@ -62,7 +62,7 @@ class Engine:
         """None if the node holds no wanted state that is not accounted for."""
         bounds, cuts = self._bounds, node.hint
         bounds.steps = []
-        if self._is_normal(node.low, node.high) or self._is_in_region(node):
+        if self._is_normal(node.low, node.high) or self._is_in_zone(node):
             return None
         bounds.load(node)
         gain = math.inf
@@ -73,10 +73,10 @@ class Engine:
         if gain == EMPTY:
             return None
         node = Node(node.size, *bounds.ranges(), node.path, hint=cuts)
-        return None if self._is_normal(node.low, node.high) or self._is_in_region(node) else node
+        return None if self._is_normal(node.low, node.high) or self._is_in_zone(node) else node
 
     def _children(self, node: Node, coordinate: int, end: int, start: int) -> list[Node]:
-        self.steps.append(["split", coordinate, end])
+        self.steps.append(("split", coordinate, end))
         return [
             node.restricted(coordinate, node.low[coordinate], end, "0"),
             node.restricted(coordinate, start, node.high[coordinate], "1"),
@@ -86,13 +86,13 @@ class Engine:
         size = self.problem.block.size
         if not self.problem.skip_normal or min(low[:size]) < -RIGHT_ANGLE or max(high[:size]) > RIGHT_ANGLE:
             return False
-        self.steps.append(["normal"])
+        self.steps.append(("normal",))
         return True
 
-    def _is_in_region(self, node: Node) -> bool:
-        for place, region in enumerate(self.problem.regions):
-            if part := region.holds(node):
-                self.steps.append(["region", place + part - 1])
+    def _is_in_zone(self, node: Node) -> bool:
+        for place, zones in enumerate(self.problem.zones):
+            if part := zones.holds(node):
+                self.steps.append(("region", place + part - 1))
                 return True
         return False
 

@@ -1,16 +1,80 @@
-"""The multipliers of a proposal as the integers that a certificate holds."""
+"""What the tree records for a certificate: the steps taken at each node, with their multipliers as integers.
+
+A checkpoint stores these records as they are, so they are plain data, and their words are those of the certificate
+(docs/theory/certificates.md).
+"""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, cast
 
 import numpy as np
 
+from topokura_exact.solvers.torus.zones import Zone
 from topokura_exact.solvers.tree.problem import Problem
+from topokura_exact.states.blocks import BlockResult
+from topokura_exact.states.evidence import Evidence
 
 if TYPE_CHECKING:
     from topokura_exact.solvers.tree.workspace import Workspace
+
+
+class RoundedMultipliers(TypedDict, total=False):
+    """The multipliers of the lemma in docs/theory/search.md. A vector is a flat list of positions and entries.
+
+    `a` belongs to the cycles, `v` to the current law and `e` to the energy. `p` holds the vectors of the stiffness, and
+    `b` those of the rotation. The couplings were divided by 2^`s`. What is 0 is left out.
+    """
+
+    a: list[int]
+    v: list[int]
+    e: int
+    p: list[list[int]]
+    b: list[list[int]]
+    s: int
+
+
+Step: TypeAlias = (
+    tuple[Literal["windings"], list[int], list[int]]
+    | tuple[Literal["symmetry"], int, int, list[list[int]]]
+    | tuple[Literal["narrow"], RoundedMultipliers, list[list[int]]]
+    | tuple[Literal["split"], int, int]
+    | tuple[Literal["prune"], RoundedMultipliers]
+    | tuple[Literal["normal"]]
+    | tuple[Literal["region"], int]
+    | tuple[Literal["unique"], int | None]
+)
+"""One thing that was done at a node; "region" names a zone by its number. From a stored file it comes as a list."""
+
+
+class Visit(TypedDict):
+    """The path of a node in the tree, and the steps taken there."""
+
+    node: str
+    steps: list[Step]
+
+
+class Visits:
+    """The visits of several searches in a row. They can be read more than once, and may lie on disk."""
+
+    def __init__(self) -> None:
+        self.parts: list[Iterable[Visit]] = []
+
+    def __iter__(self) -> Iterator[Visit]:
+        return chain.from_iterable(self.parts)
+
+
+@dataclass(frozen=True)
+class TreeEvidence(Evidence):
+    """A whole tree, the zones that its steps name by number, and the result for the normal states that it skips."""
+
+    visits: Iterable[Visit]
+    zones: Sequence[Zone]
+    normal: BlockResult
 
 
 def _sparse(values: Any) -> list[int]:
@@ -22,7 +86,7 @@ def _rounded(values: Any, bits: int) -> Any:
 
 
 class Multipliers:
-    """Rounds no more finely than the room that the lemma has left requires."""
+    """Turns the multipliers of one problem into integers, as short as the slack in the lemma's bound allows."""
 
     def __init__(self, problem: Problem) -> None:
         self._cuts = problem.cuts.astype(np.int64).astype(object)
@@ -31,8 +95,8 @@ class Multipliers:
         self._lengths = np.abs(problem.block.cycles.to_numpy(np.float64)).sum(0)
         self._exponent = problem.numbers(0.0, 1.0).exponent
 
-    def of(self, w: Workspace, n: int) -> dict[str, Any]:
-        """Proposal n, which has just been applied."""
+    def of(self, w: Workspace, n: int) -> RoundedMultipliers:
+        """The multipliers of proposal n in the workspace, which must just have been applied."""
         cells, cycles, rank, rows = int(w["cells"]), int(w["cycles"]), int(w["rank"]), int(w["rows"])
         weights = w["weights"][n, : rows + 1]
         a, v, energy = weights[:cycles], weights[cycles:rows], weights[rows:] * bool(w["wound"])
@@ -60,4 +124,4 @@ class Multipliers:
             "b": [line for vector in b if (line := _sparse(_rounded(vector, bits)))],
             "s": self._exponent if a.any() else 0,
         }
-        return {name: value for name, value in found.items() if value}
+        return cast(RoundedMultipliers, {name: value for name, value in found.items() if value})

@@ -99,7 +99,3 @@ class Leaf:
     @property
     def parameter(self) -> float:
         return sum(self.node.span()) / 2
-
-    def record(self) -> dict[str, Any]:
-        """The evidence that closes the node, once its one state is listed."""
-        return {"node": self.node.path, "steps": [["unique", self.index]]}

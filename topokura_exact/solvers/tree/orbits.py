@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from topokura_exact.model.symmetry import group_elements
+from topokura_exact.solvers.tree.evidence import Step
 from topokura_exact.solvers.tree.node import RIGHT_ANGLE, Node
 
 _MOST_ELEMENTS = 2000
@@ -23,7 +23,7 @@ class Orbits:
         elements = group_elements(np.array(generators, np.int32), _MOST_ELEMENTS)
         self._elements = np.vstack([np.arange(1, size + 1), elements])
 
-    def split(self, node: Node, narrowed: Node) -> tuple[list[Any], list[Node]] | None:
+    def split(self, node: Node, narrowed: Node) -> tuple[Step, list[Node]] | None:
         """The record and the children of a split of `node`, guided by what narrowing would leave of it.
 
         In the first child one angle is at least π/2. In the second, none of its images is more than that.
@@ -48,4 +48,4 @@ class Orbits:
         rest = replace(
             node, low=(*low, *node.low[size:]), high=(*high, *node.high[size:]), path=node.path + "1"
         )
-        return ["symmetry", cell, RIGHT_ANGLE, elements[rows[places != cell + 1]].tolist()], [obtuse, rest]
+        return ("symmetry", cell, RIGHT_ANGLE, elements[rows[places != cell + 1]].tolist()), [obtuse, rest]

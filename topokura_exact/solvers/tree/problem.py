@@ -15,22 +15,21 @@ from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.values import bit_size
 from topokura_exact.model.block import Block
 from topokura_exact.model.windings import cycle_lengths, winding_range
+from topokura_exact.solvers.torus.torus import MAX_ENTRY
 from topokura_exact.solvers.tree.node import HALF_TURN, RIGHT_ANGLE, Floats, Node
 
 MAX_CELLS = 256
 MAX_RANK = 128
-MAX_ENTRY = 2**20
-"""Of the integer matrices, so that floats hold them and their products exactly."""
 
 _MAX_FLOW = 1e100
 _WIDE_SPREAD = 1000.0
 
 
-class Region(Protocol):
-    """A set of angles in which every wanted state is accounted for.
+class Zones(Protocol):
+    """One zone or a union of zones: sets of angles in which every wanted state is accounted for.
 
-    The last region may be a union. It then answers with the number, from 1, of the part that holds the node, and the
-    evidence counts its parts as regions.
+    `holds` gives the number, from 1, of a zone that is proved to hold a node, and otherwise 0. The evidence numbers
+    the zones of a problem in a row, so only its last `Zones` may be a union.
     """
 
     def holds(self, node: Node, /) -> int: ...
@@ -88,7 +87,7 @@ class Problem:
     block: Block
     which: Literal["stable", "marginal", "all"]
     skip_normal: bool = False
-    regions: Sequence[Region] = ()
+    zones: Sequence[Zones] = ()
     symmetries: Sequence[Sequence[int]] = ()
     resolution: float = 2.0**-10
     variation: Callable[[float, float], Numbers] | None = None
@@ -96,7 +95,7 @@ class Problem:
 
     @property
     def rank(self) -> int:
-        return self.block.size - self.block.cycle_count
+        return self.block.rank
 
     @cached_property
     def fits(self) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.tasks import Outcome, Task, explore
+from topokura_exact.solvers.tree.evidence import Step, Visit
 from topokura_exact.solvers.tree.node import Leaf, Node
 from topokura_exact.solvers.tree.orbits import Orbits
 from topokura_exact.solvers.tree.problem import Problem
@@ -31,7 +32,7 @@ class OpenNodes(NamedTuple):
     small: list[Leaf]
     remaining: list[Node]
     visited: int
-    records: Iterable[dict[str, Any]]
+    visits: Iterable[Visit]
 
 
 @dataclass
@@ -67,10 +68,12 @@ class _Job:
         )
         return any(limit is not None and used >= limit for limit, used in limits)
 
-    def visit(self, node: Node) -> tuple[list[Any], list[Node] | Leaf]:
+    def visit(self, node: Node) -> tuple[list[Step], list[Node] | Leaf]:
         """The steps taken, and their result."""
         engine, size = self.engine, node.size
-        opening = [["windings", list(node.low[size:-1]), list(node.high[size:-1])]] if node.at_top else []
+        opening: list[Step] = []
+        if node.at_top:
+            opening.append(("windings", list(node.low[size:-1]), list(node.high[size:-1])))
         if node.at_top and len(self.problem.symmetries):
             narrowed = engine.narrow(node)
             if narrowed is None:
@@ -93,7 +96,7 @@ def _step(job: _Job, task: Task, seconds: float) -> Outcome:
             steps, result = job.visit(node)
             findings["visited"] += 1
             if job.problem.keep_evidence:
-                records.append({"node": node.path, "steps": steps})
+                records.append(Visit(node=node.path, steps=steps))
             if isinstance(result, Leaf):
                 kind = "small" if result.index is None else "single"
                 findings[kind].append([result.node.plain(), list(result.angles), result.index])

@@ -41,7 +41,7 @@ from topokura_exact.roots.fold import Fold
 from topokura_exact.roots.newton import Point
 from topokura_exact.roots.regular import find_root
 from topokura_exact.runtime.control import Control
-from topokura_exact.solvers.solve import solve_block
+from topokura_exact.solvers.dispatch import solve_block
 from topokura_exact.states.blocks import BlockResult, Request
 
 _STARTS = 12

@@ -24,7 +24,7 @@ from topokura_exact.model.cuts import holds_a_cut
 from topokura_exact.model.parameter import function
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
-from topokura_exact.solvers.solve import solve_block
+from topokura_exact.solvers.dispatch import solve_block
 from topokura_exact.states.blocks import Request, Which, Winding
 from topokura_exact.studies.sweep.effects import on_normal_states, on_stable_states
 from topokura_exact.studies.sweep.results import Change, Event, Interval, UndecidedRange, decimal_text

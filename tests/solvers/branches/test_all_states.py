@@ -18,9 +18,9 @@ from topokura_exact.runtime.deadline import OutOfTime
 from topokura_exact.solvers import branches as solver
 from topokura_exact.solvers.boxes import rounds
 from topokura_exact.solvers.boxes import solver as box_search
-from topokura_exact.solvers.branches import many_cycle_states
-from topokura_exact.solvers.degenerate.examiner import Degeneracies
-from topokura_exact.solvers.degenerate.identities import is_family
+from topokura_exact.solvers.degenerate.families import is_family
+from topokura_exact.solvers.dispatch import solve_block
+from topokura_exact.solvers.examiner import Examiner
 from topokura_exact.solvers.torus import candidates
 from topokura_exact.states.blocks import Request
 
@@ -250,7 +250,7 @@ def test_regular_states_are_proved_before_degenerate_points_use_up_the_time(monk
     def examine(self, points):
         raise OutOfTime
 
-    monkeypatch.setattr(Degeneracies, "examine", examine)
+    monkeypatch.setattr(Examiner, "explain_singular", examine)
     monkeypatch.setattr(candidates, "_ENTRIES_PER_BATCH", 0)
     states = graph(complete(6)).all_states()
     assert (states.by_index, states.complete) == ((1, 6, 15), False)
@@ -298,7 +298,7 @@ def test_interrupted_resumed_and_parallel_runs_agree(tmp_path, monkeypatch):
         monkeypatch.setattr(rounds, "_step", interrupting_step)
         with controlled(**options) as control:
             control.bind(list)
-            result = many_cycle_states(block, Request("all"), control)
+            result = solve_block(block, Request("all"), control)
         return result.complete, [[round(float(x), 12) for x in state.enclose(64)] for state in result.states]
 
     whole = solve()

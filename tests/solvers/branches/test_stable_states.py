@@ -15,10 +15,10 @@ from support.multi_start import Newton
 import topokura_exact as tk
 from topokura_exact.runtime.deadline import OutOfTime
 from topokura_exact.solvers import branches as solver
-from topokura_exact.solvers.torus.regular import ProvedStates
+from topokura_exact.solvers.torus.regular import RegularStates
 from topokura_exact.states.proved import ProvedState
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 ANSWERS = [json.loads(line) for line in (DATA / "box_search_answers.jsonl").read_text().splitlines()]
 HOUSE = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 0), (1, 4)]
 
@@ -97,7 +97,7 @@ def test_a_curved_continuum_of_least_energy_ends_the_search_undecided():
 
 
 def test_a_dense_graph_needs_no_search(monkeypatch):
-    monkeypatch.setattr(solver, "_searched", None)
+    monkeypatch.setattr(solver, "_solved", None)
     states = graph(nx.circulant_graph(40, range(1, 15)).edges).stable_states()
     assert (states.count, states.complete) == (1, True)
     assert not states[0].theta_upper.numpy().any()
@@ -105,8 +105,8 @@ def test_a_dense_graph_needs_no_search(monkeypatch):
 
 @pytest.mark.parametrize(("size", "reach"), [(20, 6), (22, 7)])
 def test_both_twisted_states_of_a_dense_ring_are_found_without_a_search(size, reach, monkeypatch):
-    monkeypatch.setattr(solver, "_search", lambda *_: ([], None))
-    monkeypatch.setattr(solver, "normal_states", lambda *_: solver.BlockResult(0, (), []))
+    monkeypatch.setattr(solver, "_search_tree", solver._search_nothing)
+    monkeypatch.setattr(solver, "solve_block", lambda *_: solver.BlockResult(0, (), []))
     edges = list(nx.circulant_graph(size, range(1, reach + 1)).edges)
     angles = checked_angles(graph(edges).stable_states().upper)
     twist = np.array([2 * np.pi * (head - tail) / size for tail, head in edges])
@@ -115,7 +115,7 @@ def test_both_twisted_states_of_a_dense_ring_are_found_without_a_search(size, re
 
 def test_lower_bounds_have_no_limit_of_rank_and_are_closed_under_the_symmetries(monkeypatch):
     stopped = solver.BlockResult(0, (), [], (solver.Undecided("stopped"),))
-    monkeypatch.setattr(solver, "normal_states", lambda *_: stopped)
+    monkeypatch.setattr(solver, "solve_block", lambda *_: stopped)
     states = graph(nx.circulant_graph(150, [1, 2]).edges).stable_states().upper
     assert states.count and not states.complete
     angles = np.array([state.angles.numpy() for state in states])
@@ -161,27 +161,27 @@ def test_a_stopped_search_resumes_past_a_degenerate_state(tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("stored", [0, 1])
-def test_an_orbit_that_the_time_for_likely_states_cuts_is_finished(stored, monkeypatch):
+def test_an_orbit_that_the_time_for_likely_states_interrupts_is_finished(stored, monkeypatch):
     # The search meets only some states of each orbit, so it would not make up for those that are missing.
     edges = [(i, (i + step) % 7) for step in (1, 2) for i in range(7)]
     model = graph(edges, coupling_upper=[8] * 7 + [1] * 7)
-    whole, store, calls = model.stable_states().upper, ProvedStates._stored, itertools.count()
+    whole, store, calls = model.stable_states().upper, RegularStates._stored, itertools.count()
 
-    def cut(self, entry):
+    def interrupted(self, entry):
         store(self, entry)
         if isinstance(entry.state, ProvedState) and not entry.state.normal and next(calls) == stored:
             raise OutOfTime
         return entry
 
-    monkeypatch.setattr(ProvedStates, "_stored", cut)
+    monkeypatch.setattr(RegularStates, "_stored", interrupted)
     states = model.stable_states().upper
     assert next(calls) > stored and states.complete and list(states) == list(whole)
 
 
 def test_twisted_states_that_are_not_normal_are_found_above_many_normal_ones(monkeypatch):
     # With 70 vertices and reach 2, a twist q is normal up to 8, and stable while cos x + 4 cos 2x > 0 at x = 2πq/70.
-    monkeypatch.setattr(solver, "_search", lambda *_: ([], None))
-    monkeypatch.setattr(solver, "normal_states", lambda *_: solver.BlockResult(0, (), []))
+    monkeypatch.setattr(solver, "_search_tree", solver._search_nothing)
+    monkeypatch.setattr(solver, "solve_block", lambda *_: solver.BlockResult(0, (), []))
     edges = list(nx.circulant_graph(70, [1, 2]).edges)
     angles = np.array([state.angles.numpy() for state in graph(edges).stable_states().upper])
     twist = np.array([2 * np.pi * 9 * (head - tail) / 70 for tail, head in edges])

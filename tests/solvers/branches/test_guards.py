@@ -20,16 +20,17 @@ from topokura_exact.solvers.boxes.solver import BoxSearch
 from topokura_exact.solvers.degenerate import kernel_series
 from topokura_exact.solvers.degenerate.blow_up import blown_up
 from topokura_exact.solvers.degenerate.directions import Polynomials, bearable_error
-from topokura_exact.solvers.degenerate.examiner import Degeneracies
-from topokura_exact.solvers.degenerate.families import family_through
+from topokura_exact.solvers.degenerate.explanations import Explanation
+from topokura_exact.solvers.degenerate.families import family_through, is_family
 from topokura_exact.solvers.degenerate.folds import beside_fold
-from topokura_exact.solvers.degenerate.identities import is_family
 from topokura_exact.solvers.degenerate.right_angles import RIGHT_RADIUS, ZERO_RADIUS, right_angled_state
 from topokura_exact.solvers.degenerate.tubes import tube
-from topokura_exact.solvers.degenerate.zones import Cover, Neighbourhood
+from topokura_exact.solvers.examiner import Examiner
+from topokura_exact.solvers.inventory import Inventory
 from topokura_exact.solvers.synchrony import is_sandwiched, synchronising_weights
-from topokura_exact.solvers.torus.regular import ProvedStates
+from topokura_exact.solvers.torus.regular import RegularStates
 from topokura_exact.solvers.torus.torus import Torus, centre_and_radius
+from topokura_exact.solvers.torus.zones import Zone, ZoneUnion
 from topokura_exact.solvers.tree.node import UNIT, Leaf, Node
 from topokura_exact.solvers.tree.solver import TreeSearch
 
@@ -47,8 +48,8 @@ def matrix_block(rows, **values):
     return tk.Model(tk.CellComplex.from_boundaries([rows]), 0, **values).upper.blocks[0].block
 
 
-def knowledge(block):
-    return Degeneracies(Torus.of(block), ProvedStates(block, (), stable_only=False))
+def inventory(block):
+    return Inventory.empty(Torus.of(block), stable_only=False)
 
 
 @pytest.mark.parametrize(("weight", "holds"), [(3, True), (4, False), (2, False)])
@@ -191,23 +192,45 @@ def test_a_family_must_lie_on_the_torus():
 
 
 @pytest.mark.parametrize("exponent", [2, 4])
-def test_the_neighbourhood_of_a_fold_leaves_out_a_third_state(exponent):
+def test_the_zone_of_a_fold_leaves_out_a_third_state(exponent):
     # Near π the equation is εt − t³ less the drive, with a fold at √(ε/3) and a third state at −2√(ε/3).
     epsilon, fold = Fraction(3, 10**exponent), 10 ** (-exponent / 2)
     drive = Fraction(1.01 * (math.sin(2 * fold) - (2 - epsilon) * math.sin(fold)))
-    known = knowledge(matrix_block([[1, 2, 2]], coupling_upper=[2 - epsilon, "1/4", "1/4"], omega=[drive]))
+    torus = Torus.of(matrix_block([[1, 2, 2]], coupling_upper=[2 - epsilon, "1/4", "1/4"], omega=[drive]))
     places = (math.pi + np.array([fold, -2 * fold]))[:, None] * [1, 2, 2]
-    found = beside_fold(known.torus, known.proved, known.torus.point(places[0]))
-    assert found.holds(places).tolist() == [True, False] and not known.proved.states
+    found = beside_fold(torus, torus.point(places[0]))
+    assert found.zone.holds(places).tolist() == [True, False] and not found.roots
 
 
-def test_a_fold_with_two_states_has_no_neighbourhood_until_both_are_proved(monkeypatch):
-    known = knowledge(graph_block(DIAMOND, omega=[2.598, -2.598, 0, 0]))
-    point = known.torus.point(-np.array([2, 1, 1, 1, 1]) * math.pi / 3)
-    assert beside_fold(known.torus, known.proved, point) and len(known.proved.states) == 2
-    entry = known.proved.propose(np.array(list(map(float, known.proved.states[0].enclose(64)))))
-    monkeypatch.setattr(known.proved, "admit", lambda root: entry)
-    assert beside_fold(known.torus, known.proved, point) is None
+def test_a_fold_with_two_states_has_no_zone_until_both_are_listed():
+    empty = inventory(graph_block(DIAMOND, omega=[2.598, -2.598, 0, 0]))
+    zone, (first, second) = beside_fold(
+        empty.torus, empty.torus.point(-np.array([2, 1, 1, 1, 1]) * math.pi / 3)
+    )
+    for roots, zones in [((first, second), (zone,)), ((first, first), ()), ((first, None), ())]:
+        examiner = Examiner(empty)
+        examiner._enter(Explanation(zones=(zone,), roots=roots))
+        assert examiner.inventory.degenerate.zones == zones
+        assert len(examiner.inventory.regular.states) == 1 + len(zones)
+
+
+def test_a_fold_has_no_zone_if_a_root_that_it_finds_lies_elsewhere(monkeypatch):
+    torus = Torus.of(graph_block(DIAMOND, omega=[2.598, -2.598, 0, 0]))
+    monkeypatch.setattr("topokura_exact.solvers.degenerate.folds.in_floats", lambda root: np.zeros(5))
+    assert beside_fold(torus, torus.point(-np.array([2, 1, 1, 1, 1]) * math.pi / 3)) is None
+
+
+def test_a_search_leaves_the_inventory_that_it_was_given_as_it_was():
+    empty = inventory(graph_block(K4))
+    found = BoxSearch(empty, Control()).run()
+    assert found.complete and len(found.inventory.regular.states) == 5 and found.inventory.degenerate.exist
+    assert not empty.regular.states and not empty.degenerate.exist
+
+
+def test_a_block_that_does_not_fit_the_tree_is_left_undecided(monkeypatch):
+    monkeypatch.setattr("topokura_exact.solvers.tree.problem.MAX_CELLS", 3)
+    (undecided,) = TreeSearch(inventory(graph_block(K4)), Control(5), keep_evidence=False).run().undecided
+    assert "does not fit" in undecided.reason
 
 
 def node_around(angles, width, winding):
@@ -215,25 +238,25 @@ def node_around(angles, width, winding):
     return Node(len(angles), (*low, *winding, 0), (*high, *winding, 0))
 
 
-def test_a_neighbourhood_holds_only_points_that_wind_as_its_centre():
+def test_a_zone_holds_only_points_that_wind_as_its_centre():
     block = graph_block(SQUARE)
-    cover = Cover(block, [Neighbourhood(np.zeros(4), np.full(4, 2.0))])
+    cover = ZoneUnion(block, [Zone(np.zeros(4), np.full(4, 2.0))])
     assert [cover.holds(node_around([0] * 4, 1.9, [z])) for z in (0, 1)] == [1, 0]
     assert not cover.holds(node_around([0] * 4, 2.1, [0]))
     middles = np.array([[0.0] * 4, [math.pi / 2] * 4, [1.95, -1.95, 0, 0]])
     assert cover.covers(middles, np.full((3, 4), 0.1)).tolist() == [True, False, False]
 
 
-def test_a_point_on_the_wall_of_a_neighbourhood_is_not_taken_to_be_inside():
-    part = Neighbourhood(np.zeros(4), np.full(4, 0.25))
+def test_a_point_on_the_wall_of_a_zone_is_not_taken_to_be_inside():
+    part = Zone(np.zeros(4), np.full(4, 0.25))
     wall = np.array([[np.nextafter(0.25, 0), np.nextafter(-0.25, 0), 0, 0]])
-    assert not part.holds(wall) and not Cover(graph_block(SQUARE), [part]).covers(wall, 0 * wall)
+    assert not part.holds(wall) and not ZoneUnion(graph_block(SQUARE), [part]).covers(wall, 0 * wall)
 
 
 @pytest.mark.parametrize(("shift", "winding", "settled"), [(0, 0, True), (0.02, 0, False), (0, 1, False)])
 def test_a_leaf_is_settled_only_by_a_state_inside_it(shift, winding, settled):
     search, angles = (
-        TreeSearch(knowledge(graph_block(SQUARE)), Control(), keep_evidence=False),
+        TreeSearch(inventory(graph_block(SQUARE)), Control(), keep_evidence=False),
         [shift, -shift, 0, 0],
     )
     assert search.holds_proved_state(Leaf(node_around(angles, 0.01, [winding]), tuple(angles), 0)) == settled
@@ -241,17 +264,18 @@ def test_a_leaf_is_settled_only_by_a_state_inside_it(shift, winding, settled):
 
 def test_a_box_is_settled_only_by_a_state_that_it_can_hold(monkeypatch):
     model = tk.Model(tk.CellComplex.from_graph(DIAMOND), 0, omega=[2.598, -2.598, 0, 0])
-    known = knowledge(model.upper.blocks[0].block)
-    first, second = (known.proved.propose(state.angles.numpy()) for state in model.all_states().upper)
-    box = (known.torus.point(first.angles) + np.array([[-1e-6], [1e-6]]))[:, :, None]
-    assert BoxSearch(known, Control())._settled(box).all()
-    monkeypatch.setattr(known.proved, "propose", lambda angles: second)
-    assert not BoxSearch(known, Control())._settled(box).any()
+    search = BoxSearch(inventory(model.upper.blocks[0].block), Control())
+    regular = search.examiner.regular
+    first, second = (regular.propose(state.angles.numpy()) for state in model.all_states().upper)
+    box = (search.torus.point(first.angles) + np.array([[-1e-6], [1e-6]]))[:, :, None]
+    assert search._settled(box).all()
+    monkeypatch.setattr(regular, "propose", lambda angles: second)
+    assert not search._settled(box).any()
 
 
 def test_the_image_of_an_angle_of_pi_is_pi():
     block = matrix_block([[1, 0, 1, 1], [0, 1, 1, -1]], coupling_upper=[1, 1, 3, 3])
-    proved = ProvedStates(block, find_generators(block), stable_only=False)
+    proved = RegularStates(block, find_generators(block), stable_only=False)
     proved.propose(np.array([math.pi, 0, math.pi, math.pi]))
     assert len(proved.states) == 2
     assert all(float(angle) > -3 for state in proved.states for angle in state.enclose(64))

@@ -1,4 +1,7 @@
-"""Sets around degenerate or nearly degenerate states, in which no wanted state is missing."""
+"""Zones: sets of angles in which a lemma accounts for every wanted state, so that a search may pass over them.
+
+They lie around degenerate or nearly degenerate states. docs/theory/degenerate.md proves the lemmas.
+"""
 
 from __future__ import annotations
 
@@ -6,22 +9,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple
+from itertools import islice
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.model.block import Block
+from topokura_exact.model.symmetry import orbit
 from topokura_exact.solvers.torus.sines import Floats, Mask
-
-if TYPE_CHECKING:
-    from topokura_exact.solvers.tree.node import Node
 
 SLACK = 2.0**-44
 """More than the error of a centre, and the rounding of the few operations that compare an angle with it."""
 
 
-class Reason(NamedTuple):
+class ZoneProof(NamedTuple):
     """What a checker needs: the lemma, the centre over π, and vectors that are ±1 each on one of `cells`."""
 
     lemma: str
@@ -31,67 +33,60 @@ class Reason(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Neighbourhood:
-    """The angles `centre` + d with Cᵀd = 0 and |d| ≤ `radius`, in radians. The centre is in [−π, π]."""
+class Zone:
+    """The angles `centre` + d with Cᵀd = 0 and |d| ≤ `radius`, in radians. The centre is in [−π, π].
+
+    `proof` is None if the certificate checker does not know the lemma.
+    """
 
     centre: Floats
     radius: Floats
-    reason: Reason | None = None
+    proof: ZoneProof | None = None
 
     def holds(self, angles: Floats, share: float = 1) -> Mask:
         """True where each angle of a point that is known to within rounding lies within that share of the radius."""
         return np.asarray((np.abs(principal(angles - self.centre)) + SLACK < share * self.radius).all(-1))
 
-    def moved(self, permutation: Sequence[int]) -> Neighbourhood:
+    def moved(self, permutation: Sequence[int]) -> Zone:
         """The image under a symmetry, given as a signed permutation."""
         sources, signs = np.abs(permutation) - 1, np.sign(permutation)
 
         def image(values: Sequence[Fraction]) -> tuple[Fraction, ...]:
             return tuple(values[source] * sign for source, sign in zip(sources, signs.tolist(), strict=True))
 
-        reason = self.reason and Reason(
-            self.reason.lemma,
-            image(self.reason.half_turns),
-            tuple(np.argsort(sources)[list(self.reason.cells)].tolist()),
-            tuple(map(image, self.reason.vectors)),
+        proof = self.proof and ZoneProof(
+            self.proof.lemma,
+            image(self.proof.half_turns),
+            tuple(np.argsort(sources)[list(self.proof.cells)].tolist()),
+            tuple(map(image, self.proof.vectors)),
         )
-        return Neighbourhood(self.centre[sources] * signs, self.radius[sources], reason)
+        return Zone(self.centre[sources] * signs, self.radius[sources], proof)
 
-    def evidence(self) -> dict[str, Any] | None:
-        """Plain data for a certificate, or None if the checker does not know the lemma."""
-        if self.reason is None:
-            return None
-        return {
-            "lemma": self.reason.lemma,
-            "centre": list(map(str, self.reason.half_turns)),
-            "radius": [str(Fraction(radius)) for radius in self.radius.tolist()],
-            "cells": list(self.reason.cells),
-            "vectors": [list(map(str, vector)) for vector in self.reason.vectors],
-        }
+    def images(self, generators: Sequence[Sequence[int]], most: int) -> tuple[Zone, ...]:
+        """This zone and its images with other centres, `most` + 1 of them at most."""
+
+        def key(zone: Zone) -> bytes:
+            return bytes((np.rint(zone.centre / math.tau * 2**40) % 2**40 + 0.0).tobytes())
+
+        return tuple(islice(orbit(self, lambda zone: map(zone.moved, generators), key), most + 1))
 
 
-def orbit(first: Neighbourhood, generators: Sequence[Sequence[int]], most: int) -> list[Neighbourhood]:
-    """The images with different centres, or just over `most` of them."""
+class Ranges(Protocol):
+    """Ranges of the angles, with a winding or with None, as in a node of the tree."""
 
-    def key(part: Neighbourhood) -> bytes:
-        return bytes((np.rint(part.centre / math.tau * 2**40) % 2**40 + 0.0).tobytes())
+    @property
+    def winding(self) -> tuple[int, ...] | None: ...
 
-    images, seen = [first], {key(first)}
-    for part in images:
-        for image in map(part.moved, generators if len(images) <= most else ()):
-            if key(image) not in seen:
-                seen.add(key(image))
-                images.append(image)
-    return images
+    def angles(self) -> tuple[Floats, Floats]: ...
 
 
-class Cover:
-    """The union of some neighbourhoods, as one region of either search."""
+class ZoneUnion:
+    """The union of some zones, which either search can ask whether it holds a part of its space."""
 
-    def __init__(self, block: Block, neighbourhoods: Sequence[Neighbourhood]) -> None:
+    def __init__(self, block: Block, zones: Sequence[Zone]) -> None:
         self._cycles = block.cycles.to_numpy(np.float64)
-        self._centres = np.array([part.centre for part in neighbourhoods])
-        self._radii = np.array([part.radius for part in neighbourhoods])
+        self._centres = np.array([part.centre for part in zones])
+        self._radii = np.array([part.radius for part in zones])
         with precision(128):
             self._offset = np.array([float(ball(offset)) for offset in block.offset])
 
@@ -100,7 +95,7 @@ class Cover:
         return [self._centres.tolist(), self._radii.tolist()]
 
     def covers(self, middle: Floats, spread: Floats) -> Mask:
-        """True where one neighbourhood holds all points of the torus within a row of ranges."""
+        """True where one zone holds all points of the torus within a row of ranges."""
         covered, spread = np.zeros(len(middle), bool), spread + SLACK
         for centre, radius in zip(self._centres, self._radii, strict=True):
             shifts = principal(middle - centre)
@@ -110,8 +105,8 @@ class Cover:
             covered[inside] |= (totals < 6).all(1)
         return covered
 
-    def holds(self, node: Node) -> int:
-        """The number, from 1, of a neighbourhood that is proved to hold every point of the node; else 0."""
+    def holds(self, node: Ranges) -> int:
+        """The number, from 1, of a zone that is proved to hold every point of the node; else 0."""
         if node.winding is None:
             return 0
         low, high = node.angles()

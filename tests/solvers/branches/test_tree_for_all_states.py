@@ -6,6 +6,7 @@ import pytest
 
 import topokura_exact as tk
 from topokura_exact.solvers import branches as solver
+from topokura_exact.solvers import dispatch
 from topokura_exact.solvers.boxes import solver as box_search
 from topokura_exact.solvers.tree import solver as tree_search
 
@@ -21,7 +22,7 @@ def graph(edges, **values):
 def prefer_the_tree(monkeypatch):
     """With no likely states, so that the searches must find each one. Returns the box searches that are run."""
     runs, run = [], box_search.BoxSearch.run
-    monkeypatch.setattr(solver, "_SPARSE_RANK", 0)
+    monkeypatch.setattr(dispatch, "LEAST_SPARSE_RANK", 0)
     monkeypatch.setattr(tree_search, "_NODES_BETWEEN_PROOFS", 20)
     for name in ("likely_minima", "likely_states"):
         monkeypatch.setattr(solver, name, lambda *_: ())
@@ -41,7 +42,7 @@ def prefer_the_tree(monkeypatch):
 def test_the_tree_and_the_boxes_list_the_same_states(model, monkeypatch):
     by_boxes = model.all_states().upper
     runs = prefer_the_tree(monkeypatch)
-    monkeypatch.setattr(solver, "_is_sparse", lambda _: True)
+    monkeypatch.setattr(solver, "all_by_boxes", solver.all_by_tree)
     by_tree = model.all_states().upper
     assert not runs and by_tree.complete and by_boxes.complete
     assert by_tree.by_index == by_boxes.by_index and list(by_tree) == list(by_boxes)
@@ -59,7 +60,7 @@ def test_degenerate_states_are_left_to_the_boxes(monkeypatch):
 def test_the_tree_does_not_stand_in_for_normal_states_that_are_missing(monkeypatch):
     prefer_the_tree(monkeypatch)
     stopped = solver.BlockResult(0, (), [], (solver.Undecided("stopped"),))
-    monkeypatch.setattr(solver, "normal_states", lambda *_: stopped)
+    monkeypatch.setattr(solver, "solve_block", lambda *_: stopped)
     states = graph(HOUSE, omega=DRIVE).all_states().upper
     assert (states.by_index, states.complete) == ((1, 4, 6, 5, 2), True)
 
@@ -67,6 +68,6 @@ def test_the_tree_does_not_stand_in_for_normal_states_that_are_missing(monkeypat
 def test_a_large_sparse_block_is_declined_and_not_searched_for_days(monkeypatch):
     prefer_the_tree(monkeypatch)
     monkeypatch.setattr(tree_search, "search", None)
-    monkeypatch.setattr(box_search.BoxSearch, "run", lambda _: [solver.Undecided("too long")])
+    monkeypatch.setattr(box_search.BoxSearch, "_undecided", lambda _: [solver.Undecided("too long")])
     edges = [(i, (i + 1) % 22) for i in range(22)] + [(0, 9)]
     assert not graph(edges, omega=[0.1, -0.1] + [0] * 20).all_states(count_only=True).complete

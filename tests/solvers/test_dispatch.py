@@ -1,0 +1,57 @@
+"""The table of methods: every row is reached, and by the blocks that it is meant for."""
+
+import itertools
+
+import pytest
+
+import topokura_exact as tk
+from topokura_exact.runtime.control import Control
+from topokura_exact.solvers import dispatch
+from topokura_exact.states.blocks import BlockResult, Request
+
+
+def graph(edges, **values):
+    return tk.Model(tk.CellComplex.from_graph(list(edges)), 0, **values)
+
+
+def ring_with_chord(size, **values):
+    return graph([*((i, (i + 1) % size) for i in range(size)), (0, 4)], **values)
+
+
+K4 = list(itertools.combinations(range(4), 2))
+CASES = {
+    "normal.solver:normal_states": (graph(K4), "normal"),
+    "one_cycle.solver:one_cycle_states": (tk.Model("cycle:5"), "all"),
+    "synchrony:synchronous_state": (graph(K4), "stable"),
+    "branches:normal_states_only": (tk.Model(tk.CellComplex.from_boundaries([[[1, 1, 2**21]]]), 0), "all"),
+    "branches:no_states": (graph(K4, omega=[9, -9, 0, 0]), "stable"),
+    "branches:stable_by_tree": (ring_with_chord(8), "stable"),
+    "branches:all_by_tree": (ring_with_chord(10, omega=[0.1] + [0] * 9), "all"),
+    "branches:all_by_boxes": (ring_with_chord(10), "all"),
+    "branches:likely_states_only": (ring_with_chord(200), "stable"),
+}
+
+
+@pytest.mark.parametrize("row", dispatch.METHODS, ids=lambda row: row.solver)
+def test_each_row_gets_the_block_that_it_is_meant_for(row, monkeypatch):
+    load, chosen = dispatch.Method.load, []
+
+    def spy(method):
+        solver = load(method)
+        chosen.append(method.solver)
+        # Only a run shows whether the test for synchrony answers or passes the block on.
+        return solver if method.solver.startswith("synchrony") else lambda *_: BlockResult(0, (), [])
+
+    monkeypatch.setattr(dispatch.Method, "load", spy)
+    model, which = CASES[row.solver]
+    dispatch.solve_block(model.upper.blocks[0].block, Request(which), Control())
+    assert chosen[-1] == row.solver
+
+
+@pytest.mark.parametrize("evidence", [False, True])
+def test_a_driven_cycle_is_certified_as_complete_however_it_was_solved(evidence, tmp_path):
+    states = tk.Model("cycle:5", omega=[0.3, 0, -0.2, 0, -0.1]).stable_states(evidence=evidence)
+    assert (states.upper.blocks[0].evidence is not None) == evidence
+    tk.save_certificate(states, tmp_path / "proof.json")
+    verdict = tk.verify_certificate(tmp_path / "proof.json")
+    assert (verdict.valid, verdict.complete, verdict.count) == (True, True, states.count)

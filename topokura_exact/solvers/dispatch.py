@@ -1,0 +1,155 @@
+"""Every choice of method: which block and which question go to which solver, and why.
+
+`METHODS` is read from the top, and the first row that suits a block and answers wins. Solvers are named by text and
+imported only when their row is chosen, because most of a small command's time goes into imports.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from importlib import import_module
+from typing import NamedTuple, TypeAlias
+
+from topokura_exact.model.block import Block
+from topokura_exact.runtime.control import Control, TimeShare
+from topokura_exact.states.blocks import BlockResult, Request, Which
+
+Solver: TypeAlias = Callable[[Block, Request, Control], BlockResult | None]
+"""A solver returns what it has proved, also when time runs out. It returns None to pass the block on."""
+
+MAX_BOX_RANK = 24
+LEAST_SPARSE_RANK, MOST_SPARSE_CELLS = 9, 20
+MAX_CELLS_FOR_CYCLE_EVIDENCE, MAX_SECONDS_FOR_CYCLE_EVIDENCE = 64, 60
+
+
+class Method(NamedTuple):
+    """One row of the table. `solver` is "module:function" within this package."""
+
+    solver: str
+    questions: tuple[Which, ...]
+    suits: Callable[[Block, Request], bool]
+    why: str
+
+    def load(self) -> Solver:
+        module, function = self.solver.split(":")
+        solver: Solver = getattr(import_module(f"{__package__}.{module}"), function)
+        return solver
+
+
+def _always(block: Block, request: Request) -> bool:
+    return True
+
+
+def _has_huge_entries(block: Block, request: Request) -> bool:
+    from topokura_exact.solvers.torus.torus import Torus
+
+    return not Torus.of(block).fits_floats
+
+
+def _is_overdriven(block: Block, request: Request) -> bool:
+    """A certificate needs the tree's record of this, so the shortcut is taken only without one."""
+    from topokura_exact.solvers.torus.torus import Torus
+
+    return not request.keep_evidence and Torus.of(block).is_overdriven
+
+
+def _fits_tree(block: Block, request: Request) -> bool:
+    from topokura_exact.solvers.torus.torus import Torus
+    from topokura_exact.solvers.tree.problem import Problem
+
+    return Problem(Torus.of(block).block, "all").fits
+
+
+def _is_sparse_and_driven(block: Block, request: Request) -> bool:
+    """The tree cannot forecast its work, which each cell about doubles. So larger blocks go to the boxes."""
+    is_sparse = block.rank >= max(LEAST_SPARSE_RANK, 2 * block.cycle_count)
+    return is_sparse and block.size <= MOST_SPARSE_CELLS and not block.is_undriven
+
+
+FOR_SPECIAL_BLOCKS = (
+    Method(
+        "normal.solver:normal_states",
+        ("normal",),
+        _always,
+        "A winding has one normal state at most, so only the windings have to be searched.",
+    ),
+    Method(
+        "one_cycle.solver:one_cycle_states",
+        ("stable", "all"),
+        lambda block, request: block.cycle_count <= 1,
+        "On one cycle the states are the roots of functions of one loop flow.",
+    ),
+)
+FOR_ANY_BLOCK = (
+    Method(
+        "synchrony:synchronous_state",
+        ("stable",),
+        _always,
+        "On a dense graph at rest, one spectral test shows that synchrony is the only stable state.",
+    ),
+    Method(
+        "branches:normal_states_only",
+        ("stable", "all"),
+        _has_huge_entries,
+        "The searches over all branches hold the integer matrices in floats, which these entries do not fit.",
+    ),
+    Method(
+        "branches:no_states",
+        ("stable", "all"),
+        _is_overdriven,
+        "Some cut cannot carry its drive, so there is nothing to search.",
+    ),
+    Method(
+        "branches:stable_by_tree",
+        ("stable",),
+        _fits_tree,
+        "The tree can discard a node for being unstable, and so meets few of the saddles.",
+    ),
+    Method(
+        "branches:all_by_tree",
+        ("all",),
+        _is_sparse_and_driven,
+        "The tree pays for each winding and the boxes for each phase, and here the windings are fewer.",
+    ),
+    Method(
+        "branches:all_by_boxes",
+        ("all",),
+        lambda block, request: block.rank <= MAX_BOX_RANK,
+        "Boxes in the phases are quicker on dense blocks, and can pass by continua.",
+    ),
+    Method(
+        "branches:likely_states_only",
+        ("stable", "all"),
+        _always,
+        "No search reaches a block this large, so the count is a lower bound.",
+    ),
+)
+METHODS = FOR_SPECIAL_BLOCKS + FOR_ANY_BLOCK
+
+
+def solve_block(block: Block, request: Request, control: Control) -> BlockResult:
+    """The states of one block, by the first method that suits it. What is not decided is listed in the result."""
+    return _first_answer(METHODS, block, request, control)
+
+
+def _first_answer(methods: Sequence[Method], block: Block, request: Request, control: Control) -> BlockResult:
+    suited = (row for row in methods if request.which in row.questions and row.suits(block, request))
+    return next(filter(None, (row.load()(block, request, control) for row in suited)))
+
+
+def with_cycle_evidence(block: Block, result: BlockResult, which: Which, control: Control) -> BlockResult:
+    """The result for one cycle with the evidence of a general method, because its own solver leaves none.
+
+    Any other result is returned as it is, and so is this one if the general method cannot finish. A uniform cycle
+    needs no evidence, and a list of all states that holds a degenerate one cannot be certified as complete.
+    """
+    if which == "normal" or block.cycle_count != 1 or block.size > MAX_CELLS_FOR_CYCLE_EVIDENCE:
+        return result
+    if result.evidence or result.states is None or not result.complete or block.is_uniform:
+        return result
+    if which == "all" and not result.is_regular:
+        return result
+    share = TimeShare(control, MAX_SECONDS_FOR_CYCLE_EVIDENCE)
+    searched = _first_answer(FOR_ANY_BLOCK, block, Request(which, keep_evidence=True), share)
+    return replace(result, evidence=searched.evidence) if searched.complete else result
