@@ -72,6 +72,15 @@ def test_a_checkpoint_keeps_the_field(tmp_path):
         assert [row.marginal for row in census] == [True, False]
 
 
+@pytest.mark.parametrize(
+    ("name", "coupling"), [("simplex:2", [1, 1, "-1/2"]), ("simplex:3", -1), ("cycle:4", 1)]
+)
+def test_a_saved_result_keeps_them(name, coupling, tmp_path):
+    states = tk.Model(name, 0, coupling=coupling).stable_states()
+    tk.save_states(states, tmp_path / "states.json")
+    assert tk.load_states(tmp_path / "states.json").upper.marginal == states.upper.marginal != ()
+
+
 def test_a_check_names_the_cases(capsys):
     text = output(capsys, "check cycle:s --range s=3:5 --quantity stable --formula 1+2*floor((s-1)/4)")
     assert "marginal states at s = 4." in text

@@ -136,7 +136,15 @@ def _block_result(
         orbits=tuple(Orbit(tuple(orbit["winding"]), orbit["size"]) for orbit in fields["orbits"]),
         orbit_sizes={entry["size"]: entry["orbits"] for entry in fields["orbit_sizes"]},
         orbit_state=partial(normal_state, placed.block),
+        marginal=tuple(_marginal(placed.block, met) for met in fields.get("marginal", ())),
     )
+
+
+def _marginal(block: Block, fields: dict[str, Any]) -> BlockState | Continuum:
+    if "parameters" in fields:
+        return _continuum(fields)
+    decimals = [(angle["value"], angle["radius"]) for angle in fields["angles"]]
+    return _SavedState(block, tuple(fields["winding"]), [False, False, True, 0], decimals, fields["encoded"])
 
 
 def _continuum(fields: dict[str, Any]) -> Continuum:

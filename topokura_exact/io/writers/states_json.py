@@ -9,7 +9,7 @@ from typing import Any
 
 from topokura_exact.exact.encoding import encode
 from topokura_exact.model.system import System
-from topokura_exact.states.blocks import Continuum, Orbit, Undecided
+from topokura_exact.states.blocks import BlockState, Continuum, Orbit, Undecided
 from topokura_exact.states.results import SectorStates, States
 from topokura_exact.states.state import SectorState, State
 
@@ -91,6 +91,9 @@ def _block_fields(sector: SectorStates, number: int) -> dict[str, Any]:
         "orbit_sizes": [{"size": size, "orbits": orbits} for size, orbits in block.orbit_sizes.items()],
         "orbits": list(map(_orbit_fields, block.orbits)),
     }
+    if block.marginal:
+        size = len(sector.sector.blocks[number].cells)
+        fields["marginal"] = [_marginal_fields(met, size) for met in block.marginal]
     if sector.sector.is_shifted:  # The loader reads the solvers' own terms.
         fields["shifted"] = {
             "orbits": fields["orbits"],
@@ -99,6 +102,15 @@ def _block_fields(sector: SectorStates, number: int) -> dict[str, Any]:
         }
         fields["orbits"] = [_orbit_fields(sector.unshifted_orbit(number, orbit)) for orbit in block.orbits]
     return fields
+
+
+def _marginal_fields(met: BlockState | Continuum, size: int) -> dict[str, Any]:
+    """A marginal state or continuum in its solver's own terms, for the loader."""
+    if isinstance(met, Continuum):
+        return _continuum_fields(met)
+    angles = met.vector(size)
+    encoded = [None if angle is None else encode(angle) for angle in angles.exact]
+    return {"winding": met.winding, "angles": angles.to_json(_STORED_DIGITS), "encoded": encoded}
 
 
 def _orbit_fields(orbit: Orbit) -> dict[str, Any]:

@@ -33,7 +33,7 @@ def monotone_states(block: Block, request: Request, control: Control) -> BlockRe
         with precision(bits + 32):
             possible = range(_floor(start.lower()) + 1, -_floor(-end.upper()))
             certain = range(_floor(start.upper()) + 1, -_floor(-end.lower()))
-        if len(possible) == len(certain):
+        if possible == certain:
             break
     verdicts = dict.fromkeys((z for z in possible if z not in certain), "not reached")
     with suppress(OutOfTime), interruptible(control, Grace.SOLVER):
