@@ -57,7 +57,7 @@ def test_spectra(stalled):
 
 def test_the_certificate(stalled):
     status, result, err = stalled(
-        "certificate.writer.save_certificate", "states cube --certificate proof.json"
+        "certificate.writer.write_certificate", "states cube --certificate proof.json"
     )
     assert (status, result["count"], Path("proof.json").exists()) == (3, 9, False)
     assert "the certificate" in err
