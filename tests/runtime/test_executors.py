@@ -58,6 +58,30 @@ def test_standard_executors_give_the_same_results(answers):
         assert flint.ctx.prec == precision
 
 
+@pytest.mark.parametrize("reaped", [True, False])
+def test_a_worker_ends_with_its_parent_where_getppid_does_not_change(reaped):
+    program = (
+        "import os, sys, time\n"
+        "from topokura_exact.runtime import executors\n"
+        "os.getppid = lambda: int(sys.argv[1])\n"
+        "executors._PARENT_SECONDS = 0.01\n"
+        "executors._start_worker(os.getppid())\n"
+        "time.sleep(0.2)\n"
+        "print('working', flush=True)\n"
+        f"time.sleep({PATIENCE})\n"
+        "sys.exit(1)"
+    )
+    with (
+        started(sys.executable, "-c", "input()", stdin=subprocess.PIPE) as parent,
+        started(sys.executable, "-c", program, parent.pid) as worker,
+    ):
+        assert worker.stdout.readline() == "working\n"
+        parent.kill()
+        if reaped:
+            parent.wait()
+        assert worker.wait(PATIENCE / 4) == 0
+
+
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -9,7 +9,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from numbers import Integral
 from typing import Any
@@ -21,6 +21,7 @@ MAX_JOBS = 1024
 _CONNECT_SECONDS = 10
 _COUNT_SECONDS = 1.0
 _CLOSE_SECONDS = 0.4
+_PARENT_SECONDS = 0.5
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -39,17 +40,22 @@ def given_executor(executor: Executor, jobs: int) -> Pool:
     return Pool(executor, lambda: count)
 
 
+def _end_with(parent: int) -> None:
+    """End this process once the parent has ended. On Windows, `os.getppid` goes on naming a dead parent."""
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_PARENT_SECONDS)
+    os._exit(0)
+
+
 def _start_worker(parent: int) -> None:
     """Leave stopping to the parent, end with it even if it is killed, and load the libraries while it plans."""
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
-
-    def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(0)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     for library in ("numpy", "flint"):
         import_module(library)
 
