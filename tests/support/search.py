@@ -1,4 +1,4 @@
-"""Blocks and nodes for the tests of the branch-and-cut search, and states found without it."""
+"""Blocks and nodes for the tests of the tree search, and states found without it."""
 
 import math
 from fractions import Fraction

@@ -1,1 +1,5 @@
-"""Writing certificates, and the verdict of the checker on one."""
+"""Writes certificates from the evidence that solvers have kept, and puts the checker's verdict into words.
+
+Nothing here searches, and nothing here is trusted: `verify/` rechecks it all. docs/theory/certificates.md has the
+format.
+"""

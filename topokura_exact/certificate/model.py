@@ -37,6 +37,7 @@ def wholes(values: Sequence[int]) -> Sequence[int | str]:
 
 
 def numbers(values: Iterable[Exact]) -> list[Any]:
+    """Exact numbers in the certificate's encoding."""
     return [isolated(encode(value)) for value in values]
 
 
@@ -64,15 +65,13 @@ def _isolated_root(coefficients: tuple[str, ...], index: int) -> list[Any]:
 
 
 def sparse(matrix: IntMatrix) -> list[Any]:
+    """A matrix as a list of columns, each a list of pairs of a row and an entry."""
     return [[[i, whole(entry)] for i, entry in column] for column in matrix.columns]
 
 
 def model_data(system: System) -> dict[str, Any]:
-    lags = {
-        f"lag_{sector.name}": numbers(sector.lags)
-        for sector in (system.lower, system.upper)
-        if any(sector.lags)
-    }
+    """The field `model` of a certificate, which determines the problem."""
+    lags = {f"lag_{sector.name}": numbers(sector.lags) for sector in system.sectors() if any(sector.lags)}
     return {
         "name": system.complex.name,
         "dim": system.dim,
@@ -95,7 +94,7 @@ def whole_turns(sector: Sector) -> list[int]:
 
 
 def as_checked(block: Block) -> lattice.Block:
-    """The block as the checker has it, so that the writer can try a lemma."""
+    """The block in the checker's own types, so that the writer can try whether a lemma will pass."""
     reader = Numbers(Meter(sys.maxsize))
     known = {
         value: reader.read(*numbers([value])) for value in {*block.couplings, *block.flow, *block.offset}

@@ -1,1 +1,1 @@
-"""The equations: frequencies, couplings, the two sectors and their blocks."""
+"""The equations of the model: a system, its sectors, their independent blocks, and what is true of any block."""

@@ -1,4 +1,7 @@
-"""The smallest independent part of the locking problem."""
+"""The block: the smallest independent part of the locking problem, and the unit of work of every solver.
+
+docs/theory/README.md defines its symbols.
+"""
 
 from __future__ import annotations
 
@@ -71,11 +74,12 @@ class Block:
 
     @cached_property
     def has_offset(self) -> bool:
+        """Whether lags or negative couplings have left an offset on some cycle."""
         return any(value != 0 for value in self.offset)
 
     @cached_property
     def origin(self) -> tuple[Exact, ...]:
-        """−W·offset: angles of winding 0."""
+        """The angles −W·offset, which have the winding 0."""
         return tuple(plain(-value) for value in self.section.apply(self.offset))
 
     def enclose_flow(self, bits: int) -> list[arb]:

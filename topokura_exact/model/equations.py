@@ -45,7 +45,7 @@ class LockingEquations:
     def with_winding(
         cls, part: Block | Sector, winding: Sequence[int], basis: IntMatrix | None = None
     ) -> LockingEquations:
-        """The equations for the angles that wind so much more than the base."""
+        """The equations for the angles whose winding exceeds that of the base by `winding`."""
         section = (part if isinstance(part, Block) else part.lattice).section
         return cls(part, tuple(section.apply([int(z) for z in winding])), basis=basis)
 
@@ -53,7 +53,7 @@ class LockingEquations:
     def around(
         cls, part: Block | Sector, angles: Sequence[float | arb], w: Parameter = None
     ) -> tuple[LockingEquations, list[float]]:
-        """The equations for the winding that approximate angles suggest, and the angles' coordinates."""
+        """The equations for the winding that approximate angles suggest, and their approximate coordinates u."""
         with precision(_FLOAT_BITS):
             base = cls(part)._origin(_as_ball(w))
             moves = [float(y) - float(start) for y, start in zip(angles, base, strict=True)]
@@ -61,7 +61,7 @@ class LockingEquations:
             return equations, list(map(float, equations.coordinates(angles, w)))
 
     def coordinates(self, angles: Sequence[float | arb], w: Parameter = None) -> list[arb]:
-        """About the u whose angles are nearest to these."""
+        """An approximation to the coordinates u whose angles are nearest to these."""
         moves = [y - start for y, start in zip(angles, self._origin(_as_ball(w)), strict=True)]
         return _gram_solver(self.span, ctx.prec)(self.span.basis.T.apply(moves)) or [arb(0)] * self.span.rank
 
@@ -186,7 +186,7 @@ def _part_numbers(part: Block | Sector, section: IntMatrix | None) -> _PartNumbe
 
 @lru_cache(maxsize=32)
 def _fixed_drive(numbers: _PartNumbers, span: Span, bits: int) -> list[arb]:
-    """Eᵀf. On a large part it comes without the exact flow, whose fractions may be out of reach."""
+    """Balls around the drive Eᵀf. On a large part they are had without the exact flow, which may be out of reach."""
     part = numbers.part
     if isinstance(part, Block):
         return _gathered(span, part.enclose_flow(bits))

@@ -1,4 +1,4 @@
-"""Approximate solves with H = Eᵀ diag(weights) E, to any precision if they are repeated. They prove nothing."""
+"""Approximate solutions of linear systems with the Hessian H = Eᵀ diag(weights) E. They only propose Newton steps."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ _LEAST_ITERATED_RANK = 1000
 
 
 def linear_solver(span: Span, weights: Sequence[arb], damping: arb | None = None) -> Solver:
-    """An approximate inverse of H; with `damping` μ, the map (H² + μ²)⁻¹H."""
+    """A function that applies an approximate inverse of H or, with `damping` μ, of (H² + μ²)/H.
+
+    It returns None where the matrix looks singular.
+    """
     if not span.rank:
         return lambda _: []
     if span.rank > SMALL_RANK:

@@ -1,4 +1,7 @@
-"""One of the two decoupled halves of the model."""
+"""The sector: one integer matrix with its couplings, lags and drive, which locks independently of any other.
+
+A model on a cell complex has a lower and an upper one. A sector splits into the blocks that the solvers take.
+"""
 
 from __future__ import annotations
 
@@ -51,6 +54,7 @@ class Sector:
 
     @cached_property
     def lattice(self) -> CycleLattice:
+        """A basis of the integer cycles, with its section and its division into blocks."""
         return cycle_lattice(self.matrix, hints=self.short_cycles)
 
     @property
@@ -64,7 +68,7 @@ class Sector:
 
     @cached_property
     def strengths(self) -> tuple[Exact, ...]:
-        """|K|. A coupling that holds symbols counts as positive unless they say otherwise."""
+        """The sizes |K| of the couplings. One that holds symbols counts as positive unless they say otherwise."""
         return (
             tuple(-k if k in self._negative else k for k in self.couplings)
             if self._negative

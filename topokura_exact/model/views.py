@@ -1,4 +1,4 @@
-"""The locking equations and their derivatives, written once, in three kinds of arithmetic."""
+"""The locking equations and their derivatives, written once for three kinds of arithmetic: balls, floats and SymPy."""
 
 from __future__ import annotations
 
@@ -40,14 +40,15 @@ class View(ABC, Generic[Vector]):
     find_slopes: Callable[[], Slopes[Vector]]
 
     def angles(self, point: Vector) -> Vector:
+        """The angles y at the coordinates u."""
         return self._each(operator.add, self.origin, self.spread(point))
 
     def flows(self, angles: Vector) -> Vector:
-        """K sin y."""
+        """The flows K sin y through the cells."""
         return self._each(operator.mul, self.couplings, self._sines(angles))
 
     def weights(self, angles: Vector) -> Vector:
-        """K cos y."""
+        """The weights K cos y of the cells in the Hessian."""
         return self._each(operator.mul, self.couplings, self._cosines(angles))
 
     def residual(self, angles: Vector) -> Vector:
@@ -79,11 +80,11 @@ class View(ABC, Generic[Vector]):
 
     @abstractmethod
     def spread(self, point: Vector) -> Vector:
-        """Eu."""
+        """The change Eu of the angles, for a change u of the coordinates."""
 
     @abstractmethod
     def gather(self, values: Vector) -> Vector:
-        """Eᵀx."""
+        """The sums Eᵀx, for one value x on each cell."""
 
     @abstractmethod
     def _each(self, operation: Callable[[Any, Any], Any], first: Vector, second: Vector) -> Vector: ...
@@ -112,7 +113,7 @@ class _ListView(View[Sequence[Entry]]):
 
 
 class BallView(_ListView[arb]):
-    """Lists of balls. Each result encloses the truth for all arguments in the balls."""
+    """The equations on lists of balls. Each result encloses the truth for all arguments in the balls."""
 
     def _sines(self, angles: Sequence[arb]) -> list[arb]:
         return list(map(arb.sin, angles))
@@ -125,7 +126,7 @@ class BallView(_ListView[arb]):
 
 
 class SymbolicView(_ListView[Any]):
-    """Lists of SymPy expressions."""
+    """The equations on lists of SymPy expressions."""
 
     def _sines(self, angles: Sequence[Any]) -> list[Any]:
         import sympy

@@ -51,7 +51,7 @@ def state_row(
     digits: int = TABLE_DIGITS,
     most: int | None = None,
 ) -> list[Any]:
-    """With `most`, a vector is cut after so many runs of equal entries."""
+    """With `most`, a vector is shortened to so many runs of equal entries."""
     windings = [
         _vector(h.winding, [(str(z), str(z)) for z in h.winding], most)
         for h in halves

@@ -1,4 +1,4 @@
-"""The normal states of a block and its other states as one sorted list, without forming the former."""
+"""Merges the normal states of a block and its other states into one sorted list, without forming the former."""
 
 from __future__ import annotations
 
@@ -8,11 +8,14 @@ from collections.abc import Sequence
 from functools import cmp_to_key
 
 from topokura_exact.states.blocks import BlockResult, BlockState, StateList, Winding, counts_by_index
-from topokura_exact.states.product import angle_order
+from topokura_exact.states.product import state_order
 
 
 def with_normal(states: Sequence[BlockState], normal: BlockResult, cells: int, *, keep: bool) -> BlockResult:
-    """The union, with nothing undecided. A winding has one normal state at most."""
+    """The result that holds the normal states and the given ones, each once. The caller adds what is undecided.
+
+    A winding has one normal state at most, so a given state that is normal is dropped if its winding is listed.
+    """
     assert normal.states is not None
     listed = _Listing(normal.states, normal.count, cells)
     others = [s for s in states if not (s.normal and (normal.complete or listed.has_normal(s.winding)))]
@@ -52,6 +55,4 @@ class _Listing:
         return bisect_left(range(self._count), winding, key=lambda position: self._normal[position].winding)
 
     def _compare(self, first: BlockState, second: BlockState) -> int:
-        if first.winding != second.winding:
-            return -1 if first.winding < second.winding else 1
-        return next(filter(None, (angle_order(first, second, cell) for cell in range(self._cells))), 0)
+        return state_order(first, second, self._cells)

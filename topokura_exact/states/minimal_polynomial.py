@@ -1,4 +1,4 @@
-"""The proved minimal polynomial of a sine of a state."""
+"""The minimal polynomial of the sine of one angle of a state. Digits suggest it, and exact arithmetic proves it."""
 
 from __future__ import annotations
 

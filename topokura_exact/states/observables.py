@@ -29,14 +29,17 @@ Terms = list[tuple[Any, str, Any]]
 
 
 class Observables:
-    """What the energies and order parameters of one sector's states share."""
+    """Computes the energies and order parameters of one sector's states, and keeps what those have in common."""
 
     def __init__(self, sector: Sector) -> None:
         self._sector = sector
         self._known: dict[tuple[Any, ...], list[arb]] = {}
 
     def energy(self, angles: RealVector, shifted: RealVector, winds: bool) -> RealNumber:
-        """Σ K − Σ |K| cos y − f₀·x. If the state does not wind, any flow will do for f₀."""
+        """The energy Σ K − Σ |K| cos y − f₀·x, for the `angles` x and the `shifted` angles y of a state.
+
+        Unless the state `winds`, any flow that obeys the current law gives the same value as f₀.
+        """
         sector = self._sector
 
         def enclose(bits: int) -> arb:

@@ -22,7 +22,7 @@ SEARCH_SHARE = 0.7
 
 
 class Extras:
-    """Runs the stages that a result can do without. `omitted` names those that were cut."""
+    """Runs the stages that a result can do without. `omitted` names those that time did not allow for."""
 
     def __init__(self, control: Control) -> None:
         self._control = control
@@ -51,7 +51,7 @@ class Extras:
     def state(self, state: State) -> State:
         """The same state, whose closed forms are sought only while there is time."""
         halves = []
-        for half in (state.lower, state.upper):
+        for half in state.parts:
             parts = zip(half.parts, half.sector.blocks, strict=True)
             halves.append(SectorState(half.sector, [_TimedState(p, len(b.cells), self) for p, b in parts]))
         return State(state.system, *halves)

@@ -1,4 +1,7 @@
-"""From approximate angles to a proved state."""
+"""The kinds of state that are proved one at a time: a regular root of the equations, or a point in closed form.
+
+Each has its angles in (−π, π], its winding and its index. docs/theory/points.md has the proofs.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +39,10 @@ class Unproved:
 
 
 class ProvedState(BlockState):
-    """A state of a block, or of a whole sector. No other state is within `isolation` (0 if unknown)."""
+    """A state of a block, or of a whole sector. No other state has all its angles within `isolation` of these.
+
+    `isolation` is 0 where no such radius is proved, as at a degenerate state.
+    """
 
     part: Block | Sector
     isolation: float
@@ -158,6 +164,7 @@ class _ExactState(ProvedState):
         self.isolation = 0.0 if self.degenerate else _within_winding(block, self._regular_radius())
 
     def _regular_radius(self) -> float:
+        """A radius within which the Hessian is proved to keep its signature, or 0 if none is found."""
         span = column_span(self.part.matrix)
         with precision(256):
             couplings, cosines = list(map(ball, self.part.couplings)), [x.cos() for x in self.enclose(256)]
@@ -179,7 +186,7 @@ class _ExactState(ProvedState):
 
 
 def _within_winding(part: Block | Sector, radius: float) -> float:
-    """Cut a radius so that angles within it cannot wind differently around a cycle of a block."""
+    """The radius, lowered if need be so that angles within it wind alike around every cycle of a block."""
     lengths = (
         [sum(abs(v) for _, v in cycle) for cycle in part.cycles.columns] if isinstance(part, Block) else []
     )
@@ -187,7 +194,7 @@ def _within_winding(part: Block | Sector, radius: float) -> float:
 
 
 def principal_angles(angles: Sequence[Any]) -> tuple[Any, ...]:
-    """Closed-form angles moved into (−π, π]."""
+    """Closed-form angles moved into (−π, π]. Raises `UndecidedError` if one cannot be told from π."""
     import sympy
 
     def principal(angle: Any) -> Any:
@@ -205,7 +212,7 @@ def principal_angles(angles: Sequence[Any]) -> tuple[Any, ...]:
 
 
 def exact_state(block: Block, angles: Sequence[Any]) -> ProvedState | Unproved:
-    """The state with these SymPy angles modulo 2π, if they are proved to be one."""
+    """The state with these SymPy angles modulo 2π, or `Unproved` if they or their stability cannot be proved."""
     from topokura_exact.roots.closed_forms import is_state
 
     try:
@@ -217,7 +224,7 @@ def exact_state(block: Block, angles: Sequence[Any]) -> ProvedState | Unproved:
 
 
 def root_state(root: Root) -> ProvedState | Unproved:
-    """The state at a proved root, unless its winding or its branch cannot be decided."""
+    """The state at a proved root, or `Unproved` if an angle cannot be told from π or a cosine from 0."""
     try:
         return _RootState(root)
     except UndecidedError as error:
@@ -225,9 +232,9 @@ def root_state(root: Root) -> ProvedState | Unproved:
 
 
 def prove_state(block: Block, angles: Sequence[float], *, degenerate: bool = False) -> ProvedState | Unproved:
-    """The state that Newton's method finds from approximate angles. It need not be near them.
+    """The state that Newton's method finds from approximate angles, or `Unproved`. It need not be near them.
 
-    With `degenerate`, an exact point is sought where that fails. Such a point may lie on a continuum.
+    With `degenerate`, a point in closed form is sought where that fails. Such a point may lie on a continuum.
     """
     equations, start = LockingEquations.around(block, [float(x) for x in angles])
     try:

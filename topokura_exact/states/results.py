@@ -138,7 +138,7 @@ class _Product(Tabular, ABC, Generic[Member]):
         """The sectors that the table shows."""
 
     def grid(self, digits: int = TABLE_DIGITS, most: int | None = None, widest: int | None = None) -> Grid:
-        """The table of the first `most` states, with vectors cut after `widest` entries."""
+        """The table of the first `most` states, with vectors shortened to `widest` entries."""
         sectors, notes = self._solved(), [self.summary()]
         if not self.listed:
             return Grid(
@@ -373,19 +373,25 @@ class States(_Product[State]):
         """The Model whose states these are."""
         return self.system
 
+    def _of_sector(self, name: str) -> SectorStates:
+        if name not in self.sectors:
+            raise InputError(f"only the {' and '.join(self.sectors)} sector was solved")
+        return self.sectors[name]
+
+    @property
+    def _factors(self) -> list[SectorStates]:
+        """The lists of all the system's sectors, which a whole state needs."""
+        return [self._of_sector(sector.name) for sector in self.system.sectors()]
+
     @property
     def lower(self) -> SectorStates:
         """The states of θ⁻."""
-        if "lower" not in self.sectors:
-            raise InputError("only the upper sector was solved")
-        return self.sectors["lower"]
+        return self._of_sector("lower")
 
     @property
     def upper(self) -> SectorStates:
         """The states of θ⁺."""
-        if "upper" not in self.sectors:
-            raise InputError("only the lower sector was solved")
-        return self.sectors["upper"]
+        return self._of_sector("upper")
 
     def check_listable(self) -> None:
         """Refuse a list that no file would hold."""
@@ -398,20 +404,28 @@ class States(_Product[State]):
 
     def position(self, state: State) -> int | None:
         """The i with `states[i] == state`, or None if there is none."""
-        lower, upper = self.lower.position(state.lower), self.upper.position(state.upper)
-        return None if lower is None or upper is None else lower * self.upper.count + upper
+        position = 0
+        for states, part in zip(self._factors, state.parts, strict=True):
+            if (place := states.position(part)) is None:
+                return None
+            position = position * states.count + place
+        return position
 
     def _solved(self) -> Sequence[SectorStates]:
         solved = list(self.sectors.values())
         return [states for states in solved if states.sector.size or not states.is_split] or solved[:1]
 
     def summary(self) -> str:
-        scope = "" if len(self.sectors) == 2 else f", {next(iter(self.sectors))} sector only"
+        is_whole = len(self.sectors) == len(self.system.sectors())
+        scope = "" if is_whole else f", {next(iter(self.sectors))} sector only"
         return super().summary() + ", in the chosen partition" * bool(self.partitions) + scope
 
     def _member(self, position: int) -> State:
-        lower, upper = divmod(position, self.upper.count)
-        return State(self.system, self.lower[lower], self.upper[upper])
+        parts = []
+        for states in reversed(self._factors):
+            position, place = divmod(position, states.count)
+            parts.append(states[place])
+        return State(self.system, *reversed(parts))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, States):

@@ -46,7 +46,7 @@ class Shift:
             return all(abs(shift) < arb.pi() / 2 for shift in self.balls(64))
 
     def angles(self, shifted: RealVector) -> RealVector:
-        """The angles x in (−π, π]."""
+        """The user's angles x in (−π, π], for the solver's angles y."""
 
         @cache
         def turns() -> list[int]:
@@ -113,7 +113,10 @@ def _form(y: Any, shift: Exact, turns: int) -> Any:
 
 
 def _is_past_pi(y: Any | None, shift: Exact, turns: int) -> bool:
-    """For an angle that agrees with π to 300 digits. With no closed form it is listed there, not at −π."""
+    """Whether an angle that agrees with π to 300 digits is proved to exceed it.
+
+    One with no closed form is therefore listed at π, and not at −π.
+    """
     import sympy
 
     return y is not None and sign(_form(y, shift, turns) - sympy.pi) == 1
@@ -128,7 +131,7 @@ def _moved(low: float, high: float, shift: arb) -> tuple[float, float]:
 
 
 def winding_of(cycles: IntMatrix, angles: RealVector) -> Winding:
-    """Cᵀx/2π for the angles of a state, which is known to be whole."""
+    """The winding Cᵀx/2π of a state's angles. Raises `UndecidedError` if they have too few digits to give it."""
     bits = 64 + max((entry.bit_length() for column in cycles.columns for _, entry in column), default=0)
     with precision(bits + 512):
         totals = [arb(total) / (2 * arb.pi()) for total in cycles.T.apply(angles.enclose(bits))]

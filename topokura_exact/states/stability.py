@@ -1,7 +1,7 @@
-"""The proved index of a state.
+"""The proved index of a state. docs/theory/points.md proves the tests.
 
-Off the harmonic space the Jacobian is congruent to −EᵀDE, where D = diag(K cos x) and the columns of E are a
-basis of the image of A. So the harmonic zero modes never appear, and a cosine of 0 needs no special care.
+Off the harmonic space the Jacobian is congruent to −EᵀDE, where D = diag(K cos x) and the columns of E are a basis of
+the image of A. So the harmonic zero modes never appear, and a cosine of 0 needs no special care.
 """
 
 from __future__ import annotations
@@ -48,7 +48,10 @@ class Stability:
 
 
 def classify(block: Block, enclose: Enclose, closed_form: ClosedForm) -> Stability:
-    """The stability of the state that `enclose(bits)` encloses. Closed forms are asked for only at need."""
+    """What can be proved about the stability of the state whose angles `enclose(bits)` encloses.
+
+    Each field that cannot be decided is None. The closed forms are asked for only if balls do not decide.
+    """
     normal = is_normal(enclose, closed_form)
     if normal:
         return Stability(True, True, False, 0)
@@ -87,6 +90,7 @@ def is_normal(enclose: Enclose, closed_form: ClosedForm) -> bool | None:
 
 
 def _signs(span: Span, couplings: Sequence[arb], cosines: Sequence[arb]) -> Inertia:
+    """Proved lower bounds for the numbers of positive and of negative eigenvalues of EᵀDE."""
     best = Inertia(0, 0)
     for exponent in (8, 16, 24) if span.rank > SMALL_RANK else ():
         counts = margin_signs(span, couplings, cosines, arb(2) ** -exponent)
@@ -109,7 +113,10 @@ def exact_weights(couplings: Sequence[Exact], angles: Sequence[Any | None]) -> l
 
 
 def proved_nullity(span: Span, weights: Sequence[Any | None], most: int) -> int:
-    """A lower bound for the dimension of the kernel of EᵀDE, which is known to be at most `most`."""
+    """A proved lower bound for the dimension of the kernel of EᵀDE, which is known to be at most `most`.
+
+    It is 0 if some weight has no closed form.
+    """
     from topokura_exact.exact.number_field import proportional_classes, scaled_into_field
 
     if any(weight is None for weight in weights):

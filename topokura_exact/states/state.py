@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from numbers import Integral
 from operator import add
 from typing import Any, TypeVar
@@ -18,7 +18,7 @@ from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import bit_size, to_sympy
 from topokura_exact.exact.vector import RealNumber, RealVector
 from topokura_exact.model.block import PlacedBlock
-from topokura_exact.model.sector import Sector
+from topokura_exact.model.sector import Sector, SectorName
 from topokura_exact.model.system import System
 from topokura_exact.states.blocks import BlockState, Winding
 from topokura_exact.states.observables import Observables, weighted_sum
@@ -297,12 +297,26 @@ class State(_Classified):
     (True, 0, pi/4, 11 - 4*sqrt(2))
     """
 
-    def __init__(self, system: System, lower: SectorState, upper: SectorState) -> None:
-        self.system, self.lower, self.upper = system, lower, upper
-        self.parts = (lower, upper)
+    def __init__(self, system: System, *parts: SectorState) -> None:
+        """`parts` has one state for each sector of the system, in their order."""
+        self.system = system
+        self.parts: tuple[SectorState, ...] = parts
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return State, (self.system, self.lower, self.upper)
+        return State, (self.system, *self.parts)
+
+    def _part(self, name: SectorName) -> SectorState:
+        return next(part for part in self.parts if part.sector.name == name)
+
+    @property
+    def lower(self) -> SectorState:
+        """The state of the lower sector."""
+        return self._part("lower")
+
+    @property
+    def upper(self) -> SectorState:
+        """The state of the upper sector."""
+        return self._part("upper")
 
     @property
     def theta_lower(self) -> RealVector:
@@ -317,14 +331,15 @@ class State(_Classified):
     @cached_property
     def theta(self) -> RealVector:
         """One vector of phases above this state, with no harmonic part."""
-        lower, upper = self.lower.theta, self.upper.theta
+        terms = [part.theta for part in self.parts]
+
+        def total(values: Sequence[Any]) -> Any:
+            return None if any(value is None for value in values) else reduce(add, values)
+
         return RealVector(
-            len(lower),
-            lambda bits: [a + b for a, b in zip(lower.enclose(bits), upper.enclose(bits), strict=True)],
-            lambda: [
-                None if a is None or b is None else a + b
-                for a, b in zip(lower.exact, upper.exact, strict=True)
-            ],
+            len(terms[0]),
+            lambda bits: list(map(total, zip(*(term.enclose(bits) for term in terms), strict=True))),
+            lambda: list(map(total, zip(*(term.exact for term in terms), strict=True))),
         )
 
     @cached_property
@@ -338,8 +353,8 @@ class State(_Classified):
 
         `R` is |⟨exp iθ⟩|. It is given where the angles fix θ up to a common rotation, as on a connected graph.
         """
-        order = {**self.lower.order_parameters, **self.upper.order_parameters}
-        if size := self.lower.sector.size + self.upper.sector.size:
+        order = {name: value for part in self.parts for name, value in part.order_parameters.items()}
+        if size := sum(part.sector.size for part in self.parts):
             shares = ((Fraction(half.sector.size, size), half.order_parameters) for half in self.parts)
             order["R_simplicial"] = weighted_sum([(w, own["R_simplicial"]) for w, own in shares if w])
         return dict(sorted(order.items(), key=lambda item: ORDER_PARAMETERS.index(item[0])))
@@ -351,7 +366,8 @@ class State(_Classified):
         return hash(self.parts)
 
     def __repr__(self) -> str:
-        return f"<state with windings {self.lower.winding} and {self.upper.winding}, {describe(self)}>"
+        windings = " and ".join(str(part.winding) for part in self.parts)
+        return f"<state with windings {windings}, {describe(self)}>"
 
     def _repr_latex_(self) -> str:
         halves = r";\qquad ".join(_latex(part) for part in self.parts if part.sector.size)

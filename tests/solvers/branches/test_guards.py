@@ -111,21 +111,21 @@ def test_a_state_that_is_only_nearly_degenerate_is_not_blown_up():
     assert blown_up_at_pi(block, stable_only=False) is None
 
 
-def test_the_remainder_bounds_the_reduced_equation_and_needs_a_contraction():
+def test_the_remainder_bounds_the_equation_on_the_kernel_and_needs_a_contraction():
     # With the angles π/2 + a, π/2 + a + b and b: sin b = 4(1 − cos(a + b)), and g = cos a + cos(a + b) − 2.
     block = matrix_block([[1, 1, 0], [0, 1, 1]], omega=[2, 1], coupling_upper=[1, 1, "1/4"])
     right, basis = sympy.pi / 2, Torus.of(block).basis
     with precision(128):
-        reduced = kernel_series.reduced_equations(block, basis, [right, right, sympy.S.Zero], [0])
-        assert reduced.contracts(1 / 16) and not reduced.contracts(1 / 4)
-        assert not reduced.remainder(1 / 16, 1 / 16).is_finite()
-        ((square,),) = (form.values() for form in reduced.terms[0])
+        series = kernel_series.series_on_kernel(block, basis, [right, right, sympy.S.Zero], [0])
+        assert series.contracts(1 / 16) and not series.contracts(1 / 4)
+        assert not series.remainder(1 / 16, 1 / 16).is_finite()
+        ((square,),) = (form.values() for form in series.terms[0])
         for a in (1 / 32, -1 / 32):
             b = 0.0
             for _ in range(30):
                 b = math.asin(4 * (1 - math.cos(a + b)))
             error = abs(float(square) * (math.cos(a) + math.cos(a + b) - 2 + a * a))
-            assert error < reduced.remainder(1 / 32, 1 / 16) < 3 * error
+            assert error < series.remainder(1 / 32, 1 / 16) < 3 * error
 
 
 def test_the_scale_of_the_series_keeps_the_sign_of_the_hessian():

@@ -1,4 +1,7 @@
-"""One generation of branch and bound: boxes are discarded, shrunk and halved."""
+"""One generation of the box search, in which boxes are discarded, shrunk and halved.
+
+"The box search for all states" in docs/theory/degenerate.md proves that no state is lost.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +43,10 @@ def _holds_only_family(family: Subtorus, equations: RoundedEquations, centre: Fl
 
 @dataclass(frozen=True, eq=False)
 class Contractor:
-    """Keeps every state outside the families and the zones. Boxes have the shape (2, coordinates, count)."""
+    """Refines boxes of a torus, and keeps every state that is not on one of the families or in one of the zones.
+
+    An array of boxes has the shape (2, coordinates, count), with the lower corners first. Coordinates are in turns.
+    """
 
     equations: RoundedEquations
     families: tuple[Subtorus, ...] = ()
@@ -61,7 +67,7 @@ class Contractor:
         return np.asarray(1 - np.frexp((boxes[1, :size] - boxes[0, :size]).max(0) + PAD)[1], np.int64)
 
     def advance(self, boxes: Floats) -> tuple[Floats, NDArray[np.intp]]:
-        """The next generation, and the position of each new box's parent."""
+        """Smaller boxes that hold all states of the given ones, and for each the position of its parent."""
         with np.errstate(all="ignore"):
             kept, parents = self.narrowed(boxes)
             wanted = np.flatnonzero(~(kept[0] > kept[1]).any(0))
@@ -77,11 +83,11 @@ class Contractor:
         return np.concatenate([kept, twins], axis=2), np.concatenate([parents, parents[halved]])
 
     def urgency(self, boxes: Floats, radius: Floats) -> Floats:
-        """The side with the highest score is halved."""
+        """A score for each side of each box. The side with the highest score is halved."""
         return np.asarray(radius * self.equations.reach.sum(0)[:, None])
 
     def narrowed(self, boxes: Floats) -> tuple[Floats, NDArray[np.intp]]:
-        """Some of the boxes, shrunk and perhaps empty, and their positions."""
+        """The boxes that may hold a state, shrunk without losing one, and their positions. Some may be empty."""
         centre, radius = centre_and_radius(boxes)
         arcs = self.equations.arcs(centre, radius)
         possible = may_balance(self.equations, arcs)

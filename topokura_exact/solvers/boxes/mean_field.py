@@ -38,7 +38,7 @@ class Graph(NamedTuple):
 
     @classmethod
     def of(cls, equations: RoundedEquations) -> Graph | None:
-        """The equations as those of a graph whose pairs all have about the same coupling, if they are."""
+        """The equations in this form, or None unless they belong to such a graph and have no lags."""
         basis, size = equations.basis, equations.dimension
         if equations.origin.any() or equations.reach.max() > 1 or equations.reach.sum(1).max() > 2:
             return None

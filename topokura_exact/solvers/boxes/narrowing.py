@@ -19,7 +19,7 @@ _UNDERFLOW = 2.0**-700
 
 
 def may_balance(equations: RoundedEquations, arcs: Arcs) -> Mask:
-    """False where the range of some equation misses 0."""
+    """For each box, False if it is proved to hold no state because the range of some equation misses 0."""
     low, high = arcs.sine_range()
     terms = equations.sums @ equations.basis.T * (equations.couplings / 2)
     offset = terms @ (low + high) - (equations.sums @ equations.drive)[:, None]
@@ -65,7 +65,7 @@ class Enclosure(NamedTuple):
 
 
 def linear_enclosure(equations: RoundedEquations, arcs: Arcs, radius: Floats) -> Enclosure:
-    """F on boxes, with each sine replaced by a line."""
+    """Enclose the equations on boxes of these radii, with each sine held between two parallel lines."""
     level, slope, error = arcs.sine_line()
     couplings = equations.couplings[:, None]
     error *= couplings
@@ -80,7 +80,7 @@ def linear_enclosure(equations: RoundedEquations, arcs: Arcs, radius: Floats) ->
 
 
 def contracted(boxes: Floats, enclosure: Enclosure) -> Floats:
-    """The boxes cut down to where the enclosure can vanish. An empty one has a lower end above its upper end."""
+    """The boxes, shrunk to where the enclosure can vanish. An empty one has a lower end above its upper end."""
     value, jacobian, mixing, error, noise, scatter = enclosure
     size, count = boxes.shape[1:]
     # Least squares gives a multiplier that best isolates each coordinate, and one that best refutes the box.

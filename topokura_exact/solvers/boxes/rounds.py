@@ -55,7 +55,10 @@ class Forecast(NamedTuple):
 
 
 def forecast(contractor: Contractor, boxes: Floats, control: Control) -> Forecast:
-    """Knuth's estimate of the tree. A long search is worth a second look, with a larger sample."""
+    """Knuth's estimate of the work of each round, from a sample of the boxes. No proof rests on it.
+
+    A search that looks long is sampled again, with more boxes.
+    """
     outlook = _sampled(contractor, boxes, _SAMPLE, control)
     if outlook.work[-1] > _OUTLINE_WORK and outlook.left[-1] <= MAX_OPEN_BOXES:
         return _sampled(contractor, boxes, 8 * _SAMPLE, control)
@@ -109,7 +112,10 @@ class _Round(NamedTuple):
 
 
 def _step(problem: _Round, task: Task, seconds: float) -> Outcome:
-    """A fixed amount of work, whatever time is offered, so that the boxes do not depend on the clock."""
+    """Refine the boxes of one task, and return those that reach the level and the tasks that are left.
+
+    It does a fixed amount of work whatever time is offered, so that the boxes do not depend on the clock.
+    """
     contractor, level, rows = problem
     # Once it has freed a large array, glibc stops handing the small ones back to the system after each use.
     np.empty(2**21)
@@ -157,9 +163,10 @@ def _tasks(boxes: Floats, shares: Floats) -> list[Task]:
 def refine(
     contractor: Contractor, boxes: Floats, level: int, work: float, control: Control, key: str
 ) -> tuple[Floats, Floats] | None:
-    """The boxes that reach the level, in a fixed order, and those that an expired run did not finish.
+    """Refine boxes to a level. Returns those that reach it, in a fixed order, and those that time did not allow for.
 
-    None if the round far outgrows its forecast `work`. Totals decide that, so the order of the tasks does not.
+    Together they hold every state of the given boxes that the contractor keeps. None means that the round far outgrew
+    its forecast `work`. Only totals decide that, so the order of the tasks does not matter.
     """
     size, rows = contractor.equations.dimension, boxes.shape[1]
     allowed = min(_OVERRUN * work, 4 * MAX_WORK) / _box_work(contractor) + _SPARE_BOXES

@@ -1,4 +1,7 @@
-"""A zone of a degenerate state in closed form, with any number of zero eigenvalues."""
+"""The zone around a degenerate state that is known in closed form, with any number of zero eigenvalues.
+
+"Any kernel: the blow-up" in docs/theory/degenerate.md proves it.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.model.block import Block
 from topokura_exact.solvers.degenerate.directions import Polynomials, bearable_error
-from topokura_exact.solvers.degenerate.kernel_series import Form, reduced_equations
+from topokura_exact.solvers.degenerate.kernel_series import Form, series_on_kernel
 from topokura_exact.solvers.torus.sines import Floats
 from topokura_exact.solvers.torus.zones import Zone, ZoneProof, principal
 
@@ -31,28 +34,28 @@ def blown_up(
     *,
     stable_only: bool,
 ) -> Zone | None:
-    """A zone whose only wanted states are its centre and the points of the families.
+    """A zone whose only wanted states are its centre and the points of the families, or None if none is proved.
 
-    `angles` are a proved state, and the columns of `kernel` about its flat directions, on the cells. Each family is
-    the slopes of a proved straight family through the state.
+    `angles` are a proved state in SymPy, and the columns of `kernel` are about its flat directions, on the cells. Each
+    family is given by the slopes of a proved straight family through the state.
     """
     cells = leading_cells(kernel)
     with precision(_BITS):
-        if (reduced := reduced_equations(block, basis, angles, cells)) is None:
+        if (series := series_on_kernel(block, basis, angles, cells)) is None:
             return None
-        leading, unit = _in_floats(reduced.terms[0])
+        leading, unit = _in_floats(series.terms[0])
         subspaces = [slopes.submatrix(cells, range(slopes.shape[1])) for slopes in families]
         error = unit * bearable_error(leading, subspaces, stable_only=stable_only)
-        if not error > 0 or (width := next(filter(reduced.contracts, _SIZES), None)) is None:
+        if not error > 0 or (width := next(filter(series.contracts, _SIZES), None)) is None:
             return None
         for size in _SIZES:
             # Cauchy's estimate on discs of radius 1/4 bounds the derivative for |u| ≤ 5/4. The 2 is room for a checker.
-            if 2 * reduced.remainder(1.5 * size, width) < error * arb(size) ** reduced.order:
+            if 2 * series.remainder(1.5 * size, width) < error * arb(size) ** series.order:
                 radius = np.full(block.size, width)
                 radius[cells] = size
                 half_turns, proof = rational_half_turns(angles), None
-                if half_turns and reduced.vectors and reduced.order == 2 and not families:
-                    proof = ZoneProof("blow-up", half_turns, tuple(cells), reduced.vectors)
+                if half_turns and series.vectors and series.order == 2 and not families:
+                    proof = ZoneProof("blow-up", half_turns, tuple(cells), series.vectors)
                 return Zone(principal(np.array([float(ball(y)) for y in angles])), radius, proof)
     return None
 

@@ -1,4 +1,7 @@
-"""The points of a line of states at which one more eigenvalue vanishes. They are proposed here, in closed form."""
+"""Proposes the points of a line of states at which one more eigenvalue vanishes, so that other states may branch off.
+
+Nothing here is proved: the lemmas check each closed form exactly.
+"""
 
 from __future__ import annotations
 
@@ -37,7 +40,10 @@ class BranchPoint(NamedTuple):
 
 
 def branch_points(torus: Torus, line: StraightFamily, *, stable_only: bool) -> Iterator[BranchPoint]:
-    """Those at simple fractions, and those where the index changes; if `stable_only`, with no unstable direction."""
+    """The branch points at simple fractions of a turn, and those where the index changes.
+
+    With `stable_only`, those with an unstable direction are left out.
+    """
 
     def counts(turns: Floats) -> tuple[Any, Any]:
         values = curvatures(torus, line.subtorus.base + turns[..., None] * line.directions[:, 0])[0]

@@ -1,7 +1,8 @@
-"""The search among the directions u that leave a degenerate state: the surface of the cube |u| ≤ 1.
+"""Step 3 of the blow-up in docs/theory/degenerate.md: the search among the directions that leave a degenerate state.
 
-It sees only the leading term G of the reduced equations, and finds how large an error G can bear. An error ε stands
-for |g − G| ≤ ε in each equation and |(Dg − DG)p| ≤ 4ε·max|p|, wherever |u| ≤ 5/4.
+The directions u form the surface of the cube |u| ≤ 1. The search sees only the leading term G of the equations g on
+the kernel, and finds how far g may be from G. An error ε stands for |g − G| ≤ ε in each equation and |(Dg − DG)p| ≤
+4ε·max|p|, wherever |u| ≤ 5/4.
 """
 
 from __future__ import annotations
@@ -68,7 +69,7 @@ class _Subspace(NamedTuple):
 
 
 def bearable_error(leading: Polynomials, families: Sequence[IntMatrix], *, stable_only: bool) -> float:
-    """An error below which no direction has a wanted zero of g outside the families; 0 if none is found."""
+    """An error below which g has no wanted zero outside the families, in any direction; 0 if none is proved."""
     size, slopes = leading.exponents.shape[1], leading.derivative()
     subspaces = list(map(_Subspace.of, families))
 
@@ -102,7 +103,7 @@ def _below_zero(coefficients: Floats, middle: Floats, swing: Floats) -> Floats:
 
 
 def _unbalanced(leading: Polynomials, centre: Floats, radius: Floats) -> Floats:
-    """The error that leaves one combination of the equations negative."""
+    """For each box, the error up to which some combination of the equations stays negative on it."""
     middle, swing = leading.monomials(centre, radius)
     weights = -middle @ leading.coefficients.T
     weights /= np.abs(weights).sum(1, keepdims=True) + 1e-300
@@ -110,7 +111,7 @@ def _unbalanced(leading: Polynomials, centre: Floats, radius: Floats) -> Floats:
 
 
 def _unstable(slopes: Polynomials, centre: Floats, radius: Floats) -> Floats:
-    """The error that leaves Dg a negative square."""
+    """For each box, the error up to which Dg keeps a negative square on it."""
     middle, swing = slopes.monomials(centre, radius)
     vectors = np.linalg.eigh(np.tensordot(middle, slopes.coefficients, (1, 2)))[1][:, :, 0]
     vectors /= np.abs(vectors).max(1, keepdims=True)
@@ -119,7 +120,7 @@ def _unstable(slopes: Polynomials, centre: Floats, radius: Floats) -> Floats:
 
 
 def _alone(slopes: Polynomials, subspace: _Subspace, centre: Floats, radius: Floats) -> Floats:
-    """The error that leaves g one-to-one between each point and its projection onto a family."""
+    """For each box, the error up to which g is one-to-one between each point and its projection onto a family."""
     feet = centre @ subspace.projection
     radius = np.abs(centre - feet) / 2 + np.maximum(radius, radius @ np.abs(subspace.projection)) + ROUNDING
     centre, across = (centre + feet) / 2, subspace.across

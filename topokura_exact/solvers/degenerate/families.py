@@ -1,4 +1,7 @@
-"""Straight families of states t = base + V·s: guessed from degenerate points, then proved as identities in s."""
+"""Straight families of states t = base + V·s, which are guessed from degenerate points and proved as identities in s.
+
+See "Straight families" in docs/theory/degenerate.md.
+"""
 
 from __future__ import annotations
 
@@ -69,11 +72,12 @@ class StraightFamily:
         return all(proved_zero(sympy.sin(total / 2)) for total in totals)
 
     def member(self, turns: Sequence[Fraction]) -> tuple[Any, ...]:
-        """The angles at s = 2π·turns, not reduced."""
+        """The SymPy angles at s = 2π·turns, which need not lie in (−π, π]."""
         moves = self.slopes.apply(turns)
         return tuple(y + 2 * sympy.pi * to_sympy(move) for y, move in zip(self.angles, moves, strict=True))
 
     def samples(self) -> Floats:
+        """A few typical points of the family."""
         return self.subtorus.base + _probes(self.directions)
 
 
@@ -116,7 +120,7 @@ def _probes(directions: Floats) -> Floats:
 
 
 def family_through(torus: Torus, point: Floats) -> StraightFamily | None:
-    """The family that a degenerate point lies on, if all its flat directions make a straight one."""
+    """The proved family that a degenerate point lies on, or None unless its flat directions span a straight one."""
     kernel = flat_directions(torus, point)
     if not kernel.size:
         return None

@@ -1,7 +1,7 @@
-"""Near a fold, where two states are too close for floats or have only just vanished, balls decide.
+"""The zone near a fold, where two states are too close for floats or have only just vanished.
 
-All equations but one define a curve, on which the last is a function g(s). With a second derivative of one sign it has
-two zeros at most, and its extreme value says whether it has any.
+All equations but one define a curve, on which the last is a function g(s). Where its second derivative keeps one sign,
+g has two zeros at most, and its extreme value says whether it has any. See "Near a fold" in docs/theory/degenerate.md.
 """
 
 from __future__ import annotations
@@ -86,7 +86,7 @@ def beside_fold(torus: Torus, point: Floats) -> FoldZone | None:
 
 
 def _turning_point(view: BallView, pivot: int, start: Point) -> Point | None:
-    """About the point of the curve at which g′ = 0."""
+    """An approximation to the point of the curve at which g′ = 0, or None if Newton's method does not converge."""
 
     def correct(point: Point) -> Correction | None:
         angles, guess = view.angles(point), guess_at(view, pivot, point, _GOAL)
@@ -101,7 +101,10 @@ def _turning_point(view: BallView, pivot: int, start: Point) -> Point | None:
 
 
 def _convex_stretch(bifurcation: BifurcationEquation, guess: Guess, centre: Jet) -> tuple[float, arb] | None:
-    """A reach of s in which g″ keeps its sign and the curve is alone in a box, and the range of g″."""
+    """How far s may move while g″ keeps its sign and the curve is alone in a box, with the range of g″ there.
+
+    None if that is proved for no distance.
+    """
     view = bifurcation.equations.balls()
     widening, steepest = Transfer(bifurcation).widening(view), 2 * largest(centre.mode)
     for exponent in range(3, 20):

@@ -1,8 +1,9 @@
-"""The equations beside a degenerate state, reduced to its kernel (Lyapunov–Schmidt), as a power series.
+"""Steps 1 and 2 of the blow-up in docs/theory/degenerate.md: the equations on a degenerate state's kernel, as a
+series.
 
-The coordinates ξ on the kernel are the changes of some angles, the `cells`. With d = y − y* and
-φ(d) = K(sin y − sin y* − d cos y*), a state solves d = Nξ − Πφ(d) and g(ξ) = Nᵀφ(d) = 0. The first terms of g are
-found exactly, and a majorant bounds the rest.
+The coordinates ξ on the kernel are the changes of some angles, the `cells`. With d = y − y* and φ(d) = K(sin y − sin
+y* − d cos y*), a state solves d = Nξ − Πφ(d) and g(ξ) = Nᵀφ(d) = 0, as in the method of Lyapunov and Schmidt. The
+first terms of g are found exactly, and a majorant bounds the rest.
 """
 
 from __future__ import annotations
@@ -34,7 +35,7 @@ _EXTRA_TERMS = 3
 
 
 @dataclass(frozen=True)
-class ReducedEquations:
+class KernelSeries:
     """`terms` are the first homogeneous parts of g, from the degree `order` on; all before them are exactly 0.
 
     The matrices hold the absolute values of N, Π, K sin y* and K cos y*. `vectors` are the columns of N, if rational.
@@ -55,7 +56,10 @@ class ReducedEquations:
         return all(entry < 0.5 for entry in (self.response * _column(slopes)).entries())
 
     def remainder(self, radius: float, width: float) -> arb:
-        """A bound for g less its leading term on complex |ξ| ≤ radius, given a width that `contracts`."""
+        """A bound for g less its leading term on complex |ξ| ≤ radius, given a width that `contracts`.
+
+        It is infinite if the radius is too large for that width.
+        """
         reach = arb(radius)
         linear = self.kernel * _column([reach] * self.kernel.ncols())
         if not (widest := 2 * max(entry.upper() for entry in linear.entries())) <= width:
@@ -89,10 +93,14 @@ class ReducedEquations:
         return zip(self.sines, self.cosines, strict=True)
 
 
-def reduced_equations(
+def series_on_kernel(
     block: Block, basis: IntMatrix, angles: Sequence[Any], cells: Sequence[int]
-) -> ReducedEquations | None:
-    """At the state with these SymPy angles, in balls of the current precision. None if ξ does not span its kernel."""
+) -> KernelSeries | None:
+    """The series at the state with these SymPy angles, in balls of the current precision.
+
+    None if the `cells` are not coordinates on the kernel, if the sines and cosines lie in no small number field, or if
+    all the terms that can be afforded vanish.
+    """
     pairs = [(to_sympy(k), y) for k, y in zip(block.couplings, angles, strict=True)]
     values = [k * wave(y) for wave in (sympy.sin, sympy.cos) for k, y in pairs]
     distinct = tuple(sorted(set(values), key=sympy.default_sort_key))
@@ -117,7 +125,7 @@ def reduced_equations(
     extra = 0 if order == 2 else min(_EXTRA_TERMS, affordable[-1] - order)
     terms = [leading, *(term for _, term in islice(series, extra))]
     kernel = [[move.derivative(j + 1) for j in range(len(cells))] for move in linear]
-    return ReducedEquations(
+    return KernelSeries(
         order,
         [list(map(ring.form, term)) for term in terms],
         arb_mat([list(map(ring.size, row)) for row in kernel]),

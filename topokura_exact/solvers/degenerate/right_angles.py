@@ -21,7 +21,11 @@ RIGHT_RADIUS, ZERO_RADIUS = 1.25, 3.0
 
 
 def right_angled_state(block: Block, angles: Floats) -> tuple[RationalState, Zone] | None:
-    """The state at the multiples of π/2 nearest to the angles, if it is of this kind, and its zone."""
+    """The state at the multiples of π/2 nearest to the angles, and its zone.
+
+    None unless the block is a graph at rest and that point is proved to be a state with a right angle and no angle of
+    π.
+    """
     quarters = np.rint(principal(angles) / (math.pi / 2))
     signs = quarters.astype(int).tolist()
     if np.abs(quarters).max() != 1 or any(total % 4 for total in block.cycles.T.apply(signs)):

@@ -1,4 +1,7 @@
-"""A stretch of a straight family, with a zone in which every state lies on it and so is not stable."""
+"""The zone along a stretch of a straight family, in which every state lies on the family and so is not stable.
+
+See "Straight families" in docs/theory/degenerate.md.
+"""
 
 from __future__ import annotations
 
@@ -22,10 +25,10 @@ _RADII = [2.0 ** (-n // 2) * (1.5 if n % 2 else 1) for n in range(1, 32)]
 
 
 def tube(torus: Torus, family: StraightFamily, point: Floats) -> Zone | None:
-    """Around the member next to a point, if the Hessian is positive definite across the family there.
+    """The zone around the member next to a point, or None unless the Hessian is positive across the family there.
 
-    Some cells serve as coordinates on the family. A state and the member that agrees with it on those cells differ
-    by a vector on which every mean Hessian is positive, so they are equal.
+    Some cells serve as coordinates on the family. A state and the member that agrees with it on those cells differ by
+    a vector on which every mean Hessian is positive, so they are equal.
     """
     slopes, count = family.slopes, family.slopes.shape[1]
     cells = leading_cells(slopes.to_numpy(np.float64))
@@ -48,7 +51,7 @@ def tube(torus: Torus, family: StraightFamily, point: Floats) -> Zone | None:
 
 
 def _parameters(family: StraightFamily, point: Floats) -> list[Fraction]:
-    """In turns, those of a member next to the point."""
+    """The parameters, in turns, of a member of the family next to the point."""
     moves = point - family.subtorus.base - family.subtorus.offsets(point[:, None])[:, 0]
     # The directions and `across` together are a basis of the integer vectors.
     frame = np.column_stack([family.directions, family.subtorus.across])

@@ -1,4 +1,7 @@
-"""Likely states, from starts that do not depend on the clock. Nothing here is proved."""
+"""Approximate states from which a search starts. Nothing here is proved, and no start depends on the clock.
+
+"Starts for lower bounds" in docs/theory/degenerate.md describes the symmetric ones.
+"""
 
 from __future__ import annotations
 

@@ -36,10 +36,12 @@ def flat_directions(torus: Torus, point: Floats) -> Floats:
 
 
 def is_solved(torus: Torus, points: Floats) -> Mask:
+    """For each point, whether the equations seem to hold there."""
     return floats.is_solved(torus.view, math.tau * points)
 
 
 def polished(torus: Torus, starts: Floats, *, downhill: bool = False, steps: int = 60) -> Floats:
+    """The points that Newton's method reaches from the starts; with `downhill`, it lowers the energy."""
     return wrapped(floats.polish(torus.view, math.tau * starts, downhill=downhill, steps=steps) / math.tau)
 
 
@@ -57,7 +59,7 @@ def distinct(points: Floats, resolution: float) -> Floats:
 
 
 def nearest_fraction(torus: Torus, point: Floats, tolerance: float) -> list[Fraction] | None:
-    """A solution within `tolerance` whose coordinates have a small common denominator."""
+    """An approximate solution within `tolerance` whose coordinates have a small common denominator, or None."""
     numerators = np.rint(point * _DENOMINATORS)
     near = np.flatnonzero((np.abs(numerators / _DENOMINATORS - point) < tolerance).all(1))
     for row in near[is_solved(torus, (numerators / _DENOMINATORS)[near])] if len(near) else ():

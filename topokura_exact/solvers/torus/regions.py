@@ -1,4 +1,4 @@
-"""The boxes that are left, merged into a few regions."""
+"""Merges the boxes that a search could not settle into a few regions, which are reported as undecided."""
 
 from __future__ import annotations
 

@@ -1,6 +1,8 @@
-"""Sines of whole arrays with proved errors. Only IEEE +, −, × and a table from Arb are trusted.
+"""Sines of whole arrays with proved errors, for the box search. "Rounding" in docs/theory/degenerate.md has the
+bounds.
 
-Angles are in turns (1 turn = 2π), so that reducing them is exact.
+Only IEEE addition, subtraction and multiplication and a table from Arb are trusted. Angles are in turns (1 turn = 2π),
+so that taking off whole turns is exact.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""A block's torus of angles y = origin + 2πPt, with coordinates t in turns, and its equations with rounding bounds."""
+"""The torus of a block: its angles y = origin + 2πPt, with the coordinates t in turns.
+
+It also has the block's equations in floats, with bounds on their rounding that docs/theory/degenerate.md proves.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +31,7 @@ MAX_ENTRY = 2**20
 
 @dataclass(frozen=True)
 class Torus:
-    """The exact problem. `basis` is P, a basis of the integer vectors in ker Cᵀ, and `chart`·P = I."""
+    """A block with coordinates. `basis` is P, a basis of the integer vectors in ker Cᵀ, and `chart`·P = I."""
 
     block: Block
     basis: IntMatrix
@@ -54,7 +57,7 @@ class Torus:
 
     @cached_property
     def view(self) -> FloatView:
-        """For proposals. Its coordinates are 2πt."""
+        """The equations in floats, for proposals only. The coordinates of the view are 2πt."""
         return LockingEquations(self.block, basis=self.basis).floats()
 
     def locate(self, angles: Sequence[arb]) -> Floats:
@@ -73,7 +76,10 @@ class Torus:
 
     @cached_property
     def is_overdriven(self) -> bool:
-        """True if some equation is proved to ask for more than its couplings carry. If not, floats hold the drive."""
+        """True if some cut is proved unable to carry its drive, so that there is no state.
+
+        If it is False, the drive is small enough for floats.
+        """
         return overloaded_cut(self.block, self.basis, self._bits) is not None
 
     @cached_property
@@ -147,7 +153,7 @@ class RoundedEquations:
 
     @cached_property
     def noise(self) -> Floats:
-        """The same for each equation."""
+        """For each equation, a bound on all that rounding can add to it."""
         return self.reach.T @ self.cell_noise + self.rounding * np.abs(self.drive) + 2 * self.doubt
 
     def arcs(self, centre: Floats, radius: Floats) -> Arcs:

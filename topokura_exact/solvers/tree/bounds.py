@@ -1,28 +1,47 @@
-"""One problem in the workspace of the compiled loops, and what they can prove of one node at a time."""
+"""The Python side of the compiled loops: it loads one node at a time, and has the lemma narrow it.
+
+docs/theory/search.md proves the lemma and the test for at most one state.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from topokura_exact.solvers.tree import lemma, relaxation
 from topokura_exact.solvers.tree.evidence import Multipliers, Step
-from topokura_exact.solvers.tree.matrices import negative_pivots
-from topokura_exact.solvers.tree.node import HALF_TURN, UNIT, Floats, Node
+from topokura_exact.solvers.tree.loops import lemma, relaxation
+from topokura_exact.solvers.tree.loops.matrices import negative_pivots
+from topokura_exact.solvers.tree.loops.screening import by_rows, by_stiffness
+from topokura_exact.solvers.tree.loops.workspace import ANGLE, COSINE, LAYOUT, SINE
+from topokura_exact.solvers.tree.node import HALF_TURN, UNIT, Floats, Inequalities, Node
 from topokura_exact.solvers.tree.problem import Problem
-from topokura_exact.solvers.tree.screening import by_rows, by_stiffness
-from topokura_exact.solvers.tree.workspace import ANGLE, COSINE, LAYOUT, SINE
 
 _SCREENINGS, _SCREENING_GAIN = 6, 0.3
 _MODE_ENTRY = 2**24
 """With 128 entries of up to 2^20 in each sum, floats hold the product with the basis exactly."""
-_CUT_ROUNDS, _INHERITED_CUTS = 3, 4
+_INEQUALITY_ROUNDS, _INHERITED_INEQUALITIES = 3, 4
+
+
+class Relaxed(NamedTuple):
+    """The solution of a relaxation. It only guides where a node is split.
+
+    `misfits` are the distances of the cells' points from their arcs, and `places` puts each winding in its range, from
+    −1 to 1.
+    """
+
+    angles: Floats
+    variances: Floats
+    misfits: Floats
+    places: Floats
 
 
 class Bounds:
-    """The ranges of the loaded node, which only the lemma narrows. With evidence, each use of it joins `steps`."""
+    """The workspace for one problem, which must fit. The ranges of the loaded node are narrowed by the lemma alone.
+
+    If the problem keeps evidence, each use of the lemma is appended to `steps`.
+    """
 
     def __init__(self, problem: Problem) -> None:
         assert problem.fits  # The compiled loops check no index.
@@ -52,10 +71,11 @@ class Bounds:
         self._frame[:] = self._basis.T
         w["sampled_low"][:] = 2 * HALF_TURN
         self._low, self._high = w["low"][: cells + cycles + 1], w["high"][: cells + cycles + 1]
-        self._cuts = w["cut"][:, : max(problem.rank, w["vertices"])], w["cut_rotates"]
-        self._cut_weights = w["multiplier"][cells + 1 :]
+        self._inequalities = w["inequality"][:, : max(problem.rank, w["vertices"])], w["inequality_rotates"]
+        self._inequality_weights = w["multiplier"][cells + 1 :]
 
     def load(self, node: Node) -> None:
+        """Make this node the one that the other methods work on."""
         w, cells, cycles = self._w, self._cells, self._cycles
         self._low[:], self._high[:] = node.low, node.high
         if node.span() != self._span:
@@ -69,6 +89,7 @@ class Bounds:
         self._place_origin()
 
     def ranges(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The lower and the upper ends of the loaded node, as far as it has been narrowed."""
         return tuple(self._low.tolist()), tuple(self._high.tolist())
 
     def screen(self) -> bool:
@@ -84,19 +105,23 @@ class Bounds:
                 break
         return True
 
-    def relax(self, cuts: Any) -> tuple[float, Any]:
-        """Apply what the relaxation proposes, given inherited cuts. Returns the gain, and the cuts to hand on."""
-        space, (vectors, rotates) = self._space, self._cuts
+    def relax(self, inherited: Inequalities | None) -> tuple[float, Inequalities]:
+        """Solve the relaxation, starting from the parent's inequalities, and apply the multipliers that it proposes.
+
+        It returns what `apply` does, summed over the proposals, and the inequalities that the children should start
+        from.
+        """
+        space, (vectors, rotates) = self._space, self._inequalities
         self._place_origin()
         relaxation.set_up(space)
-        count = 0 if cuts is None else len(cuts[1])
-        if count:
-            vectors[:count], rotates[:count] = cuts
+        count = 0 if inherited is None else len(inherited.rotates)
+        if inherited is not None:
+            vectors[:count], rotates[:count] = inherited
         for n in range(count):
             relaxation.impose(space, n)
         feasible = relaxation.iterate(space)
         proposals = relaxation.isolate(space) if feasible else 1
-        for _ in range(_CUT_ROUNDS if self.problem.which != "all" else 0):
+        for _ in range(_INEQUALITY_ROUNDS if self.problem.which != "all" else 0):
             before = count
             for kind in (0, 1) if feasible else ():
                 if relaxation.separate(space, kind):
@@ -106,8 +131,8 @@ class Bounds:
                 break
             feasible = relaxation.iterate(space)
         relaxation.conclude(space)
-        kept = np.argsort(-self._cut_weights[:count])[:_INHERITED_CUTS]
-        return self._apply_all(proposals), (vectors[kept], rotates[kept])
+        kept = np.argsort(-self._inequality_weights[:count])[:_INHERITED_INEQUALITIES]
+        return self._apply_all(proposals), Inequalities(vectors[kept], rotates[kept])
 
     def _apply_all(self, proposals: int) -> float:
         total = 0.0
@@ -119,7 +144,7 @@ class Bounds:
         return total
 
     def apply(self, proposal: int) -> float:
-        """`lemma.EMPTY`, or the sum of the shares that the ranges lose."""
+        """Apply one proposal. Returns `lemma.EMPTY` if no wanted state is left, or else the shares lost."""
         if self._multipliers is None:
             gain = lemma.apply(self._space, proposal)
         else:
@@ -148,7 +173,11 @@ class Bounds:
         return self.apply(0) == lemma.EMPTY
 
     def index(self) -> int | None:
-        """The index of H, if it is proved nonsingular on the whole widened node. Only "all" looks past index 0."""
+        """The index that H is proved to have, without being singular, on the whole widened node; else None.
+
+        If it is not None and the windings are fixed, the node holds one state at most. Only a search for all states
+        looks past the index 0.
+        """
         below = negative_pivots(self._space, -1)
         if below == 0 or self.problem.which != "all":
             return 0 if below == 0 else None
@@ -171,8 +200,8 @@ class Bounds:
         stiffness = (scaled * couplings * self._w["sample"][: self._cells, COSINE].max(1)) @ scaled.T
         return np.linalg.eigh(stiffness)[1] * scales if np.isfinite(stiffness).all() else np.eye(len(scales))
 
-    def relaxed(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The last relaxation's angles, their variances, their distances from the arcs, and its windings' places."""
+    def relaxed(self) -> Relaxed:
+        """The solution of the last relaxation."""
         cells = self._cells
         means = self._w["average"][: cells + self._cycles]
         variances = self._w["variance"][:cells]
@@ -180,7 +209,7 @@ class Bounds:
             means, variances = np.zeros_like(means), np.ones(cells)
         x = np.minimum(np.maximum(means[:cells, ANGLE], self._low[:cells] * UNIT), self._high[:cells] * UNIT)
         misfits = np.hypot(means[:cells, SINE] - np.sin(x), means[:cells, COSINE] - np.cos(x))
-        return x, np.abs(variances), misfits, means[cells:, ANGLE]
+        return Relaxed(x, np.abs(variances), misfits, means[cells:, ANGLE])
 
     def _place_origin(self) -> None:
         """The energy equation needs fixed windings, and angles x₀ that have them."""

@@ -11,10 +11,11 @@ from topokura_exact.solvers.tree.problem import Numbers
 
 
 def split_winding(node: Node, cycles: Floats, places: Floats, variances: Floats) -> tuple[int, int]:
-    """The open winding that the relaxation leaves least whole, on a cycle whose angles have little play.
+    """The coordinate of the winding to split, and the last value that goes to the first child.
 
-    `places` puts each relaxed winding in its range, from −1 to 1. Windings come first, since the energy equation
-    needs them all.
+    It prefers a winding that the relaxation leaves far from whole, on a cycle whose angles have little play. `places`
+    puts each relaxed winding in its range, from −1 to 1. Windings are split first, because the energy equation needs
+    them all.
     """
     low, high = np.array(node.low[node.size : -1]), np.array(node.high[node.size : -1])
     relaxed = (low + high + places * (high - low)) / 2
@@ -26,7 +27,10 @@ def split_winding(node: Node, cycles: Floats, places: Floats, variances: Floats)
 def split_range(
     node: Node, numbers: Numbers, angles: Floats, misfits: Floats, finest: float, *, at_right_angles: bool
 ) -> tuple[int, int] | None:
-    """The cell whose relaxed point is farthest from its arc, or the parameter. None if no range exceeds `finest`."""
+    """The coordinate to split and the place, or None if no range is wider than `finest`.
+
+    It prefers the cell whose relaxed point is farthest from its arc, unless the parameter blurs the problem more.
+    """
     widths = np.array(node.high[: node.size]) - node.low[: node.size]
     strengths = numbers.couplings.sum(0)
     importance = np.sqrt(strengths / strengths.max()) + 0.05

@@ -21,10 +21,10 @@ from numba import int64, typeof
 from numba.core import event
 
 from topokura_exact.runtime.control import Control
-from topokura_exact.solvers.tree import lemma, relaxation
-from topokura_exact.solvers.tree.matrices import negative_pivots
-from topokura_exact.solvers.tree.screening import by_rows, by_stiffness
-from topokura_exact.solvers.tree.workspace import LAYOUT
+from topokura_exact.solvers.tree.loops import lemma, relaxation
+from topokura_exact.solvers.tree.loops.matrices import negative_pivots
+from topokura_exact.solvers.tree.loops.screening import by_rows, by_stiffness
+from topokura_exact.solvers.tree.loops.workspace import LAYOUT
 
 _SPACE = typeof(np.zeros(0, LAYOUT))
 LOOPS: list[tuple[Any, tuple[Any, ...]]] = [

@@ -1,4 +1,4 @@
-"""The visit of one node: narrow it, discard it, hand it back or split it."""
+"""The visit of one node, which is discarded, split, or handed back as a leaf. docs/theory/search.md has the proofs."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from topokura_exact.solvers.tree.bounds import Bounds
 from topokura_exact.solvers.tree.branching import split_range, split_winding
 from topokura_exact.solvers.tree.evidence import Step
-from topokura_exact.solvers.tree.lemma import EMPTY
+from topokura_exact.solvers.tree.loops.lemma import EMPTY
 from topokura_exact.solvers.tree.node import MARGIN, RIGHT_ANGLE, UNIT, Floats, Leaf, Node
 from topokura_exact.solvers.tree.problem import Problem
 
@@ -18,7 +18,7 @@ _NEWTON_STEPS = 12
 
 
 class Engine:
-    """Expands the nodes of one problem, which must fit. It does not pickle."""
+    """Visits the nodes of one problem, which must fit the tree. Each process builds its own, as it does not pickle."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._bounds = problem, Bounds(problem)
@@ -30,10 +30,14 @@ class Engine:
 
     def point(self) -> Floats:
         """The relaxation's angles at the last node."""
-        return self._bounds.relaxed()[0]
+        return self._bounds.relaxed().angles
 
     def expand(self, node: Node) -> list[Node] | Leaf:
-        """The nodes that hold all its wanted states, outside the zones; or the narrowed node, handed back."""
+        """Children that together hold every wanted state of the node outside the zones, or else a leaf.
+
+        No children means that there is no such state. The node comes back as a leaf, narrowed, if it holds one state
+        at most or is too small to split.
+        """
         narrowed = self.narrow(node)
         if narrowed is None:
             return []
@@ -59,8 +63,11 @@ class Engine:
         )
 
     def narrow(self, node: Node) -> Node | None:
-        """None if the node holds no wanted state that is not accounted for."""
-        bounds, cuts = self._bounds, node.hint
+        """A part of the node that holds all its wanted states.
+
+        None means that it has no wanted state, or only ones that a zone or the search for normal states accounts for.
+        """
+        bounds, inequalities = self._bounds, node.hint
         bounds.steps = []
         if self._is_normal(node.low, node.high) or self._is_in_zone(node):
             return None
@@ -69,10 +76,10 @@ class Engine:
         while gain >= _RELAXATION_GAIN:
             if not bounds.screen() or self._is_normal(*bounds.ranges()):
                 return None
-            gain, cuts = bounds.relax(cuts)
+            gain, inequalities = bounds.relax(inequalities)
         if gain == EMPTY:
             return None
-        node = Node(node.size, *bounds.ranges(), node.path, hint=cuts)
+        node = Node(node.size, *bounds.ranges(), node.path, hint=inequalities)
         return None if self._is_normal(node.low, node.high) or self._is_in_zone(node) else node
 
     def _children(self, node: Node, coordinate: int, end: int, start: int) -> list[Node]:
@@ -83,6 +90,7 @@ class Engine:
         ]
 
     def _is_normal(self, low: tuple[int, ...], high: tuple[int, ...]) -> bool:
+        """Whether the ranges lie within right angles, so that the search for normal states covers them."""
         size = self.problem.block.size
         if not self.problem.skip_normal or min(low[:size]) < -RIGHT_ANGLE or max(high[:size]) > RIGHT_ANGLE:
             return False
@@ -97,7 +105,7 @@ class Engine:
         return False
 
     def _single(self, node: Node, start: Floats) -> Leaf | None:
-        """The node as a leaf, if it holds one state at most and Newton's method finds one in it."""
+        """The node as a leaf, if it is proved to hold one state at most and Newton's method finds a point in it."""
         bounds, basis = self._bounds, self.problem.cuts[: self.problem.rank]
         index = bounds.index()
         if index is None:

@@ -20,7 +20,7 @@ from topokura_exact.states.blocks import BlockResult
 from topokura_exact.states.evidence import Evidence
 
 if TYPE_CHECKING:
-    from topokura_exact.solvers.tree.workspace import Workspace
+    from topokura_exact.solvers.tree.loops.workspace import Workspace
 
 
 class RoundedMultipliers(TypedDict, total=False):

@@ -1,11 +1,11 @@
-"""The parts into which the search divides a block's angles and windings."""
+"""The nodes of the tree: ranges of a block's angles and windings, with integer ends. See docs/theory/search.md."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from flint import arb
@@ -23,12 +23,19 @@ MARGIN = 2**10
 """How far past its ranges a node is proved to hold at most one state, so that no state is on the border."""
 
 
+class Inequalities(NamedTuple):
+    """Conditions for stability, one in each row: a vector p of the stiffness, or a vector b where it `rotates`."""
+
+    vectors: Floats
+    rotates: NDArray[np.int64]
+
+
 @dataclass(frozen=True)
 class Node:
     """Closed ranges of `size` angles, then of the windings, and last of a parameter, for which `HALF_TURN` is 1.
 
     `path` names the node in the tree. It is `at_top` if only symmetry has split it from the root.
-    `hint` holds the parent's cuts, on which no proof rests.
+    `hint` holds the inequalities that were of use at the parent, on which no proof rests.
     """
 
     size: int
@@ -36,11 +43,11 @@ class Node:
     high: tuple[int, ...]
     path: str = ""
     at_top: bool = False
-    hint: Any = field(default=None, compare=False, repr=False)
+    hint: Inequalities | None = field(default=None, compare=False, repr=False)
 
     @property
     def winding(self) -> tuple[int, ...] | None:
-        """None unless every component is fixed."""
+        """The winding vector if every component is fixed, and otherwise None."""
         winding = self.low[self.size : -1]
         return winding if winding == self.high[self.size : -1] else None
 
@@ -54,13 +61,13 @@ class Node:
         return self.low[-1] / HALF_TURN, self.high[-1] / HALF_TURN
 
     def restricted(self, coordinate: int, low: int, high: int, branch: str = "") -> Node:
-        """With another range for one coordinate, and `branch` added to the path."""
+        """The node with another range for one coordinate, and with `branch` added to its path."""
         lows, highs = list(self.low), list(self.high)
         lows[coordinate], highs[coordinate] = low, high
         return Node(self.size, tuple(lows), tuple(highs), self.path + branch, hint=self.hint)
 
     def widened(self) -> Node:
-        """With `MARGIN` more on both sides of every angle."""
+        """The node with `MARGIN` more on both sides of every angle."""
         low = tuple(end - MARGIN for end in self.low[: self.size]) + self.low[self.size :]
         high = tuple(end + MARGIN for end in self.high[: self.size]) + self.high[self.size :]
         return Node(self.size, low, high, self.path)
@@ -76,7 +83,7 @@ class Node:
         return len(angles) == self.size
 
     def plain(self) -> list[Any]:
-        """As data for a checkpoint."""
+        """The node as a checkpoint stores it."""
         return [self.size, list(self.low), list(self.high), self.path, self.at_top]
 
     @classmethod

@@ -1,4 +1,7 @@
-"""Splits at the top of the tree that leave out the images of a node under the block's symmetries."""
+"""Splits at the top of the tree that leave out the images of a node under the block's symmetries.
+
+"Symmetry, and normal states" in docs/theory/search.md proves that no orbit is lost.
+"""
 
 from __future__ import annotations
 
@@ -24,9 +27,10 @@ class Orbits:
         self._elements = np.vstack([np.arange(1, size + 1), elements])
 
     def split(self, node: Node, narrowed: Node) -> tuple[Step, list[Node]] | None:
-        """The record and the children of a split of `node`, guided by what narrowing would leave of it.
+        """Split a node so that every orbit of its states keeps a member. None if no such split is worth while.
 
-        In the first child one angle is at least π/2. In the second, none of its images is more than that.
+        In the first child one angle is at least π/2, and in the second no image of that angle exceeds π/2. `narrowed`
+        only guides the choice of the angle. The step for the evidence is returned with the children.
         """
         size = node.size
         # The upper bounds on x and on −x, placed so that the number ±(j + 1) indexes that of ±x[j].

@@ -1,4 +1,4 @@
-"""What is searched for, and a block's numbers as floats with proved radii."""
+"""What the tree searches for, and a block's numbers as floats with proved radii. See docs/theory/search.md."""
 
 from __future__ import annotations
 
@@ -109,7 +109,7 @@ class Problem:
         return all(abs(entry) <= MAX_ENTRY for a in matrices for line in a.columns for _, entry in line)
 
     def numbers(self, low: float, high: float) -> Numbers:
-        """On this range of the parameter."""
+        """Enclosures of the couplings, the flow and the offsets while the parameter is in this part of [0, 1]."""
         return self._fixed_numbers if self.variation is None else self.variation(low, high)
 
     @cached_property
@@ -122,7 +122,10 @@ class Problem:
 
     @cached_property
     def cuts(self) -> Floats:
-        """Integer vectors in ker Cᵀ, as rows. The first `rank` are a basis; the others only help to narrow."""
+        """Cuts of the block, which are integer vectors in ker Cᵀ, as rows.
+
+        The first `rank` of them are a basis. The others only help to narrow.
+        """
         couplings = self.numbers(0.0, 1.0).couplings[0]
         columns = self.block.matrix.to_numpy().T
         columns = columns[np.argsort(np.abs(columns) @ couplings, kind="stable")]

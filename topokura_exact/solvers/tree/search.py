@@ -1,4 +1,4 @@
-"""The whole search, as tasks for one process or for many."""
+"""The walk over the whole tree, divided into tasks so that it can use several processes and a checkpoint."""
 
 from __future__ import annotations
 
@@ -62,6 +62,7 @@ class _Job:
         return Orbits(self.problem.symmetries, self.problem.block.size)
 
     def spent(self, findings: dict[str, Any]) -> bool:
+        """Whether the search has met as many small leaves, or visited as many nodes, as the caller allows."""
         limits = (
             (self.patience, len(findings.get("small", ()))),
             (self.most_nodes, findings.get("visited", 0)),
@@ -69,7 +70,7 @@ class _Job:
         return any(limit is not None and used >= limit for limit, used in limits)
 
     def visit(self, node: Node) -> tuple[list[Step], list[Node] | Leaf]:
-        """The steps taken, and their result."""
+        """The steps that were taken at a node, and its children or the leaf that it has become."""
         engine, size = self.engine, node.size
         opening: list[Step] = []
         if node.at_top:
@@ -85,7 +86,7 @@ class _Job:
 
 
 def _step(job: _Job, task: Task, seconds: float) -> Outcome:
-    """Depth first, for about so many seconds."""
+    """Work on one task depth first for about so many seconds. The nodes that are not reached become new tasks."""
     pause = time.monotonic() + seconds
     stack = [(task.share, Node.from_plain(task.data))]
     findings: dict[str, Any] = {"single": [], "small": [], "visited": 0}
@@ -118,9 +119,11 @@ def search(
     patience: int | None = None,
     most_nodes: int | None = None,
 ) -> OpenNodes:
-    """Search `nodes`, or else the root, until the run expires or `patience` small nodes or `most_nodes` are met.
+    """Search `nodes`, or else the root, and return the nodes that are still open.
 
-    `key` names the search in a checkpoint. A problem that does not fit leaves all its nodes remaining.
+    Every wanted state of the given nodes lies in one of those, up to the problem's symmetries and zones. The search
+    stops early when the run expires, or after `patience` small leaves or `most_nodes` visits. `key` names it in a
+    checkpoint. A problem that does not fit leaves all its nodes remaining.
     """
     nodes = [problem.root()] if nodes is None else nodes
     if not problem.fits or not nodes:

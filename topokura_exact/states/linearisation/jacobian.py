@@ -26,7 +26,7 @@ def sector_states(state: State | SectorState, system: System | None = None) -> t
     """The one or two halves of a state, which must belong to the system if one is given."""
     if not isinstance(state, State | SectorState):
         raise InputError(f"expected a State or a SectorState, not a {type(state).__name__}")
-    halves = (state.lower, state.upper) if isinstance(state, State) else (state,)
+    halves = state.parts if isinstance(state, State) else (state,)
     if system is not None and any(half.sector not in system.sectors() for half in halves):
         raise InputError("the state belongs to another model")
     return halves

@@ -43,7 +43,7 @@ def exact_mode(value: Any, count: int) -> Mode:
 
 
 def separated(modes: Sequence[Mode]) -> list[tuple[arb, list[Mode]]]:
-    """Disjoint balls from the largest down, each with the modes that it holds."""
+    """Groups of modes whose balls overlap, from the largest down, each with a ball that meets no other group's."""
     groups: list[tuple[arb, list[Mode]]] = []
     for mode in sorted(modes, key=lambda mode: mode.enclosure.mid(), reverse=True):
         hull, members = mode.enclosure, [mode]
@@ -95,7 +95,10 @@ class Part:
         self.rank = column_span(self._matrix).rank
 
     def modes(self, bits: int) -> list[Mode]:
-        """`rank` eigenvalues in all, enclosed at the current precision of so many bits."""
+        """Balls that together hold all `rank` eigenvalues, at the current precision, which is `bits`.
+
+        Raises `LimitError` for a large part whose spectrum has no closed form.
+        """
         if self._uniform_spectrum is not None:
             return [exact_mode(value, count) for value, count in self._uniform_spectrum]
         if (size := self._matrix.shape[1]) > MAX_SPECTRUM_CELLS:
@@ -155,7 +158,10 @@ class Part:
 
     @cached_property
     def _polynomial(self) -> tuple[Any, int, tuple[tuple[tuple[int, ...], int], ...]] | None:
-        """A scale, a field's degree, and polynomials whose roots hold the nonzero eigenvalues / scale."""
+        """A scale, the degree of a number field, and polynomials with their multiplicities.
+
+        Their roots include every nonzero eigenvalue over that scale. None if the weights lie in no small field.
+        """
         if self._weights is None or (found := scaled_into_field(self._weights, effort=1)) is None:
             return None
         scale, field, elements = found
@@ -176,7 +182,10 @@ class Part:
         return [exact_mode(sympy.Integer(0), count)] if count else []
 
     def _enclosed(self, bits: int) -> list[Mode]:
-        """Balls alone. The kernel of A is taken out by its dimension, from the balls that hold 0."""
+        """The eigenvalues as balls, with no closed form but for 0.
+
+        The kernel of A is taken out by its dimension, from the balls that hold 0.
+        """
         weights = weight_balls(self._half, bits)
         balls = enclose_eigenvalues(Span(self._matrix).form([-weights[cell] for cell in self._cells]))
         around_zero = [value for value in balls if value.contains(0)]

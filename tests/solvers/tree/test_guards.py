@@ -11,12 +11,12 @@ from flint import arb
 from support.search import floats, graph_block, has, node_around
 
 from topokura_exact.exact.balls import midpoint, precision
-from topokura_exact.solvers.tree import lemma
 from topokura_exact.solvers.tree.bounds import Bounds
-from topokura_exact.solvers.tree.matrices import negative_pivots
+from topokura_exact.solvers.tree.loops import lemma
+from topokura_exact.solvers.tree.loops.matrices import negative_pivots
+from topokura_exact.solvers.tree.loops.workspace import COSINE, SINE
 from topokura_exact.solvers.tree.node import HALF_TURN, MARGIN, RIGHT_ANGLE, UNIT, Node
 from topokura_exact.solvers.tree.problem import Numbers, Problem
-from topokura_exact.solvers.tree.workspace import COSINE, SINE
 
 TRIANGLE = [(0, 1), (1, 2), (0, 2)]
 
@@ -96,12 +96,12 @@ def test_the_energy_equation_waits_for_the_windings():
     assert offer(bounds, energy=-1.0) == offer(bounds, energy=1.0) == 0
 
 
-@pytest.mark.parametrize("cut", [{"p": [1.0, 0.0]}, {"b": [1.0, 1.0, 1.0]}])
-def test_stability_is_asked_only_of_stable_states(cut):
+@pytest.mark.parametrize("multipliers", [{"p": [1.0, 0.0]}, {"b": [1.0, 1.0, 1.0]}])
+def test_stability_is_asked_only_of_stable_states(multipliers):
     block = graph_block(TRIANGLE)
     splay = node_around(block.cycles.to_numpy()[:, 0] * math.tau / 3, [1], 0.01, 0.01)
-    assert offer(loaded(Problem(block, "stable"), splay), **cut) == lemma.EMPTY
-    assert offer(loaded(Problem(block, "all"), splay), **cut) == 0
+    assert offer(loaded(Problem(block, "stable"), splay), **multipliers) == lemma.EMPTY
+    assert offer(loaded(Problem(block, "all"), splay), **multipliers) == 0
 
 
 def test_the_rotation_is_for_graphs_without_offset():
@@ -133,8 +133,8 @@ def test_a_state_anywhere_in_the_balls_is_kept(varying):
         for _ in range(12):
             bounds.load(node_around(x, [0], *rng.choice([1e-4, 0.3], (2, 3), p=[0.7, 0.3])))
             a, v, energy = rng.normal(size=1), rng.normal(size=2), rng.normal()
-            for cut in ({"a": a}, {"v": v}, {"energy": energy}, {"a": a, "v": v, "energy": energy}):
-                assert offer(bounds, **cut) != lemma.EMPTY
+            for multipliers in ({"a": a}, {"v": v}, {"energy": energy}, {"a": a, "v": v, "energy": energy}):
+                assert offer(bounds, **multipliers) != lemma.EMPTY
                 assert has(Node(3, *bounds.ranges()), x)
 
 

@@ -11,10 +11,11 @@ import numba
 import pytest
 
 from topokura_exact.runtime.control import Control
-from topokura_exact.solvers.tree import cache, compiling
+from topokura_exact.solvers.tree import compiling
+from topokura_exact.solvers.tree.loops import cache
 
 SOURCE = """
-from topokura_exact.solvers.tree.workspace import compiled
+from topokura_exact.solvers.tree.loops.workspace import compiled
 
 @compiled()
 def double(n):

@@ -1,11 +1,11 @@
-"""Cheap proposals for the lemma: one cycle, one current law, or one cell against the stiffest that the rest can be."""
+"""Cheap proposals of multipliers for the lemma, which are tried before the relaxation. No proof rests on them."""
 
 from __future__ import annotations
 
 import math
 
-from topokura_exact.solvers.tree.matrices import assemble, factor, solve
-from topokura_exact.solvers.tree.workspace import (
+from topokura_exact.solvers.tree.loops.matrices import assemble, factor, solve
+from topokura_exact.solvers.tree.loops.workspace import (
     ANGLE,
     COSINE,
     MAX_PROPOSALS,
@@ -28,7 +28,7 @@ def begin(w: Workspace, n: int) -> None:
 
 @compiled(reorders=True)
 def by_rows(space: Workspace) -> int:
-    """Propose the single equations that promise to narrow the node. Returns how many."""
+    """Propose each single cycle or current law that promises to narrow the node, and return how many there are."""
     w = space[0]
     for row in range(w.rows):
         w.least[row] = w.greatest[row] = w.swing[row] = 0.0
@@ -67,7 +67,11 @@ def by_rows(space: Workspace) -> int:
 
 @compiled(reorders=True)
 def by_stiffness(space: Workspace) -> int:
-    """With H⁺ at the greatest cosines, propose a negative square of it, or else (H⁺)⁻¹ of each cell that it limits."""
+    """Propose vectors p for the stiffness, and return how many there are.
+
+    Let H⁺ be H with every cosine at its maximum. If it has a negative square, that is the one proposal. Otherwise each
+    cell whose cosine H⁺ bounds from below gives the vector (H⁺)⁻¹Pₑᵀ.
+    """
     w, count = space[0], 0
     if not w.stable:
         return count

@@ -1,15 +1,26 @@
-"""The one lemma that discards and narrows nodes, in floats with a proved bound on their rounding."""
+"""The one lemma that discards and narrows nodes, in floats with a proved bound on their rounding.
+
+"The lemma" and "Rounding" in docs/theory/search.md prove it.
+"""
 
 from __future__ import annotations
 
 import math
 
+from topokura_exact.solvers.tree.loops.workspace import (
+    ANGLE,
+    COSINE,
+    SAMPLES,
+    SINE,
+    SQUARE,
+    Workspace,
+    compiled,
+)
 from topokura_exact.solvers.tree.node import HALF_TURN, RIGHT_ANGLE, UNIT
-from topokura_exact.solvers.tree.workspace import ANGLE, COSINE, SAMPLES, SINE, SQUARE, Workspace, compiled
 
 EMPTY = -1.0
 ROUNDING = 2.0**-40
-"""Of the sum of the sizes of all terms. No chain of operations is longer than 2^11, and each errs by 2^-53."""
+"""The rounding error is below this share of the sum of all terms' sizes: 2^11 operations in a row err by 2^-53 each."""
 CURVATURE = 0.125
 """A function exceeds its chord on a step h by at most h²/8 times the largest |g″|."""
 
@@ -20,7 +31,7 @@ _SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1
 
 @compiled(inner=True)
 def sine(angle: int) -> float:
-    """To within 2^-49, for an angle in units. The reduction to [−π/2, π/2] is exact."""
+    """The sine of an angle in the nodes' units, to within 2^-49. Moving the angle into [−π/2, π/2] is exact."""
     reduced = RIGHT_ANGLE - abs(((angle + RIGHT_ANGLE) & (2 * HALF_TURN - 1)) - HALF_TURN)
     x = reduced * UNIT
     total = 0.0
@@ -36,7 +47,7 @@ def _place(low: int, high: int, sample: int) -> int:
 
 @compiled()
 def resample(space: Workspace) -> None:
-    """Bring the samples up to date with the ranges."""
+    """Recompute the samples of x, sin x, cos x and cos² x on every range that has changed."""
     w = space[0]
     for c in range(w.cells):
         low, high = w.low[c], w.high[c]
@@ -53,9 +64,11 @@ def resample(space: Workspace) -> None:
 
 @compiled()
 def apply(space: Workspace, n: int) -> float:
-    """Apply proposal n to a sampled node. Returns `EMPTY`, or the sum of the shares that the ranges have lost.
+    """Apply the multipliers of proposal n to the loaded node, whose samples must be up to date.
 
-    `room` is then by how much the bound may rise before a conclusion fails.
+    It returns `EMPTY` if the node is proved to hold no wanted state. Otherwise it narrows the ranges without losing a
+    wanted state, and returns the sum of the shares that they have lost, which is 0 if nothing is proved. Afterwards
+    `room` says by how much the bound could rise before that conclusion fails.
     """
     w = space[0]
     energy = w.weights[n, w.rows] if w.wound else 0.0

@@ -1,21 +1,22 @@
-"""Proposing multipliers for the lemma, by an interior-point method on the convex hulls of the samples.
+"""Proposes multipliers for the lemma, by an interior-point method on the convex hulls of the samples.
 
-Each cell, each open winding and the parameter has a mass on each of its samples. The means must satisfy the rows.
-If they can, the masses approach the analytic centre; if not, the multipliers grow towards a proof of that.
+Each cell, each open winding and the parameter has a mass on each of its samples, and the means must satisfy the
+equations. If they can, the masses approach the analytic centre. If they cannot, the multipliers grow towards a proof
+of that. No proof rests on this module; "Where the multipliers come from" in docs/theory/search.md describes it.
 """
 
 from __future__ import annotations
 
 import math
 
-from topokura_exact.solvers.tree.matrices import assemble, factor, solve
-from topokura_exact.solvers.tree.screening import begin
-from topokura_exact.solvers.tree.workspace import (
+from topokura_exact.solvers.tree.loops.matrices import assemble, factor, solve
+from topokura_exact.solvers.tree.loops.screening import begin
+from topokura_exact.solvers.tree.loops.workspace import (
     ANGLE,
     COSINE,
     ENERGY,
     FEATURES,
-    MAX_CUTS,
+    MAX_INEQUALITIES,
     MAX_PROPOSALS,
     SAMPLES,
     SINE,
@@ -26,11 +27,11 @@ from topokura_exact.solvers.tree.workspace import (
 
 _NEWTON_STEPS, _INVERSE_STEPS = 10, 3
 _PRIMAL_STEP, _DUAL_STEP = 0.9, 0.95
-_CUT_WEIGHT = 8.0
-"""A cut's share of the barrier, in samples. It keeps the centre off the cut, so that few more are needed."""
+_INEQUALITY_WEIGHT = 8.0
+"""An inequality's weight in the barrier, in samples. It keeps the centre well inside, so that few more are needed."""
 _EXPLAINED = 0.85
 _TOLERANCE = 0.003
-"""By how much all cosines may fall short of stability before a cut is added."""
+"""By how much all cosines may fall short of stability before an inequality is added."""
 
 
 @compiled(inner=True, reorders=True)
@@ -90,24 +91,24 @@ def set_up(space: Workspace) -> None:
     for row in range(energy + 1):
         if w.spare[row] != 0:
             _add_term(w, parameter, row, int(ANGLE), w.spare[row])
-    w.cut_count = 0
+    w.inequality_count = 0
 
 
 @compiled(reorders=True)
 def impose(space: Workspace, n: int) -> None:
-    """Add cut n as a row, with a multiplier that leaves the masses nearly centred."""
+    """Add inequality n as a row, with a multiplier that leaves the masses nearly centred."""
     w = space[0]
-    row, w.cut_count = w.cycles + w.rank + 1 + n, n + 1
+    row, w.inequality_count = w.cycles + w.rank + 1 + n, n + 1
     mean = variance = 0.0
     for c in range(w.cells):
         y = q = 0.0
-        if w.cut_rotates[n]:
-            tail, head = w.cut[n, w.tail[c]], w.cut[n, w.head[c]]
+        if w.inequality_rotates[n]:
+            tail, head = w.inequality[n, w.tail[c]], w.inequality[n, w.head[c]]
             y, q = w.coupling[c] * (tail * tail + head * head), -2 * w.coupling[c] * tail * head
             _add_term(w, c, row, int(SQUARE), q)
         else:
             for j in range(w.cycles_end[c], w.basis_end[c]):
-                y += w.entry[c, j] * w.cut[n, w.entry_row[c, j] - w.cycles]
+                y += w.entry[c, j] * w.inequality[n, w.entry_row[c, j] - w.cycles]
             y *= w.coupling[c] * y
         _add_term(w, c, row, int(COSINE), y)
         first = second = 0.0
@@ -129,17 +130,17 @@ def impose(space: Workspace, n: int) -> None:
 
 @compiled(reorders=True)
 def iterate(space: Workspace) -> bool:
-    """Newton steps, until the masses satisfy the rows (True) or the multipliers show that none can."""
+    """Take Newton steps. Returns True once the masses satisfy the rows, and False if they seem unable to."""
     w = space[0]
     equations, coordinates = w.cycles + w.rank + 1, w.cells + w.cycles + 1
-    size = equations + w.cut_count
+    size = equations + w.inequality_count
     for _ in range(_NEWTON_STEPS):
         for row in range(size):
             w.solution[row] = w.right_side[row]
             for j in range(size):
                 w.matrix[row, j] = 0.0
             if row >= equations:
-                w.solution[row] += _CUT_WEIGHT / w.multiplier[row]
+                w.solution[row] += _INEQUALITY_WEIGHT / w.multiplier[row]
                 w.matrix[row, row] = w.slack[row] / w.multiplier[row]
         for c in range(coordinates):
             if not w.terms[c]:
@@ -183,7 +184,7 @@ def iterate(space: Workspace) -> bool:
         primal = dual = 0.0
         for row in range(equations, size):
             ratio = w.solution[row] / w.multiplier[row]
-            w.spare[row] = _CUT_WEIGHT / w.multiplier[row] - w.slack[row] * (1 + ratio)
+            w.spare[row] = _INEQUALITY_WEIGHT / w.multiplier[row] - w.slack[row] * (1 + ratio)
             primal, dual = max(primal, -w.spare[row] / w.slack[row]), max(dual, -ratio)
         for c in range(coordinates):
             if not w.terms[c]:
@@ -271,10 +272,13 @@ def isolate(space: Workspace) -> int:
 
 @compiled(reorders=True)
 def separate(space: Workspace, rotates: int) -> bool:
-    """Make the next cut the lowest eigenvector of H, or of the rotation, if the mean cosines violate it."""
+    """If the mean cosines look unstable, store the lowest eigenvector as the next inequality and return True.
+
+    The eigenvector is one of H or, with `rotates`, of the matrix of the rotation.
+    """
     w = space[0]
-    size, n = w.vertices if rotates else w.rank, w.cut_count
-    if not size or n == MAX_CUTS:
+    size, n = w.vertices if rotates else w.rank, w.inequality_count
+    if not size or n == MAX_INEQUALITIES:
         return False
     _take_means(w)
     shift = _TOLERANCE
@@ -298,18 +302,18 @@ def separate(space: Workspace, rotates: int) -> bool:
             break
         shift = 3 * shift + 0.04
     for i in range(size):
-        w.cut[n, i] = ((i + 1) * (i + 7 + 3 * n) * 0.618034) % 1 - 0.4
+        w.inequality[n, i] = ((i + 1) * (i + 7 + 3 * n) * 0.618034) % 1 - 0.4
     for _ in range(_INVERSE_STEPS):
         for i in range(size):
             w.solution[i] = 0.0
         for c in range(w.cells):
             if rotates:
-                w.solution[w.tail[c]] += w.coupling[c] * w.cut[n, w.tail[c]]
-                w.solution[w.head[c]] += w.coupling[c] * w.cut[n, w.head[c]]
+                w.solution[w.tail[c]] += w.coupling[c] * w.inequality[n, w.tail[c]]
+                w.solution[w.head[c]] += w.coupling[c] * w.inequality[n, w.head[c]]
             else:
                 along = 0.0
                 for j in range(w.cycles_end[c], w.basis_end[c]):
-                    along += w.entry[c, j] * w.cut[n, w.entry_row[c, j] - w.cycles]
+                    along += w.entry[c, j] * w.inequality[n, w.entry_row[c, j] - w.cycles]
                 for j in range(w.cycles_end[c], w.basis_end[c]):
                     w.solution[w.entry_row[c, j] - w.cycles] += w.coupling[c] * along * w.entry[c, j]
         solve(w, size)
@@ -317,25 +321,25 @@ def separate(space: Workspace, rotates: int) -> bool:
         for i in range(size):
             largest = max(largest, abs(w.solution[i]))
         for i in range(size):
-            w.cut[n, i] = w.solution[i] / largest
-    w.cut_rotates[n] = rotates
+            w.inequality[n, i] = w.solution[i] / largest
+    w.inequality_rotates[n] = rotates
     return True
 
 
 @compiled(reorders=True)
 def conclude(space: Workspace) -> None:
-    """Make the multipliers proposal 0, and take the means."""
+    """Store the present multipliers as proposal 0, and compute the means of the masses."""
     w = space[0]
     equations = w.cycles + w.rank
     begin(w, w.first[0])  # That is 0, but a literal would have `begin` compiled twice.
     for row in range(equations):
         w.weights[0, row] = w.multiplier[row]
     w.weights[0, w.rows] = w.multiplier[equations]
-    for n in range(w.cut_count):
+    for n in range(w.inequality_count):
         scale = math.sqrt(w.multiplier[equations + 1 + n])
         for i in range(max(w.rank, w.vertices)):
-            w.vector[n, i] = scale * w.cut[n, i]
-        w.rotates[n] = w.cut_rotates[n]
+            w.vector[n, i] = scale * w.inequality[n, i]
+        w.rotates[n] = w.inequality_rotates[n]
     for n in range(MAX_PROPOSALS):
-        w.first[n + 1] = w.cut_count
+        w.first[n + 1] = w.inequality_count
     _take_means(w)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 
-from topokura_exact.solvers.tree.cache import enable_cache
+from topokura_exact.solvers.tree.loops.cache import enable_cache
 from topokura_exact.solvers.tree.problem import MAX_CELLS, MAX_RANK
 
 Workspace: TypeAlias = Any
@@ -16,8 +16,8 @@ Workspace: TypeAlias = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 SAMPLES = 16
-MAX_CUTS = 12
-"""Stability cuts in one relaxation."""
+MAX_INEQUALITIES = 12
+"""The most inequalities of stability that one relaxation holds."""
 MAX_PROPOSALS = 64
 ANGLE, SINE, COSINE, SQUARE, ENERGY = range(5)
 """What is known of each sample x: x, sin x, cos x, cos² x and (x − x₀)(K sin x − f)."""
@@ -25,15 +25,15 @@ FEATURES = 5
 
 _M, _R = MAX_CELLS, MAX_RANK
 _COORDINATES = 2 * _M + 1
-_ROWS = _M + _R + MAX_CUTS + 16
-_VECTORS = MAX_PROPOSALS + MAX_CUTS
+_ROWS = _M + _R + MAX_INEQUALITIES + 16
+_VECTORS = MAX_PROPOSALS + MAX_INEQUALITIES
 
 
 def _fields(kind: str, shape: tuple[int, ...], names: str) -> list[tuple[str, str, tuple[int, ...]]]:
     return [(name, kind, shape) for name in names.split()]
 
 
-# The rows are the cycles, then `Problem.cuts`, then the energy, then the stability cuts of the relaxation.
+# The rows are the cycles, then `Problem.cuts`, then the energy, then the relaxation's inequalities.
 LAYOUT = np.dtype(
     # The block. A cell's entries are those in the cycles, then in the basis, then in the other cuts.
     _fields("i8", (), "cells cycles rank rows vertices stable spared")
@@ -55,9 +55,9 @@ LAYOUT = np.dtype(
     + _fields("i8", (_VECTORS,), "rotates")
     + _fields("f8", (), "room doubt")
     # The relaxation.
-    + _fields("i8", (), "cut_count")
-    + _fields("f8", (MAX_CUTS, _R), "cut")
-    + _fields("i8", (MAX_CUTS,), "cut_rotates")
+    + _fields("i8", (), "inequality_count")
+    + _fields("f8", (MAX_INEQUALITIES, _R), "inequality")
+    + _fields("i8", (MAX_INEQUALITIES,), "inequality_rotates")
     + _fields("f8", (_ROWS,), "multiplier slack right_side least greatest swing")
     + _fields("i8", (_COORDINATES,), "terms")
     + _fields("u2", (_COORDINATES, _ROWS), "term_row term_feature")

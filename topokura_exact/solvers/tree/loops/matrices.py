@@ -1,10 +1,13 @@
-"""The matrix H = Pᵀ diag(K cos x) P in the workspace: its factors, and its inertia on a node."""
+"""The matrix H = Pᵀ diag(K cos x) P in the workspace: its factors, and its inertia on a node.
+
+"At most one state" in docs/theory/search.md proves `negative_pivots`. The other functions only propose.
+"""
 
 from __future__ import annotations
 
-from topokura_exact.solvers.tree.lemma import sine
+from topokura_exact.solvers.tree.loops.lemma import sine
+from topokura_exact.solvers.tree.loops.workspace import Workspace, compiled
 from topokura_exact.solvers.tree.node import HALF_TURN, MARGIN, RIGHT_ANGLE
-from topokura_exact.solvers.tree.workspace import Workspace, compiled
 
 SHIFT = 2.0**-30
 """The share of the diagonal of Pᵀ diag(K) P by which H is moved towards failure before it is factored."""
@@ -13,7 +16,7 @@ _FACTOR_ERROR = 2.0**-43
 
 @compiled(inner=True, reorders=True)
 def assemble(w: Workspace) -> None:
-    """Pᵀ diag(stiffness) P."""
+    """Write Pᵀ diag(`stiffness`) P into `matrix`."""
     for i in range(w.rank):
         for j in range(w.rank):
             w.matrix[i, j] = 0.0
@@ -43,7 +46,7 @@ def factor(w: Workspace, size: int) -> int:
 
 @compiled(inner=True, reorders=True)
 def solve(w: Workspace, size: int) -> None:
-    """Divide `solution` by the factored matrix."""
+    """Replace `solution` by the solution of the factored system that has it as its right side."""
     for i in range(size):
         total = w.solution[i]
         for j in range(i):
