@@ -172,7 +172,8 @@ def find_fold(
             first = [*point, *(v / tangent[pivot] for v in tangent), at]
             first[len(point) + pivot] = arb(1)
             near, converged = settle_fold(equations, pivot, first, parameter_scale(view), bits * 5 // 8)
-            if not converged:
+            # Newton's method may leave the range of the parameter, where a coupling can change its sign.
+            if not converged or not all(k > 0 for k in equations.balls(near[-1]).couplings):
                 return None
             if (bifurcation := bifurcation_at(equations, pivot, near[: len(point)], near[-1])) is None:
                 continue
