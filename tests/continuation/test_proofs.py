@@ -11,11 +11,12 @@ from support.sweeps import varying_block
 import topokura_exact as tk
 from topokura_exact.continuation.chart import Chart
 from topokura_exact.continuation.closed_form import Conditions, closed_form, sine
-from topokura_exact.continuation.marginal import search as marginal
 from topokura_exact.continuation.marginal.corner import around_corner
+from topokura_exact.continuation.marginal.folds import is_at
 from topokura_exact.continuation.marginal.obtuse import FoldEquations, ObtuseCycle
-from topokura_exact.continuation.normal import sparse_track
-from topokura_exact.continuation.normal.beside import pieces_beside
+from topokura_exact.continuation.marginal.search import _FoldZone
+from topokura_exact.continuation.normal import track
+from topokura_exact.continuation.normal.contact import pieces_beside
 from topokura_exact.continuation.normal.estimate import Estimate, Sample, least_product
 from topokura_exact.continuation.path import follow_stable, stable_step
 from topokura_exact.continuation.spans import SAMPLES
@@ -102,9 +103,9 @@ def test_a_right_angle_must_be_passed(monkeypatch):
         start = [*solution(block, Fraction(7, 10)), arb(0.7)]
         cell = max(range(3), key=lambda i: abs(start[i]).mid())
         arguments = block, (0,), start, cell, 1 if start[cell] > 0 else -1, 20
-        assert sparse_track.right_angle_point(*arguments) is not None
-        monkeypatch.setattr(sparse_track, "newton", lambda correct, near, *_: (near, bool(correct(near))))
-        assert sparse_track.right_angle_point(*arguments) is None
+        assert track.right_angle_point(*arguments) is not None
+        monkeypatch.setattr(track, "newton", lambda correct, near, *_: (near, bool(correct(near))))
+        assert track.right_angle_point(*arguments) is None
 
 
 def test_a_chart_encloses_its_functions():
@@ -134,17 +135,17 @@ def test_a_fold_accounts_only_for_what_is_in_its_box(folded):
     block, fold = folded
     chart = Chart(block)
     with precision(128):
-        region, (angles, w, _) = marginal._AroundFold.of(fold, block, chart), fold.enclose(64)
-        assert marginal.is_at(block, fold, [angles[0] + 2 * arb.pi(), *angles[1:]], w)
-        assert not marginal.is_at(block, fold, [angles[0] + 1.1 * fold.isolation, *angles[1:]], w)
-        assert not marginal.is_at(block, fold, angles, w + 1.1 * float(fold.reach))
+        zone, (angles, w, _) = _FoldZone.of(fold, block, chart), fold.enclose(64)
+        assert is_at(block, fold, [angles[0] + 2 * arb.pi(), *angles[1:]], w)
+        assert not is_at(block, fold, [angles[0] + 1.1 * fold.isolation, *angles[1:]], w)
+        assert not is_at(block, fold, angles, w + 1.1 * float(fold.reach))
     centre = [*(round(float(y) / UNIT) for y in angles), 0, 0, 0, round(chart.place(midpoint(w)))]
     spread = [1] * 6 + [0] * 3 + [1]
     node = Node(6, tuple(np.subtract(centre, spread).tolist()), tuple(np.add(centre, spread).tolist()))
-    assert region.holds(node)
-    assert not region.holds(node.restricted(0, centre[0], centre[0] + round(1.01 * fold.isolation / UNIT)))
-    assert not region.holds(node.restricted(6, 1, 1))
-    assert not region.holds(node.restricted(9, centre[9], HALF_TURN))
+    assert zone.holds(node)
+    assert not zone.holds(node.restricted(0, centre[0], centre[0] + round(1.01 * fold.isolation / UNIT)))
+    assert not zone.holds(node.restricted(6, 1, 1))
+    assert not zone.holds(node.restricted(9, centre[9], HALF_TURN))
 
 
 def test_a_state_that_is_not_degenerate_is_no_closed_form_of_a_fold():
@@ -163,7 +164,7 @@ def test_a_state_that_is_not_degenerate_is_no_closed_form_of_a_fold():
     assert proved(sympy.S.Half + TINY) is None
 
 
-def test_a_full_cut_refuses_a_threshold_that_is_slightly_off():
+def test_a_saturated_cut_refuses_a_threshold_that_is_slightly_off():
     def proved(error, singular=()):
         # The second angle has no closed form.
         laws, turn = [sine(0) - 3 * PARAMETER + error], (((0, Fraction(1)),), sympy.pi / 2)

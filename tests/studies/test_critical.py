@@ -145,7 +145,7 @@ def test_a_block_without_a_proved_stable_state_leaves_no_upper_bound(monkeypatch
     lollipop = tk.CellComplex.from_graph([(0, 1), (1, 2), (2, 0), (2, 3)])
     model = tk.Model(lollipop, omega=[0, 0, -1, 1], lag_upper=[1, 0, 0, 0])
     assert model.critical_coupling().at_most.exact == 1
-    monkeypatch.setattr(Undriven, "state_at", lambda *_: None)
+    monkeypatch.setattr(Undriven, "state_on", lambda *_: None)
     critical = model.critical_coupling()
     assert (critical.complete, critical.at_least.exact, critical.at_most) == (False, 1, None)
 

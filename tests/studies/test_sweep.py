@@ -11,7 +11,7 @@ from support.sweeps import HEXAGON, assert_counts_hold, hexagon, paths
 from sympy import Rational, pi, sqrt
 
 import topokura_exact as tk
-from topokura_exact.continuation.marginal import plane as folds
+from topokura_exact.continuation.marginal import plane
 from topokura_exact.continuation.normal import track
 from topokura_exact.runtime.control import Control
 from topokura_exact.studies.sweep.run import run_sweep
@@ -185,7 +185,7 @@ def test_a_state_that_stays_on_a_right_angle():
     assert_counts_hold(sweep)
 
 
-def test_a_cut_that_stays_full():
+def test_a_cut_that_stays_saturated():
     house = tk.CellComplex.from_graph([(0, 1), (1, 2), (2, 3), (3, 0), (0, 4), (4, 1)], vertices=range(5))
     assert tk.sweep(house, between=(0, 1), omega=["1 + w", "1 + w", -1, -1, "-2*w"]).counts == (0,)
     square, omega = tk.catalog.cycle(4), ["1 + w", "1 - w", "-1 - w", "w - 1"]
@@ -340,11 +340,11 @@ def test_a_harmonic_drive_changes_nothing():
 
 
 @pytest.mark.parametrize(
-    ("module", "limit", "most"), [(track, "MAX_OPEN_PIECES", 3), (folds, "MAX_OPEN_BOXES", 3)]
+    ("module", "limit", "most"), [(track, "MAX_OPEN_PIECES", 3), (plane, "MAX_OPEN_BOXES", 3)]
 )
 def test_a_search_that_gives_up_leaves_a_null_count(monkeypatch, module, limit, most):
     monkeypatch.setattr(module, limit, most)
-    monkeypatch.setattr(folds, "_BOXES_PER_CELL", 0)
+    monkeypatch.setattr(plane, "_BOXES_PER_CELL", 0)
     sweep = tk.sweep(tk.catalog.cycle(6), between=(0, 4), omega=["w", 0, 0, 0, 0, 0], which="stable")
     assert not sweep.complete
     assert len(sweep.undecided) == sweep.counts.count(None) > 0

@@ -11,9 +11,9 @@ from support.sweeps import assert_counts_hold, paths, varying_block
 
 import topokura_exact as tk
 from topokura_exact.continuation import closed_form
-from topokura_exact.continuation.marginal.search import winding_of
-from topokura_exact.continuation.normal import quotient as reduction
-from topokura_exact.continuation.normal import windings
+from topokura_exact.continuation.normal import quotient, windings
+from topokura_exact.continuation.normal.contact import is_overwound
+from topokura_exact.continuation.varying import winding_of
 from topokura_exact.exact.balls import midpoint
 from topokura_exact.model.parameter import PARAMETER, function
 
@@ -88,8 +88,8 @@ def test_the_folds_of_the_cube_have_their_polynomials():
 )
 def test_sparse_bounds_and_krawczyk_s_test_agree(monkeypatch, graph, data):
     dense = tk.sweep(graph, **data)
-    monkeypatch.setattr(reduction, "DENSE_ANGLES", 0)
-    monkeypatch.setattr(reduction, "MOST_REDUCED_CELLS", 0)
+    monkeypatch.setattr(quotient, "DENSE_ANGLES", 0)
+    monkeypatch.setattr(quotient, "MOST_EXACT_CELLS", 0)
     sparse = tk.sweep(graph, **data)
     assert (sparse.counts, kinds(sparse), sparse.complete) == (dense.counts, kinds(dense), True)
     assert dense.events
@@ -169,7 +169,7 @@ def test_a_winding_is_too_tight_only_if_no_room_is_left(lag, expected):
         winding_of(block, [side * arb.pi() / 2 for side in (way, way, -way, -way, *[0] * 8, 2 * way)], arb(0))
         for way in (1, -1)
     ]
-    assert all(windings.is_overwound(block, z) for z in both) == expected
+    assert all(is_overwound(block, z) for z in both) == expected
 
 
 def test_right_angles_that_give_way_in_two_directions_end_in_a_fold():

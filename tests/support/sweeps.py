@@ -5,7 +5,8 @@ from fractions import Fraction
 from itertools import pairwise
 
 import topokura_exact as tk
-from topokura_exact.continuation.varying import Ranges, VaryingBlock
+from topokura_exact.continuation.spans import Ranges
+from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.studies.sweep.swept_model import SweptModel
 
 HEXAGON = [0, 0, 0, 0, "w", "-w"]

@@ -1,4 +1,7 @@
-"""A span of the parameter as the shared search sees it: a variable t from 0 to 1, and numbers linear in t."""
+"""The range as the tree search sees it: a variable t from 0 to 1, and a block's numbers as lines in t with radii.
+
+The search for windings and the search for marginal states both use it. See docs/theory/search.md.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +11,8 @@ from typing import Any
 
 from flint import arb
 
-from topokura_exact.continuation.cuts import has_overloaded_cut
 from topokura_exact.continuation.spans import Span, linear_parts, span_ball
-from topokura_exact.continuation.varying import VaryingBlock, in_one_unit, varies
+from topokura_exact.continuation.varying import VaryingBlock, has_overloaded_cut, in_one_unit, varies
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.parameter import PARAMETER, function
@@ -23,9 +25,10 @@ _SHORTEST_END = 40
 
 
 class Chart:
-    """It leaves out a piece at an open end, if a cut is overloaded there.
+    """The map between the parameter and t, and the block's numbers on any part of the range of t.
 
-    Where one factor scales all couplings, they are divided by it. If the numbers are then linear in 1/w, so is t.
+    Its `span` leaves out a piece at an open end, if a cut is proved to be overloaded there. Where one factor scales
+    all couplings, they are divided by it. If the numbers are then linear in 1/w, so is t.
     """
 
     def __init__(self, block: VaryingBlock) -> None:
@@ -60,6 +63,7 @@ class Chart:
         return HALF_TURN * (variable - self._ends[0]) / (self._ends[1] - self._ends[0])
 
     def span_of(self, node: Node) -> Span:
+        """The values of the parameter that a node covers."""
         low, high = map(self.value, node.span())
         return low, high
 
@@ -67,7 +71,9 @@ class Chart:
         return _numbers(self, low, high)
 
     def numbers(self, low: float, high: float) -> Numbers:
-        """Each slope is a ball that holds the derivative on the whole range, so that it covers the remainder."""
+        """The numbers for t from `low` to `high`. Each slope encloses the derivative there, and so covers the
+        remainder.
+        """
         ends = self._variable(low), self._variable(high)
         with precision(self._bits + 64):
             whole, centre, reach = span_ball(ends), ball(sum(ends) / 2), ball((ends[1] - ends[0]) / 2)
@@ -83,6 +89,7 @@ def _numbers(chart: Chart, low: float, high: float) -> Numbers:
 
 
 def _carrying_span(block: VaryingBlock) -> Span:
+    """The range, less a piece at each open end on which it is proved that there is no state."""
     start, end = block.ranges.inner
     for open_end in block.ranges.open_ends:
         for halvings in range(1, _SHORTEST_END):

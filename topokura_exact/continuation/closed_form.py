@@ -1,4 +1,8 @@
-"""Closed forms of thresholds. Digits suggest a point, which counts only if it is an exact solution."""
+"""Closed forms of thresholds. Digits suggest a point, which counts only if it is proved to be an exact solution.
+
+The `Conditions` of a threshold have only one solution in a known box, so an exact solution in that box is the
+threshold. See "Closed forms" in docs/theory/sweeps.md.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,6 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb, ctx, fmpq_poly, fmpz_poly
 
-from topokura_exact.continuation.normal.continued import Turn
 from topokura_exact.exact.algebraic import proved_zero
 from topokura_exact.exact.balls import ball, precision, real_roots
 from topokura_exact.exact.number_field import NumberField, guess_field
@@ -26,15 +29,19 @@ _FEW_ANGLES, _SHORT_CYCLE = 10, 30
 _FEWEST_ANGLES, _SHORTEST_CYCLE = 4, 8
 _MAX_DENOMINATOR = 10**7
 
+Turn = tuple[tuple[tuple[int, Fraction], ...], Any]
+"""The equation Σ weight·yᵢ = total(w), as the pairs (i, weight) and the total."""
+
 
 def guess_effort(angles: int, cells_per_cycle: float) -> tuple[int, int]:
-    """The bits and the degree of a guess. Many angles or long cycles leave only simple points."""
+    """How many bits go into a guess, and its highest degree. Many angles or long cycles allow only simple guesses."""
     if angles > _FEW_ANGLES or cells_per_cycle > _SHORT_CYCLE:
         return 600, 8
     return 4000 if angles <= _FEWEST_ANGLES and cells_per_cycle <= _SHORTEST_CYCLE else 2400, MAX_DEGREE
 
 
 def sine(index: int) -> Any:
+    """The symbol for the sine of an unknown angle."""
     return sympy.Symbol(f"sin{index}")
 
 
@@ -54,6 +61,7 @@ class Conditions(NamedTuple):
     singular: Sequence[Sequence[Any]] = ()
 
     def holds_alone(self, point: Point) -> bool:
+        """True if these balls are proved to lie in the box that has only one solution."""
         return all(x.is_finite() and room.contains(x) for room, x in zip(self.alone, point, strict=True))
 
 
@@ -70,7 +78,7 @@ class ClosedForm(NamedTuple):
 
 
 def closed_form(conditions: Conditions) -> ClosedForm | None:
-    """The exact solution, if one is recognised and proved."""
+    """The parameter of the one solution of the conditions, if it is recognised and proved exactly; else None."""
     *angles, w = conditions.point
     bits = conditions.effort[0]
     turns = [turn for angle in angles if (turn := multiple_of_pi(angle, bits, _MAX_DENOMINATOR)) is not None]
@@ -90,11 +98,11 @@ def closed_form(conditions: Conditions) -> ClosedForm | None:
         return None
     form = _in_a_number_field(conditions, polynomial, root)
     # The equations of a fold rest on a guess of which angles are equal, so only a whole solution proves it.
-    return form if form or conditions.singular else _at_a_full_cut(conditions, polynomial, root)
+    return form if form or conditions.singular else _at_a_saturated_cut(conditions, polynomial, root)
 
 
 def _polynomial_of(w: arb, bits: int, degree: int) -> fmpz_poly | None:
-    """A guess. Folds come in pairs ±w, so that their polynomial is often one in w²."""
+    """A guess of the minimal polynomial, or None. Folds come in pairs ±w, so it is often one in w²."""
     if (polynomial := minimal_polynomial(w, bits, degree)) is not None or degree < MAX_DEGREE:
         return polynomial
     if (even := minimal_polynomial(w * w, bits, MAX_EVEN_DEGREE // 2)) is None:
@@ -125,7 +133,7 @@ def _in_units(conditions: Conditions, unit: Any) -> ClosedForm | None:
 
 
 def _root(polynomial: fmpz_poly, w: arb) -> Any | None:
-    """The polynomial's only real root in a ball, as a SymPy number."""
+    """The polynomial's real root in a ball, as a SymPy number; None unless the ball holds exactly one."""
     inside = sum(root.overlaps(w) for root in real_roots(_coefficients(polynomial), ctx.prec))
     root = root_near(polynomial, w, ctx.prec) if inside == 1 else None
     return root if root is not None and ball(root).overlaps(w) else None
@@ -166,7 +174,7 @@ def _at_rational_angles(conditions: Conditions, turns: Sequence[Fraction]) -> Cl
 
 
 def _solutions(laws: Sequence[Any], w: arb) -> Iterator[Any]:
-    """The parameter from each law that is linear in one power of it."""
+    """Candidates for the parameter, one from each law that is linear in a power of it. The caller checks them."""
     for law in laws:
         constant, rest = sympy.expand_mul(law).as_independent(PARAMETER, as_Add=True)
         factor, term = sympy.collect(rest, PARAMETER).as_independent(PARAMETER, as_Add=False)
@@ -176,7 +184,7 @@ def _solutions(laws: Sequence[Any], w: arb) -> Iterator[Any]:
             yield (-1 if w < 0 else 1) * (top / bottom) ** (1 / exponent)
 
 
-def _at_a_full_cut(conditions: Conditions, polynomial: fmpz_poly, root: Any) -> ClosedForm | None:
+def _at_a_saturated_cut(conditions: Conditions, polynomial: fmpz_poly, root: Any) -> ClosedForm | None:
     """The parameter from a law that holds only angles which a turn sets to ±π/2. The others may have any degree."""
     sides = [0] * (len(conditions.point) - 1)
     for weights, total in conditions.turns:
@@ -231,6 +239,7 @@ def _in_a_number_field(conditions: Conditions, polynomial: fmpz_poly, root: Any)
 def _guessed_in_a_field(
     conditions: Conditions, polynomial: fmpz_poly, root: Any, needed: int, degree: int
 ) -> ClosedForm | None:
+    """The form, if a guess from so many bits solves the conditions, lies in their box and is this root."""
     bits, point = conditions.effort[0], conditions.point
     with precision(ctx.prec + max(0, needed - bits)):
         if needed > bits and (sharper := conditions.sharpen()) is not None:
@@ -247,7 +256,7 @@ def _guessed_in_a_field(
 def _field_point(
     conditions: Conditions, point: Point, bits: int, degree: int
 ) -> tuple[NumberField, list[fmpq_poly], fmpq_poly] | None:
-    """A field, with sines and a parameter in it that lie near a point and solve the equations exactly."""
+    """A number field, with sines and a parameter in it that solve the conditions exactly; None if the guess fails."""
     values = {PARAMETER: point[-1]} | {sine(i): angle.sin() for i, angle in enumerate(point[:-1])}
     parts = [*conditions.laws, *(entry for row in conditions.singular for entry in row)]
     radicals = {p for part in parts for p in part.atoms(sympy.Pow) if p.exp.is_Rational and p.exp.q > 1}
@@ -285,19 +294,26 @@ def _value(expression: Any, values: Mapping[Any, arb]) -> arb:
 
 
 def _is_radical(field: NumberField, part: Any, known: Mapping[Any, fmpq_poly]) -> bool:
+    """Whether the element that stands for a fractional power is its positive root."""
     base = field.value(part.base, known)
     is_root = field.power(known[part], part.exp.q) == field.power(base, part.exp.p)
     return bool(is_root and field.ball(known[part]) > 0 and field.ball(base) > 0)
 
 
 def _is_singular(field: NumberField, matrix: list[list[fmpq_poly]]) -> bool:
-    """An empty matrix asks for nothing."""
+    """Whether a matrix over the field is singular. An empty matrix asks for nothing, and passes."""
     entries = {(i, j): entry for i, row in enumerate(matrix) for j, entry in enumerate(row)}
     return not matrix or field.rational_matrix(len(matrix), entries).rank() < len(matrix) * field.degree
 
 
 def _turn_holds(turn: Turn, field: NumberField, sines: Sequence[fmpq_poly]) -> bool:
+    """True if the arcsines of these elements are proved to solve the equation of one turn."""
     weights, total = turn
     scale = math.lcm(*(weight.denominator for _, weight in weights))
     terms = [(int(weight * scale), sines[i]) for i, weight in weights]
     return sums_to(terms, 0, plain(-scale * total), field=field)
+
+
+def cosine_ratio(top: int, bottom: int) -> Any:
+    """The ratio of two acute angles' cosines. At a fold it lies in the field of the sines, though they may not."""
+    return sympy.sqrt((1 - sine(top) ** 2) / (1 - sine(bottom) ** 2))

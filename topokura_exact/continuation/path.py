@@ -1,27 +1,39 @@
-"""Following a stable state in floats until it ends. It only proposes."""
+"""Following one stable state in floats until it ends.
+
+A path only proposes. `Path.fold` and `Path.state_on` hand its points to the proofs of docs/theory/points.md.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from topokura_exact.continuation.spans import Span
 from topokura_exact.exact.inertia import factorise
+from topokura_exact.model.block import Block
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.hessian import Floats, SparseSolver
 from topokura_exact.model.views import FloatView
 from topokura_exact.roots.floats import curvatures, is_solved, polish
 from topokura_exact.roots.fold import Fold, find_fold
+from topokura_exact.roots.newton import Point
+from topokura_exact.roots.regular import find_root
 
 _LONGEST_TURN = 0.25
 _NEAR_FOLD = 0.01
 _MOST_STEPS = 400
 _NEWTON_STEPS = 8
+_STARTS = 12
+_LEAST_DRIVE = 1e-250
 
 
 class Step(NamedTuple):
-    """A stable state: its parameter, coordinates and angles, and the coordinates' derivative."""
+    """A stable state in floats: its parameter, coordinates and angles, their derivative, and the fastest angle's
+    speed.
+    """
 
     w: float
     point: Floats
@@ -39,23 +51,41 @@ class Path(NamedTuple):
     at_fold: bool = False
 
     def fold(self) -> Fold | None:
-        """The proved fold at the end, if there is one with a stable branch."""
+        """The fold at the end, if one is proved and has a stable branch; else None."""
         last = self.steps[-1]
         start = last.point + 2 * (self.end - last.w) * last.tangent
         kernel = (last.tangent / np.abs(last.tangent).max()).tolist() if self.at_fold else None
         fold = None if kernel is None else find_fold(self.equations, start.tolist(), self.end, kernel)
         return fold if fold and fold.index == 0 else None
 
-    def near(self, w: float) -> list[float]:
-        """About the coordinates at a value."""
+    def state_on(self, span: Span, bits: int) -> Point | None:
+        """Balls around the angles of a stable state near the path, if one is proved on all of a short span."""
+        w = float(span[0])
         step = min(self.steps, key=lambda step: abs(step.w - w))
-        return list((step.point + (w - step.w) * step.tangent).tolist())
+        return stable_state_on(
+            span, self.equations, (step.point + (w - step.w) * step.tangent).tolist(), bits
+        )
+
+    def last_normal(self) -> tuple[float, float] | None:
+        """Two values between which the path seems to stop being normal; None if it is not normal to begin with."""
+        values = [*(step.w for step in self.steps), self.end]
+        acute = [np.abs(step.angles).max() <= math.pi / 2 for step in self.steps]
+        first_obtuse = [*acute, False].index(False)
+        return (values[first_obtuse - 1], values[first_obtuse]) if first_obtuse else None
+
+
+def stable_state_on(
+    span: Span, equations: LockingEquations, start: Sequence[float], bits: int
+) -> Point | None:
+    """Balls around the angles of a stable state near some coordinates, if one is proved on all of a short span."""
+    root = find_root(equations, start, span if span[0] < span[1] else span[0])
+    return root.enclose(bits) if root and root.index == 0 else None
 
 
 def stable_step(
     equations: LockingEquations, start: Floats, w: float, *, descend: bool = False
 ) -> Step | None:
-    """The stable state that Newton's method, or with `descend` a descent, finds from some coordinates."""
+    """The state that Newton's method, or a descent, finds from some coordinates; None unless it seems stable."""
     view = equations.floats(w)
     with np.errstate(all="ignore"):
         point = polish(view, start, downhill=descend, steps=200 if descend else _NEWTON_STEPS)
@@ -81,7 +111,7 @@ def _is_stable(view: FloatView, point: Floats) -> bool:
 
 
 def follow_stable(equations: LockingEquations, first: Step, limit: float) -> Path:
-    """From a stable state towards a value of the parameter. At a pitchfork it goes on along a stable side branch."""
+    """The path from a stable state towards the value `limit`. At a pitchfork it goes on along a stable side branch."""
     steps, way, room = [first], math.copysign(1, limit - first.w), math.inf
     for _ in range(_MOST_STEPS):
         last, ahead = steps[-1], _way_to_fold(steps)
@@ -103,7 +133,35 @@ def follow_stable(equations: LockingEquations, first: Step, limit: float) -> Pat
 
 
 def _way_to_fold(steps: list[Step]) -> float:
-    """Next to a fold, the square of 1/speed falls linearly to 0."""
+    """About how far ahead a fold is, or infinity. Next to a fold, the square of 1/speed falls linearly to 0."""
     if len(steps) < 2 or not steps[-1].speed > steps[-2].speed > 0:
         return math.inf
     return abs(steps[-1].w - steps[-2].w) / max((steps[-1].speed / steps[-2].speed) ** 2 - 1, 1e-300)
+
+
+def main_branch(loaded: Block, *, undriven: bool = False) -> Path | None:
+    """The path of stable states as the parameter, which scales the drive, grows from 0; None if none is found.
+
+    It starts at y = 0. With offsets, it is the longest path from the stable states that descents find. The path of an
+    `undriven` block has one step and no end.
+    """
+    equations = LockingEquations(loaded)
+    rank = equations.span.rank
+    if not loaded.has_offset:
+        firsts = [(equations, stable_step(equations, np.zeros(rank), 0.0))]
+    else:
+        view, firsts = equations.floats(0.0), []
+        # A small load breaks up a continuum of states.
+        load = 0.0 if undriven else 1e-3 / max(np.abs(view.slopes.drive).max(), _LEAST_DRIVE)
+        for start in [np.zeros(rank), *np.random.default_rng(0).uniform(-math.pi, math.pi, (_STARTS, rank))]:
+            if step := stable_step(equations, start, load, descend=True):
+                angles = step.angles - math.tau * np.rint(step.angles / math.tau)
+                if not any(known and np.allclose(known.angles, angles, atol=1e-6) for _, known in firsts):
+                    own, point = LockingEquations.around(loaded, angles.tolist(), load)
+                    firsts.append((own, stable_step(own, np.array(point), load)))
+    paths = [
+        Path(own, [first], math.inf) if undriven else follow_stable(own, first, math.inf)
+        for own, first in firsts
+        if first
+    ]
+    return max(paths, key=lambda path: path.end, default=None)

@@ -1,18 +1,22 @@
-"""What the searches of a sweep report about a block."""
+"""Thresholds, which are the values at which a count may change, and the clusters in which they are put in order.
+
+"Closed forms" in docs/theory/sweeps.md says when two thresholds count as equal.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import chain
 from typing import Literal, NamedTuple
 
 from topokura_exact.continuation.closed_form import ClosedForm
-from topokura_exact.continuation.normal.pieces import UNRESOLVED
-from topokura_exact.continuation.refine import Job, Refined, refine
-from topokura_exact.continuation.spans import Doubt, Span
-from topokura_exact.continuation.varying import VaryingBlock
+from topokura_exact.continuation.spans import Doubt, Span, enclosure, overlap
+from topokura_exact.exact.algebraic import proved_zero, sign
+from topokura_exact.exact.values import Exact, plain, to_sympy
 from topokura_exact.roots.newton import Point
-from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.tasks import run_each
 from topokura_exact.states.blocks import Winding
 
 Kind = Literal[
@@ -20,55 +24,111 @@ Kind = Literal[
 ]
 
 
-class Threshold(NamedTuple):
-    """Something that happens to one winding of one block, somewhere in the span `at`.
+UNRESOLVED = "unresolved"
+"""The verdict on a span that is too short to halve."""
 
-    `angles` encloses the angles of the source's cells there. `degenerate` says that H is proved singular.
+
+class Threshold(NamedTuple):
+    """Something that happens to the state of one `winding`, somewhere in the span `at`.
+
+    `angles` encloses the angles of the source's cells there, and `degenerate` is true if H is proved singular.
+    Thresholds with the same `root` are the same zero of the same equations, and so are equal. `flaw` says why `at`
+    lacks the digits that were asked for. `block` is for a caller that mixes the thresholds of several blocks.
     """
 
     kind: Kind
     at: Span
-    block: int
     winding: Winding | None = None
     form: ClosedForm | None = None
     angles: Callable[[], Point] | None = None
     degenerate: Callable[[], bool] = lambda: False
+    root: Hashable = None
+    flaw: str = ""
+    block: int = 0
 
+    @classmethod
+    def exactly(cls, kind: Kind, value: Exact, winding: Winding | None = None) -> Threshold:
+        """The threshold at an exact number."""
+        value = plain(value)
+        form = ClosedForm.rational(value) if isinstance(value, Fraction) else ClosedForm(value, None)
+        return cls(kind, enclosure(value), winding, form)
 
-class Report:
-    """The thresholds of some blocks, and the doubts about each. `coarse` lists thresholds that lack digits.
-
-    `key` keeps the searches of different reports apart in a checkpoint.
-    """
-
-    def __init__(
-        self, blocks: Sequence[VaryingBlock], digits: int, control: Control, key: str = "sweep"
-    ) -> None:
-        self.blocks, self.digits, self.control, self.key = blocks, digits, control, key
-        self.thresholds: list[Threshold] = []
-        self.doubts: list[list[Doubt]] = [[] for _ in blocks]
-        self.coarse: list[Doubt] = []
-
-    def give_up(self, position: int, reason: str = "") -> None:
-        """Claim no count of a block anywhere. The default reason is that the run has expired."""
-        self.doubts[position].append(
-            Doubt(self.blocks[position].ranges.outer, reason or self.control.stop_reason)
+    def equals(self, other: Threshold | None) -> bool:
+        """True if the two are proved to be at the same value. False proves nothing."""
+        if other is None or not overlap(self.at, other.at):
+            return False
+        return self is other or bool(
+            self.form and other.form and proved_zero(self.form.value - other.form.value)
         )
 
-    def note(self, position: int, span: Span, verdict: str) -> None:
-        """A span that is too short to halve is an unresolved threshold, and any other a doubt."""
-        if verdict == UNRESOLVED:
-            # The margin joins the short spans that are left around one awkward point.
-            margin = 8 * (span[1] - span[0])
-            self.thresholds.append(Threshold("unresolved", (span[0] - margin, span[1] + margin), position))
-        else:
-            self.doubts[position].append(Doubt(span, verdict))
 
-    def refined(self, jobs: Sequence[Job], known: Sequence[Refined]) -> list[Refined]:
-        """Each threshold to all its digits, or else as it is known."""
-        control = self.control
-        results = run_each(refine, [(job, self.digits) for job in jobs], control, label="refining thresholds")
-        cause = control.stop_reason if control.expired else "Newton's method did not converge"
-        for rough in (rough for rough, result in zip(known, results, strict=True) if result is None):
-            self.coarse.append(Doubt(rough.at, f"a threshold is not refined: {cause}"))
-        return [result or rough for rough, result in zip(known, results, strict=True)]
+class Findings(NamedTuple):
+    """What one search returns. Outside its `doubts`, it has missed no threshold of the kind that it looks for."""
+
+    thresholds: tuple[Threshold, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+
+    @classmethod
+    def joined(cls, parts: Iterable[Findings]) -> Findings:
+        """All that several searches have found."""
+        return cls(*(tuple(chain.from_iterable(lists)) for lists in zip(*parts, strict=True)))
+
+    @classmethod
+    def undecided(cls, span: Span, reason: str) -> Findings:
+        """A span with no proof. It is an unresolved threshold if it is too short to halve, and else a doubt."""
+        if reason != UNRESOLVED:
+            return cls((), (Doubt(span, reason),))
+        margin = 8 * (span[1] - span[0])  # It joins the short spans that are left around one awkward point.
+        return cls((Threshold("unresolved", (span[0] - margin, span[1] + margin)),))
+
+
+@dataclass
+class Cluster:
+    """Thresholds whose enclosures meet, and the span that they cover. Nothing is claimed about their order."""
+
+    span: Span
+    thresholds: list[Threshold]
+
+    @cached_property
+    def blocks(self) -> set[int]:
+        return {threshold.block for threshold in self.thresholds}
+
+    @cached_property
+    def form(self) -> ClosedForm | None:
+        """The closed form that all the thresholds are proved to have, or None."""
+        forms = [threshold.form for threshold in self.thresholds if threshold.form]
+        if len(forms) < len(self.thresholds):
+            return None
+        best = min(forms, key=lambda form: (form.polynomial is None, len(str(form.value))))
+        return (
+            best if all(proved_zero(value - best.value) for value in {form.value for form in forms}) else None
+        )
+
+    @property
+    def is_one_point(self) -> bool:
+        """True if the thresholds are proved equal: by their closed forms, or as one zero of one system."""
+        first = self.thresholds[0]
+        return first.kind != "unresolved" and (
+            self.form is not None
+            or (first.root is not None and all(t.root == first.root for t in self.thresholds))
+            or len(self.thresholds) == 1
+        )
+
+    def side_of(self, end: Exact) -> int | None:
+        """Whether the cluster lies before (−1), at (0) or after (1) a number; None if that is not proved."""
+        if self.form is not None:
+            return sign(self.form.value - to_sympy(end))
+        low, high = enclosure(end)
+        return 1 if high < self.span[0] else -1 if self.span[1] < low else None
+
+
+def clustered(thresholds: Iterable[Threshold]) -> list[Cluster]:
+    """The thresholds in clusters, in increasing order. Between two clusters lies a gap that holds no threshold."""
+    clusters: list[Cluster] = []
+    for threshold in sorted(thresholds, key=lambda threshold: threshold.at):
+        if clusters and threshold.at[0] <= (last := clusters[-1]).span[1]:
+            last.span = last.span[0], max(last.span[1], threshold.at[1])
+            last.thresholds.append(threshold)
+        else:
+            clusters.append(Cluster(threshold.at, [threshold]))
+    return clusters

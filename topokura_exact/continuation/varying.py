@@ -1,30 +1,33 @@
-"""A block whose data depend on the parameter, in the form that the proofs use."""
+"""A block whose numbers depend on the parameter: its merged cells, its cuts and its symmetries.
+
+The opening of docs/theory/sweeps.md says why cells in series may be merged.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
 import sympy
-from flint import fmpq_mat
+from flint import arb, fmpq_mat
 
-from topokura_exact.continuation.spans import SAMPLES, Span, log2
+from topokura_exact.continuation.spans import SAMPLES, Ranges, Span, linear_parts, log2, span_ball
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import plain, to_sympy
 from topokura_exact.model.block import Block
+from topokura_exact.model.cuts import Cut, tightest_cut
 from topokura_exact.model.parameter import PARAMETER, Function, function
 from topokura_exact.model.symmetry import find_generators, permuted
+from topokura_exact.roots.newton import Point
 from topokura_exact.states.blocks import Winding
 
 Row = tuple[tuple[int, Fraction], ...]
-
-MIN_HALVING_DIGITS, MAX_HALVING_DIGITS = 25, 60
 
 
 def fraction(value: Any) -> Fraction:
@@ -41,11 +44,12 @@ def in_one_unit(block: Block) -> Block:
 
 
 def varies(values: Iterable[Any]) -> bool:
+    """Whether the parameter occurs in any of the values."""
     return any(to_sympy(value).has(PARAMETER) for value in set(values))
 
 
 def without_parameter(block: Block) -> Block | None:
-    """A block with the same states at every value of the parameter, if that only scales this one."""
+    """A fixed block with the same states at every value, if the parameter only scales this one; else None."""
     block = in_one_unit(block)
     return None if varies([*block.couplings, *block.flow, *block.offset]) else block
 
@@ -70,48 +74,6 @@ def _mapped(block: Block, change: Callable[[Any], Any]) -> Block:
         tuple(values[value] for value in data) for data in (block.couplings, block.flow, block.offset)
     )
     return dataclasses.replace(block, couplings=couplings, flow=flow, offset=offset)
-
-
-def halving_digits(digits: int) -> int:
-    return min(max(digits, MIN_HALVING_DIGITS), MAX_HALVING_DIGITS)
-
-
-@dataclass(frozen=True)
-class Ranges:
-    """The spans of a search, as in `SweptModel`, and the number of digits at which it stops halving."""
-
-    inner: Span
-    outer: Span
-    open_ends: tuple[Fraction, ...]
-    digits: int
-
-    @property
-    def length(self) -> Fraction:
-        return self.outer[1] - self.outer[0]
-
-    @property
-    def first_spans(self) -> list[Span]:
-        """Spans that cover `outer`, each with an end that is not round."""
-        if len(self.open_ends) < 2:
-            return [self.outer]
-        inside = self.inside(SAMPLES[0])
-        return [(self.outer[0], inside), (inside, self.outer[1])]
-
-    def inside(self, share: Fraction) -> Fraction:
-        return self.inner[0] + share * (self.inner[1] - self.inner[0])
-
-    def reaches_open_end(self, span: Span) -> bool:
-        return any(end in span for end in self.open_ends)
-
-    def is_tiny(self, span: Span) -> bool:
-        """Whether a span's length is below the digits of its own place or, near 0, of the smallest scale."""
-        scale = min(self.length, Fraction(1), *(abs(end) for end in self.inner if end))
-        size = min(self.length, max(abs(span[0]), scale / 10**6))
-        return (span[1] - span[0]) * Fraction(10) ** (self.digits + 3) < size
-
-    def extra_bits(self, span: Span) -> int:
-        """The precision that a short span needs beyond a long one, three bits for each halving."""
-        return 48 * (log2(max(self.length, abs(span[0])) / (span[1] - span[0])) // 16)
 
 
 class VaryingBlock:
@@ -151,6 +113,11 @@ class VaryingBlock:
     def functions(self) -> tuple[list[Function], ...]:
         """The couplings, the flow and the offsets, on balls."""
         return tuple(list(map(function, data)) for data in (self.couplings, self.flow, self.offset))
+
+    @property
+    def may_be_obtuse(self) -> bool:
+        """False if every stable state is normal. Equal cells in series are acute in one, and so is a bridge."""
+        return self.cycle_count > 0 and 1 in self.sizes
 
     def unmerged(self, angles: Sequence[Any]) -> list[Any]:
         """The angles of the source's cells."""
@@ -229,7 +196,7 @@ class VaryingBlock:
 
 
 def lasting_symmetries(block: VaryingBlock) -> list[list[int]]:
-    """Those symmetries at one value that are proved to hold at every value."""
+    """Some symmetries that are proved to hold at every value. They are chosen from those at one value."""
     source = block.source
     if varies(source.offset):
         return []
@@ -241,3 +208,43 @@ def lasting_symmetries(block: VaryingBlock) -> list[list[int]]:
         ) and all(sympy.expand(drive) == 0 for drive in source.matrix.T.apply(moved))
 
     return list(filter(lasts, find_generators(block_at(source, block.ranges.inside(SAMPLES[0])))))
+
+
+def has_saturated_cut(block: VaryingBlock) -> bool:
+    """True if a cut is proved to be saturated at every value of the parameter. False proves nothing.
+
+    Every state is then degenerate, so none is normal or stable. No enclosure could show that.
+    """
+    if not block.cycle_count:
+        return False
+    with precision(block.range_bits):
+        return any(not linear_parts(room) for room in _rooms(block, block.ranges.inside(SAMPLES[0])))
+
+
+def has_overloaded_cut(block: VaryingBlock, span: Span) -> bool:
+    """True if a cut is proved to be overloaded on the whole span, which leaves no state. False proves nothing."""
+    return any(function(room)(span_ball(span)) < 0 for room in _rooms(block, sum(span) / Fraction(2)))
+
+
+@lru_cache(maxsize=256)
+def _rooms(block: VaryingBlock, w: Fraction) -> list[Any]:
+    """Σ |uᵢ|Kᵢ ± u·f as functions of the parameter, for a cut u that seems to be the tightest at w."""
+    if (cut := tightest_cut_at(block.source, w)) is None:
+        return []
+    capacity, drive = to_sympy(cut.capacity(block.source.couplings)), to_sympy(cut.drive(block.source.flow))
+    return [sympy.expand_mul(capacity + side * drive) for side in (1, -1)]
+
+
+def tightest_cut_at(block: Block, w: Fraction = Fraction(0)) -> Cut | None:
+    """The cut that seems to be the tightest at one value of the parameter."""
+    couplings, flow = (
+        np.array([float(function(to_sympy(value))(ball(w))) for value in data])
+        for data in (block.couplings, block.flow)
+    )
+    return tightest_cut(block, couplings, flow)
+
+
+def winding_of(block: VaryingBlock, angles: Point, w: arb) -> Winding:
+    """The winding (Cᵀy + offset)/2π of a state, from close balls around its source's angles and its parameter."""
+    totals = zip(block.source.cycles.T.apply(angles), block.functions[2], strict=True)
+    return tuple(round(midpoint((total + offset(w)) / (2 * arb.pi()))) for total, offset in totals)

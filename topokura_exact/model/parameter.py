@@ -1,4 +1,7 @@
-"""The parameter on which a block's numbers may depend, and functions of it on balls."""
+"""The parameter on which a block's numbers may depend, and functions of it on balls.
+
+Every proof in docs/theory/sweeps.md encloses the numbers on a span through `function`.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +26,10 @@ PARAMETER = sympy.Symbol("w")
 
 
 class Function:
-    """An expression in the parameter. Where it or its slope is not defined, the ball is not finite."""
+    """An expression in the parameter. Called on a ball, it encloses all its values there, and `slope` its derivative.
+
+    Where the expression or its derivative is not defined, the ball is not finite.
+    """
 
     def __init__(self, expression: Any) -> None:
         self.varies = expression.has(PARAMETER)
@@ -42,6 +48,7 @@ class Function:
 
 @lru_cache(maxsize=4096)
 def function(expression: Any) -> Function:
+    """The `Function` of a SymPy expression. It raises `InputError` for one that balls cannot evaluate."""
     return Function(expression)
 
 

@@ -1,12 +1,15 @@
-"""The obtuse states of one cycle next to a corner: a rational w₀ at which u = 0 and other angles are ±π/2 too.
+"""The obtuse states of one cycle next to a corner: a state at which u = 0 and other angles are ±π/2 too.
 
-Let those cells' sines leave ±1 like δⁿ, with δ = |w − w₀|, and write (u, δ^(n/2)) = r·(U, Λ) with max(U, Λ) = 1. Then
-F/r and ∂F/∂u have finite limits as r goes to 0, and ball arithmetic decides them along two segments.
+F is not differentiable there. Let those cells' sines leave ±1 like δⁿ, with δ = |w − w₀|. `corner_is_clear` handles n
+= 1 at any w₀. `around_corner` handles any n at a rational w₀: with (u, δ^(n/2)) = r·(U, Λ) and max(U, Λ) = 1, F/r and
+∂F/∂u have finite limits as r goes to 0, and ball arithmetic decides them along two segments. See "One cycle" in
+docs/theory/sweeps.md.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
@@ -14,7 +17,7 @@ from typing import Any, Literal, NamedTuple
 import sympy
 from flint import arb
 
-from topokura_exact.continuation.marginal.obtuse import ObtuseCycle, Sine, cosine_range, sines
+from topokura_exact.continuation.marginal.obtuse import Corner, ObtuseCycle, Sine, cosine_range, sines
 from topokura_exact.continuation.spans import (
     MAX_OPERATIONS,
     MAX_ZERO_ORDER,
@@ -44,7 +47,7 @@ class _Expansion(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _expansion(family: ObtuseCycle, winding: int, at: Fraction) -> _Expansion | None:
-    """None unless the corner is proved to be a state."""
+    """The expansion of F at a corner; None unless the corner is proved to be a state."""
     values, there = [a + b for _, a, b in family.others], {PARAMETER: to_sympy(at)}
     sides = tuple(next((s for s in (1, -1) if is_zero_at(value - s, at)), 0) for value in values)
     entries = [entry for entry, _, _ in family.others]
@@ -69,7 +72,10 @@ def _expansion(family: ObtuseCycle, winding: int, at: Fraction) -> _Expansion | 
 
 
 def around_corner(family: ObtuseCycle, winding: int, at: Fraction, u_max: arb, span: Span) -> Verdict | None:
-    """What is proved of the box [0, u_max] × span, less the corner itself."""
+    """What is proved of the box [0, u_max] × span, apart from the corner itself; None if nothing is.
+
+    With "no fold", stable states may run into the corner, but none of the box's states is marginal.
+    """
     at_corner = [cell.value for cell in sines(family, arb(0), ball(at))]
     if not all(x.is_finite() and not abs(x) > 1 for x in at_corner) or all(abs(x) < 1 for x in at_corner):
         return None
@@ -92,6 +98,8 @@ def around_corner(family: ObtuseCycle, winding: int, at: Fraction, u_max: arb, s
 
 
 class _BlownUp:
+    """F/r and ∂F/∂u on one side of a corner, enclosed for all r that the box allows."""
+
     def __init__(self, family: ObtuseCycle, expansion: _Expansion, u_max: arb, span: Span, way: int) -> None:
         n, w, self.entry = expansion.order, span_ball(span), family.entry
         self.u = u_max.union(arb(0))
@@ -109,7 +117,7 @@ class _BlownUp:
         )
 
     def stability(self, up: arb, away: arb) -> int | None:
-        """For these U and Λ: −1 if no state has ∂F/∂u ≥ 0, and 1 if all have ∂F/∂u > 0."""
+        """For these U and Λ: −1 if no state has ∂F/∂u ≥ 0, 1 if all have ∂F/∂u > 0, and None if neither is proved."""
         if not self.usable:
             return None
         sag, lift = (self.u / 2).sinc() ** 2 / 2, up * self.u.sinc()
@@ -125,3 +133,44 @@ class _BlownUp:
             least += cell.entry * cell.gain.lower() * lift.lower().max(arb(0)) / high
             most += cell.entry * cell.gain.upper() * lift.upper() / low
         return -1 if abs(value) > 0 or least > self.entry else 1 if most < self.entry else None
+
+
+def corner_is_clear(
+    family: ObtuseCycle, sides: Sequence[int], u_max: arb, cells: Sequence[Sine], w: arb
+) -> bool:
+    """Whether a box [0, u_max] × W that holds a corner has no other zero of F with ∂F/∂u ≥ 0.
+
+    `cells` enclose the sines on the box. With vᵢ for the distance of a corner cell's angle from its ±π/2, F =
+    c₀u ∓ Σ cᵢvᵢ + R, where the rest R of the other cells and the offset is of second order in u and v. Where the corner
+    cells are at −π/2, F is positive. Where they are at π/2, stability makes each vᵢ so large that F is
+    negative.
+    """
+    corner = [cell for cell, side in zip(cells, sides, strict=True) if side]
+    rest = [cell for cell, side in zip(cells, sides, strict=True) if not side]
+    if len(set(sides) - {0}) != 1 or not all(abs(cell.value) < 1 for cell in rest):
+        return False
+    side, with_u, with_v = max(sides, key=abs), arb(0), arb(0)
+    corner.sort(key=lambda cell: -cell.drift.abs_lower())
+    if rest or function(family.offset).varies:
+        weights = [cell.entry / arb.union(*cosine_range(cell.value)) for cell in rest]
+        pull = abs(sum((weight * cell.gain for weight, cell in zip(weights, rest, strict=True)), arb(0)))
+        turning = function(family.offset).slope(w)
+        drift = abs(sum((weight * cell.drift for weight, cell in zip(weights, rest, strict=True)), turning))
+        # The first corner cell ties the change of w to u² and v².
+        lever = drift / corner[0].drift.abs_lower()
+        v_max = (side * corner[0].value).lower().min(arb(1)).acos()
+        with_u, with_v = (pull + lever * corner[0].gain) * u_max / 2, lever * v_max / 2
+    if not corner[0].entry > with_v:
+        return False
+    if side < 0:
+        return bool(family.entry > with_u)
+    margins = [corner[0].entry - with_v, *(arb(cell.entry) for cell in corner[1:])]
+    least = sum(
+        (margin * cell.entry * cell.gain for margin, cell in zip(margins, corner, strict=True)), arb(0)
+    )
+    return bool(least * u_max.sinc() > (family.entry + with_u) * family.entry)
+
+
+def hull(span: Span, corner: Corner) -> arb:
+    """A ball that holds a span and the corner's parameter."""
+    return span_ball((min(span[0], corner.at[0]), max(span[1], corner.at[1])))

@@ -1,31 +1,34 @@
-"""The states of a one-cycle block in which one chosen cell has an obtuse angle.
+"""The equations of the states on one cycle in which one chosen cell has an obtuse angle.
 
-A stable state that is not normal has exactly one cosine that is not positive. Orient the cycle so that all
-its entries cᵢ are positive and that cell's angle is π/2 + u. The other sines are then ψᵢ = aᵢ(w) + bᵢ(w) cos
-u, and the states are the zeros of F = c₀(π/2 + u) + Σ cᵢ arcsin ψᵢ + offset(w) − 2πz. Those with ∂F/∂u > 0 are stable.
+A stable state that is not normal has exactly one cosine that is not positive. Orient the cycle so that all its
+entries cᵢ are positive and that cell's angle is π/2 + u. The other sines are then ψᵢ = aᵢ(w) + bᵢ(w)·cos(u). The
+states are the zeros of F = c₀(π/2 + u) + Σ cᵢ arcsin ψᵢ + offset(w) − 2πz, and those with ∂F/∂u > 0 are stable. See
+"One cycle" in docs/theory/sweeps.md.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import sympy
-from flint import arb, arb_mat
+from flint import arb, arb_mat, ctx
 
-from topokura_exact.continuation.spans import Span, is_zero_at, span_ball
+from topokura_exact.continuation.closed_form import Conditions, cosine_ratio, sine
+from topokura_exact.continuation.refine import Refined
+from topokura_exact.continuation.spans import Span, ball_span, is_zero_at, span_ball
 from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.exact.balls import ball
 from topokura_exact.model.parameter import function
-from topokura_exact.roots.krawczyk import column
+from topokura_exact.roots.krawczyk import Solution, column, solve
 from topokura_exact.roots.newton import Point
 
 
 @dataclass(frozen=True)
 class ObtuseCycle:
-    """The entry c₀, and (cᵢ, aᵢ, bᵢ) for the other cells, sorted so that equal families compare equal."""
+    """A family: the entry c₀, and (cᵢ, aᵢ, bᵢ) for the other cells, sorted so that equal families compare equal."""
 
     entry: int
     others: tuple[tuple[int, Any, Any], ...]
@@ -49,7 +52,7 @@ class Corner(NamedTuple):
 
 
 def obtuse_cycles(block: VaryingBlock) -> Iterator[Obtuse]:
-    """Each cell with each sign. One of several equal cells in series is never obtuse in a stable state."""
+    """The family of each cell with each sign. Equal cells in series have none, as they are acute in a stable state."""
     entries = [entry for _, entry in block.cycles.columns[0]]
     for cell in (cell for cell, size in enumerate(block.sizes) if size == 1):
         for side in (1, -1):
@@ -68,7 +71,7 @@ def obtuse_cycles(block: VaryingBlock) -> Iterator[Obtuse]:
 
 
 def _ratio(top: Any, bottom: Any, block: VaryingBlock) -> Any:
-    """A quotient, without the factors that make it 0/0 at an open end."""
+    """top/bottom, without the factors that make it 0/0 at an open end."""
     vanish = any(is_zero_at(bottom, end) and is_zero_at(top, end) for end in block.ranges.open_ends)
     return sympy.cancel(top / bottom) if vanish else top / bottom
 
@@ -84,6 +87,7 @@ class Sine(NamedTuple):
 
 
 def sines(family: ObtuseCycle, u: arb, w: arb) -> list[Sine]:
+    """The enclosures of a family's other cells on a box. They need not be finite."""
     cosine, found = _cosine(u), []
     for entry, offset, gain in family.others:
         a, b = function(offset), function(gain)
@@ -93,7 +97,7 @@ def sines(family: ObtuseCycle, u: arb, w: arb) -> list[Sine]:
 
 
 def has_weaker_cell(family: ObtuseCycle, u: arb, w: arb) -> bool:
-    """Whether one cell leaves a box no state with ∂F/∂u ≥ 0, by bounds that hold as its coupling goes to 0.
+    """True if one cell is proved to leave a box no state with ∂F/∂u ≥ 0, even as its coupling goes to 0.
 
     Such a state has |aᵢ/bᵢ + cos u| ≤ 1/bᵢ and cᵢ sin u ≤ c₀/bᵢ.
     """
@@ -113,43 +117,45 @@ def _cosine(u: arb) -> arb:
     return (ends.union(arb(1)) if u.contains(0) else ends) if abs(u) < 3 else u.cos()
 
 
-def cosine_range(sine: arb) -> tuple[arb, arb]:
+def cosine_range(value: arb) -> tuple[arb, arb]:
     """Bounds of √(1 − ψ²) for those values of a finite ball that lie in [−1, 1]."""
-    low, high = (((1 - x) * (1 + x)).nonnegative_part().sqrt() for x in (sine.abs_upper(), sine.abs_lower()))
+    low, high = (
+        ((1 - x) * (1 + x)).nonnegative_part().sqrt() for x in (value.abs_upper(), value.abs_lower())
+    )
     return low.lower().max(arb(0)), high.upper()
 
 
 class FoldEquations:
-    """F = 0 and ∂F/∂u = 0, at a point (unused, u, w) whose first coordinate is held."""
+    """F = 0 and ∂F/∂u = 0 as a map for Krawczyk's test, at a point (unused, u, w) whose first coordinate is held."""
 
     def __init__(self, family: ObtuseCycle, winding: int, scale: Fraction) -> None:
         self.family, self.winding, self.scale = family, winding, ball(scale).mid()
 
     def _cells(self, point: Point) -> list[tuple[Sine, arb]]:
         cells = []
-        for sine in sines(self.family, point[1], point[2]):
-            low, high = cosine_range(sine.value) if abs(sine.value) < 1 else (arb("nan"), arb("nan"))
-            cells.append((sine, low.union(high)))
+        for cell in sines(self.family, point[1], point[2]):
+            low, high = cosine_range(cell.value) if abs(cell.value) < 1 else (arb("nan"), arb("nan"))
+            cells.append((cell, low.union(high)))
         return cells
 
     def values(self, point: Point) -> arb_mat:
         u, entry = point[1], self.family.entry
         total, pull = entry * (arb.pi() / 2 + u) - 2 * arb.pi() * self.winding, arb(0)
         total += function(self.family.offset)(point[2])
-        for sine, cosine in self._cells(point):
-            total += sine.entry * sine.value.asin()
-            pull += sine.entry * sine.gain / cosine
+        for cell, cosine in self._cells(point):
+            total += cell.entry * cell.value.asin()
+            pull += cell.entry * cell.gain / cosine
         return column([total, entry - u.sin() * pull])
 
     def jacobian(self, point: Point, left: arb_mat | None = None) -> arb_mat:
         pull, bend, twist, drift = arb(0), arb(0), arb(0), function(self.family.offset).slope(point[2])
-        for sine, cosine in self._cells(point):
-            weight = sine.entry / cosine
-            steepening = weight * sine.gain * sine.value / cosine / cosine
-            pull += weight * sine.gain
-            drift += weight * sine.drift
-            bend += steepening * sine.gain
-            twist += weight * sine.gain_drift + steepening * sine.drift
+        for cell, cosine in self._cells(point):
+            weight = cell.entry / cosine
+            steepening = weight * cell.gain * cell.value / cosine / cosine
+            pull += weight * cell.gain
+            drift += weight * cell.drift
+            bend += steepening * cell.gain
+            twist += weight * cell.gain_drift + steepening * cell.drift
         sin_u, cos_u = point[1].sin_cos()
         rows = [
             [arb(0), self.family.entry - sin_u * pull, drift],
@@ -158,41 +164,51 @@ class FoldEquations:
         return arb_mat(rows) if left is None else left * arb_mat(rows)
 
 
-def corner_is_clear(
-    family: ObtuseCycle, sides: Sequence[int], u_max: arb, cells: Sequence[Sine], w: arb
-) -> bool:
-    """Whether a box [0, u_max] × W that holds a corner has no other zero of F with ∂F/∂u ≥ 0.
+class ObtuseJob(NamedTuple):
+    """The only fold of a family and a winding in the box `u` × `w`. It is a `Job`, with the obtuse angle first."""
 
-    `cells` enclose the sines on the box. With vᵢ for the distance of a corner cell's angle from its ±π/2, F =
-    c₀u ∓ Σ cᵢvᵢ + R, where the rest R of the other cells and the offset is of second order in u and v. Where the corner
-    cells are at −π/2, F is positive. Where they are at π/2, stability makes each vᵢ so large that F is
-    negative.
-    """
-    corner = [cell for cell, side in zip(cells, sides, strict=True) if side]
-    rest = [cell for cell, side in zip(cells, sides, strict=True) if not side]
-    if len(set(sides) - {0}) != 1 or not all(abs(cell.value) < 1 for cell in rest):
-        return False
-    side, with_u, with_v = max(sides, key=abs), arb(0), arb(0)
-    corner.sort(key=lambda cell: -cell.drift.abs_lower())
-    if rest or function(family.offset).varies:
-        weights = [cell.entry / arb.union(*cosine_range(cell.value)) for cell in rest]
-        pull = abs(sum((weight * cell.gain for weight, cell in zip(weights, rest, strict=True)), arb(0)))
-        turning = function(family.offset).slope(w)
-        drift = abs(sum((weight * cell.drift for weight, cell in zip(weights, rest, strict=True)), turning))
-        # The first corner cell ties the change of w to u² and v².
-        lever = drift / corner[0].drift.abs_lower()
-        v_max = (side * corner[0].value).lower().min(arb(1)).acos()
-        with_u, with_v = (pull + lever * corner[0].gain) * u_max / 2, lever * v_max / 2
-    if not corner[0].entry > with_v:
-        return False
-    if side < 0:
-        return bool(family.entry > with_u)
-    margins = [corner[0].entry - with_v, *(arb(cell.entry) for cell in corner[1:])]
-    least = sum(
-        (margin * cell.entry * cell.gain for margin, cell in zip(margins, corner, strict=True)), arb(0)
-    )
-    return bool(least * u_max.sinc() > (family.entry + with_u) * family.entry)
+    block: VaryingBlock
+    family: ObtuseCycle
+    winding: int
+    u: Span
+    w: Span
 
+    def rough(self) -> Refined:
+        return Refined(self.w)
 
-def hull(span: Span, corner: Corner) -> arb:
-    return span_ball((min(span[0], corner.at[0]), max(span[1], corner.at[1])))
+    def distinct_angles(self) -> int:
+        return len(self.family.others) + 1
+
+    def _solution(self) -> Solution | None:
+        """The fold at the current precision. A solution that is proved to lie inside the box is that fold."""
+        equations = FoldEquations(self.family, self.winding, self.block.ranges.length)
+        if (solution := solve(equations, [arb(0), span_ball(self.u), span_ball(self.w)], 0)) is None:
+            return None
+        spans = zip((self.u, self.w), map(ball_span, solution.point[1:]), strict=True)
+        return solution if all(known[0] <= span[0] and span[1] <= known[1] for known, span in spans) else None
+
+    def point(self, bits: int) -> Point | None:
+        if (solution := self._solution()) is None:
+            return None
+        _, u, w = solution.point
+        return [arb.pi() / 2 + u, *(cell.value.asin() for cell in sines(self.family, u, w)), w]
+
+    def conditions(self, point: Point, effort: tuple[int, int]) -> Conditions | None:
+        """The first unknown is π/2 − u, the acute angle with the obtuse cell's sine. It and w fix the others."""
+
+        def acute(point: Point | None) -> Point | None:
+            return point and [arb.pi() - point[0], *point[1:]]
+
+        family = self.family
+        if (solution := self._solution()) is None:
+            return None
+        room = arb(0, solution.alone[1].rad() / 2)
+        alone = [(arb.pi() - point[0]).mid() + room, *[arb(0, 2)] * len(family.others), solution.alone[2]]
+        cells = list(enumerate(family.others, 1))
+        weights = ((0, Fraction(-family.entry)), *((i, Fraction(entry)) for i, (entry, _, _) in cells))
+        laws = [a + b * sine(0) - sine(i) for i, (_, a, b) in cells]
+        laws.append(family.entry - sympy.Add(*(entry * b * cosine_ratio(0, i) for i, (entry, _, b) in cells)))
+        turn = weights, (2 * self.winding - family.entry) * sympy.pi - family.offset
+        return Conditions(
+            [turn], laws, acute(point) or [], alone, effort, lambda: acute(self.point(ctx.prec))
+        )

@@ -1,7 +1,8 @@
-"""Finding every fold of a family of obtuse states, by halving boxes in the (u, w) plane.
+"""The folds of stable states on one cycle, found by halving boxes in the (u, w) plane of each obtuse family.
 
-The number of stable states of the family changes only at a fold or at u = 0, where a normal state has a
-threshold.
+The number of stable states of a family changes only at a fold or at u = 0, where a normal state has a threshold. The
+search for several cycles cannot take its place: it gives up at every corner, and past a rank of 128. See "One cycle"
+in docs/theory/sweeps.md.
 """
 
 from __future__ import annotations
@@ -11,25 +12,27 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 import sympy
 from flint import arb
 
-from topokura_exact.continuation.cuts import has_overloaded_cut
-from topokura_exact.continuation.marginal.corner import around_corner
+from topokura_exact.continuation.marginal.corner import around_corner, corner_is_clear, hull
 from topokura_exact.continuation.marginal.obtuse import (
     Corner,
     FoldEquations,
+    Obtuse,
     ObtuseCycle,
+    ObtuseJob,
     Sine,
-    corner_is_clear,
     cosine_range,
     has_weaker_cell,
-    hull,
+    obtuse_cycles,
     sines,
 )
-from topokura_exact.continuation.normal.pieces import UNRESOLVED
+from topokura_exact.continuation.normal.states import Track
+from topokura_exact.continuation.refine import Refined, refine_all
 from topokura_exact.continuation.spans import (
     Span,
     ball_span,
@@ -41,11 +44,15 @@ from topokura_exact.continuation.spans import (
     span_ball,
     span_text,
 )
-from topokura_exact.continuation.varying import VaryingBlock
+from topokura_exact.continuation.thresholds import UNRESOLVED, Findings, Threshold
+from topokura_exact.continuation.varying import VaryingBlock, has_overloaded_cut
 from topokura_exact.exact.balls import midpoint, precision
 from topokura_exact.model.parameter import function
 from topokura_exact.roots.krawczyk import column, solve
-from topokura_exact.runtime.tasks import Outcome, Task
+from topokura_exact.roots.newton import Point
+from topokura_exact.runtime.control import Control
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
+from topokura_exact.runtime.tasks import Outcome, Task, explore
 
 MAX_OPEN_BOXES = 1500
 _BOXES_PER_CELL = 20
@@ -56,14 +63,80 @@ ALL_U: Span = Fraction(0), Fraction(13103, 8191)
 """A little more than π/2, past which the family of the opposite sign takes over."""
 
 
+def folds_on_one_cycle(
+    block: VaryingBlock, tracks: Sequence[Track], digits: int, control: Control, key: str
+) -> Findings:
+    """The folds of stable states, given the `tracks` of the normal ones. What is not searched is in doubt."""
+    families: dict[ObtuseCycle, list[Obtuse]] = {}
+    try:
+        with interruptible(control, Grace.STEP):
+            for obtuse in obtuse_cycles(block):
+                families.setdefault(obtuse.family, []).append(obtuse)
+            searches = [
+                FoldSearch(block, family, _corners(tracks, own[0])) for family, own in families.items()
+            ]
+            boxes = [[span_text(ALL_U), span_text(span)] for span in block.ranges.first_spans]
+            roots = [Task(1 / len(searches), [index, boxes]) for index in range(len(searches))]
+            outcome = explore(fold_step, searches, roots, control, key=key, label="finding folds")
+    except OutOfTime:
+        return Findings.undecided(block.ranges.outer, control.stop_reason)
+    doubts = [(w, control.stop_reason) for task in outcome.remaining for _, w in task.data[1]]
+    doubts += [(w, reason) for _, w, reason in outcome.findings.get("doubts", [])]
+    found = [
+        ObtuseJob(block, searches[index].family, z, read_span(u), read_span(w))
+        for index, z, u, w in sorted(map(tuple, outcome.findings.get("folds", [])))
+    ]
+    thresholds = [
+        Threshold.exactly("fold", corner.w[0], (obtuse.side * corner.winding,))
+        for corner in found
+        if not any(corner.u)
+        for obtuse in families[corner.family]
+    ]
+    jobs = [job for job in found if any(job.u)]
+    for job, refined in zip(jobs, refine_all(jobs, digits, control), strict=True):
+        for obtuse in families[job.family]:
+            angles = partial(_cycle_angles, block, obtuse, refined) if refined.angles else None
+            winding = (obtuse.side * job.winding,)
+            thresholds.append(
+                Threshold("fold", refined.at, winding, refined.form, angles, root=job[1:], flaw=refined.flaw)
+            )
+    return Findings.joined(
+        [Findings(tuple(thresholds)), *(Findings.undecided(read_span(w), why) for w, why in doubts)]
+    )
+
+
+def _cycle_angles(block: VaryingBlock, obtuse: Obtuse, refined: Refined) -> Point:
+    angles = dict(zip((obtuse.cell, *obtuse.cells), refined.balls(), strict=True))
+    return block.unmerged([obtuse.side * angles[cell] for cell in range(block.size)])
+
+
+def _corners(tracks: Sequence[Track], obtuse: Obtuse) -> tuple[Corner, ...]:
+    """The exact thresholds of normal states at which the obtuse cell and others have right angles."""
+    corners = set()
+    for track in tracks:
+        exact = [(refined.at, refined.form.sides) for _, refined in track.crossings if refined.form]
+        exact += [piece.contact for piece in track.pieces if piece.contact and piece.contact[1]]
+        for at, known in exact:
+            sides = [0 if i is None else int(factor) * known[i] for i, factor in track.quotient.places]
+            if sides[obtuse.cell] == obtuse.side and sum(map(abs, sides)) > 1:
+                corners.add(Corner(at, tuple(obtuse.side * sides[cell] for cell in obtuse.cells)))
+    return tuple(sorted(corners))
+
+
 class FoldSearch(NamedTuple):
+    """One family of a block, with the corners at which its normal states are known to end."""
+
     block: VaryingBlock
     family: ObtuseCycle
     corners: tuple[Corner, ...]
 
 
 def fold_step(problem: Sequence[FoldSearch], task: Task, seconds: float) -> Outcome:
-    """Search one family's boxes for "folds" (position, z, u, w) and "doubts" (position, w, why)."""
+    """Halve the boxes of one family for about so many seconds.
+
+    Each box is proved to hold no fold, or one, which is listed under "folds" as (position, z, u, w). Otherwise it
+    remains, or its span is listed under "doubts" as (position, w, reason).
+    """
     position, texts = task.data
     search, deadline = problem[position], time.monotonic() + seconds
     ranges, pending = search.block.ranges, deque((read_span(u), read_span(w)) for u, w in texts)
@@ -100,6 +173,8 @@ def _windings(family: ObtuseCycle, u: arb, w: arb, cells: Sequence[Sine]) -> ran
 
 
 class _Box:
+    """One box of a family, with the enclosures of its sines."""
+
     def __init__(self, search: FoldSearch, u: Span, w: Span) -> None:
         self.search, self.family, self.spans = search, search.family, (u, w)
         self.u, self.w = span_ball(u), span_ball(w)
@@ -108,7 +183,7 @@ class _Box:
         self.at_open_end = search.block.ranges.reaches_open_end(w)
 
     def folds(self) -> list[Any] | None:
-        """The one fold in the box, or no fold; None if the box has to be halved."""
+        """A list of the one fold in the box, or of none; None if neither is proved, and the box has to be halved."""
         if self.at_open_end and (
             has_overloaded_cut(self.search.block, self.spans[1])
             or has_weaker_cell(self.family, self.u, self.w)
@@ -128,7 +203,7 @@ class _Box:
         return [] if self._is_clear_corner(windings[0]) else self._blown_up_corner(windings[0])
 
     def _blown_up_corner(self, winding: int) -> list[Any] | None:
-        """Stable states that run into a corner end there. That is reported as a fold with u = 0."""
+        """As `folds`, next to a corner. Stable states that run into it end there, in a fold with u = 0."""
         (u, w), ranges = self.spans, self.search.block.ranges
         if u[0] or u[1] > _SMALL_CORNER or (at := simple_value(w, ranges.inner)) is None:
             return None
@@ -139,7 +214,7 @@ class _Box:
         return None if verdict is None else []
 
     def _keeps_its_stability(self) -> bool:
-        """Whether ∂F/∂u = c₀ − sin u · Σ cᵢbᵢ / cos xᵢ has one sign."""
+        """True if ∂F/∂u = c₀ − sin u · Σ cᵢbᵢ / cos xᵢ is proved to have one sign."""
         least, most, sin_u = arb(0), arb(0), self.u.sin()
         for cell in self.cells:
             low, high = cosine_range(cell.value)
@@ -148,6 +223,7 @@ class _Box:
         return bool(sin_u.lower() * least > self.family.entry or sin_u.upper() * most < self.family.entry)
 
     def _is_clear_corner(self, winding: int) -> bool:
+        """True if the box lies next to a corner at which `corner_is_clear` rules out every stable state."""
         u_max = self.u.upper()
         u = u_max.union(arb(0))
         # If all the angles can be ±π/2 at once, the lemma has no rest, and holds wherever that corner may be.
@@ -169,7 +245,7 @@ class _Box:
         return False
 
     def _smooth_folds(self, winding: int) -> list[Any] | None:
-        """The mean value theorem and an interval Newton step exclude a fold; Krawczyk's test proves one."""
+        """As `folds`, away from corners. An interval Newton step excludes a fold, and Krawczyk's test proves one."""
         equations = FoldEquations(self.family, winding, self.search.block.ranges.length)
         centre = [arb(0), self.u.mid(), self.w.mid()]
         steps = column([arb(0), arb(0, self.u.rad()), arb(0, self.w.rad())])

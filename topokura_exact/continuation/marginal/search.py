@@ -1,29 +1,35 @@
-"""Every marginal state of a block with several cycles: those where H is positive semidefinite and singular.
+"""The marginal states of a block with several cycles: those where H is positive semidefinite and singular.
 
-The number of stable states changes nowhere else. The shared search discards all the rest, and what it hands back is
-settled by the box in which a proved fold is the only degenerate state.
+The number of stable states changes nowhere else. The tree search discards all other states, and hands back small
+nodes. A lemma explains each with a proved event, whose zone the search then leaves out, or else the node's span is
+given up. See "Several cycles" in docs/theory/sweeps.md.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
-from flint import arb
 
 from topokura_exact.continuation.chart import TOO_LARGE, Chart
+from topokura_exact.continuation.marginal.folds import FoldJob, fold_threshold, is_at, symmetric_copies
+from topokura_exact.continuation.path import follow_stable, stable_step
+from topokura_exact.continuation.refine import Refined, refine_all
 from topokura_exact.continuation.spans import Doubt, Span, ball_span, overlap, span_text
-from topokura_exact.continuation.varying import VaryingBlock
-from topokura_exact.exact.balls import ball, midpoint, precision
+from topokura_exact.continuation.thresholds import Findings, Threshold
+from topokura_exact.continuation.varying import VaryingBlock, winding_of
+from topokura_exact.errors import UndecidedError
+from topokura_exact.exact.balls import precision
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.hessian import Floats
 from topokura_exact.roots.fold import Fold, find_fold
-from topokura_exact.roots.newton import Point
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.solvers.tree.node import RIGHT_ANGLE, Leaf, Node
 from topokura_exact.solvers.tree.problem import Problem
 from topokura_exact.solvers.tree.search import search
@@ -31,30 +37,143 @@ from topokura_exact.states.blocks import Winding
 
 DEGENERATE = "a state here is degenerate, or nearly so, and not at a simple fold"
 
+EVENT_LEMMAS: tuple[Callable[[LockingEquations, Sequence[float], Fraction], Fold | None], ...] = (find_fold,)
+"""The ways to explain a small node, in the order in which they are tried.
+
+Each takes the equations of the node's winding, with coordinates and a parameter in the node. It returns a proved
+degenerate state with a box that holds no other, or None.
+"""
+
 _RESOLUTIONS = 2.0**-10, 2.0**-16
 _ROUNDING = 2.0**-40
 
 
-def winding_of(block: VaryingBlock, angles: Point, w: arb) -> Winding:
-    """(Cᵀy + offset)/2π for the angles of a state, which is a whole number."""
-    totals = zip(block.source.cycles.T.apply(angles), block.functions[2], strict=True)
-    return tuple(round(midpoint((total + offset(w)) / (2 * arb.pi()))) for total, offset in totals)
+def folds_on_several_cycles(
+    block: VaryingBlock,
+    normal: Sequence[Threshold],
+    known: Sequence[Fold],
+    digits: int,
+    control: Control,
+    key: str,
+) -> Findings:
+    """The folds of stable states, given the thresholds of the `normal` ones and any folds that are `known`.
+
+    The folds to which normal states lead come first, so that a search that is interrupted or cannot be run still
+    has these. The whole range is then in doubt.
+    """
+    folds, doubts, refined = list(known), list[Doubt](), dict[int, Refined]()
+    try:
+        with interruptible(control, Grace.STEP):
+            for fold in _past_right_angles(block, normal):
+                folds += [fold] * _is_new(block, fold, folds)
+        refined = _refined(block, folds, 0, digits, control)
+        done = len(folds)
+        with interruptible(control, Grace.STEP):
+            folds, doubts = _search(block, folds, control, key)
+        refined |= _refined(block, folds, done, digits, control)
+    except OutOfTime:
+        doubts.append(Doubt(block.ranges.outer, control.stop_reason))
+    except UndecidedError as error:
+        doubts.append(Doubt(block.ranges.outer, str(error)))
+    originals: dict[int, int] = {}
+    with suppress(OutOfTime), interruptible(control, Grace.STEP):
+        originals = symmetric_copies(block, folds, refined)
+    thresholds: list[Threshold] = []
+    for index, point in refined.items():
+        first = originals.get(index, index)
+        point = point._replace(at=refined[first].at, form=refined[first].form, flaw=refined[first].flaw)
+        if found := fold_threshold(block, folds[index], point, [*normal, *thresholds]):
+            thresholds.append(found._replace(root=found.root or (block, first)))
+    return Findings(tuple(thresholds), tuple(doubts))
 
 
-def is_at(block: VaryingBlock, fold: Fold, angles: Point, w: arb) -> bool:
-    """Whether a state is proved to lie in the fold's box, modulo 2π. If it is degenerate, it is the fold."""
-    point, turn = fold.enclose(64), 2 * arb.pi()
-    lifted = [y - turn * round(midpoint((y - x) / turn)) for y, x in zip(angles, point.angles, strict=True)]
-    return (
-        abs(w - point.parameter) < ball(fold.reach)
-        and all(abs(y - x) < fold.isolation for y, x in zip(lifted, point.angles, strict=True))
-        and winding_of(block, lifted, w) == winding_of(block, point.angles, point.parameter)
-    )
+def _past_right_angles(block: VaryingBlock, normal: Sequence[Threshold]) -> Iterator[Fold]:
+    """The proved folds that floats reach, by following each normal state past its right angle."""
+    for threshold in normal:
+        if threshold.angles and not threshold.degenerate():
+            w = float(threshold.at[0])
+            equations, start = LockingEquations.around(block.source, threshold.angles(), w)
+            limit = float(block.ranges.inner[threshold.kind == "stops being normal"])
+            first = stable_step(equations, np.array(start), w)
+            if first and (fold := follow_stable(equations, first, limit).fold()):
+                yield fold
+
+
+def _is_new(block: VaryingBlock, fold: Fold, folds: Sequence[Fold]) -> bool:
+    """False if the fold is proved to be one of these."""
+    with precision(block.range_bits + 64):
+        return not any(is_at(block, other, *fold.enclose(64)[:2]) for other in folds)
+
+
+def _refined(
+    block: VaryingBlock, folds: list[Fold], start: int, digits: int, control: Control
+) -> dict[int, Refined]:
+    """By position, the folds from `start` on that have a stable branch and may lie in the range."""
+    jobs = {i: FoldJob(block, fold) for i, fold in enumerate(folds) if i >= start and fold.index == 0}
+    inside = {i: job for i, job in jobs.items() if overlap(job.rough().at, block.ranges.inner)}
+    return dict(zip(inside, refine_all(list(inside.values()), digits, control), strict=True))
+
+
+def _search(
+    block: VaryingBlock, known: list[Fold], control: Control, key: str
+) -> tuple[list[Fold], list[Doubt]]:
+    """The `known` folds, then the others that are proved, of any index; and the spans that may hold more.
+
+    Left out are the marginal states whose obtuse or right angles all lie on equal cells in series. No stable state
+    next to them is obtuse, so they are thresholds of normal states.
+    """
+    folds, doubts, chart = list(known), list[Doubt](), Chart(block)
+    problem = Problem(block.source, "marginal", skip_normal=True, variation=chart)
+    if not problem.fits:
+        return folds, [Doubt(block.ranges.outer, TOO_LARGE)]
+    root = problem.root()
+    for cell, (group, _) in enumerate(block.groups):
+        root = root.restricted(cell, -RIGHT_ANGLE, RIGHT_ANGLE) if block.sizes[group] > 1 else root
+    pending, zones = [(0, [root])], list[_FoldZone]()
+    while pending and not control.expired:
+        level, nodes = pending.pop()
+        with precision(block.range_bits + 64):
+            zones += [_FoldZone.of(fold, block, chart) for fold in folds[len(zones) :]]
+        skipped = [_GivenUp((chart.place(start), chart.place(end))) for (start, end), _ in doubts]
+        narrowed = replace(problem, zones=[*skipped, *zones], resolution=_RESOLUTIONS[level])
+        # What a checkpoint has of this search holds only for the same nodes, with the same parts left out.
+        places = [span_text(part.places) for part in skipped] + [span_text(zone.places) for zone in zones]
+        name = fingerprint([level, places, [node.plain() for node in nodes]])
+        found = search(narrowed, control, key=f"{key} {name}", nodes=nodes, patience=1)
+        if rest := [*found.remaining, *(leaf.node for leaf in found.small[1:])]:
+            pending.append((level, rest))
+        for leaf in found.small[:1]:
+            fold = _explain(block, chart.value(leaf.parameter), leaf)
+            if fold and _is_new(block, fold, folds):
+                folds.append(fold)
+            elif fold and level + 1 < len(_RESOLUTIONS):
+                level += 1
+            else:
+                doubts.append(_given_up(chart.span_of(leaf.node), doubts))
+            pending.append((level, [leaf.node]))
+    spans = {chart.span_of(node) for _, nodes in pending for node in nodes}
+    return folds, doubts + [Doubt(span, control.stop_reason) for span in spans]
+
+
+def _explain(block: VaryingBlock, w: Fraction, leaf: Leaf) -> Fold | None:
+    """What the first of the `EVENT_LEMMAS` that applies proves near a small node."""
+    equations, start = LockingEquations.around(block.source, leaf.angles, w)
+    return next(filter(None, (lemma(equations, start, w) for lemma in EVENT_LEMMAS)), None)
+
+
+def _given_up(span: Span, doubts: Sequence[Doubt]) -> Doubt:
+    """A doubt around a node's span. One that has to grow doubles, which bounds the work next to a degenerate state."""
+    start, end = span
+    margin = 2 * (end - start)
+    for (low, high), _ in doubts:
+        if overlap((low, high), (start - margin, end + margin)):
+            margin = max(margin, Fraction(high - low) / 2)
+    return Doubt((start - margin, end + margin), DEGENERATE)
 
 
 @dataclass(frozen=True)
-class _AroundFold:
-    """The nodes whose only degenerate state is one fold."""
+class _FoldZone:
+    """The zone in which one fold is the only degenerate state: a box of angles, a winding, and a span of the chart."""
 
     angles: Floats
     radius: float
@@ -63,7 +182,7 @@ class _AroundFold:
     places: Span
 
     @classmethod
-    def of(cls, fold: Fold, block: VaryingBlock, chart: Chart) -> _AroundFold:
+    def of(cls, fold: Fold, block: VaryingBlock, chart: Chart) -> _FoldZone:
         fold.widen()
         point = fold.enclose(64)
         low, high = ball_span(point.parameter)
@@ -76,6 +195,7 @@ class _AroundFold:
         )
 
     def holds(self, node: Node, /) -> bool:
+        """True if the node lies within the zone, modulo 2π."""
         if node.winding is None or not self.places[0] <= node.low[-1] < node.high[-1] <= self.places[1]:
             return False
         low, high = node.angles()
@@ -93,76 +213,3 @@ class _GivenUp:
 
     def holds(self, node: Node, /) -> bool:
         return self.places[0] <= node.low[-1] and node.high[-1] <= self.places[1]
-
-
-class MarginalSearch:
-    """The distinct `folds` that are proved, of any index. Outside the `doubts`, no marginal state is missing.
-
-    Left out are those whose obtuse or right angles all lie on equal cells in series. No stable state next to them
-    is obtuse, so they are thresholds of normal states.
-    """
-
-    def __init__(self, block: VaryingBlock, known: Sequence[Fold] = ()) -> None:
-        self.block, self.folds = block, list(known)
-        self.doubts: list[Doubt] = []
-
-    def add(self, fold: Fold | None) -> bool:
-        """Keep a fold, unless it is known already."""
-        with precision(self.block.range_bits + 64):
-            if fold is None or any(is_at(self.block, other, *fold.enclose(64)[:2]) for other in self.folds):
-                return False
-        self.folds.append(fold)
-        return True
-
-    def run(self, control: Control, key: str) -> None:
-        """Search the whole range."""
-        block, chart = self.block, Chart(self.block)
-        problem = Problem(block.source, "marginal", skip_normal=True, variation=chart)
-        if 1 in block.sizes:
-            if not problem.fits:
-                self.doubts.append(Doubt(block.ranges.outer, TOO_LARGE))
-                return
-            self._explore(problem, chart, control, key)
-
-    def _explore(self, problem: Problem, chart: Chart, control: Control, key: str) -> None:
-        root, block = problem.root(), self.block
-        for cell, (group, _) in enumerate(block.groups):
-            root = root.restricted(cell, -RIGHT_ANGLE, RIGHT_ANGLE) if block.sizes[group] > 1 else root
-        pending = [(0, [root])]
-        around: list[_AroundFold] = []
-        while pending and not control.expired:
-            level, nodes = pending.pop()
-            with precision(block.range_bits + 64):
-                around += [_AroundFold.of(fold, block, chart) for fold in self.folds[len(around) :]]
-            skipped = [_GivenUp((chart.place(start), chart.place(end))) for (start, end), _ in self.doubts]
-            narrowed = replace(problem, zones=[*skipped, *around], resolution=_RESOLUTIONS[level])
-            # What a checkpoint has of this search holds only for the same nodes, and the same regions left out.
-            places = [span_text(part.places) for part in skipped] + [span_text(box.places) for box in around]
-            name = fingerprint([level, places, [node.plain() for node in nodes]])
-            found = search(narrowed, control, key=f"{key} {name}", nodes=nodes, patience=1)
-            if found.small:
-                level_next = self._settle(found.small[0], chart, level)
-                pending.append((level, [*found.remaining, *(leaf.node for leaf in found.small[1:])]))
-                pending.append((level_next, [found.small[0].node]))
-            elif found.remaining:
-                pending.append((level, found.remaining))
-        spans = {chart.span_of(node) for _, nodes in pending for node in nodes}
-        self.doubts += [Doubt(span, control.stop_reason) for span in spans]
-
-    def _settle(self, leaf: Leaf, chart: Chart, level: int) -> int:
-        """Find a new fold at a small node, or look closer, or give its span up. The result is its next level."""
-        w = chart.value(leaf.parameter)
-        equations, start = LockingEquations.around(self.block.source, leaf.angles, w)
-        fold = find_fold(equations, start, w)
-        if self.add(fold):
-            return level
-        if fold is not None and level + 1 < len(_RESOLUTIONS):
-            return level + 1
-        start_w, end_w = chart.span_of(leaf.node)
-        margin = 2 * (end_w - start_w)
-        # A span that has to grow doubles, which bounds the work next to a degenerate state.
-        for (low, high), _ in self.doubts:
-            if overlap((low, high), (start_w - margin, end_w + margin)):
-                margin = max(margin, Fraction(high - low) / 2)
-        self.doubts.append(Doubt((start_w - margin, end_w + margin), DEGENERATE))
-        return level

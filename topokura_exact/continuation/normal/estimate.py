@@ -1,7 +1,8 @@
-"""Bounds on one winding's solution over a whole span, from approximate solutions at its ends. All is sparse.
+"""Sparse bounds on one winding's solution over a whole span, from approximate solutions at its ends.
 
 Take angles p(w) that have the winding, and flows J(w) that obey the current law. The solution x of the continued
-equations has Σ (xᵢ − pᵢ)(Kᵢ sin xᵢ − Jᵢ) = 0, because the two factors lie in orthogonal spaces.
+equations has Σ (xᵢ − pᵢ)(Kᵢ sin xᵢ − Jᵢ) = 0, because the two factors lie in orthogonal spaces. Every bound here
+follows from that sum. See step 4 of "Normal states" in docs/theory/sweeps.md.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, ctx
 
-from topokura_exact.continuation.normal.continued import continued_cosine, continued_sine
+from topokura_exact.continuation.normal.quotient import continued_cosine, continued_sine
 from topokura_exact.continuation.spans import Span, clipped_asin, span_ball
 from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.roots.newton import Point
@@ -55,7 +56,10 @@ def _numbers(block: VaryingBlock, span: Span, bits: int) -> tuple[Point, list[_L
 
 
 class Estimate:
-    """p is about linear between the samples, and so are the sines s from which J is made."""
+    """The bounds for one winding on one span. They hold whatever the samples are, and poor samples prove nothing.
+
+    p is about linear between the samples, and so are the sines s from which J is made.
+    """
 
     def __init__(
         self, block: VaryingBlock, winding: Winding, span: Span, first: Sample, last: Sample
@@ -88,7 +92,7 @@ class Estimate:
 
     @cached_property
     def _carried(self) -> _Line:
-        """K·s."""
+        """The flows K·s that the cells would carry with the sampled sines."""
         terms = zip(
             self._strength.slope, self._sines.on(self._step), self._couplings, self._sines.slope, strict=True
         )
@@ -99,7 +103,7 @@ class Estimate:
 
     @cached_property
     def _flows(self) -> _Line:
-        """J = f + CWᵀ(Ks − f)."""
+        """The flows J = f + CWᵀ(Ks − f), which obey the current law."""
         block, parts = self.block, []
         for carried, drive in zip(self._carried, self._drive, strict=True):
             rest = [(j - f) / n for j, f, n in zip(carried, drive, block.sizes, strict=True)]
@@ -108,7 +112,7 @@ class Estimate:
         return _Line(*parts)
 
     def is_excluded(self) -> bool:
-        """True if the sum is positive for all acute x, so that the winding has no normal state on the span."""
+        """True if the sum is proved positive for all acute x, so that the winding has no normal state on the span."""
         angles = self._angles([arb(0)] * self.block.size).on(self._step)
         defects = _Line(*map(_difference, self._flows, self._carried)).on(self._step)
         total = arb(0)
@@ -123,7 +127,7 @@ class Estimate:
         return self._angles(self._guess.slope)
 
     def _imbalance_slope(self, angles: Point) -> Point:
-        """K′ sin x + K p′ cos x − J′."""
+        """The derivative K′ sin x + K p′ cos x − J′ of each cell's imbalance."""
         right_angle = arb.pi() / 2
         terms = zip(
             angles, self._strength.slope, self._couplings, self._path.slope, self._flows.slope, strict=True
@@ -134,7 +138,7 @@ class Estimate:
         ]
 
     def enclosure(self) -> Point | None:
-        """Balls that hold the solution on the whole span.
+        """Balls that hold the solution on the whole span, or None if none are proved.
 
         The sum increases along each ray from p. If it cannot be 0 on the boundary of a box, the solution is inside.
         """
@@ -152,12 +156,12 @@ class Estimate:
         return None
 
     def slopes(self, enclosure: Point) -> Point | None:
-        """Balls that hold the solution's derivative on the whole span."""
+        """Balls that hold the solution's derivative on the whole span, given its `enclosure`; or None."""
         bounds = self._deviation(enclosure, self._imbalance_slope(enclosure))
         return None if bounds is None else _widened(self._path.slope, bounds)
 
     def _deviation(self, box: Point, residuals: Point) -> Point | None:
-        """Bounds of any d with Cᵀd = 0 and Σ Kᵢcᵢdᵢ² ≤ Σ |rᵢdᵢ|, where the cosines c are those of the box."""
+        """Bounds on any d with Cᵀd = 0 and Σ Kᵢcᵢdᵢ² ≤ Σ |rᵢdᵢ|, where the cosines c are those of the box; or None."""
         right_angle = arb.pi() / 2
         cosines = [continued_cosine(x, right_angle) for x in box]
         weights = [(k.lower() * c.lower()).lower() for k, c in zip(self._couplings, cosines, strict=True)]
@@ -178,7 +182,7 @@ class Estimate:
 
 
 def _lever(block: VaryingBlock, soft: list[int], weights: Point) -> arb | None:
-    """A G with |dᵢ| ≤ G·√(Σ weight·d²) on the soft cells, the sum being over the others.
+    """A G with |dᵢ| ≤ G·√(Σ weight·d²) on the soft cells, the sum being over the others; or None.
 
     Each soft cell gets a combination of the cycles that runs through it, and hardly through another soft one.
     """

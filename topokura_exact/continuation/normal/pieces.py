@@ -1,4 +1,7 @@
-"""What is proved about one winding on one span, and how that is read from an enclosure of its solution."""
+"""What is proved about one winding on one span, and how that is read from an enclosure of its solution.
+
+See step 4 of "Normal states" in docs/theory/sweeps.md. Checkpoints store pieces, with the words of their verdicts.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ from flint import arb
 from topokura_exact.continuation.spans import Span, ball_span, overlap, read_span, span_text
 from topokura_exact.roots.newton import Point
 
-PRESENT, ABSENT, UNRESOLVED = "present", "absent", "unresolved"
+PRESENT, ABSENT = "present", "absent"
 ON_THE_EDGE = "a cosine cannot be told from 0 all along this range"
 
 Locate = Callable[[Point, int, int], Point | None]
@@ -60,17 +63,19 @@ class Piece(NamedTuple):
 
 
 def is_outside(angle: arb) -> bool:
+    """True if an angle is proved to be past ±π/2."""
     return bool(abs(angle) > arb.pi() / 2)
 
 
 def is_inside(angle: arb) -> bool:
+    """True if an angle is proved to be acute."""
     return bool(abs(angle) < arb.pi() / 2)
 
 
 def read_piece(
     span: Span, box: Point, slopes: Point, first: Point, last: Point, locate: Locate
 ) -> tuple[Piece | None, list[Crossing], list[int]]:
-    """The verdict, the crossings, and the angles that may turn back next to ±π/2.
+    """The piece that an enclosure proves, or None; its crossings; and the angles that may turn back next to ±π/2.
 
     `box` and `slopes` enclose the angles and their derivatives on the span, and `first` and `last` the solutions at
     its ends. An angle that is monotone passes π/2 at most once.
@@ -94,6 +99,7 @@ def read_piece(
 
 
 def _crossing(i: int, span: Span, first: Point, last: Point, locate: Locate) -> Crossing | None:
+    """The place where a monotone angle passes ±π/2, if that is proved to lie strictly inside the span; else None."""
     leaving = is_outside(last[i])
     inner, outer = (first, last) if leaving else (last, first)
     if not (is_inside(inner[i]) and is_outside(outer[i])):
@@ -109,7 +115,10 @@ def _crossing(i: int, span: Span, first: Point, last: Point, locate: Locate) -> 
 
 
 def with_crossings(span: Span, crossings: list[Crossing], all_known: bool) -> Piece | None:
-    """The state is normal from the last entry to the first exit, so only those crossings are kept."""
+    """The piece that these crossings make, or None if the verdict depends on angles that are not `all_known`.
+
+    The state is normal from the last entry to the first exit, so only the crossings that may be those are kept.
+    """
     entries, exits = ([c for c in crossings if c.leaving == leaving] for leaving in (False, True))
     opens = max((crossing.point[-1][0] for crossing in entries), default=span[0])
     closes = min((crossing.point[-1][1] for crossing in exits), default=span[1])

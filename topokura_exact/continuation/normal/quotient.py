@@ -1,37 +1,64 @@
-"""Using the symmetry of a winding's solution: equal angles become one unknown, and constant ones none.
+"""The equations of one winding, in as few unknowns as its symmetry allows, and with the sine continued.
 
-Digits only suggest which angles these are. The suggestion is kept if exact elimination leaves as many
-equations as unknowns; a solution of those then solves all the equations. Windings with the same reduced
-equations have the same thresholds, which proves those equal.
+Equal angles become one unknown, and constant ones none. Digits only suggest which angles these are. The suggestion is
+kept if exact elimination leaves as many equations as unknowns, since a solution of those then solves all the
+equations. Windings with the same quotient have the same thresholds, which proves those equal.
+
+Past ±π/2 the sine is continued as ±(1 + (|x| − π/2)²/2). It is then increasing, onto and differentiable, so the
+equations say that a strictly convex function is least, and have one solution at each value. That is a normal state if
+all |x| < π/2, and otherwise the winding has none. See steps 2 and 3 of "Normal states" in docs/theory/sweeps.md.
 """
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import sympy
-from flint import arb, ctx, fmpq, fmpq_mat
+from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
 
-from topokura_exact.continuation.normal.continued import ContinuedEquations, Reduced
+from topokura_exact.continuation.closed_form import Turn, sine
+from topokura_exact.continuation.refine import MOST_EXACT_CELLS
 from topokura_exact.continuation.spans import MAX_ZERO_ORDER, SAMPLES, linear_parts
 from topokura_exact.continuation.varying import VaryingBlock, block_near, fraction
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.recognise import multiple_of_pi
 from topokura_exact.exact.values import to_sympy
-from topokura_exact.model.parameter import PARAMETER
-from topokura_exact.roots.krawczyk import approximate
+from topokura_exact.model.parameter import PARAMETER, Function, function
+from topokura_exact.roots.krawczyk import approximate, column
 from topokura_exact.roots.newton import Point
 from topokura_exact.solvers.normal.minimiser import Minimiser
 from topokura_exact.states.blocks import Winding
 
 DENSE_ANGLES = 40
-MOST_REDUCED_CELLS = 400
-_MOST_REDUCED_ANGLES = 100
+_MOST_QUOTIENT_ANGLES = 100
 
 _Row = dict[tuple[Any, int], Fraction]
+
+Law = tuple[tuple[Any, int, Fraction], ...]
+"""The equation Σ weight·term(w)·sin yᵢ = 0, as triples (term, i, weight). A sine past the last reads 1."""
+
+
+@dataclass(frozen=True)
+class QuotientEquations:
+    """As many equations as there are distinct angles y. With `pinned`, some further angle stays at ±π/2."""
+
+    size: int
+    turns: tuple[Turn, ...]
+    laws: tuple[Law, ...]
+    pinned: bool = False
+
+    def symbolic_laws(self) -> list[Any]:
+        """The left sides of the laws, in the parameter and the symbols `sine(i)`."""
+        return [
+            sympy.Add(
+                *(to_sympy(weight) * term * (sine(i) if i < self.size else 1) for term, i, weight in law)
+            )
+            for law in self.laws
+        ]
 
 
 class AngleForm(NamedTuple):
@@ -41,31 +68,32 @@ class AngleForm(NamedTuple):
     factor: Fraction
 
 
-class Branch(NamedTuple):
-    """The reduced equations of a winding, and how their unknowns give the angles of the block's cells.
+class Quotient(NamedTuple):
+    """The equations of a winding in its distinct angles, and the `places` that give each cell's angle from those.
 
-    There are no `equations` if they would be too many for dense matrices.
+    There are no `equations` if they would be too many for dense matrices. Each cell is then an unknown.
     """
 
     winding: Winding
-    equations: Reduced | None
+    equations: QuotientEquations | None
     places: tuple[AngleForm, ...]
 
     def angles(self, point: Point) -> Point:
+        """The angles of the block's cells, from the unknowns."""
         return [ball(factor) * (arb.pi() if i is None else point[i]) for i, factor in self.places]
 
 
-def reduce_winding(block: VaryingBlock, winding: Winding) -> Branch:
-    """The smallest system that is found for a winding."""
+def find_quotient(block: VaryingBlock, winding: Winding) -> Quotient:
+    """The smallest system that is proved to hold a winding's solution at every value; at worst, the whole one."""
     places = tuple(AngleForm(cell, Fraction(1)) for cell in range(block.size))
-    whole = reduced(block, winding, places) if block.size <= DENSE_ANGLES else None
+    whole = quotient_equations(block, winding, places) if block.size <= DENSE_ANGLES else None
     with precision(block.range_bits + 96):
         samples = _dense_samples(block, whole) if whole else _symmetric_samples(block, winding)
         for guess in _guesses(*samples) if len(samples) == 2 else ():
-            equations = reduced(block, winding, guess)
+            equations = quotient_equations(block, winding, guess)
             if len(equations.turns) + len(equations.laws) == equations.size and _consistent(equations):
-                return Branch(winding, equations, guess)
-    return Branch(winding, whole, places)
+                return Quotient(winding, equations, guess)
+    return Quotient(winding, whole, places)
 
 
 def least_energy(block: VaryingBlock, winding: Winding, w: Fraction, bits: int = 0) -> Point:
@@ -74,7 +102,7 @@ def least_energy(block: VaryingBlock, winding: Winding, w: Fraction, bits: int =
     return minimiser.refine(bits) if bits else minimiser.angles
 
 
-def _dense_samples(block: VaryingBlock, whole: Reduced) -> list[Point]:
+def _dense_samples(block: VaryingBlock, whole: QuotientEquations) -> list[Point]:
     curve, samples = ContinuedEquations(whole, block.ranges.length), []
     point: Point | None = [arb(0)] * (block.size + 1)
     for share in SAMPLES:
@@ -84,18 +112,19 @@ def _dense_samples(block: VaryingBlock, whole: Reduced) -> list[Point]:
 
 
 def _symmetric_samples(block: VaryingBlock, winding: Winding) -> list[Point]:
-    """Two solutions of a large block, if floats show so few distinct angles that a reduction pays."""
-    if block.size > MOST_REDUCED_CELLS:
+    """Two solutions of a large block, or none if floats show too many distinct angles for a quotient to pay."""
+    if block.size > MOST_EXACT_CELLS:
         return []
     places = list(map(block.ranges.inside, SAMPLES))
     sizes = sorted(abs(float(x)) for x in least_energy(block, winding, places[0]))
     distinct = 1 + sum(b - a > 1e-11 for a, b in pairwise(sizes))
-    if distinct > max(DENSE_ANGLES, min(block.size // 2, _MOST_REDUCED_ANGLES)):
+    if distinct > max(DENSE_ANGLES, min(block.size // 2, _MOST_QUOTIENT_ANGLES)):
         return []
     return [block.merged(least_energy(block, winding, w, ctx.prec * 2 // 3)) for w in places]
 
 
-def _consistent(equations: Reduced) -> bool:
+def _consistent(equations: QuotientEquations) -> bool:
+    """False if elimination has left an equation without an unknown, which refutes the guess."""
     return all(weights for weights, _ in equations.turns) and all(
         any(i < equations.size for _, i, _ in law) for law in equations.laws
     )
@@ -125,8 +154,14 @@ def _guesses(first: Point, second: Point) -> Iterator[tuple[AngleForm, ...]]:
         yield tuple(places[cell] for cell in range(len(first)))
 
 
-def reduced(block: VaryingBlock, winding: Winding, places: tuple[AngleForm, ...]) -> Reduced:
-    """The equations for the unknowns of these places. In a row, each term of the parameter has its own entry."""
+def quotient_equations(
+    block: VaryingBlock, winding: Winding, places: tuple[AngleForm, ...]
+) -> QuotientEquations:
+    """All the equations of a winding in the unknowns of these places, in echelon form.
+
+    Each term in the parameter has its own entry in a row, so the elimination holds at every value. If the places are
+    wrong, more equations than unknowns are left.
+    """
     size, one = len({index for index, _ in places} - {None}), sympy.S.One
     turns = {
         chord: {(term, size): -weight for term, weight in linear_parts(total).items()}
@@ -148,7 +183,7 @@ def reduced(block: VaryingBlock, winding: Winding, places: tuple[AngleForm, ...]
     laws = _echelon(laws)
     for end in block.ranges.open_ends:
         laws = _regular_at(end, laws, size)
-    return Reduced(
+    return QuotientEquations(
         size,
         tuple(
             (tuple((i, weight) for (_, i), weight in row.items() if i < size), -_sums(row, size)[size])
@@ -221,3 +256,88 @@ def _echelon(rows: list[_Row]) -> list[_Row]:
         {key: fraction(entry) for key, entry in zip(keys, row, strict=True) if entry}
         for row in echelon.tolist()[:count]
     ]
+
+
+def continued_sine(angle: arb, right_angle: arb) -> arb:
+    """An enclosure of the continued sine on a ball. `right_angle` is π/2 at the current precision."""
+    if abs(angle) < right_angle:
+        return angle.sin()
+    if angle.is_exact() or not angle.is_finite():
+        excess = abs(angle) - right_angle
+        beyond = (1 + excess * excess / 2) * angle.sgn()
+        return beyond if excess > 0 else beyond.union(angle.sin())
+    return continued_sine(angle.lower(), right_angle).union(continued_sine(angle.upper(), right_angle))
+
+
+def continued_cosine(angle: arb, right_angle: arb) -> arb:
+    """An enclosure of the continued sine's derivative on a ball."""
+    excess = abs(angle) - right_angle
+    return angle.cos() if excess < 0 else excess if excess > 0 else excess.union(angle.cos())
+
+
+class ContinuedEquations:
+    """A quotient's equations on balls, as a map for Krawczyk's test. A point holds the angles and the parameter."""
+
+    def __init__(self, equations: QuotientEquations, scale: Fraction) -> None:
+        self.equations, self.scale = equations, ball(scale).mid()
+        self._bits = 0
+
+    def _prepare(self) -> None:
+        """Build the matrices at the current precision: one for the angles, and one for each term's sines."""
+        if self._bits >= ctx.prec:
+            return
+        self._bits, size = ctx.prec, self.equations.size
+        self._linear, self._totals = arb_mat(size, size + 1), arb_mat(size, 1)
+        self._moving: dict[int, Function] = {}
+        for row, (weights, total) in enumerate(self.equations.turns):
+            if function(total).varies:
+                self._moving[row] = function(total)
+            else:
+                self._totals[row, 0] = ball(total)
+            for i, weight in weights:
+                self._linear[row, i] = ball(weight)
+        self._constant = arb_mat(size, size + 1)
+        self._varying: dict[Function, arb_mat] = {}
+        for row, law in enumerate(self.equations.laws, len(self.equations.turns)):
+            for term, i, weight in law:
+                if (factor := function(term)).varies:
+                    self._varying.setdefault(factor, arb_mat(size, size + 1))[row, i] = ball(weight)
+                else:
+                    self._constant[row, i] += ball(weight) * factor(arb(0))
+
+    @staticmethod
+    def _sines(point: Point) -> arb_mat:
+        right_angle = arb.pi() / 2
+        return column([*(continued_sine(angle, right_angle) for angle in point[:-1]), arb(1)])
+
+    def values(self, point: Point) -> arb_mat:
+        self._prepare()
+        sines = self._sines(point)
+        total = self._linear * column([*point[:-1], arb(0)]) - self._totals + self._constant * sines
+        for factor, matrix in self._varying.items():
+            total += matrix * sines * factor(point[-1])
+        for row, offset in self._moving.items():
+            total[row, 0] -= offset(point[-1])
+        return total
+
+    def jacobian(self, point: Point, left: arb_mat | None = None) -> arb_mat:
+        self._prepare()
+        size, right_angle, sines = self.equations.size, arb.pi() / 2, self._sines(point)
+        cosines, last = arb_mat(size + 1, size + 1), arb_mat(1, size + 1)
+        for i in range(size):
+            cosines[i, i] = continued_cosine(point[i], right_angle)
+        last[0, size] = 1
+        # Multiplying by `left` first keeps the cancellation that wide balls would lose.
+        linear, weights, *varying = (
+            matrix if left is None else left * matrix
+            for matrix in (self._linear, self._constant, *self._varying.values())
+        )
+        for factor, matrix in zip(self._varying, varying, strict=True):
+            weights = weights + matrix * factor(point[-1])
+            linear = linear + (matrix * sines * factor.slope(point[-1])) * last
+        if self._moving:
+            drift = column(
+                [-self._moving[i].slope(point[-1]) if i in self._moving else arb(0) for i in range(size)]
+            )
+            linear = linear + (drift if left is None else left * drift) * last
+        return linear + weights * cosines

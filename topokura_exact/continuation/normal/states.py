@@ -1,25 +1,38 @@
-"""The normal states of a sweep: a track for each winding that may have one, and the thresholds on the tracks."""
+"""The normal states of a block along the parameter: a track for each winding, and the thresholds on the tracks.
+
+Windings with the same quotient are tracked once. See "Normal states" in docs/theory/sweeps.md.
+"""
 
 from __future__ import annotations
 
 import bisect
-from collections.abc import Hashable, Iterator, Sequence
+import itertools
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
+from typing import NamedTuple
 
-from topokura_exact.continuation.closed_form import ClosedForm
+import sympy
+from flint import arb, ctx
+
+from topokura_exact.continuation.closed_form import Conditions
 from topokura_exact.continuation.normal.pieces import ABSENT, PRESENT, Crossing, Piece
-from topokura_exact.continuation.normal.quotient import Branch, reduce_winding
-from topokura_exact.continuation.normal.track import track_step
-from topokura_exact.continuation.normal.windings import candidate_rounds
-from topokura_exact.continuation.refine import CrossingJob, Refined
-from topokura_exact.continuation.spans import Span, read_span, span_ball, span_text
-from topokura_exact.continuation.thresholds import Kind, Report, Threshold
+from topokura_exact.continuation.normal.quotient import (
+    ContinuedEquations,
+    Quotient,
+    find_quotient,
+    quotient_equations,
+)
+from topokura_exact.continuation.normal.track import right_angle_point, track_step
+from topokura_exact.continuation.refine import Refined, is_worth_conditions, refine_all
+from topokura_exact.continuation.spans import Span, ball_span, read_span, span_ball, span_text
+from topokura_exact.continuation.thresholds import Findings, Kind, Threshold
 from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.errors import UndecidedError
+from topokura_exact.exact.balls import ball, midpoint
 from topokura_exact.model.cuts import holds_a_cut
+from topokura_exact.roots.krawczyk import solve
 from topokura_exact.roots.newton import Point
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
@@ -29,13 +42,12 @@ from topokura_exact.states.blocks import Winding
 _BATCH = 8
 
 
-@dataclass
-class Track:
-    """Where the windings that share one reduced system have a normal state. Each is given with its block."""
+class Track(NamedTuple):
+    """Where one winding has a normal state: `pieces` in order, and their `crossings`, each with its refined place."""
 
-    members: list[tuple[int, Branch]] = field(default_factory=list)
-    pieces: list[Piece] = field(default_factory=list)
-    crossings: list[tuple[Crossing, Refined]] = field(default_factory=list)
+    quotient: Quotient
+    pieces: tuple[Piece, ...]
+    crossings: tuple[tuple[CrossingJob, Refined], ...]
 
     def is_present(self, w: Fraction) -> bool | None:
         """Whether the state is normal at a value outside every threshold; None if that is not proved."""
@@ -52,155 +64,172 @@ class Track:
         return bool(self.is_present(sum(span) / Fraction(2))) and all(p.verdict == PRESENT for p in met)
 
 
-class NormalStates:
-    """The `tracks` of a report's blocks. The easy windings come first, so that a short run has something to show."""
+def follow_normal_states(
+    block: VaryingBlock, rounds: Iterator[list[Winding]], digits: int, control: Control, key: str
+) -> tuple[tuple[Track, ...], Findings]:
+    """A track for each winding that `rounds` yields, and the thresholds on the tracks.
 
-    def __init__(self, report: Report) -> None:
-        self.report, self._rounds = report, 0
-        self._tracks: dict[Hashable, Track] = {}
-
-    @property
-    def tracks(self) -> list[Track]:
-        return list(self._tracks.values())
-
-    def find_all(self) -> None:
-        """Follow every winding that may have a normal state, and add the thresholds to the report."""
-        report, control = self.report, self.report.control
-        unfinished = {
-            position: candidate_rounds(block, control, f"{report.key} windings {position}")
-            for position, block in sorted(enumerate(report.blocks), key=lambda pair: pair[1].cycle_count)
-        }
-        # A block is finished only in a round after the one that followed its last windings.
-        with suppress(OutOfTime):
-            while unfinished:
-                with interruptible(control, Grace.STEP):
-                    candidates = list(self._next_round(unfinished))
-                if candidates and not self.follow(candidates):
-                    break
-        for position in unfinished:
-            report.give_up(position)
-        self.conclude()
-
-    def _next_round(self, unfinished: dict[int, Iterator[list[Winding]]]) -> Iterator[tuple[int, Winding]]:
-        for position, rounds in list(unfinished.items()):
-            try:
-                yield from ((position, winding) for winding in next(rounds))
-            except UndecidedError as error:
-                self.report.give_up(position, str(error))
-            except StopIteration:
-                del unfinished[position]
-        if unfinished and self.report.control.expired:
-            raise OutOfTime
-
-    def follow(self, candidates: Sequence[tuple[int, Winding]]) -> bool:
-        """Add the tracks of some windings. False if the run expired before they were set up."""
-        report, control = self.report, self.report.control
-        batches = [candidates[start : start + _BATCH] for start in range(0, len(candidates), _BATCH)]
-        items = [[(report.blocks[position], winding) for position, winding in batch] for batch in batches]
-        results = run_each(_reduce_batch, items, control, label="finding symmetries")
-        # A checkpoint numbers the tracks, so it may hold only those of the whole list.
-        if None in results:
-            return False
-        known = len(self._tracks)
-        for batch, branches in zip(batches, results, strict=True):
-            for (position, winding), branch in zip(batch, branches or [], strict=True):
-                key = branch.equations or (position, winding)
-                self._tracks.setdefault(key, Track()).members.append((position, branch))
-        if tracks := self.tracks[known:]:
-            self._halve(tracks)
-            self._refine(tracks)
-        return True
-
-    def _halve(self, tracks: list[Track]) -> None:
-        report, control = self.report, self.report.control
-        problem = [(report.blocks[track.members[0][0]], track.members[0][1]) for track in tracks]
-        spans = list(map(span_text, problem[0][0].ranges.first_spans))
-        roots = [Task(1 / len(tracks), [i, spans]) for i in reversed(range(len(tracks)))]
-        key, self._rounds = f"{report.key} tracks {self._rounds}", self._rounds + 1
-        with interruptible(control, Grace.STEP):
-            outcome = explore(track_step, problem, roots, control, key=key, label="following states")
-        for index, data in outcome.findings.get("pieces", []):
-            tracks[index].pieces.append(Piece.from_plain(data))
-        for index, texts in (task.data for task in outcome.remaining):
-            tracks[index].pieces += [Piece(read_span(span), control.stop_reason) for span in texts]
-        for track in tracks:
-            track.pieces.sort(key=lambda piece: piece.span)
-
-    def _refine(self, tracks: list[Track]) -> None:
-        places = [(track, i) for track in tracks for i, piece in enumerate(track.pieces) if piece.crossings]
-        jobs = [
-            CrossingJob(self.report.blocks[track.members[0][0]], track.members[0][1], crossing, piece.span)
-            for track, piece in ((track, track.pieces[i]) for track, i in places)
-            for crossing in piece.crossings
-        ]
-        rough = [Refined(job.crossing.point[-1], job.crossing.point[:-1]) for job in jobs]
-        results = iter(self.report.refined(jobs, rough))
-        for track, index in places:
-            found = {crossing.unknown: next(results) for crossing in track.pieces[index].crossings}
-            track.pieces[index] = track.pieces[index].sharpened([refined.at for refined in found.values()])
-            track.crossings += [
-                (crossing, found[crossing.unknown]) for crossing in track.pieces[index].crossings
-            ]
-
-    def conclude(self) -> None:
-        """Add the thresholds and doubts of all tracks to the report."""
-        report = self.report
-        for track in self.tracks:
-            for crossing, refined in track.crossings:
-                kind: Kind = "stops being normal" if crossing.leaving else "starts being normal"
-                for position, branch in track.members:
-                    block = report.blocks[position]
-                    angles = partial(_angles, block, branch, refined)
-                    degenerate = partial(_is_degenerate, block, branch, crossing, refined)
-                    report.thresholds.append(
-                        Threshold(
-                            kind, refined.at, position, branch.winding, refined.form, angles, degenerate
-                        )
-                    )
-            for kind, at in _contacts(track):
-                form = ClosedForm.rational(at[0])
-                report.thresholds += [
-                    Threshold(kind, at, i, branch.winding, form) for i, branch in track.members
-                ]
-            for piece in (p for p in track.pieces if p.verdict not in (PRESENT, ABSENT) and not p.crossings):
-                for position in {position for position, _ in track.members}:
-                    report.note(position, piece.span, piece.verdict)
+    If the run expires first, or `rounds` raises `UndecidedError`, the tracks that are finished come back, and the
+    whole range is in doubt. `key` names the work in a checkpoint.
+    """
+    tracks: list[Track] = []
+    by_equations: dict[Hashable, Track] = {}
+    numbers, unfinished = itertools.count(), Findings()
+    try:
+        while True:
+            with interruptible(control, Grace.STEP):
+                windings = next(rounds, None)
+            if windings is None:
+                break
+            quotients = _quotients(block, windings, control)
+            new: dict[Hashable, Quotient] = {}
+            for quotient in quotients:
+                if (name := quotient.equations or quotient.winding) not in by_equations:
+                    new.setdefault(name, quotient)
+            if new:
+                found = _tracks(block, list(new.values()), digits, control, f"{key} {next(numbers)}")
+                by_equations |= zip(new, found, strict=True)
+            tracks += [by_equations[q.equations or q.winding]._replace(quotient=q) for q in quotients]
+    except OutOfTime:
+        unfinished = Findings.undecided(block.ranges.outer, control.stop_reason)
+    except UndecidedError as error:
+        unfinished = Findings.undecided(block.ranges.outer, str(error))
+    return tuple(tracks), Findings.joined([unfinished, *(_findings(block, track) for track in tracks)])
 
 
-def _contacts(track: Track) -> Iterator[tuple[Kind, Span]]:
-    """The exact right angles, by what the state is on their two sides."""
-    for at in {piece.contact[0] for piece in track.pieces if piece.contact}:
-        before = any(p.verdict == PRESENT and p.span[0] < at[0] <= p.span[1] for p in track.pieces)
-        after = any(p.verdict == PRESENT and p.span[0] <= at[0] < p.span[1] for p in track.pieces)
-        if before or after:
-            yield (
-                "touches cos = 0"
-                if before == after
-                else "stops being normal"
-                if before
-                else "starts being normal",
-                at,
+def _quotients(block: VaryingBlock, windings: list[Winding], control: Control) -> list[Quotient]:
+    """The quotient of each winding. It raises `OutOfTime` rather than return some, as a checkpoint numbers them."""
+    batches = [(block, windings[start : start + _BATCH]) for start in range(0, len(windings), _BATCH)]
+    if control.expired or None in (
+        results := run_each(_quotient_batch, batches, control, label="finding symmetries")
+    ):
+        raise OutOfTime
+    return [quotient for batch in results for quotient in batch or ()]
+
+
+def _quotient_batch(batch: tuple[VaryingBlock, list[Winding]], control: Control) -> list[Quotient] | None:
+    with suppress(OutOfTime), interruptible(control):
+        return [find_quotient(batch[0], winding) for winding in batch[1]]
+    return None
+
+
+def _tracks(
+    block: VaryingBlock, quotients: list[Quotient], digits: int, control: Control, key: str
+) -> list[Track]:
+    """Halve the range for each quotient, and refine the crossings. A span that is not reached has no verdict."""
+    spans = list(map(span_text, block.ranges.first_spans))
+    roots = [Task(1 / len(quotients), [i, spans]) for i in reversed(range(len(quotients)))]
+    with interruptible(control, Grace.STEP):
+        outcome = explore(track_step, (block, quotients), roots, control, key=key, label="following states")
+    pieces: list[list[Piece]] = [[] for _ in quotients]
+    for index, data in outcome.findings.get("pieces", []):
+        pieces[index].append(Piece.from_plain(data))
+    for index, texts in (task.data for task in outcome.remaining):
+        pieces[index] += [Piece(read_span(span), control.stop_reason) for span in texts]
+    jobs = [
+        CrossingJob(block, quotient, crossing, piece.span)
+        for quotient, own in zip(quotients, pieces, strict=True)
+        for piece in own
+        for crossing in piece.crossings
+    ]
+    results = zip(jobs, refine_all(jobs, digits, control), strict=True)
+    tracks = []
+    for quotient, own in zip(quotients, pieces, strict=True):
+        sharp, crossings = [], []
+        for piece in own:
+            found = {crossing.unknown: next(results) for crossing in piece.crossings}
+            sharp.append(piece.sharpened([refined.at for _, refined in found.values()]) if found else piece)
+            crossings += [found[crossing.unknown] for crossing in sharp[-1].crossings]
+        crossings.sort(key=lambda pair: pair[0].piece)
+        tracks.append(Track(quotient, tuple(sorted(sharp, key=lambda piece: piece.span)), tuple(crossings)))
+    return tracks
+
+
+class CrossingJob(NamedTuple):
+    """A crossing, with the span of the `piece` that holds no other crossing of that angle. It is a `Job`."""
+
+    block: VaryingBlock
+    quotient: Quotient
+    crossing: Crossing
+    piece: Span
+
+    def rough(self) -> Refined:
+        return Refined(self.crossing.point[-1], self.crossing.point[:-1])
+
+    def distinct_angles(self) -> int:
+        return len(self.crossing.point) - 1
+
+    def point(self, bits: int) -> Point | None:
+        """The quotient's unknowns and the parameter. A solution with that right angle in the piece is the crossing."""
+        block, (winding, equations, _), crossing, piece = self
+        start = [span_ball(span) for span in crossing.point]
+        start[crossing.unknown] = crossing.side * arb.pi() / 2
+        if equations is None:
+            point = right_angle_point(block, winding, start, crossing.unknown, crossing.side, bits)
+        else:
+            solution = solve(ContinuedEquations(equations, block.ranges.length), start, crossing.unknown)
+            point = None if solution is None else solution.point
+        return point if point and piece[0] < (at := ball_span(point[-1]))[0] <= at[1] < piece[1] else None
+
+    def conditions(self, point: Point, effort: tuple[int, int]) -> Conditions | None:
+        """Each value has one solution, so the box in which the crossing is alone is as wide as the piece allows."""
+        if not is_worth_conditions(point, effort):
+            return None
+        block, (winding, equations, places), crossing, piece = self
+        equations = equations or quotient_equations(block, winding, places)
+        turns = [*equations.turns, (((crossing.unknown, Fraction(1)),), crossing.side * sympy.pi / 2)]
+        room = min(midpoint(point[-1]) - piece[0], piece[1] - midpoint(point[-1])) / 2
+        alone = [*[arb(0, 2)] * equations.size, arb(point[-1].mid(), ball(room).lower())]
+        return Conditions(
+            turns, equations.symbolic_laws(), point, alone, effort, lambda: self.point(ctx.prec - 200)
+        )
+
+
+def _findings(block: VaryingBlock, track: Track) -> Findings:
+    """The crossings and the exact right angles of a track, and its pieces that have no verdict."""
+    quotient, thresholds = track.quotient, []
+    for (_, _, crossing, piece), refined in track.crossings:
+        thresholds.append(
+            Threshold(
+                "stops being normal" if crossing.leaving else "starts being normal",
+                refined.at,
+                quotient.winding,
+                refined.form,
+                angles=partial(_angles, block, quotient, refined),
+                degenerate=partial(_is_degenerate, block, quotient, crossing, refined),
+                root=(
+                    quotient.equations or (block, quotient.winding),
+                    crossing.unknown,
+                    crossing.side,
+                    piece,
+                ),
+                flaw=refined.flaw,
             )
+        )
+    for at, _ in {piece.contact[0] for piece in track.pieces if piece.contact}:
+        before = any(p.verdict == PRESENT and p.span[0] < at <= p.span[1] for p in track.pieces)
+        after = any(p.verdict == PRESENT and p.span[0] <= at < p.span[1] for p in track.pieces)
+        if before or after:
+            kind: Kind = "stops being normal" if before else "starts being normal"
+            thresholds.append(
+                Threshold.exactly("touches cos = 0" if before and after else kind, at, quotient.winding)
+            )
+    unproved = (p for p in track.pieces if p.verdict not in (PRESENT, ABSENT) and not p.crossings)
+    return Findings.joined([Findings(tuple(thresholds)), *(Findings.undecided(*p[:2]) for p in unproved)])
 
 
-def _angles(block: VaryingBlock, branch: Branch, refined: Refined) -> Point:
-    return block.unmerged(branch.angles(list(map(span_ball, refined.angles))))
+def _angles(block: VaryingBlock, quotient: Quotient, refined: Refined) -> Point:
+    return block.unmerged(quotient.angles(refined.balls()))
 
 
-def _is_degenerate(block: VaryingBlock, branch: Branch, crossing: Crossing, refined: Refined) -> bool:
-    """Whether the cells that are proved to have right angles hold a cut, which is then a zero mode."""
+def _is_degenerate(block: VaryingBlock, quotient: Quotient, crossing: Crossing, refined: Refined) -> bool:
+    """True if the cells that are proved to have right angles hold a cut, which is then a zero mode."""
     sides = refined.form.sides if refined.form else ()
     right = {crossing.unknown, *(i for i, side in enumerate(sides) if side)}
     groups = {
-        g for g, (i, factor) in enumerate(branch.places) if i in right or (i is None and 2 * abs(factor) == 1)
+        g
+        for g, (i, factor) in enumerate(quotient.places)
+        if i in right or (i is None and 2 * abs(factor) == 1)
     }
     cells = [cell for cell, (group, _) in enumerate(block.groups) if group in groups]
     return holds_a_cut(block.source, cells)
-
-
-def _reduce_batch(batch: list[tuple[VaryingBlock, Winding]], control: Control) -> list[Branch] | None:
-    try:
-        with interruptible(control):
-            return [reduce_winding(block, winding) for block, winding in batch]
-    except OutOfTime:
-        return None

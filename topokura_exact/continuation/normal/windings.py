@@ -1,25 +1,22 @@
-"""The windings that may have a normal state somewhere in the range, a few at first and then ever more."""
+"""The windings that may have a normal state somewhere in the range.
+
+They come in rounds, the easy ones first, so that a short run has something to show. See step 1 of "Normal states" in
+docs/theory/sweeps.md.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Iterator
-from fractions import Fraction
-from typing import Any
 
-import numpy as np
-import sympy
 from flint import arb
 
 from topokura_exact.continuation.chart import TOO_LARGE, Chart
-from topokura_exact.continuation.spans import linear_parts, span_ball
+from topokura_exact.continuation.spans import span_ball
 from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.errors import UndecidedError
-from topokura_exact.exact.algebraic import sign
-from topokura_exact.exact.balls import ball, midpoint, precision
-from topokura_exact.exact.values import to_sympy
-from topokura_exact.model.parameter import PARAMETER
+from topokura_exact.exact.balls import midpoint, precision
 from topokura_exact.model.windings import MAX_WINDING, cycle_lengths, require_within_limit, winding_range
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
@@ -67,46 +64,8 @@ def candidate_rounds(block: VaryingBlock, control: Control, key: str) -> Iterato
         nodes, rounds, seen = found.remaining, rounds + 1, seen | new
 
 
-def is_overwound(block: VaryingBlock, winding: Winding) -> bool:
-    """True if a combination a of the cycles is proved to need (π/2)·‖Ca‖₁ or more, whatever the parameter is.
-
-    Acute angles add up to less. With equality, as on a square that winds once, no enclosure could show that.
-    """
-    totals = [2 * z * sympy.pi - offset for z, offset in zip(winding, block.offset, strict=True)]
-    shares = _tightest_loop(block, list(map(linear_parts, totals)))
-    total = sympy.expand_mul(sympy.Add(*(to_sympy(a) * t for a, t in zip(shares, totals, strict=True))))
-    length = sum(map(abs, block.cycles.apply(shares)), Fraction(0))
-    return (
-        bool(length) and not total.has(PARAMETER) and sign(total - sympy.pi * to_sympy(length / 2)) in (0, 1)
-    )
-
-
-def _tightest_loop(block: VaryingBlock, totals: list[dict[Any, Fraction]]) -> list[Fraction]:
-    """A proposal for the a with the largest total for its length, among those in which the parameter cancels."""
-    from scipy.optimize import linprog
-
-    cycles, (size, count) = block.cycles.to_numpy(float), block.cycles.shape
-    moving = sorted({term for total in totals for term in total if term.has(PARAMETER)}, key=str)
-    gains = [sum(float(ball(x) * ball(t)) for t, x in total.items() if t not in moving) for total in totals]
-    # Ca is the difference of two vectors that are not negative, and their entries add up to 1.
-    laws = [
-        *np.hstack([cycles, -np.eye(size), np.eye(size)]),
-        *([float(total.get(term, 0)) for total in totals] + [0] * 2 * size for term in moving),
-        [0] * count + [1] * 2 * size,
-    ]
-    result = linprog(
-        [-gain for gain in gains] + [0] * 2 * size,
-        A_eq=np.array(laws),
-        b_eq=[0] * (len(laws) - 1) + [1],
-        bounds=[(None, None)] * count + [(0, None)] * 2 * size,
-    )
-    if result.status != 0 or result.x is None or not (unit := np.abs(result.x[:count]).max()) > 0:
-        return [Fraction(0)] * count
-    return [Fraction(a).limit_denominator(1000) for a in result.x[:count] / unit]
-
-
 def _halves(node: Node) -> list[Node]:
-    """In the parameter."""
+    """The two halves of a node in the parameter."""
     last, low, high = len(node.low) - 1, node.low[-1], node.high[-1]
     return [
         node.restricted(last, low, (low + high) // 2, "0"),

@@ -98,7 +98,7 @@ def _lines(critical: CriticalCoupling) -> Iterator[str]:
     if critical.kind is not None:
         yield f"At {'the critical coupling' if critical.complete else 'the upper bound'}, {_ending(critical)}."
     if critical.minimal_polynomial is not None and critical.minimal_polynomial.degree() > 1:
-        yield f"  It is a root of {_cut(str(_polynomial(critical)))}"
+        yield f"  It is a root of {_shortened(str(_polynomial(critical)))}"
     if critical.giving_way:
         yield f"  At or past a right angle: {_cells(critical.giving_way)}."
     for sector, angles in critical.angles.items():
@@ -129,5 +129,5 @@ def _cells(cells: Mapping[str, tuple[str, ...]]) -> str:
     return "; ".join(groups)
 
 
-def _cut(text: str) -> str:
+def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_POLYNOMIAL else text[: _LONGEST_POLYNOMIAL - 1] + "…"

@@ -158,7 +158,7 @@ def _event_lines(event: Event, sweep: Sweep[Any]) -> Iterator[str]:
     kinds = {"unresolved": "thresholds that cannot be told apart", "undecided": "edge of an undecided range"}
     yield f"{sweep.parameter} {place}: {kinds.get(event.kind, event.kind)}; {event.effect}"
     if event.minimal_polynomial is not None and event.minimal_polynomial.degree() > 1:
-        yield f"      a root of {_cut(str(_polynomial(event)))}"
+        yield f"      a root of {_shortened(str(_polynomial(event)))}"
     groups: dict[tuple[str, str, tuple[str, ...]], list[Change]] = {}
     for change in event.changes:
         groups.setdefault((change.kind, change.sector, change.cells), []).append(change)
@@ -171,11 +171,13 @@ def _event_lines(event: Event, sweep: Sweep[Any]) -> Iterator[str]:
 def _changes_text(kind: str, sector: str, cells: tuple[str, ...], changes: list[Change]) -> str:
     windings = [f"({', '.join(map(str, change.winding))})" for change in changes]
     more = f" and {len(windings) - _MOST_WINDINGS} more" if len(windings) > _MOST_WINDINGS else ""
-    listed = f"winding{'s' if len(windings) > 1 else ''} {_cut(', '.join(windings[:_MOST_WINDINGS]))}{more}"
+    listed = (
+        f"winding{'s' if len(windings) > 1 else ''} {_shortened(', '.join(windings[:_MOST_WINDINGS]))}{more}"
+    )
     text = f"{sector} sector, block of cell {terminal_text(cells[0])}"
     text += f", {listed}" if changes[0].winding else ""
     return f"{kind}: {text}" if kind else text
 
 
-def _cut(text: str) -> str:
+def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_PART else text[: _LONGEST_PART - 1] + "…"

@@ -1,12 +1,10 @@
-"""A whole sweep: the blocks of the model, the searches on each, and the result."""
+"""A whole sweep: it splits the model into blocks, follows those that vary, and multiplies their counts."""
 
 from __future__ import annotations
 
-from topokura_exact.continuation.cuts import has_full_cut
-from topokura_exact.continuation.marginal.stable import find_folds
-from topokura_exact.continuation.normal.states import NormalStates
-from topokura_exact.continuation.thresholds import Report
-from topokura_exact.continuation.varying import Ranges, VaryingBlock, halving_digits, without_parameter
+from topokura_exact.continuation.follow import Continuation, Counts, Question, count_states, follow_block
+from topokura_exact.continuation.spans import Ranges, halving_digits
+from topokura_exact.continuation.varying import VaryingBlock, has_saturated_cut, without_parameter
 from topokura_exact.errors import InputError
 from topokura_exact.exact.balls import bits_for
 from topokura_exact.exact.values import to_sympy
@@ -18,13 +16,18 @@ from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.states.blocks import Which
 from topokura_exact.studies.sweep.results import Interval, Sweep, UndecidedRange
 from topokura_exact.studies.sweep.swept_model import Model, SweptModel
-from topokura_exact.studies.sweep.table import Counts, Gaps, Placement, count_states, product
+from topokura_exact.studies.sweep.table import Gaps, Placement, product
+
+_SHARE_OF_A_BLOCK = 0.75
 
 
 def run_sweep(
     swept: SweptModel[Model], which: Which, control: Control, *, sector: str | None = None, digits: int = 30
 ) -> Sweep[Model]:
-    """Every event of a swept model, and the proved count of "normal" or "stable" states on each interval."""
+    """Every event of a swept model, and the proved count of "normal" or "stable" states on each interval.
+
+    Whatever is not proved, or not reached in time, is listed in the result as undecided.
+    """
     if which not in ("normal", "stable"):
         raise InputError(f"a sweep follows the 'normal' or the 'stable' states, not {which!r}")
     bits_for(digits)
@@ -37,7 +40,7 @@ def run_sweep(
             warn_of_drift_in_range(swept.model_at, str(swept.parameter), *swept.inner)
             fixed, varying = _split(swept, sectors)
             blocks = [VaryingBlock(block, ranges) for block in varying]
-            constant = Counts(0, 0) if any(map(has_full_cut, blocks)) else Counts(1, 1)
+            constant = Counts(0, 0) if any(map(has_saturated_cut, blocks)) else Counts(1, 1)
     except OutOfTime:
         whole = Interval(to_sympy(swept.start), to_sympy(swept.end), None, None, None)
         return Sweep(
@@ -46,16 +49,20 @@ def run_sweep(
     for block in sorted(fixed, key=lambda block: (block.cycle_count, block.size)):
         if constant.wanted != 0:
             constant = product([(constant, 1), (_solved(block, which, control), fixed[block])])
-    report = Report(blocks if constant.wanted != 0 else [], digits, control)
-    normal = NormalStates(report)
-    # If the normal states take most of the time, the count is out of reach; the rest goes to their folds.
-    is_first_stage = which == "stable" and any(block.cycle_count > 1 for block in report.blocks)
-    with control.portion(0.75 if is_first_stage else 1):
-        normal.find_all()
-    if which == "stable":
-        find_folds(report, normal.tracks)
-    gaps = Gaps(swept, report, normal.tracks, list(varying.values()), constant, which)
+    questions = [Question(which, digits, "sweep", number, len(blocks)) for number in range(len(blocks))]
+    found = _followed(blocks, questions, control) if constant.wanted != 0 else []
+    gaps = Gaps(swept, which, list(zip(found, varying.values(), strict=False)), constant, control)
     return Sweep(swept, which, sector, digits, *gaps.read(digits))
+
+
+def _followed(blocks: list[VaryingBlock], questions: list[Question], control: Control) -> list[Continuation]:
+    """Each block's continuation. The small blocks go first, and each leaves some time to those after it."""
+    order = sorted(range(len(blocks)), key=lambda i: (blocks[i].cycle_count, blocks[i].size))
+    found = {}
+    for i in order:
+        with control.portion(1 if i == order[-1] else _SHARE_OF_A_BLOCK):
+            found[i] = follow_block(blocks[i], questions[i], control)
+    return [found[i] for i in range(len(blocks))]
 
 
 def _split(
@@ -77,6 +84,7 @@ def _split(
 
 
 def _solved(block: Block, which: Which, control: Control) -> Counts:
+    """The counts of a block that does not depend on the parameter."""
     normal = count_states(block, "normal", control)
     return (normal if which == "normal" else count_states(block, which, control))._replace(
         normal=normal.wanted

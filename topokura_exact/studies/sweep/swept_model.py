@@ -11,7 +11,16 @@ from typing import Any, Generic, TypeVar
 import sympy
 from flint import arb
 
-from topokura_exact.continuation.spans import SAMPLES, Span, halves, is_zero_at, log2, sign_beside, span_ball
+from topokura_exact.continuation.spans import (
+    SAMPLES,
+    Ranges,
+    Span,
+    halves,
+    is_zero_at,
+    log2,
+    sign_beside,
+    span_ball,
+)
 from topokura_exact.errors import InputError, LimitError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import ball, midpoint, precision
@@ -175,13 +184,8 @@ class SweptModel(Generic[Model]):
         return 0.0 if abs(piece[0]) * 2**500 < length else float(piece[0])
 
     def _widened(self) -> Span:
-        start, end = self.inner
         for shift in (6, 12, 24, 48, 96, 192, 384):
-            margin = (end - start) / 2**shift
-            wider = (
-                start if start in self.open_ends else start - margin * Fraction(6007, 8191),
-                end if end in self.open_ends else end + margin * Fraction(4099, 8191),
-            )
+            wider = Ranges.widened(self.inner, (self.inner[1] - self.inner[0]) / 2**shift, self.open_ends)
             if self._fault(wider) is None:
                 return wider
         return self.inner

@@ -1,4 +1,7 @@
-"""The counts of the blocks on each gap between thresholds, and the events that the whole model shows."""
+"""From the continuations of the blocks to the events and intervals of the whole model.
+
+The thresholds of all blocks are put in order. On each gap between them the counts are constant, and they multiply.
+"""
 
 from __future__ import annotations
 
@@ -11,21 +14,18 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb
 
-from topokura_exact.continuation.clusters import Cluster, clustered, edges, merged, sample
+from topokura_exact.continuation.closed_form import ClosedForm
+from topokura_exact.continuation.follow import Continuation, Counts
 from topokura_exact.continuation.normal.quotient import least_energy
-from topokura_exact.continuation.normal.states import Track
-from topokura_exact.continuation.spans import Doubt, enclosure, overlap, span_ball
-from topokura_exact.continuation.thresholds import Kind, Report, Threshold
-from topokura_exact.continuation.varying import VaryingBlock, block_at
+from topokura_exact.continuation.spans import Doubt, covering, enclosure, short_decimal, span_ball
+from topokura_exact.continuation.thresholds import Cluster, Kind, Threshold, clustered
+from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.exact.balls import midpoint, precision
 from topokura_exact.exact.values import plain, to_sympy
-from topokura_exact.model.block import Block
 from topokura_exact.model.cuts import holds_a_cut
 from topokura_exact.model.parameter import function
 from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
-from topokura_exact.solvers.dispatch import solve_block
-from topokura_exact.states.blocks import Request, Which, Winding
+from topokura_exact.states.blocks import Which, Winding
 from topokura_exact.studies.sweep.effects import on_normal_states, on_stable_states
 from topokura_exact.studies.sweep.results import Change, Event, Interval, UndecidedRange, decimal_text
 from topokura_exact.studies.sweep.swept_model import SweptModel
@@ -39,32 +39,6 @@ class Placement(NamedTuple):
     sector: str
     cells: tuple[str, ...]
     shifts: tuple[Any, ...]
-
-
-class Counts(NamedTuple):
-    """The states of the kind asked for, and the normal ones; None if not proved, for the `reason` given.
-
-    There are `at_least` so many of the first kind.
-    """
-
-    wanted: int | None
-    normal: int | None
-    reason: str = ""
-    at_least: int = 0
-
-
-def count_states(block: Block, which: Which, control: Control) -> Counts:
-    """By the solver for fixed numbers. The normal ones are left out."""
-    try:
-        with interruptible(control, Grace.RESULT):
-            result = solve_block(block, Request(which, keep_states=False), control)
-    except OutOfTime:
-        return Counts(None, None, control.stop_reason)
-    return (
-        Counts(result.count, None)
-        if result.complete
-        else Counts(None, None, result.undecided[0].reason, result.count)
-    )
 
 
 def product(factors: Iterable[tuple[Counts, int]]) -> Counts:
@@ -82,66 +56,56 @@ def product(factors: Iterable[tuple[Counts, int]]) -> Counts:
 
 
 class Gaps:
-    """The count of each block on each gap between the clusters of thresholds."""
+    """The clusters of thresholds inside the range, and the counts of each block and of the model on each gap.
+
+    Each block that is `followed` comes with its places in the model. The blocks that do not vary have the `constant`
+    counts.
+    """
 
     def __init__(
         self,
         swept: SweptModel[Any],
-        report: Report,
-        tracks: Sequence[Track],
-        placements: list[list[Placement]],
-        constant: Counts,
         which: Which,
+        followed: Sequence[tuple[Continuation, list[Placement]]],
+        constant: Counts,
+        control: Control,
     ) -> None:
-        self.swept, self.report, self.placements, self.which = swept, report, placements, which
-        self.tracks: list[list[Track]] = [[] for _ in report.blocks]
-        for track in tracks:
-            for position, _ in track.members:
-                self.tracks[position].append(track)
-        self.doubts = [merged(doubts) for doubts in report.doubts]
-        bounds = [
-            edge for i, doubts in enumerate(self.doubts) for doubt in doubts for edge in edges(doubt, i)
+        self.swept, self.which, self.control = swept, which, control
+        self.followed = [replace(found, doubts=tuple(covering(found.doubts))) for found, _ in followed]
+        self.placements = [placements for _, placements in followed]
+        thresholds = [
+            threshold._replace(block=position)
+            for position, found in enumerate(self.followed)
+            for threshold in (*found.thresholds, *_edges(found.doubts))
         ]
         self.clusters = [
             cluster
-            for cluster in clustered([*report.thresholds, *bounds])
+            for cluster in clustered(thresholds)
             if cluster.side_of(swept.start) in (1, None) and cluster.side_of(swept.end) in (-1, None)
         ]
         self.starts = [enclosure(swept.start)[1], *(cluster.span[1] for cluster in self.clusters)]
         self.ends = [*(cluster.span[0] for cluster in self.clusters), enclosure(swept.end)[0]]
-        self.samples = list(map(sample, self.starts, self.ends))
-        self.counts = [self._block_counts(position) for position in range(len(report.blocks))]
+        self.samples = list(map(short_decimal, self.starts, self.ends))
+        self.counts = [self._block_counts(position) for position in range(len(followed))]
         self.totals = [
-            product([(constant, 1), *((row[gap], len(placements[i])) for i, row in enumerate(self.counts))])
+            product(
+                [(constant, 1), *((row[gap], len(self.placements[i])) for i, row in enumerate(self.counts))]
+            )
             for gap in range(len(self.samples))
         ]
 
     def _block_counts(self, position: int) -> list[Counts]:
-        """A block's count is constant between two of its own clusters, so one value there decides."""
-        counts: list[Counts] = []
+        """A block's counts on every gap. They are constant between two of its own clusters, so one value decides."""
+        followed, counts = self.followed[position], list[Counts]()
         for gap in range(len(self.samples)):
             if gap == len(self.clusters) or position in self.clusters[gap].blocks:
                 samples = [w for w in self.samples[len(counts) : gap + 1] if w is not None]
-                found = self._count_at(position, min(samples, key=lambda w: w.denominator, default=None))
+                w = min(samples, key=lambda w: w.denominator, default=None)
+                found = Counts(None, None, _AT_AN_END) if w is None else followed.counts_at(w, self.control)
                 if found.wanted is None and (span := (self.starts[len(counts)], self.ends[gap]))[0] < span[1]:
-                    found = found._replace(at_least=sum(t.stays_present(span) for t in self.tracks[position]))
+                    found = found._replace(at_least=followed.lasting_states(span))
                 counts += [found] * (gap + 1 - len(counts))
         return counts
-
-    def _count_at(self, position: int, w: Fraction | None) -> Counts:
-        if w is None:
-            return Counts(None, None, _AT_AN_END)
-        for doubt in self.doubts[position]:
-            if overlap(doubt.span, (w, w)):
-                return Counts(None, None, doubt.reason)
-        present = [track.is_present(w) for track in self.tracks[position]]
-        if None in present:
-            return Counts(None, None, "a cosine cannot be told from 0")
-        block, normal = self.report.blocks[position], present.count(True)
-        # Equal cells in series are acute in a stable state, and so is a cell on no cycle.
-        if self.which == "normal" or 1 not in block.sizes or not block.cycle_count:
-            return Counts(normal, normal)
-        return count_states(block_at(block.source, w), "stable", self.report.control)._replace(normal=normal)
 
     def _changes(self, index: int) -> list[tuple[Kind, int, tuple[int, ...]]]:
         """What happens in a cluster. A state that enters and leaves at one point was never normal."""
@@ -166,7 +130,10 @@ class Gaps:
         thresholds = {(t.kind, t.block, t.winding): t for t in cluster.thresholds}
         changes = tuple(
             Change(
-                kind, sector, cells, _user_winding(self.report.blocks[i], thresholds[kind, i, z], shifts) or z
+                kind,
+                sector,
+                cells,
+                _user_winding(self.followed[i].block, thresholds[kind, i, z], shifts) or z,
             )
             for kind, i, z in self._changes(index)
             for sector, cells, shifts in self.placements[i]
@@ -177,11 +144,12 @@ class Gaps:
         if self.which == "stable":
             effect = on_stable_states(kind, before[:2], after[:2])
         else:
-            regular = all(_is_regular(self.report.blocks[t.block], t) for t in cluster.thresholds)
+            regular = all(_is_regular(self.followed[t.block].block, t) for t in cluster.thresholds)
             effect = on_normal_states(kind, before.normal, after.normal, regular=regular)
         return replace(_event(kind, cluster, changes, self.swept.parameter, digits), effect=effect)
 
     def read(self, digits: int) -> tuple[tuple[Event, ...], tuple[Interval, ...], tuple[UndecidedRange, ...]]:
+        """The events, the intervals around them, and the ranges on which a count or a threshold is not proved."""
         shown = [index for index in range(len(self.clusters)) if self._is_shown(index)]
         events = tuple(self._event(index, digits) for index in shown)
         ends = [to_sympy(self.swept.start), *(event.at for event in events), to_sympy(self.swept.end)]
@@ -196,8 +164,14 @@ class Gaps:
                 if start >= end:  # The event next to it reaches past an end of the range.
                     start, end = (self.ends[-2], end) if first else (start, self.starts[1])
                 doubts.append(Doubt((start, end), reason))
-        doubts += [d for d in self.report.coarse if any(overlap(d.span, event.enclosure) for event in events)]
+        doubts += {Doubt(t.at, t.flaw) for index in shown for t in self.clusters[index].thresholds if t.flaw}
         return events, tuple(intervals), _undecided(doubts)
+
+
+def _edges(doubts: Sequence[Doubt]) -> list[Threshold]:
+    """The ends of the undecided spans, which bound intervals of their own."""
+    ends = (end for doubt in doubts for end in doubt.span)
+    return [Threshold("undecided", (end, end), form=ClosedForm(to_sympy(end), None)) for end in ends]
 
 
 def _is_regular(block: VaryingBlock, threshold: Threshold) -> bool:
