@@ -50,11 +50,11 @@ def test_a_state_that_the_search_loses_is_missed(tmp_path, monkeypatch):
     model, path, visit = weighted(0), tmp_path / "states.json", search._visit_leaves
     states = model.normal_states(evidence=True)
     tk.save_certificate(states, path)
-    assert states.upper.blocks[0].evidence["narrowed"]
+    assert states.upper.blocks[0].evidence.narrowed
     assert tk.verify_certificate(path).count == states.count
 
-    def lose_some(findings, share, leaves):
-        return visit(findings, share, leaves[leaves.sum(1) != 1])
+    def lose_some(sieve, share, leaves):
+        return visit(sieve, share, leaves[leaves.sum(1) != 1])
 
     monkeypatch.setattr(search, "_visit_leaves", lose_some)
     tk.save_certificate(model.normal_states(evidence=True), path)

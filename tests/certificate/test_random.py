@@ -53,12 +53,14 @@ def test_the_published_count_of_a_ring_with_one_negative_edge(tmp_path):
 def test_evidence_with_a_record_for_each_prefix_is_still_written(tmp_path):
     """Checkpoints of version 1 hold it so."""
     states = tk.Model("honeycomb:2x3", 0, coupling=5).normal_states(evidence=True)
-    evidence, single = states.upper.blocks[0].evidence, []
-    for record in evidence["records"]:
+    records, single = states.upper.blocks[0].evidence.records, []
+    for record in records.entries:
         for prefix, cut in zip(record.get("prefixes", ()), record.get("cuts", ()), strict=True):
             weights = {key: record[key][cut].tolist() for key in "av"}
             single.append({"kind": "separated", "prefix": prefix.tolist(), **weights})
-    evidence["records"] = [*single, *(r for r in evidence["records"] if r["kind"] != "separated")]
+    object.__setattr__(
+        records, "entries", [*single, *(r for r in records.entries if r["kind"] != "separated")]
+    )
     result = confirmed(states, tmp_path / "c.json")
     assert single and (result.count, result.complete) == (states.count, True)
 

@@ -20,7 +20,13 @@ def ring_with_chord(size, **values):
 
 K4 = list(itertools.combinations(range(4), 2))
 CASES = {
-    "normal.solver:normal_states": (graph(K4), "normal"),
+    "one_cycle.bridge:bridge_states": (graph([(0, 1)]), "stable"),
+    "normal.twisted:twisted_states": (tk.Model("cycle:5"), "normal"),
+    "normal.monotone:monotone_states": (tk.Model("cycle:5", lag_upper=1), "normal"),
+    "normal.solver:overloaded_states": (graph(K4, omega=[9, -9, 0, 0]), "normal"),
+    "normal.solver:resting_state": (graph(K4), "normal"),
+    "normal.solver:few_states": (ring_with_chord(10), "normal"),
+    "normal.solver:searched_states": (ring_with_chord(200), "normal"),
     "one_cycle.solver:one_cycle_states": (tk.Model("cycle:5"), "all"),
     "synchrony:synchronous_state": (graph(K4), "stable"),
     "branches:normal_states_only": (tk.Model(tk.CellComplex.from_boundaries([[[1, 1, 2**21]]]), 0), "all"),

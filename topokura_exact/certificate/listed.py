@@ -1,4 +1,8 @@
-"""Witnesses for states of any index. The checker's own lemma tells which radius will do."""
+"""The records of a certificate that prove single states of any index.
+
+Each state is rounded to a witness, and the checker's own lemma tells which radius will do. See
+docs/theory/certificates.md.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +28,10 @@ _SPARE_BITS = 56
 
 
 def listed_records(block: Block, result: BlockResult) -> tuple[Spool, Counter[int]]:
-    """A record for each non-degenerate state, as far as the limit, and how many have each index."""
+    """A record for each non-degenerate state of a listed result, and how many records have each index.
+
+    States past the limit, and those for which no radius will do, are left out.
+    """
     assert result.states is not None
     prover, records, indices = _Prover(block, as_checked(block)), Spool(), Counter[int]()
     for position in range(min(result.count, MAX_LISTED_STATES)):
@@ -46,6 +53,9 @@ class _Prover:
         self.weakest, self.spread = min(sizes), max(sizes) - min(sizes)
 
     def record(self, state: BlockState) -> dict[str, Any] | None:
+        """The record of a state, with the largest radius tried that the checker accepts; None if it accepts
+        none.
+        """
         for radius_bits in _RADIUS_BITS:
             try:
                 witness = self._witness(state, 2 * radius_bits + _SPARE_BITS)
@@ -60,6 +70,9 @@ class _Prover:
         return None
 
     def _witness(self, state: BlockState, accuracy: int) -> Witness:
+        """The state's angles and loop flows, rounded to so many bits; an UndecidedError if it cannot be
+        enclosed.
+        """
         block, bits = self.block, accuracy + self.spread
         angles = state.enclose(bits)
         with precision(bits + 64 + 2 * self.input_bits):

@@ -46,15 +46,11 @@ def prove(block: Block, result: BlockResult, which: Which, *, chosen: bool = Fal
 
 
 def _normal_proof(block: Block, result: BlockResult) -> dict[str, Any]:
-    from topokura_exact.certificate.search import interval_proof, overloaded_proof, search_proof
+    from topokura_exact.certificate.search import normal_proof
 
-    if not isinstance(result.evidence, dict):
+    if (proof := normal_proof(block, result.evidence, complete=result.complete)) is None:
         raise InputError(_NO_EVIDENCE)
-    if result.evidence["method"] == "overloaded":
-        return overloaded_proof(block, result.evidence["v"])
-    if result.evidence["method"] == "monotone":
-        return interval_proof(block, *result.evidence["windings"])
-    return search_proof(block, result.evidence, complete=result.complete)
+    return proof
 
 
 def _complete_proofs(block: Block, evidence: object, states: Iterable[Any]) -> list[dict[str, Any]]:

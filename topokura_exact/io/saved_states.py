@@ -22,9 +22,17 @@ from topokura_exact.io.writers.states_json import FORMAT, VERSION, json_chunks
 from topokura_exact.model.block import Block, PlacedBlock
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
-from topokura_exact.solvers.normal.solver import normal_state
-from topokura_exact.states.blocks import BlockResult, BlockState, Continuum, Orbit, Undecided, Winding
-from topokura_exact.states.proved import ProvedState, prove_state
+from topokura_exact.solvers.normal.state import normal_state
+from topokura_exact.states.blocks import (
+    BlockResult,
+    BlockState,
+    Continuum,
+    Orbit,
+    ProvedState,
+    Undecided,
+    Winding,
+)
+from topokura_exact.states.proved import prove_state
 from topokura_exact.states.results import SectorStates, States
 from topokura_exact.topology.complex import CellComplex
 

@@ -15,8 +15,12 @@ from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import Exact, bit_size, to_sympy
+from topokura_exact.model.block import Block
 
 MAX_WINDING = 1_000_000
+
+Box = list[tuple[int, int]]
+"""The least and the greatest winding on each cycle."""
 
 
 def cycle_lengths(cycles: IntMatrix) -> list[int]:
@@ -33,6 +37,14 @@ def winding_range(right_angles: int, offset: Exact | arb) -> tuple[int, int]:
     if offset == 0:
         return -((right_angles - 1) // 4), (right_angles - 1) // 4
     return -_greatest_winding(right_angles, -offset), _greatest_winding(right_angles, offset)
+
+
+def winding_box(block: Block) -> Box:
+    """Ranges that hold the winding of every normal state of the block. Each is widened to hold 0."""
+    lengths = cycle_lengths(block.cycles)
+    ranges = {pair: winding_range(*pair) for pair in set(zip(lengths, block.offset, strict=True))}
+    box = [ranges[pair] for pair in zip(lengths, block.offset, strict=True)]
+    return [(min(low, 0), max(high, 0)) for low, high in box]
 
 
 def _greatest_winding(right_angles: int, offset: Exact | arb) -> int:

@@ -19,9 +19,9 @@ from topokura_exact.numeric.equations import Floats, wrapped
 from topokura_exact.runtime.control import Control
 from topokura_exact.solvers.dispatch import solve_block
 from topokura_exact.solvers.point.exclusion import alone, excluded, unbalanced
-from topokura_exact.states.blocks import BlockResult, BlockState, Request, Which
+from topokura_exact.states.blocks import BlockResult, BlockState, ProvedState, Request, Which
 from topokura_exact.states.product import state_order
-from topokura_exact.states.proved import ProvedState, prove_state
+from topokura_exact.states.proved import prove_state
 
 Status = Literal["state", "continuum", "none", "undecided"]
 

@@ -6,18 +6,21 @@ imported only when their row is chosen, because most of a small command's time g
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from typing import NamedTuple, TypeAlias
 
 from topokura_exact.model.block import Block
+from topokura_exact.model.windings import winding_box
 from topokura_exact.runtime.control import Control, TimeShare
 from topokura_exact.states.blocks import BlockResult, Request, Which
 
 Solver: TypeAlias = Callable[[Block, Request, Control], BlockResult | None]
 """A solver returns what it has proved, also when time runs out. It returns None to pass the block on."""
 
+FEW_WINDINGS, FEW_CELLS = 250, 60
 MAX_BOX_RANK = 24
 LEAST_SPARSE_RANK, MOST_SPARSE_CELLS = 9, 20
 MAX_CELLS_FOR_CYCLE_EVIDENCE, MAX_SECONDS_FOR_CYCLE_EVIDENCE = 64, 60
@@ -39,6 +42,11 @@ class Method(NamedTuple):
 
 def _always(block: Block, request: Request) -> bool:
     return True
+
+
+def _windings(block: Block) -> int:
+    """The number of windings in the box of normal states. Only ten cycles that can wind are counted."""
+    return math.prod([high - low + 1 for low, high in winding_box(block) if low < high][:10])
 
 
 def _has_huge_entries(block: Block, request: Request) -> bool:
@@ -69,7 +77,43 @@ def _is_sparse_and_driven(block: Block, request: Request) -> bool:
 
 FOR_SPECIAL_BLOCKS = (
     Method(
-        "normal.solver:normal_states",
+        "one_cycle.bridge:bridge_states",
+        ("normal", "stable", "all"),
+        lambda block, request: block.cycle_count == 0,
+        "The frequencies fix the sine of a cell that lies on no cycle.",
+    ),
+    Method(
+        "normal.twisted:twisted_states",
+        ("normal",),
+        lambda block, request: block.is_uniform and not block.has_offset,
+        "The normal states of a uniform ring have equal angles, and so a closed form.",
+    ),
+    Method(
+        "normal.monotone:monotone_states",
+        ("normal",),
+        lambda block, request: block.cycle_count == 1,
+        "On one cycle the winding rises with the loop flow, so its two ends give every normal state.",
+    ),
+    Method(
+        "normal.solver:overloaded_states",
+        ("normal",),
+        lambda block, request: not block.is_undriven,
+        "If the cells around one phase cannot carry its drive, there is nothing to search.",
+    ),
+    Method(
+        "normal.solver:resting_state",
+        ("normal",),
+        lambda block, request: block.rests and not request.keep_evidence and _windings(block) == 1,
+        "No cycle is long enough to wind, so the state at rest is the only normal one.",
+    ),
+    Method(
+        "normal.solver:few_states",
+        ("normal",),
+        lambda block, request: _windings(block) <= (FEW_WINDINGS if block.size <= FEW_CELLS else 1),
+        "So few windings are decided sooner than workers start or the symmetry group is found.",
+    ),
+    Method(
+        "normal.solver:searched_states",
         ("normal",),
         _always,
         "A winding has one normal state at most, so only the windings have to be searched.",
@@ -77,7 +121,7 @@ FOR_SPECIAL_BLOCKS = (
     Method(
         "one_cycle.solver:one_cycle_states",
         ("stable", "all"),
-        lambda block, request: block.cycle_count <= 1,
+        lambda block, request: block.cycle_count == 1,
         "On one cycle the states are the roots of functions of one loop flow.",
     ),
 )

@@ -43,7 +43,9 @@ def synchronous_state(block: Block, request: Request, control: Control) -> Block
     if weights is None:
         return None
     states = (
-        [RationalState(block, [Fraction(0)] * block.size, degenerate=False)] if request.keep_states else None
+        [RationalState.of(block, [Fraction(0)] * block.size, degenerate=False)]
+        if request.keep_states
+        else None
     )
     return BlockResult(1, (1,), states, evidence=SynchronyEvidence(tuple(weights)))
 

@@ -6,14 +6,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Literal, Protocol, get_args
 
 from flint import arb
 
 from topokura_exact.errors import InputError, UndecidedError
 from topokura_exact.exact.algebraic import sign
-from topokura_exact.exact.balls import precision
+from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.vector import RealVector
+from topokura_exact.model.block import Block
+from topokura_exact.model.sector import Sector
 from topokura_exact.states.evidence import Evidence
 
 Which = Literal["normal", "stable", "all"]
@@ -77,6 +80,25 @@ class BlockState(ABC):
 
         angle = self.closed_form()[cell]
         return None if angle is None else sign(sympy.cos(angle))
+
+
+class ProvedState(BlockState):
+    """A state of a block, or of a whole sector. No other state has all its angles within `isolation` of these.
+
+    `isolation` is 0 where no such radius is proved, as at a degenerate state.
+    """
+
+    part: Block | Sector
+    isolation: float
+
+    @cached_property
+    def winding(self) -> Winding:  # type: ignore[override]
+        with precision(128):
+            totals = zip(self.part.cycles.T.apply(self.enclose(96)), self.part.offset, strict=True)
+            integers = [((total + ball(offset)) / (2 * arb.pi())).unique_fmpz() for total, offset in totals]
+        if None in integers:
+            raise UndecidedError("the cycles are too long to tell the winding of this state")
+        return tuple(int(integer) for integer in integers if integer is not None)
 
 
 class StateList(Protocol):
@@ -145,7 +167,7 @@ class BlockResult:
     continua: tuple[Continuum, ...] = ()
     orbits: tuple[Orbit, ...] = ()
     orbit_sizes: dict[int, int] = field(default_factory=dict)
-    evidence: Evidence | dict[str, Any] | None = None
+    evidence: Evidence | None = None
     marginal: tuple[BlockState | Continuum, ...] = ()
     orbit_state: Callable[[Winding], BlockState] | None = field(default=None, compare=False, repr=False)
     """Gives the state that the winding of one of the `orbits` stands for. It is set wherever there are orbits."""

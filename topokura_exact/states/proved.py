@@ -24,7 +24,7 @@ from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.sector import Sector
 from topokura_exact.roots.pinned import pinned_angles
 from topokura_exact.roots.regular import Root, find_root
-from topokura_exact.states.blocks import BlockState, Winding
+from topokura_exact.states.blocks import ProvedState
 from topokura_exact.states.stability import classify, is_normal
 
 _MAX_RECOGNISED_CELLS = 500
@@ -36,25 +36,6 @@ class Unproved:
     """Why no state was proved. It does not say that there is none."""
 
     reason: str
-
-
-class ProvedState(BlockState):
-    """A state of a block, or of a whole sector. No other state has all its angles within `isolation` of these.
-
-    `isolation` is 0 where no such radius is proved, as at a degenerate state.
-    """
-
-    part: Block | Sector
-    isolation: float
-
-    @cached_property
-    def winding(self) -> Winding:  # type: ignore[override]
-        with precision(128):
-            totals = zip(self.part.cycles.T.apply(self.enclose(96)), self.part.offset, strict=True)
-            integers = [((total + ball(offset)) / (2 * arb.pi())).unique_fmpz() for total, offset in totals]
-        if None in integers:
-            raise UndecidedError("the cycles are too long to tell the winding of this state")
-        return tuple(int(integer) for integer in integers if integer is not None)
 
 
 class _RootState(ProvedState):

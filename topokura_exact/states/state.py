@@ -206,7 +206,8 @@ class SectorState(_Classified):
 
     def _on_block(self, placed: PlacedBlock) -> BlockState | None:
         """A state that was proved on the whole sector is proved anew on one block."""
-        from topokura_exact.states.proved import ProvedState, prove_state
+        from topokura_exact.states.blocks import ProvedState
+        from topokura_exact.states.proved import prove_state
 
         parts: Sequence[BlockState] = self.parts
         for cells, part in zip(self._groups, parts, strict=True):

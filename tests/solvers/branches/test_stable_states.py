@@ -16,7 +16,7 @@ import topokura_exact as tk
 from topokura_exact.runtime.deadline import OutOfTime
 from topokura_exact.solvers import branches as solver
 from topokura_exact.solvers.torus.regular import RegularStates
-from topokura_exact.states.proved import ProvedState
+from topokura_exact.states.blocks import ProvedState
 
 DATA = Path(__file__).parents[2] / "data"
 ANSWERS = [json.loads(line) for line in (DATA / "box_search_answers.jsonl").read_text().splitlines()]

@@ -13,8 +13,7 @@ from topokura_exact.roots.regular import Root
 from topokura_exact.solvers.torus.sines import Floats, Mask
 from topokura_exact.solvers.torus.torus import Torus, wrapped
 from topokura_exact.solvers.torus.zones import Zone
-from topokura_exact.states.blocks import BlockState, Continuum
-from topokura_exact.states.proved import ProvedState
+from topokura_exact.states.blocks import BlockState, Continuum, ProvedState
 
 if TYPE_CHECKING:  # They load SymPy, which most runs never need.
     from topokura_exact.solvers.degenerate.branch_points import BranchPoint

@@ -25,7 +25,8 @@ from topokura_exact.solvers.degenerate.right_angles import right_angled_state
 from topokura_exact.solvers.torus.proposals import flat_directions, nearest_fraction
 from topokura_exact.solvers.torus.regular import root_near
 from topokura_exact.solvers.torus.torus import Torus
-from topokura_exact.states.proved import ProvedState, exact_state, prove_state
+from topokura_exact.states.blocks import ProvedState
+from topokura_exact.states.proved import exact_state, prove_state
 
 if TYPE_CHECKING:
     from topokura_exact.solvers.degenerate.families import StraightFamily

@@ -38,4 +38,4 @@ def right_angled_state(block: Block, angles: Floats) -> tuple[RationalState, Zon
     half_turns = tuple(Fraction(sign, 2) for sign in signs)
     radius = np.where(quarters == 0, ZERO_RADIUS, RIGHT_RADIUS)
     zone = Zone(quarters * (math.pi / 2), radius, ZoneProof("right angles", half_turns))
-    return RationalState(block, half_turns, degenerate=True), zone
+    return RationalState.of(block, half_turns, degenerate=True), zone

@@ -1,4 +1,7 @@
-"""Deciding one winding vector, at whatever precision it takes, and exactly where a cosine is 0."""
+"""Deciding one winding vector, at whatever precision it takes, and exactly where a cosine is 0.
+
+See "One winding" in docs/theory/normal.md.
+"""
 
 from __future__ import annotations
 
@@ -30,13 +33,19 @@ class Decision(NamedTuple):
 
 
 def precisions(minimiser: Minimiser) -> list[int]:
-    """The precisions to try. Long numbers in the input can lie so much closer to a threshold."""
+    """The precisions to try, in bits. Long numbers in the input can lie very close to a threshold, and add one
+    more.
+    """
     longest = 8 * minimiser.floats.input_bits
     return [*_PRECISIONS, longest] if longest > _PRECISIONS[-1] else [*_PRECISIONS]
 
 
 def decide_winding(block: Block, winding: Winding) -> Decision:
-    """Decide whether a block with cycles has a normal state of this winding."""
+    """Decide whether a block with cycles has a normal state of this winding.
+
+    The verdict is "undecided" if a cosine cannot be told from 0 at the highest precision, and no closed form
+    is proved.
+    """
     minimiser = Minimiser(block, winding)
     for effort, bits in enumerate(precisions(minimiser)):
         minimiser.refine(bits)
@@ -52,6 +61,7 @@ def decide_winding(block: Block, winding: Winding) -> Decision:
 
 
 def _right_angle_state(minimiser: Minimiser, bits: int, effort: int) -> tuple[Any, ...] | None:
+    """The exact angles of a proved state of this winding with no negative cosine and one that is 0; or None."""
     import sympy
 
     from topokura_exact.roots.closed_forms import has_winding, recognise_angles

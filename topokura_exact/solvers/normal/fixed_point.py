@@ -2,6 +2,7 @@
 
 Every rounding is covered by an explicit error term, and inputs that could overflow prove nothing. Vectors are
 columns. Angles are in units of 2^-30 turns, sines in units of 2^-30, flows in units of 2^-zeta_bits.
+See "One winding" and "Inequalities" in docs/theory/normal.md.
 """
 
 from __future__ import annotations
@@ -38,7 +39,7 @@ def _quarter_unit(bits: int) -> arb:
 
 
 def nearest(value: arb, bits: int) -> int:
-    """An integer within 1 of value·2^bits."""
+    """An integer within 1 of value·2^bits; an OverflowError if the ball is too wide for that."""
     if not value.rad() < _quarter_unit(bits):
         raise OverflowError("the ball is too wide")
     return scaled_integer(value, bits)
@@ -107,7 +108,7 @@ class Judgement(NamedTuple):
     zeta: Array
 
 
-class Cuts(NamedTuple):
+class Inequalities(NamedTuple):
     """Inequalities |2π a·z + drive| ≤ capacity, one a row, that hold for the winding of every normal state.
 
     With u = Ca and Cᵀv = 0, a state has Σ (u x + v K sin x) = a·(2πz − offset) + v·f, and `support` bounds each term.
@@ -119,7 +120,11 @@ class Cuts(NamedTuple):
     capacity: Array
 
     def violated(self, chosen: Array, prefixes: Array) -> Array:
-        """Whether each prefix (a row, in the box) breaks the cut chosen for it. Components before it are 0."""
+        """True for each prefix, a row in the box, that is proved to break the inequality `chosen` for it.
+
+        Where an inequality has more weights than a prefix has components, its first ones belong to windings
+        of 0.
+        """
         wound = (self.a[chosen, self.a.shape[1] - prefixes.shape[1] :] * prefixes).sum(1)
         turned = wound * (_right_angle() >> 16) >> BITS - 18  # 2π is taken to 2^-11.
         least = np.abs(turned + self.drive[chosen]) - (np.abs(wound) >> 11) - 2
@@ -128,7 +133,7 @@ class Cuts(NamedTuple):
 
 
 def integer_offset(block: Block, floats: FloatBlock) -> Array:
-    """The offsets in units of 2^-30 radians."""
+    """The offsets in units of 2^-30 radians; an OverflowError if one is too large."""
     with precision(256 + 2 * floats.input_bits):
         offset = [nearest(ball(angle), BITS) for angle in block.offset]
     if max(map(abs, offset)) > _LARGEST_OFFSET:
@@ -136,10 +141,15 @@ def integer_offset(block: Block, floats: FloatBlock) -> Array:
     return np.array(offset, np.int64)[:, None]
 
 
-def finished_cuts(a: Array, v: Array, u: Array, w: Array, drive: Array, offset: Array) -> Cuts:
-    """The cuts from columns of weights. Each entry of w = vK, and each cell's part of v·f, errs by under 2 units."""
+def finished_inequalities(
+    a: Array, v: Array, u: Array, w: Array, drive: Array, offset: Array
+) -> Inequalities:
+    """The inequalities for columns of weights a and v, with u = Ca, w = vK and `drive` = v·f.
+
+    They allow for an error of under 2 units in each entry of w, and in each cell's part of the drive.
+    """
     capacity = support(u, w).sum(0) + 4 * len(v) + 2 * len(a)
-    return Cuts(a.T, v.T, drive - (a * offset >> BITS).sum(0), capacity)
+    return Inequalities(a.T, v.T, drive - (a * offset >> BITS).sum(0), capacity)
 
 
 class FixedPointBlock:
@@ -181,7 +191,10 @@ class FixedPointBlock:
         self.couplings, self.flow = np.array(couplings, np.int64)[:, None], np.array(flow, np.int64)[:, None]
 
     def judge(self, windings: Array, angles: Array, zeta: Array) -> Judgement:
-        """Apply the lemmas of `witness.py` to proposals for windings in the box."""
+        """Apply the lemmas of `witness.py` to proposed angles and loop flows, for windings in the box.
+
+        The verdicts hold whatever is proposed, NaN included. A poor proposal proves neither.
+        """
         turns = _rounded(angles * (2.0**BITS / (2 * np.pi)), 1 << BITS) - self.origin
         turns += self.section @ ((windings.astype(np.int64) << BITS) - self.sums @ turns)
         loops = _rounded(zeta.astype(float) * 2.0**BITS - self.centre, 1 << 38)
@@ -195,14 +208,20 @@ class FixedPointBlock:
         return Judgement(exists, self._excluded(size, flows, residual), turns, loops + self.centre)
 
     def _exists(self, gap: Array, residual: Array) -> Array:
-        """With g = π/2 − max|x̃|, the lemma holds if ‖r‖ < min K·g²/2π, as sin(g/2) ≥ g/π."""
+        """True for each column whose residual proves a normal state.
+
+        With the gap g = π/2 − max|x̃|, the lemma holds if ‖r‖ < min K·g²/2π, as sin(g/2) ≥ g/π.
+        """
         weakest = max(int(self.couplings.min()) - 1, 0)
         allowed = np.minimum(6 * weakest * (gap * gap >> BITS) >> BITS, 1 << 20)
         proved: Array = np.square(np.minimum(residual, 1 << 20)).sum(0) < allowed * allowed
         return proved
 
     def _excluded(self, size: Array, flows: Array, residual: Array) -> Array:
-        """The terms are in units of 2^-10 flow units times radians; cos x is bounded by 1 − 2x/π."""
+        """True for each column that is proved to have no normal state. A column that could overflow is False.
+
+        The terms are in units of 2^-10 flow units times radians, and cos x is bounded below by 1 − 2x/π.
+        """
         beyond, excess = size - _QUARTER - 1, flows - self.couplings - 2
         gain = 6 * np.clip(beyond, 0, 1 << 27) * np.clip(excess, 0, 1 << 29) >> 20
         residual = np.minimum(residual, 1 << BITS) * ((beyond < 0) | (excess < 0))
@@ -214,8 +233,11 @@ class FixedPointBlock:
         proved: Array = in_range & (gain.sum(0) > loss.sum(0))
         return proved
 
-    def cuts(self, fixed: Sequence[int], cycle_weights: Array, cell_weights: Array) -> Cuts:
-        """The valid inequalities that proposed weights a, on the `fixed` cycles, and v give after rounding."""
+    def inequalities(self, fixed: Sequence[int], cycle_weights: Array, cell_weights: Array) -> Inequalities:
+        """The inequalities that proposed weights a, on the `fixed` cycles, and v give after rounding.
+
+        They hold whatever is proposed. Weights that could overflow are dropped.
+        """
         largest = np.maximum(np.abs(cycle_weights).max(0), np.abs(cell_weights).max(0))
         scale, limit = 2.0**_MULTIPLIER_BITS / largest, 1 << _MULTIPLIER_BITS
         a, v = _rounded(cycle_weights * scale, limit), _rounded(cell_weights * scale, limit)
@@ -226,4 +248,4 @@ class FixedPointBlock:
         in_range = np.maximum(np.abs(u).max(0), np.abs(v).max(0)) < 1 << 27
         a, u, v = a[:, in_range], u[:, in_range], v[:, in_range]
         drive = (v * self.flow >> BITS).sum(0)
-        return finished_cuts(a, v, u, v * self.couplings >> BITS, drive, self.offset[list(fixed)])
+        return finished_inequalities(a, v, u, v * self.couplings >> BITS, drive, self.offset[list(fixed)])

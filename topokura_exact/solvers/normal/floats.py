@@ -1,4 +1,7 @@
-"""A block in floating point. Whatever is computed from it is only a proposal."""
+"""A block in floating point, for the search of normal states.
+
+Whatever is computed here is only a proposal, which the lemmas of docs/theory/normal.md then check.
+"""
 
 from __future__ import annotations
 

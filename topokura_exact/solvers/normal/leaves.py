@@ -1,4 +1,7 @@
-"""Deciding whole winding vectors in bulk: floats find the points of least energy, and integers judge them."""
+"""Deciding whole winding vectors in bulk: floats find the points of least energy, and integers judge them.
+
+See "One winding" in docs/theory/normal.md.
+"""
 
 from __future__ import annotations
 
@@ -60,7 +63,11 @@ class LeafJudge:
         self.rounds = [(quick, 7, 0.2), (quick, 8, 0.3), (precise, 24, 0.4), (precise, 120, 0.7)]
 
     def settle(self, windings: Array) -> Iterator[tuple[Array, Judgement]]:
-        """Yield positions among the columns of `windings`, with their judgements. Others stay open."""
+        """Yield positions among the columns of `windings`, with their judgements.
+
+        A position may come again after a judgement that proves nothing, and never after one that does. Those
+        that no judgement settles stay open.
+        """
         positions, angles = np.arange(windings.shape[1]), self.floats.linear_angles(windings)
         width = max(4, _CACHED_ENTRIES // len(angles))
         for descent, steps, momentum in self.rounds:

@@ -1,4 +1,7 @@
-"""The sorted list of a block's normal states, unfolded from one member of each orbit."""
+"""The sorted list of a block's normal states, unfolded from one member of each orbit.
+
+See "Symmetry" in docs/theory/normal.md.
+"""
 
 from __future__ import annotations
 
@@ -10,15 +13,19 @@ import numpy as np
 
 from topokura_exact.solvers.normal.floats import Array
 from topokura_exact.solvers.normal.problem import SearchProblem
-from topokura_exact.solvers.normal.state import NormalImage, NormalState
+from topokura_exact.solvers.normal.state import NormalState
 from topokura_exact.solvers.normal.symmetry import Symmetries
 from topokura_exact.states.blocks import BlockState
+from topokura_exact.states.image_state import ImageState
 
 _CACHED_ANGLES = 200_000
 
 
 class UnfoldedOrbits:
-    """Holds small integers only. Angles are computed on demand, once for a whole orbit."""
+    """The states by position, from the greatest member of each orbit.
+
+    It holds small integers only. Angles are computed on demand, once for a whole orbit.
+    """
 
     def __init__(self, problem: SearchProblem, leaders: Sequence[Sequence[int]]) -> None:
         self.problem = problem
@@ -51,4 +58,4 @@ class UnfoldedOrbits:
         order, orbits, prefixes, routes = self._members
         member = order[position]
         winding = tuple(self.problem.windings(prefixes[[member]])[0].tolist())
-        return NormalImage(self._source(int(orbits[member])), routes[member].tolist(), winding)
+        return ImageState(self.problem.block, self._source(int(orbits[member])), routes[member], winding)

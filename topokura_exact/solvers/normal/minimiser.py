@@ -1,4 +1,7 @@
-"""Newton's method to any precision for the point of least energy with a given winding. It only proposes."""
+"""Newton's method to any precision for the point of least energy with a given winding.
+
+It only proposes the witnesses of "One winding" in docs/theory/normal.md.
+"""
 
 from __future__ import annotations
 
@@ -40,6 +43,7 @@ class Minimiser:
         return bits + 2 * self.spread_bits + 64
 
     def witness(self, bits: int) -> Witness:
+        """The present point, rounded to a witness with angles of so many bits."""
         zeta_bits = bits + self.spread_bits - self.floats.exponent
         return Witness.near(self.block, self.winding, self.angles, self.zeta, bits, zeta_bits)
 

@@ -1,29 +1,75 @@
 """Narrowing the ranges of the angles and the windings of normal states, for many boxes at once.
 
-A box is a column of lower bounds: on the m angles, on the k windings, and then on the negatives of both. Angles are
-in steps of π/128 and their bounds are strict. The arithmetic is in single precision, and each bound is widened by
-`rounding` times the sum of the sizes of its terms; docs/theory/normal.md shows that this is enough.
+A box is a column of lower bounds: on the m angles, on the k windings, and then on the negatives of both.
+Angles are in steps of π/128, and their bounds are strict. The arithmetic is in single precision, and each
+bound is widened by `rounding` times the sum of the sizes of its terms. "Narrowing" in docs/theory/normal.md
+shows that this is enough.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from topokura_exact.model.block import Block
-from topokura_exact.solvers.normal.fixed_point import BITS, FixedPointBlock
+from topokura_exact.model.windings import Box
+from topokura_exact.solvers.normal.fixed_point import BITS, FixedPointBlock, sine
 from topokura_exact.solvers.normal.floats import Array
-from topokura_exact.solvers.normal.plan import Box
-from topokura_exact.solvers.normal.strips import SINE_LEVELS, STEP, STEPS, tables
 
+STEPS = 64
+"""The steps of an angle in a right angle."""
+STEP = np.pi / 2 / STEPS
+SINE_LEVELS = 1 << 13
 _CACHED_ENTRIES = 200_000
 _MOST_CELLS = 400
 _LARGEST_ENTRY = 8
 _LARGEST_WINDING = 1000
 _LEAST_COUPLING = 2.0**-8
 _FLOAT = np.float32
+# A box is narrowed again if its angles gained so many steps on average, or if a winding gained any.
+_GOOD_GAIN = 8
+_MOST_PARTS = 3
+
+
+class Tables(NamedTuple):
+    """Values on the grid of angles, and for each range of the grid a narrow strip that holds the graph of the
+    sine.
+
+    `angles` and `sines` are indexed by the steps from −π/2, and the strips by the two ends of a range.
+    `arcsines` has a lower bound on the angle, in steps, for each level of the sine.
+    """
+
+    angles: Array
+    sines: Array
+    slants: Array
+    """R, such that x − R sin x varies little on the range; it stays within `half_widths` of `centres`."""
+    centres: Array
+    half_widths: Array
+    arcsines: Array
+
+
+@cache
+def tables() -> Tables:
+    steps = np.arange(-STEPS, STEPS + 1)
+    angles = steps * STEP
+    # These are entries of the integer table, not interpolated, so they are right to 2^-30.
+    sines = np.sign(steps) * sine(np.abs(steps) * ((1 << BITS - 2) // STEPS)) / 2.0**BITS
+    slants = (1 / np.linspace(0.1, 1, 31)).astype(np.float32)[:, None, None]
+    values = np.where(steps >= steps[:, None], angles - slants * sines, np.nan)
+    with np.errstate(invalid="ignore"):
+        least, most = (np.nan_to_num(pick.accumulate(values, 2)) for pick in (np.fmin, np.fmax))
+    # Between two points of the grid the curve leaves its chord by at most R·step²/8.
+    half_widths = (most - least) / 2 + slants * STEP**2 / 8
+    best = (half_widths / np.sqrt(slants)).argmin(0)[None]
+    chosen = (np.take_along_axis(t, best, 0) for t in (slants + 0 * most, (most + least) / 2, half_widths))
+    levels = np.arange(-SINE_LEVELS, SINE_LEVELS + 1) / SINE_LEVELS
+    arcsines = np.maximum(np.searchsorted(sines + 2.0**-20, levels) - 1, 0) - STEPS
+    singles = [t.astype(np.float32).ravel() for t in (angles, sines, *chosen)]
+    return Tables._make([*singles, arcsines.astype(np.int16)])
 
 
 class _Law:
@@ -41,7 +87,7 @@ class _Law:
         self.shares = (1 / weights).astype(_FLOAT)[:, :, None]
 
     def narrowed(self, lows: Array) -> Array:
-        """From lower bounds on t and −t, others."""
+        """New lower bounds on t and −t, which hold for every solution that obeys the given ones."""
         slack = self.right - self.signed @ lows
         highs = lows + (slack[self.equations] * self.shares).min(0)
         negated: Array = -np.roll(highs, len(highs) // 2, 0)
@@ -70,7 +116,10 @@ class Narrowed(NamedTuple):
 
 
 class Narrower:
-    """The constructor raises OverflowError for a block on which the bounds on rounding are not proved."""
+    """Narrows boxes of one block, and loses no normal state.
+
+    The constructor raises OverflowError for a block on which the bounds on rounding are not proved.
+    """
 
     def __init__(self, block: Block, integers: FixedPointBlock, box: Box) -> None:
         self.cells, self.size = block.size, block.size + block.cycle_count
@@ -127,7 +176,10 @@ class Narrower:
         return by_sign[:, : self.cells], by_sign[:, self.cells :]
 
     def narrow(self, boxes: Array) -> Narrowed:
-        """One round. Every normal state in a box that is given lies in what is left of that box."""
+        """Narrow each box once, and drop those that are proved empty.
+
+        Every normal state in a given box lies in what is left of that box.
+        """
         places, boxes = np.arange(boxes.shape[1]), boxes.copy()
         for _ in range(2):
             self._by_kirchhoff(boxes)
@@ -240,3 +292,57 @@ class Narrower:
 def _weighed(weights: Array, matrices: Array) -> Array:
     sums: Array = (weights[:, None] @ matrices)[:, 0]
     return sums
+
+
+class WindingBoxes:
+    """The search below a prefix: narrow each box for as long as that pays, then split the winding that matters
+    most.
+
+    Here boxes are rows, so that tasks can hold them.
+    """
+
+    def __init__(self, narrower: Narrower) -> None:
+        self.narrower = narrower
+
+    def below(self, fixed: Sequence[int], prefixes: Array) -> Array:
+        """The boxes of all normal states that have these windings on the `fixed` cycles."""
+        boxes = np.repeat(self.narrower.root[:, None], len(prefixes), 1)
+        self.narrower.sides(boxes)[1][:, list(fixed)] = prefixes.T, -prefixes.T
+        return boxes.T
+
+    @cached_property
+    def contracts(self) -> bool:
+        """Whether two rounds of narrowing close in on the winding 0. Where many cycles share each cell, they do
+        not.
+        """
+        cycles = self.narrower.size - self.narrower.cells
+        boxes = self.below(range(cycles), np.zeros((1, cycles), int)).T
+        for _ in range(2):
+            boxes = self.narrower.narrow(boxes).boxes
+        return bool(-self.narrower.sides(boxes)[0].sum() < self.narrower.cells * STEPS // 2)
+
+    def step(self, rows: Array) -> tuple[Array, Array]:
+        """Boxes and whole windings, as rows, that between them hold every normal state in the given boxes once."""
+        narrower, given = self.narrower, np.ascontiguousarray(rows.T, np.int16)
+        boxes, places, scores = narrower.narrow(given)
+        angle_gains, winding_gains = narrower.sides(boxes - given.take(places, 1))
+        again = winding_gains.any((0, 1)) | (angle_gains.sum((0, 1)) >= _GOOD_GAIN * narrower.cells)
+        windings = narrower.sides(boxes)[1]
+        is_free = windings[0] + windings[1] < 0
+        whole = ~is_free.any(0)
+        again |= whole & (angle_gains.sum((0, 1)) >= narrower.cells)
+        split = ~again & ~whole
+        cycles = np.where(is_free.T, np.nan_to_num(scores).clip(0), -1).argmax(1)
+        parts = self._parts(boxes.T[split], narrower.cells + cycles[split])
+        return np.concatenate([boxes.T[again], parts]), windings[0].T[~again & whole]
+
+    def _parts(self, rows: Array, coordinates: Array) -> Array:
+        """Each box with the range of one winding split into thirds, or into its two values."""
+        parts = np.repeat(rows, _MOST_PARTS, 0)
+        places, coordinates = np.arange(len(parts)), np.repeat(coordinates, _MOST_PARTS)
+        low = parts[places, coordinates]
+        count, number = 1 - parts[places, coordinates + self.narrower.size] - low, places % _MOST_PARTS
+        start, stop = low + count * number // _MOST_PARTS, low + count * (number + 1) // _MOST_PARTS
+        parts[places, coordinates], parts[places, coordinates + self.narrower.size] = start, 1 - stop
+        kept: Array = parts[start < stop]
+        return kept

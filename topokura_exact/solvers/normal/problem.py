@@ -1,4 +1,7 @@
-"""What the workers of a search are given, and what each prepares from it."""
+"""What the workers of a search are given, what each prepares from it, and the order of the components.
+
+Nothing here affects which states are found. See "Inequalities" in docs/theory/normal.md.
+"""
 
 from __future__ import annotations
 
@@ -10,15 +13,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from topokura_exact.model.block import Block
-from topokura_exact.solvers.normal.boxes import WindingBoxes
+from topokura_exact.model.windings import require_within_limit, winding_box
 from topokura_exact.solvers.normal.fixed_point import FixedPointBlock
-from topokura_exact.solvers.normal.floats import Array, in_floats
+from topokura_exact.solvers.normal.floats import Array, FloatBlock, in_floats
 from topokura_exact.solvers.normal.leaves import LeafJudge
-from topokura_exact.solvers.normal.narrowing import Narrower
-from topokura_exact.solvers.normal.plan import winding_box
-from topokura_exact.solvers.normal.pruning import Pruner
+from topokura_exact.solvers.normal.narrowing import Narrower, WindingBoxes
+from topokura_exact.solvers.normal.pruning import Pruner, WideBlock, is_wide
 from topokura_exact.solvers.normal.symmetry import Symmetries
-from topokura_exact.solvers.normal.wide import WideBlock, is_wide
 from topokura_exact.states.blocks import Request
 
 _BATCH_ENTRIES = 150_000
@@ -26,7 +27,7 @@ _BATCH_ENTRIES = 150_000
 
 @dataclass(frozen=True)
 class SearchProblem:
-    """All that a worker needs. Components that are not in `order` are 0."""
+    """All that a worker needs. The search fixes the winding's components in `order`, and the others are 0."""
 
     block: Block
     order: tuple[int, ...]
@@ -41,7 +42,7 @@ class SearchProblem:
 
 
 class Tools:
-    """What is computed at most once for each problem in each process."""
+    """The tables and tests of one problem. Each is made when it is first needed, once in each process."""
 
     def __init__(self, problem: SearchProblem) -> None:
         self.problem, self.block = problem, problem.block
@@ -53,17 +54,21 @@ class Tools:
 
     @cached_property
     def integers(self) -> FixedPointBlock | None:
-        """Without them, every winding in the box is decided with balls."""
+        """The block in 64-bit integers. None if they cannot hold it; every winding is then decided in balls."""
         with suppress(OverflowError):
             return FixedPointBlock(self.block, in_floats(self.block))
         return None
 
     @cached_property
     def judge(self) -> LeafJudge | None:
+        """What decides whole windings in bulk, or None without `integers`."""
         return LeafJudge(in_floats(self.block), self.integers) if self.integers else None
 
     @cached_property
-    def cutter(self) -> FixedPointBlock | WideBlock | None:
+    def separator(self) -> FixedPointBlock | WideBlock | None:
+        """What turns proposed weights into proved inequalities, or None if the block's numbers are too large for
+        that.
+        """
         with suppress(OverflowError):
             if is_wide(self.block, in_floats(self.block)):
                 return WideBlock(self.block, in_floats(self.block))
@@ -71,6 +76,7 @@ class Tools:
 
     @cached_property
     def boxes(self) -> WindingBoxes | None:
+        """What narrows boxes, or None for a block on which the bounds on its rounding are not proved."""
         with suppress(OverflowError):
             return WindingBoxes(Narrower(self.block, self.integers, self.box)) if self.integers else None
         return None
@@ -80,12 +86,49 @@ class Tools:
         return math.prod(high - low + 1 for low, high in self.ranges[depth : depth + 8])
 
     def _pruner(self, depth: int) -> Pruner:
-        assert self.cutter is not None
-        floats = self.cutter.floats if isinstance(self.cutter, WideBlock) else in_floats(self.block)
+        assert self.separator is not None
+        floats = self.separator.floats if isinstance(self.separator, WideBlock) else in_floats(self.block)
         forced = [j for j, (low, high) in enumerate(self.box) if low == high]
-        return Pruner(floats, self.cutter, [*forced, *self.problem.order[:depth]])
+        return Pruner(floats, self.separator, [*forced, *self.problem.order[:depth]])
 
 
 @lru_cache(maxsize=2)
 def prepared(problem: SearchProblem) -> Tools:
     return Tools(problem)
+
+
+def branching_order(block: Block) -> list[int]:
+    """The cycles whose winding can be other than 0, in the order in which the search should fix them.
+
+    Any order is sound, and a good one keeps the tree narrow. A `LimitError` refuses a cycle that allows too
+    large a winding.
+    """
+    bounds = [max(-low, high) for low, high in winding_box(block)]
+    require_within_limit(max(bounds))
+    free = sorted((j for j, bound in enumerate(bounds) if bound), key=bounds.__getitem__)
+    if len(free) < 3 or not in_floats(block).dense:
+        return free
+    try:
+        with np.errstate(all="ignore"):
+            return _tightest_first(in_floats(block), bounds)
+    except np.linalg.LinAlgError:
+        return free
+
+
+def _tightest_first(floats: FloatBlock, bounds: list[int]) -> list[int]:
+    """Always take the winding that those before it leave the least room, in the linearised model.
+
+    That is a Cholesky factorisation with the smallest pivots. Central cycles win ties, as symmetries map them onto
+    each other early.
+    """
+    reach = np.linalg.qr(floats.divided(floats.couplings))[0].T @ floats.cycles
+    covariance = reach.T @ reach + 0.1 * floats.cycles.T @ floats.cycles
+    remoteness = np.diag(np.linalg.inv(covariance)) ** -0.25
+    left, order = list(range(len(bounds))), []
+    while left:
+        room = np.round(np.diag(covariance) * remoteness, 6).tolist()
+        best = min(left, key=lambda j: (bounds[j] > 0, room[j]))
+        left.remove(best)
+        order.append(best)
+        covariance = covariance - np.outer(covariance[best], covariance[best]) / covariance[best, best]
+    return [j for j in order if bounds[j]]

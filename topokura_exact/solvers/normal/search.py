@@ -1,7 +1,9 @@
-"""The tree search over winding vectors.
+"""The tree search over winding vectors: one worker's step.
 
-A task holds prefixes, the values of the first components in the order, as rows. Once a level is wide, each prefix
-becomes a box, and its task holds `{"boxes": rows}`. Whole windings that boxes have left are `{"leaves": rows}`.
+A batch holds prefixes, the values of the first components in the problem's order. Each visit drops the prefixes that
+a symmetry or an inequality settles, and extends the others by one component. Once a level is wide, each prefix
+becomes a box, which is narrowed and split instead. Whole windings, the leaves, are decided. docs/theory/normal.md has
+the proofs.
 """
 
 from __future__ import annotations
@@ -9,16 +11,18 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from topokura_exact.runtime.deadline import OutOfTime
 from topokura_exact.runtime.tasks import Outcome, Task
-from topokura_exact.solvers.normal.findings import Findings
+from topokura_exact.solvers.normal.findings import Findings, Sieve
 from topokura_exact.solvers.normal.floats import Array
-from topokura_exact.solvers.normal.problem import SearchProblem, prepared
+from topokura_exact.solvers.normal.narrowing import WindingBoxes
+from topokura_exact.solvers.normal.problem import SearchProblem, Tools, prepared
 
 ROOT = Task(1.0, [[]])
 
@@ -29,42 +33,61 @@ _WIDE_LEVEL = 1000
 _LARGE_GROUP = 100
 
 
+class Visit(NamedTuple):
+    """What one visit has proved, and the tasks that are left after it, the most promising last."""
+
+    found: Findings
+    tasks: list[Task]
+
+
+class _Batch(NamedTuple):
+    """Nodes of one kind, as rows, with their estimated share of the whole search."""
+
+    kind: Literal["prefixes", "boxes", "leaves"]
+    share: float
+    rows: Array
+
+    def task(self) -> Task:
+        """The form that workers are sent and that a checkpoint holds."""
+        return Task(self.share, self.rows if self.kind == "prefixes" else {self.kind: self.rows})
+
+    @staticmethod
+    def read(task: Task) -> _Batch:
+        if not isinstance(task.data, dict):
+            return _Batch("prefixes", task.share, np.asarray(task.data, np.int32))
+        if "boxes" in task.data:
+            return _Batch("boxes", task.share, np.asarray(task.data["boxes"]))
+        return _Batch("leaves", task.share, np.asarray(task.data["leaves"], np.int32))
+
+
 def search_step(problem: SearchProblem, task: Task, seconds: float) -> Outcome:
-    """Search depth first below the task for about so long."""
+    """Search below the task for about so long. Each winding below it is then in the findings or in a remaining task."""
     return depth_first(_visit, problem, task, seconds)
 
 
-def widest_level(findings: dict[str, Any]) -> float:
-    """Knuth's estimate of the nodes on the widest level met so far: those of one task, over its share."""
-    return max(
-        (2.0 ** min(int(key[8:]), 1000) for key in findings if key.startswith("width 2^")), default=1.0
-    )
-
-
 def depth_first(
-    visit: Callable[[Findings, Task], list[Task]],
+    visit: Callable[[Sieve, list[Task]], Visit],
     problem: SearchProblem,
     task: Task,
     seconds: float,
     *,
     states_only: bool = False,
 ) -> Outcome:
-    """A visit that is cut short counts as not begun."""
-    deadline, outcome = time.monotonic() + seconds, Outcome({}, [task])
-    stack, visited = outcome.remaining, list[dict[str, Any]]()
+    """Let `visit` work on a stack of tasks, at least once, until it is empty or the seconds are over.
+
+    A visit that is interrupted counts as not begun, so nothing is lost or counted twice.
+    """
+    deadline = time.monotonic() + seconds
+    found, stack = list[Findings](), [task]
     try:
         # The matrices are small, so more threads only slow BLAS down. Overflow in a proposal is harmless.
         with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
-            while stack and not (visited and time.monotonic() > deadline):
-                findings = Findings(prepared(problem), deadline, states_only=states_only)
-                rest, last = _next_task(stack, findings.tools.batch)
-                stack, visited = [*rest, *visit(findings, last)], [*visited, findings.data]
+            while stack and not (found and time.monotonic() > deadline):
+                step = visit(Sieve(prepared(problem), deadline, states_only=states_only), stack)
+                found, stack = [*found, step.found], step.tasks
     except OutOfTime:
         prepared.cache_clear()
-    outcome = Outcome({}, stack)
-    for data in visited:
-        outcome.absorb(Outcome(data))
-    return outcome
+    return Outcome(Findings.total(found).stored(), stack)
 
 
 @cache
@@ -74,71 +97,90 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _next_task(stack: list[Task], batch: int) -> tuple[list[Task], Task]:
-    """The last task, and the others. Boxes need not be alike, so their small tasks are merged."""
-    *rest, task = stack
-    while rest and _boxes(task) and 0 < _boxes(rest[-1]) <= batch - _boxes(task):
-        other = rest.pop()
-        task = Task(
-            task.share + other.share, {"boxes": np.concatenate([other.data["boxes"], task.data["boxes"]])}
-        )
-    return rest, task
+def _visit(sieve: Sieve, stack: list[Task]) -> Visit:
+    """Visit the last batch of the stack, and put what is left of it in its place."""
+    rest, batch = _last_batch(stack, sieve.tools.batch)
+    visit = {"prefixes": _visit_prefixes, "boxes": _visit_boxes, "leaves": _visit_leaves}[batch.kind]
+    found, tasks = visit(sieve, batch.share, batch.rows)
+    if batch.share and batch.kind != "leaves":
+        exponent = round(math.log2(len(batch.rows)) - math.log2(batch.share))
+        found = replace(found, width_exponents=[exponent])
+    return Visit(found, [*rest, *tasks])
 
 
-def _boxes(task: Task) -> int:
-    return len(task.data.get("boxes", ())) if isinstance(task.data, dict) else 0
+def _last_batch(stack: list[Task], most_rows: int) -> tuple[list[Task], _Batch]:
+    """The stack without its last batch, and that batch. Small batches of boxes are joined."""
+    rest, batch = stack[:-1], _Batch.read(stack[-1])
+    while rest and batch.kind == "boxes":
+        other = _Batch.read(rest[-1])
+        if other.kind != "boxes" or len(other.rows) + len(batch.rows) > most_rows:
+            break
+        rest.pop()
+        batch = _Batch("boxes", batch.share + other.share, np.concatenate([other.rows, batch.rows]))
+    return rest, batch
 
 
-def _visit(findings: Findings, task: Task) -> list[Task]:
-    """Close the nodes that can be closed, and return what is left to do, the most promising last."""
-    if task.share and (nodes := _boxes(task) if isinstance(task.data, dict) else len(task.data)):
-        findings.data[f"width 2^{round(math.log2(nodes) - math.log2(task.share))}"] = 1
-    if _boxes(task):
-        return _visit_boxes(findings, task.share, np.asarray(task.data["boxes"]))
-    if isinstance(task.data, dict):
-        return _visit_leaves(findings, task.share, np.asarray(task.data["leaves"], np.int32))
-    tools, order = findings.tools, findings.problem.order
-    prefixes = findings.without_outranked(np.asarray(task.data, np.int32))
-    depth, width = prefixes.shape[1], len(task.data) / max(task.share, 1e-300)
-    # A cut is slower to find than a witness, but many leaves share one, which shortens a certificate.
-    if findings.recording or (depth < len(order) and len(prefixes) * tools.leaves_below(depth) > _FEW_LEAVES):
-        prefixes = findings.without_separated(prefixes)
+def _visit_prefixes(sieve: Sieve, share: float, given: Array) -> Visit:
+    """Settle the prefixes that can be settled. The tasks hold every completion of the others once."""
+    tools, order, depth = sieve.tools, sieve.problem.order, given.shape[1]
+    outranked, prefixes = sieve.by_symmetry(given)
+    separated, below, tasks = Findings(), Findings(), list[Task]()
+    # An inequality is slower to find than a witness, but many leaves share one, which shortens a certificate.
+    if sieve.recording or (depth < len(order) and len(prefixes) * tools.leaves_below(depth) > _FEW_LEAVES):
+        separated, prefixes = sieve.by_inequalities(prefixes)
     if depth == len(order):
-        return _visit_leaves(findings, task.share, prefixes)
-    if not len(prefixes):
-        return []
-    width *= len(prefixes) / len(task.data)
-    # Boxes make no use of symmetry, and a large group goes on thinning the levels far down the tree.
-    # The width is often overestimated, so past some size of the group it cannot be the judge.
+        below, tasks = _visit_leaves(sieve, share, prefixes)
+    elif boxes := _boxes_for(tools, len(prefixes) / max(share, 1e-300)):
+        below = Findings(narrowed=len(prefixes))
+        tasks = [_Batch("boxes", share, boxes.below(order[:depth], prefixes)).task()]
+    elif len(prefixes):
+        batches = _children(tools, prefixes)
+        tasks = [_Batch("prefixes", share / len(batches), rows).task() for rows in batches]
+    return Visit(Findings.total([outranked, separated, below]), tasks)
+
+
+def _boxes_for(tools: Tools, width: float) -> WindingBoxes | None:
+    """The narrowing to use below a level of about this width, or None if prefixes are likely to do better.
+
+    Boxes make no use of symmetry, and a large group goes on thinning the levels far down the tree. The width is
+    often overestimated, so past some size of the group it cannot be the judge.
+    """
+    if not width > _WIDE_LEVEL:
+        return None
+    group = len(tools.symmetries.elements)
     if (
-        width > _WIDE_LEVEL
-        and width > _WIDE_LEVEL * (len(tools.symmetries.elements) / 4) ** 2
-        and len(tools.symmetries.elements) < _LARGE_GROUP
+        width > _WIDE_LEVEL * (group / 4) ** 2
+        and group < _LARGE_GROUP
         and tools.boxes
         and tools.boxes.contracts
     ):
-        findings.data["narrowed"] = len(prefixes)
-        return [Task(task.share, {"boxes": tools.boxes.below(order[:depth], prefixes)})]
-    low, high = tools.ranges[depth]
+        return tools.boxes
+    return None
+
+
+def _children(tools: Tools, prefixes: Array) -> list[Array]:
+    """Batches of the prefixes with one more component, the least wound last; or two halves, if those are too many."""
+    low, high = tools.ranges[prefixes.shape[1]]
     if len(prefixes) > 1 and len(prefixes) * (high - low) > _MOST_CHILDREN:
-        return [Task(task.share / 2, half) for half in np.array_split(prefixes, 2)]
+        return np.array_split(prefixes, 2)
     values = np.arange(low, high + 1, dtype=np.int32)
     children = np.column_stack([np.repeat(prefixes, len(values), 0), np.tile(values, len(prefixes))])
     children = children[np.argsort(-np.abs(children).sum(1), kind="stable")]
-    batches = np.array_split(children, -(-len(children) // tools.batch))
-    return [Task(task.share / len(batches), batch) for batch in batches]
+    return np.array_split(children, -(-len(children) // tools.batch))
 
 
-def _visit_leaves(findings: Findings, share: float, leaves: Array) -> list[Task]:
-    left = findings.decide(findings.settle(leaves)[1])
-    return [Task(share * len(left) / len(leaves), {"leaves": left})] if len(left) else []
+def _visit_leaves(sieve: Sieve, share: float, leaves: Array) -> Visit:
+    """Decide whole windings. Those for which there was no time become a task."""
+    found, left = sieve.decide(leaves)
+    return Visit(found, [_Batch("leaves", share * len(left) / len(leaves), left).task()] if len(left) else [])
 
 
-def _visit_boxes(findings: Findings, share: float, given: Array) -> list[Task]:
-    tools = findings.tools
+def _visit_boxes(sieve: Sieve, share: float, given: Array) -> Visit:
+    """Narrow and split boxes. A box that is down to one winding becomes a leaf."""
+    tools = sieve.tools
     assert tools.boxes is not None
     boxes, windings = tools.boxes.step(given)
-    leaves = findings.without_outranked(windings[:, list(findings.problem.order)].astype(np.int32))
-    tasks = [Task(0.0, {"leaves": leaves})] if len(leaves) else []
+    found, leaves = sieve.by_symmetry(windings[:, list(sieve.problem.order)].astype(np.int32))
     batches = np.array_split(boxes, -(-len(boxes) // (tools.batch // 2))) if len(boxes) else []
-    return [*(Task(share / len(batches), {"boxes": batch}) for batch in batches), *tasks]
+    tasks = [_Batch("boxes", share / len(batches), rows).task() for rows in batches]
+    return Visit(found, tasks + [_Batch("leaves", 0.0, leaves).task()] * bool(len(leaves)))

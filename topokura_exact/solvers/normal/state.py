@@ -1,4 +1,7 @@
-"""A normal state of a block. Its winding vector determines it, and its angles are computed when asked for."""
+"""The angles of a normal state. Its winding determines them, and they are computed when asked for.
+
+See "One winding" in docs/theory/normal.md.
+"""
 
 from __future__ import annotations
 
@@ -11,12 +14,13 @@ from flint import arb
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import precision
+from topokura_exact.exact.values import plain
 from topokura_exact.model.block import Block
-from topokura_exact.model.symmetry import SignedPermutation, permuted
 from topokura_exact.solvers.normal.decide import precisions
 from topokura_exact.solvers.normal.minimiser import Minimiser
 from topokura_exact.solvers.normal.witness import prove_existence
 from topokura_exact.states.blocks import BlockState, Winding
+from topokura_exact.states.rational_state import RationalState
 
 
 class NormalState(BlockState):
@@ -46,6 +50,9 @@ class NormalState(BlockState):
         return self._balls
 
     def _prove(self, bits: int) -> list[arb]:
+        """Balls of radius below 2^-bits around the angles; an UndecidedError if the lemma of existence gives
+        none.
+        """
         minimiser = self._minimiser
         for extra in (32, *precisions(minimiser)):
             minimiser.refine(bits + extra)
@@ -60,6 +67,7 @@ class NormalState(BlockState):
 
     @cached_property
     def _closed_form(self) -> Sequence[Any | None]:
+        """The proved closed forms of all angles, or None for each."""
         import sympy
 
         from topokura_exact.roots.closed_forms import has_winding, recognise_angles
@@ -79,16 +87,10 @@ def _is_acute(angle: Any) -> bool:
     return sign(sympy.cos(angle, evaluate=False)) == 1
 
 
-class NormalImage(BlockState):
-    """The image of a normal state under a symmetry."""
+def normal_state(block: Block, winding: Winding) -> BlockState:
+    """The normal state of a winding that is known to have one, on any block. Nothing is computed yet."""
+    if block.cycle_count == 0:
+        from topokura_exact.solvers.one_cycle.bridge import BridgeState
 
-    def __init__(self, source: BlockState, symmetry: SignedPermutation, winding: Winding) -> None:
-        self.source, self.symmetry, self.winding = source, symmetry, winding
-
-    def enclose(self, bits: int) -> Sequence[arb]:
-        balls = self.source.enclose(bits)
-        return [balls[j - 1] if j > 0 else balls[-j - 1].neg(exact=True) for j in self.symmetry]
-
-    def closed_form(self) -> Sequence[Any | None]:
-        angles = self.source.closed_form()
-        return angles if angles[0] is None else permuted(self.symmetry, angles)
+        return BridgeState(plain(block.flow[0] / block.couplings[0]))
+    return RationalState.twisted(block, winding) if block.is_uniform else NormalState(block, winding)

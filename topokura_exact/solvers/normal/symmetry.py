@@ -1,4 +1,7 @@
-"""The symmetries of a block, and their action on winding vectors."""
+"""The action of a block's symmetries on winding vectors, by which the search meets each orbit once.
+
+`model/symmetry.py` finds and proves the symmetries. See "Symmetry" in docs/theory/normal.md.
+"""
 
 from __future__ import annotations
 
@@ -19,11 +22,8 @@ from topokura_exact.model.symmetry import (
     find_generators,
     group_elements,
     orbit_layers,
-    permuted,
 )
 from topokura_exact.solvers.normal.floats import Array
-
-__all__ = ["SignedPermutation", "Symmetries", "affordable_generators", "permuted"]
 
 _MOST_ELEMENTS = 2000
 _TURN_BITS = 26
@@ -31,7 +31,7 @@ _MOST_ENTRIES = 4_000_000
 
 
 def affordable_generators(block: Block, components: int) -> list[list[int]]:
-    """No more generators than there is room for their actions on so many winding components."""
+    """Proved symmetries, and no more than there is room for their actions on so many winding components."""
     return find_generators(block, _MOST_ENTRIES // (block.size * components) if components else 0)
 
 
@@ -105,7 +105,11 @@ class Symmetries:
         return self._comparisons[depth]
 
     def outranked(self, prefixes: Array) -> tuple[Array, Array]:
-        """The rows whose every completion some element maps to a lexicographically greater one, and those elements."""
+        """The rows whose every completion some element maps to a lexicographically greater one, and those
+        elements.
+
+        Floats pick the element and integers check it, so a row may be missed but is never named wrongly.
+        """
         depth = prefixes.shape[1]
         chosen, keys, known = (
             self._comparison(depth) if len(self.generators) and depth else (prefixes[:0],) * 3
@@ -160,12 +164,15 @@ class Symmetries:
 
     @cached_property
     def _whole_group(self) -> Array | None:
-        """The matrices g − 1 of all elements, if `elements` is closed under the generators, and so the group."""
+        """The matrices g − 1 of all elements of the group; None unless `elements` is closed under the
+        generators.
+        """
         known = {row.tobytes() for row in self.elements}
         images = (row for g in self.generators for row in compose(g, self.elements))
         return self._element_actions if all(row.tobytes() in known for row in images) else None
 
     def _orbit_size(self, winding: Array) -> int:
+        """What `orbit_sizes` gives for one winding, by a walk that ends at the first greater member."""
         size, own = 0, winding.tolist()
         for layer, _ in self.orbit(winding):
             if max(layer.tolist()) > own:

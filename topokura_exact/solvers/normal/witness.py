@@ -1,4 +1,7 @@
-"""The two lemmas that decide one winding vector, in ball arithmetic."""
+"""The two lemmas that decide one winding vector, in ball arithmetic.
+
+"One winding" in docs/theory/normal.md proves them.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +33,9 @@ class Witness(NamedTuple):
         bits: int,
         zeta_bits: int,
     ) -> Witness:
-        """Round a proposal, and repair its winding with the section."""
+        """The witness next to proposed angles and loop flows. The section repairs its winding, so that this is
+        exact.
+        """
         with precision(bits + 32):
             turn = 2 * arb.pi()
             turns = [
@@ -58,8 +63,8 @@ def _origin(block: Block) -> list[arb]:
 def prove_existence(block: Block, witness: Witness) -> list[arb] | None:
     """Balls around the normal state of the witness's winding, if the witness proves that there is one.
 
-    Within ρ = (π/2 − max|x̃|)/2 of x̃ the energy has curvature at least μ = min K·cos(max|x̃| + ρ). If the residual
-    r = K sin x̃ − f̃ has ‖r‖ < μρ, the energy has a minimum within ‖r‖/μ of x̃.
+    Within ρ = (π/2 − max|x̃|)/2 of x̃ the energy has curvature at least μ = min K·cos(max|x̃| + ρ). If the
+    residual r = K sin x̃ − f̃ has ‖r‖ < μρ, the energy has a minimum within ‖r‖/μ of x̃. None proves nothing.
     """
     couplings, angles, flows = witness.point(block)
     reach = (arb.pi() / 2 - max(x.abs_upper() for x in angles)) / 2
@@ -76,9 +81,9 @@ def prove_existence(block: Block, witness: Witness) -> list[arb] | None:
 
 
 def prove_exclusion(block: Block, witness: Witness) -> bool:
-    """Whether the witness proves that no state of its winding has all its angles in [−π/2, π/2].
+    """True if the witness proves that no state of its winding has all its angles in [−π/2, π/2].
 
-    Such a state has Σ (x − x̃)(K sin x − f̃) = 0, and this bounds each term from below.
+    Such a state has Σ (x − x̃)(K sin x − f̃) = 0, and this bounds each term from below. False proves nothing.
     """
     right_angle, total = arb.pi() / 2, arb(0)
     for k, x, f in zip(*witness.point(block), strict=True):

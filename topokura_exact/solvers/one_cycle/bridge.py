@@ -16,6 +16,7 @@ from topokura_exact.exact.balls import precision
 from topokura_exact.exact.values import Exact, plain
 from topokura_exact.model.block import Block
 from topokura_exact.roots.arcsines import arcsine
+from topokura_exact.runtime.control import Control
 from topokura_exact.solvers.one_cycle.cycle import arcsines, sharp
 from topokura_exact.states.blocks import BlockResult, BlockState, Request, Undecided
 
@@ -46,7 +47,7 @@ class BridgeState(BlockState):
         return (not self.normal,)
 
 
-def bridge_states(block: Block, request: Request) -> BlockResult:
+def bridge_states(block: Block, request: Request, control: Control) -> BlockResult:
     """The states of the kind asked for: of two if |ψ| < 1, of one marginal state if |ψ| = 1, and none beyond.
 
     The bridge is left undecided if ψ cannot be told from 0 or ±1.

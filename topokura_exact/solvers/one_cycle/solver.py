@@ -21,7 +21,6 @@ from topokura_exact.model.block import Block
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.tasks import Outcome, Task, explore
-from topokura_exact.solvers.one_cycle.bridge import bridge_states
 from topokura_exact.solvers.one_cycle.cycle import Cycle, arcsines
 from topokura_exact.solvers.one_cycle.isolation import Gap
 from topokura_exact.solvers.one_cycle.listing import SortedStates
@@ -118,8 +117,6 @@ def one_cycle_states(block: Block, request: Request, control: Control) -> BlockR
     `undecided` then says which. The splits that can hold a stable state are searched first. A search for
     stable states also lists every marginal state that it proves.
     """
-    if block.cycle_count == 0:
-        return bridge_states(block, request)
     try:
         cycle = _cycle(block)
         if cycle.is_empty:

@@ -25,7 +25,8 @@ from topokura_exact.roots.regular import find_root
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import OutOfTime, interruptible
 from topokura_exact.solvers.point.exclusion import alone, excluded, unbalanced
-from topokura_exact.states.proved import ProvedState, Unproved, exact_state, root_state
+from topokura_exact.states.blocks import ProvedState
+from topokura_exact.states.proved import Unproved, exact_state, root_state
 from topokura_exact.states.state import SectorState, State, describe
 
 MIN_RADIUS, MAX_RADIUS = 1e-30, 1.0

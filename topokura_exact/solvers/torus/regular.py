@@ -10,7 +10,7 @@ import copy
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -19,13 +19,14 @@ from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import precision
 from topokura_exact.model.block import Block
 from topokura_exact.model.equations import LockingEquations
-from topokura_exact.model.symmetry import Permutations, compose, orbit, permuted
+from topokura_exact.model.symmetry import Permutations, compose, orbit
 from topokura_exact.roots.regular import Root, find_root
 from topokura_exact.solvers.torus.regions import decimal_bounds
 from topokura_exact.solvers.torus.sines import Floats
 from topokura_exact.solvers.torus.zones import principal
-from topokura_exact.states.blocks import BlockState, Undecided
-from topokura_exact.states.proved import ProvedState, Unproved, root_state
+from topokura_exact.states.blocks import BlockState, ProvedState, Undecided
+from topokura_exact.states.image_state import ImageState
+from topokura_exact.states.proved import Unproved, root_state
 
 MAX_ANGLES = 20_000_000
 """No more images are made once the states times the cells reach this."""
@@ -40,25 +41,6 @@ class KnownState(NamedTuple):
 
     angles: Floats
     state: ProvedState | Root
-
-
-class ImageState(ProvedState):
-    """What a symmetry makes of a state that has no angle near ±π."""
-
-    def __init__(self, state: ProvedState, symmetry: Permutations) -> None:
-        self._state, self._symmetry = state, symmetry
-        self.part, self.isolation = state.part, state.isolation
-        self.normal, self.stable, self.index = state.normal, state.stable, state.index
-
-    def enclose(self, bits: int) -> list[arb]:
-        angles = self._state.enclose(bits)
-        with precision(bits + 64):
-            return permuted(self._symmetry.tolist(), angles)
-
-    def closed_form(self) -> tuple[Any | None, ...]:
-        forms = self._state.closed_form()
-        pairs = ((forms[abs(j) - 1], j) for j in self._symmetry.tolist())
-        return tuple(form if form is None or j > 0 else -form for form, j in pairs)
 
 
 class RegularStates:
@@ -135,7 +117,7 @@ class RegularStates:
         def images(member: tuple[KnownState, Permutations]) -> Iterator[tuple[KnownState, Permutations]]:
             for symmetry in (compose(np.array(generator), member[1]) for generator in self.generators):
                 moved = np.sign(symmetry) * angles[np.abs(symmetry) - 1]
-                image = ImageState(state, symmetry)
+                image = ImageState(self.block, state, symmetry)
                 yield self._known(image, moved) or self._added(image, moved, is_plain=is_plain), symmetry
 
         try:

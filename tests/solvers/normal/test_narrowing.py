@@ -6,13 +6,11 @@ import numpy as np
 import pytest
 
 import topokura_exact as tk
+from topokura_exact.model.windings import winding_box
 from topokura_exact.solvers.normal import narrowing, search
-from topokura_exact.solvers.normal.boxes import WindingBoxes
 from topokura_exact.solvers.normal.fixed_point import FixedPointBlock
 from topokura_exact.solvers.normal.floats import FloatBlock
-from topokura_exact.solvers.normal.narrowing import Narrower
-from topokura_exact.solvers.normal.plan import winding_box
-from topokura_exact.solvers.normal.strips import SINE_LEVELS, STEP, STEPS, tables
+from topokura_exact.solvers.normal.narrowing import SINE_LEVELS, STEP, STEPS, Narrower, WindingBoxes, tables
 
 
 def narrower_of(model):
@@ -146,11 +144,11 @@ def test_boxes_find_the_states_that_prefixes_find(seed, monkeypatch):
     expected = [orbit.winding for orbit in model.normal_states().upper.blocks[0].orbits]
     monkeypatch.setattr(search, "_WIDE_LEVEL", 0)
     found = model.normal_states(evidence=True).upper.blocks[0]
-    assert found.evidence["narrowed"] and found.complete
+    assert found.evidence.narrowed and found.complete
     assert [orbit.winding for orbit in found.orbits] == expected != []
 
 
 def test_a_large_group_keeps_the_search_to_prefixes(monkeypatch):
     monkeypatch.setattr(search, "_WIDE_LEVEL", 0)
     found = tk.Model("dodecahedron", 0).normal_states(evidence=True).upper.blocks[0]
-    assert found.count == 13 and not found.evidence["narrowed"]
+    assert found.count == 13 and not found.evidence.narrowed

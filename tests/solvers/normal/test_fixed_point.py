@@ -13,8 +13,7 @@ from topokura_exact.exact.balls import precision
 from topokura_exact.model.cuts import overloaded_cut
 from topokura_exact.solvers.normal import fixed_point
 from topokura_exact.solvers.normal.floats import FloatBlock
-from topokura_exact.solvers.normal.relaxation import Relaxation
-from topokura_exact.solvers.normal.wide import WideBlock
+from topokura_exact.solvers.normal.pruning import Relaxation, WideBlock
 from topokura_exact.solvers.normal.witness import Witness, prove_exclusion, prove_existence
 
 
@@ -74,10 +73,10 @@ def test_no_cut_rules_out_a_state(network):
     windings = rng.integers(-1, 2, (6, 300))
     a, v = map(np.hstack, zip(*Relaxation(floats, range(6)).propose(windings), strict=True))
     a, v = np.hstack([a, a * rng.uniform(0.5, 2, a.shape)]), np.hstack([v, rng.normal(size=v.shape)])
-    cuts = integers.cuts(range(6), a, v)
+    pool = integers.inequalities(range(6), a, v)
 
     def broken(rows):
-        return any(cuts.violated(np.full(len(rows), cut), rows).any() for cut in range(len(cuts.a)))
+        return any(pool.violated(np.full(len(rows), row), rows).any() for row in range(len(pool.a)))
 
     assert broken(windings.T)
     assert not broken(states)
@@ -131,35 +130,39 @@ def test_cuts_hold_in_ball_arithmetic(wide):
     )
     block = model.upper.blocks[0].block
     floats = FloatBlock(block)
-    cutter = (WideBlock if wide else fixed_point.FixedPointBlock)(block, floats)
+    separator = (WideBlock if wide else fixed_point.FixedPointBlock)(block, floats)
     a, v = rng.normal(size=(2, 100)) * 10.0 ** -rng.integers(0, 9, 100), rng.normal(size=(11, 100))
-    cuts, x = cutter.cuts([0, 1], a, v), np.linspace(-np.pi / 2, np.pi / 2, 2001)[:, None, None]
-    u, v = (cuts.a @ floats.cycles.T), cuts.v.astype(float)
+    pool, x = separator.inequalities([0, 1], a, v), np.linspace(-np.pi / 2, np.pi / 2, 2001)[:, None, None]
+    u, v = (pool.a @ floats.cycles.T), pool.v.astype(float)
     assert not (v @ floats.cycles).any()
     capacity = (u * x + v * floats.couplings.T * np.sin(x)).max(0).sum(1)
-    drive = (v @ floats.flow - cuts.a @ floats.offset).ravel()
-    assert (np.abs(drive - cuts.drive) + capacity <= cuts.capacity).all()
+    drive = (v @ floats.flow - pool.a @ floats.offset).ravel()
+    assert (np.abs(drive - pool.drive) + capacity <= pool.capacity).all()
 
 
 def test_a_cut_pays_for_the_rounding_of_its_terms():
     """Each cell's w and drive may be 2 units short, and the offset's term 1."""
     nothing, one = np.zeros((50, 1), int), np.ones((300, 1), int)
-    cuts = fixed_point.finished_cuts(one, nothing, nothing, nothing, np.zeros(1, int), one * (2**30 - 1))
-    assert cuts.capacity[0] - fixed_point.support(nothing, nothing).sum() >= 4 * 50 + 300 + cuts.drive[0]
+    pool = fixed_point.finished_inequalities(
+        one, nothing, nothing, nothing, np.zeros(1, int), one * (2**30 - 1)
+    )
+    assert pool.capacity[0] - fixed_point.support(nothing, nothing).sum() >= 4 * 50 + 300 + pool.drive[0]
 
 
 def test_weights_that_could_overflow_make_no_cut():
     block = tk.Model(tk.CellComplex.from_boundaries([[[1, 1, 10**4]]]), 0).upper.blocks[0].block
     for kind in (fixed_point.FixedPointBlock, WideBlock):
-        assert not len(kind(block, FloatBlock(block)).cuts([0, 1], np.ones((2, 1)), np.zeros((3, 1))).a)
+        assert not len(
+            kind(block, FloatBlock(block)).inequalities([0, 1], np.ones((2, 1)), np.zeros((3, 1))).a
+        )
 
 
 @pytest.mark.parametrize("wound", [1, -1, 10**6, -(10**6), 10**12, 3 << 47, 5 << 48])
 def test_a_cut_that_holds_exactly_is_not_violated(wound):
     with precision(128):
         turned = int((2 * arb.pi() * wound).floor().unique_fmpz())
-    cuts = fixed_point.Cuts(np.array([[wound]]), np.zeros((1, 0)), np.array([-turned]), np.array([1]))
-    assert not cuts.violated(np.array([0]), np.array([[1]]))[0]
+    pool = fixed_point.Inequalities(np.array([[wound]]), np.zeros((1, 0)), np.array([-turned]), np.array([1]))
+    assert not pool.violated(np.array([0]), np.array([[1]]))[0]
 
 
 @pytest.mark.parametrize(

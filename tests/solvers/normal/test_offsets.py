@@ -13,9 +13,9 @@ import topokura_exact as tk
 from topokura_exact.model.flow import CurrentLaw, DeferredFlow
 from topokura_exact.model.windings import winding_range
 from topokura_exact.runtime.control import Control
-from topokura_exact.solvers.normal import driver
-from topokura_exact.solvers.normal.driver import searched_states
+from topokura_exact.solvers.normal import solver
 from topokura_exact.solvers.normal.monotone import monotone_states
+from topokura_exact.solvers.normal.solver import searched_states
 from topokura_exact.states.blocks import Request
 
 
@@ -57,7 +57,7 @@ def test_signs_and_lags_agree_with_a_walk_of_the_box_and_with_the_checker(seed, 
 def test_symmetries_act_affinely_and_change_no_state(name, values, monkeypatch):
     model = tk.Model(name, 0, **values)
     reduced = model.normal_states().upper
-    monkeypatch.setattr(driver, "affordable_generators", lambda *_: [])
+    monkeypatch.setattr(solver, "affordable_generators", lambda *_: [])
     plain = model.normal_states().upper
     assert reduced.complete and max(orbit.size for orbit in reduced.blocks[0].orbits) > 1
     assert [state.shifted_winding for state in reduced] == [state.shifted_winding for state in plain]

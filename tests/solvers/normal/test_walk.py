@@ -8,7 +8,7 @@ import pytest
 import topokura_exact as tk
 from topokura_exact.runtime import tasks
 from topokura_exact.runtime.control import controlled
-from topokura_exact.solvers.normal import driver, problem
+from topokura_exact.solvers.normal import problem, solver
 from topokura_exact.solvers.normal.walk import central_state
 from topokura_exact.states.blocks import Request
 
@@ -16,7 +16,7 @@ from topokura_exact.states.blocks import Request
 @pytest.fixture
 def walked(monkeypatch):
     """Searches a block as if it were out of reach, and interrupts the walk once it has so many states."""
-    monkeypatch.setattr(driver, "_OUT_OF_REACH", 50)
+    monkeypatch.setattr(solver, "_OUT_OF_REACH", 50)
     monkeypatch.setattr(tasks, "_SLICE_SECONDS", 0)
     monkeypatch.setattr(tasks, "_REPORT_SECONDS", 0)
     monkeypatch.setattr(problem, "_BATCH_ENTRIES", 1000)
@@ -32,7 +32,7 @@ def walked(monkeypatch):
         monkeypatch.setattr(tasks, "_report", report_and_interrupt)
         with controlled(**options) as control, pytest.warns(RuntimeWarning, match="would take years"):
             control.bind(list)
-            return driver.searched_states(model.upper.blocks[0].block, Request(), control)
+            return solver.searched_states(model.upper.blocks[0].block, Request(), control)
 
     yield run
     problem.prepared.cache_clear()
@@ -59,7 +59,7 @@ def test_the_walk_meets_true_states_once_each_also_with_workers_and_a_checkpoint
 
 
 def test_a_search_that_ends_after_a_walk_counts_no_state_twice(monkeypatch):
-    monkeypatch.setattr(driver, "_OUT_OF_REACH", 50)
+    monkeypatch.setattr(solver, "_OUT_OF_REACH", 50)
     monkeypatch.setattr(tasks, "_SLICE_SECONDS", 0)
     with pytest.warns(RuntimeWarning, match="would take years"):
         states = tk.Model("honeycomb:3x3", 0).normal_states()

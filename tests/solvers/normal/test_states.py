@@ -14,9 +14,9 @@ from support.windings import random_model, walk_box
 import topokura_exact as tk
 from topokura_exact.model.symmetry import find_generators, permuted
 from topokura_exact.runtime.deadline import OutOfTime
-from topokura_exact.solvers.normal import driver, search
+from topokura_exact.solvers.normal import search, solver
 from topokura_exact.solvers.normal.decide import decide_winding
-from topokura_exact.solvers.normal.findings import Findings
+from topokura_exact.solvers.normal.findings import Sieve
 from topokura_exact.solvers.normal.problem import SearchProblem
 from topokura_exact.solvers.normal.symmetry import Symmetries
 from topokura_exact.states.blocks import Request
@@ -160,7 +160,7 @@ def test_couplings_over_many_orders_of_magnitude():
 def test_symmetry_changes_no_state(name, monkeypatch):
     model = tk.Model(tk.catalog.by_name(name), 0)
     reduced = model.normal_states().upper
-    monkeypatch.setattr(driver, "affordable_generators", lambda *_: [])
+    monkeypatch.setattr(solver, "affordable_generators", lambda *_: [])
     plain = model.normal_states().upper
     assert [state.winding for state in reduced] == [state.winding for state in plain]
     assert sum(orbit.size for orbit in reduced.orbits) == len(plain.orbits) > len(reduced.orbits)
@@ -297,20 +297,20 @@ def test_orbits_are_right_where_the_group_is_not_listed_whole():
 
 
 def test_a_small_graph_with_one_state_needs_no_automorphisms(monkeypatch):
-    monkeypatch.setattr(driver, "affordable_generators", lambda *_: pytest.fail("they were looked for"))
+    monkeypatch.setattr(solver, "affordable_generators", lambda *_: pytest.fail("they were looked for"))
     assert tk.Model(theta(2, 2, 3)).normal_states().upper.blocks[0].orbit_sizes == {1: 1}
 
 
-def test_a_visit_that_is_cut_short_counts_as_not_begun(monkeypatch):
+def test_a_visit_that_is_interrupted_counts_as_not_begun(monkeypatch):
     block = tk.Model("honeycomb:2x2", 0).upper.blocks[0].block
-    problem, count = SearchProblem(block, (0, 1, 2, 3), (), Request()), Findings.count
+    problem, decide = SearchProblem(block, (0, 1, 2, 3), (), Request()), Sieve.decide
 
-    def count_and_cut(*arguments):
-        count(*arguments)
+    def decide_and_interrupt(*arguments):
+        decide(*arguments)
         monkeypatch.undo()
         raise OutOfTime
 
-    monkeypatch.setattr(Findings, "count", count_and_cut)
-    cut = search.search_step(problem, search.ROOT, 100)
-    (task,) = cut.remaining
-    assert (cut.findings["count"], search.search_step(problem, task, 100).findings["count"]) == (0, 13)
+    monkeypatch.setattr(Sieve, "decide", decide_and_interrupt)
+    stopped = search.search_step(problem, search.ROOT, 100)
+    (task,) = stopped.remaining
+    assert (stopped.findings["count"], search.search_step(problem, task, 100).findings["count"]) == (0, 13)
