@@ -14,9 +14,9 @@ MODELS = int(os.environ.get("TOPOKURA_RANDOM_MODELS", "128"))
 
 def checked_states(case, folder):
     states = case.model.states(case.which, evidence=True)
-    assert states.complete or case.which != "normal", case.kinds
+    assert states.complete, case.kinds
     check_newton(case, states)
-    check_certificate(states, folder)
+    check_certificate(states, folder, may_fall_short=case.is_ill_conditioned)
     check_round_trip(states, folder)
     check_integrator(states)
     return states
@@ -33,5 +33,4 @@ def test_at_and_beside_the_thresholds_of_a_sweep(seed, tmp_path):
     assert cases
     for case, count in cases:
         states = checked_states(case, tmp_path)
-        assert states.complete
         assert count in (None, states.count)

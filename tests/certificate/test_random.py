@@ -4,33 +4,22 @@ For a long run, set their number: `TOPOKURA_RANDOM_MODELS=5000 pytest tests/cert
 """
 
 import os
-import warnings
 
 import pytest
 import sympy
+from support.cross_checks import check_certificate
 from support.random_models import frustrated_model
 
 import topokura_exact as tk
 from topokura_exact.runtime import spool
 
 
-def confirmed(states, path):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the certificate")
-        tk.save_certificate(states, path)
-    result = tk.verify_certificate(path, states.system)
-    assert result.valid, result.reason
-    return result
-
-
 @pytest.mark.parametrize("seed", range(int(os.environ.get("TOPOKURA_RANDOM_MODELS", "18"))))
 def test_random_model(seed, tmp_path):
     which = ("stable", "normal", "stable", "normal", "stable", "all")[seed % 6]
     states = frustrated_model(seed).states(which, evidence=True)
-    result = confirmed(states, tmp_path / "c.json")
-    is_regular = states.finite and states.count == sum(states.by_index)
-    assert result.by_index == states.by_index
-    assert result.complete or not (states.complete and is_regular)
+    assert states.complete
+    check_certificate(states, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -40,13 +29,15 @@ def test_evidence_on_disk_survives_a_checkpoint(name, which, count, tmp_path, mo
     monkeypatch.setattr(spool, "_BYTES_IN_MEMORY", 100)
     for _ in range(2):  # The second run only reads what the first has left.
         states = tk.Model(name, 0).states(which, evidence=True, checkpoint=tmp_path / "saved")
-        result = confirmed(states, tmp_path / "c.json")
+        result = check_certificate(states, tmp_path)
         assert (result.count, result.complete) == (count, True)
     assert list(tmp_path.glob("saved.*.evidence"))
 
 
 def test_the_published_count_of_a_ring_with_one_negative_edge(tmp_path):
-    result = confirmed(tk.Model("cycle:8", coupling=[-1, *[1] * 7]).all_states(evidence=True), tmp_path / "c")
+    result = check_certificate(
+        tk.Model("cycle:8", coupling=[-1, *[1] * 7]).all_states(evidence=True), tmp_path
+    )
     assert (result.count, result.complete) == (280, True)
 
 
@@ -61,7 +52,7 @@ def test_evidence_with_a_record_for_each_prefix_is_still_written(tmp_path):
     object.__setattr__(
         records, "entries", [*single, *(r for r in records.entries if r["kind"] != "separated")]
     )
-    result = confirmed(states, tmp_path / "c.json")
+    result = check_certificate(states, tmp_path)
     assert single and (result.count, result.complete) == (states.count, True)
 
 
@@ -69,6 +60,6 @@ def test_evidence_with_a_record_for_each_prefix_is_still_written(tmp_path):
 def test_a_right_angle_under_a_lag_that_is_no_arcsine(angle, tmp_path):
     """The angles are π/2 and twice asin(3/5), which is π/2 less this angle."""
     model = tk.Model("cycle:3", coupling=[3, 5, 5], lag_upper=[2 * angle - 3 * sympy.pi / 2, 0, 0])
-    result = confirmed(model.normal_states(evidence=True), tmp_path / "c.json")
+    result = check_certificate(model.normal_states(evidence=True), tmp_path)
     assert (result.count, result.complete) == (0, True)
-    assert "right angle" in (tmp_path / "c.json").read_text()
+    assert "right angle" in (tmp_path / "certificate.json").read_text()

@@ -91,15 +91,22 @@ def check_newton(case, states):
             check_sector(case, sector)
 
 
-def check_certificate(states, folder):
-    """The checker agrees on the count. It covers neither degenerate states nor the completeness of other kinds."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the certificate")
+def check_certificate(states, folder, *, may_fall_short=False):
+    """The checker confirms the counts, and that the list is complete unless a state is degenerate.
+
+    A certificate that proves less than the result must have been written with a warning.
+    """
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         tk.save_certificate(states, folder / "certificate.json")
     verdict = tk.verify_certificate(folder / "certificate.json", states.system)
     assert verdict.valid, verdict.reason
     assert verdict.by_index == states.by_index
-    assert states.which != "normal" or (verdict.count, verdict.complete) == (states.count, True)
+    proves_all = (verdict.count, verdict.complete) == (states.count, True)
+    is_regular = states.finite and states.count == sum(states.by_index) and not states.met_marginal
+    assert proves_all or may_fall_short or not is_regular, "the certificate does not prove the list complete"
+    assert proves_all or any("the certificate" in str(warning.message) for warning in caught)
+    return verdict
 
 
 def check_integrator(states):

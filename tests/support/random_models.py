@@ -24,6 +24,13 @@ class Case(NamedTuple):
     planted: list | None
     exact: bool
 
+    @property
+    def is_ill_conditioned(self):
+        """Whether states that are not normal may lie closer together than a certificate's search resolves."""
+        kinds = set(self.kinds)
+        at_an_edge = kinds & {*PLANTED, "saturated"} and kinds & {"wide", "two scales"}
+        return self.which != "normal" and bool(at_an_edge or "fold" in kinds)
+
 
 def graph(rng):
     """A ring with chords, paths, loops and parallel edges across it, and perhaps a tail."""
