@@ -68,10 +68,8 @@ from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.numeric.integration import integrate
 from topokura_exact.runtime.control import Control
 
-boundaries = [IntMatrix(0, ((), ())), IntMatrix(2, (((0, -1), (1, 1)),))]
-pair = Record(complex=Record(boundary=boundaries.__getitem__), dim=0, omega=[F(0), F(1)],
-              lower=Record(couplings=[], lags=[]), upper=Record(couplings=[F(1)], lags=[F(0)]),
-              require_numbers=bool)
+edge = Record(name="upper", size=1, matrix=IntMatrix(1, (((0, -1),), ((0, 1),))), couplings=[F(1)], lags=[F(0)])
+pair = Record(omega=[F(0), F(1)], sectors=lambda: [edge], require_numbers=bool)
 for digits in (None, 20):
     a, b = integrate(pair, [F(0), F(0)], Control(), digits=digits).phases[-1]
     print(float(b - a))

@@ -218,9 +218,10 @@ def _listed_state(model: "Model", which: "Which", text: str, control: Control) -
     with control.portion(SEARCH_SHARE):
         states = solve(model, Request(which), control)
     states.require_split()
-    counts = [states.count] if len(numbers) == 1 else [states.lower.count, states.upper.count]
+    counts = [states.count] if len(numbers) == 1 else [sector.count for sector in states.sectors.values()]
     if all(1 <= number <= count for number, count in zip(numbers, counts, strict=True)):
-        return states[numbers[-1] - 1 + (0 if len(numbers) == 1 else (numbers[0] - 1) * counts[1])]
+        places = [number - 1 for number in numbers]
+        return states[places[0] if len(places) == 1 else states.position_of(places)]
     found = f"--from-state {text}: --which {which} has {' x '.join(map(str, counts))} states, counted from 1"
     raise InputError(found) if states.complete else UndecidedError(f"{found}, in a list that is not complete")
 

@@ -10,10 +10,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from flint import arb
 
+from topokura_exact.errors import InputError
 from topokura_exact.exact.algebraic import proved_zero, sign
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.kernel import CycleLattice, cycle_lattice
@@ -27,6 +28,22 @@ SectorName = Literal["lower", "upper"]
 SECTOR_NAMES: tuple[SectorName, SectorName] = ("lower", "upper")
 DIMENSION_OFFSET = {"lower": -1, "upper": 1}
 """The dimension of a sector's cells, less that of the phases."""
+
+
+class Mark(NamedTuple):
+    """The sign that a sector's quantities carry, as in z- and z⁻."""
+
+    plain: str
+    raised: str
+
+
+MARKS = {"lower": Mark("-", "⁻"), "upper": Mark("+", "⁺")}
+
+
+def check_sector_name(name: object) -> None:
+    """Raise InputError unless this names a sector, or is None for all of them."""
+    if name not in (None, *SECTOR_NAMES):
+        raise InputError(f"sector must be {' or '.join(map(repr, SECTOR_NAMES))}, not {name!r:.40}")
 
 
 @dataclass(frozen=True, repr=False)

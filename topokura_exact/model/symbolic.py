@@ -37,8 +37,8 @@ def equations_of_motion(system: System) -> Any:
     import sympy
 
     theta = phase_symbols(system)
-    lower, upper = (s.matrix.T.apply(cell_terms(s, theta, sympy.sin)) for s in system.sectors())
-    return sympy.Matrix([to_sympy(w) - a - b for w, a, b in zip(system.omega, lower, upper, strict=True)])
+    pulls = [s.matrix.T.apply(cell_terms(s, theta, sympy.sin)) for s in system.sectors()]
+    return sympy.Matrix([to_sympy(w) - sum(own) for w, *own in zip(system.omega, *pulls, strict=True)])
 
 
 def drift(system: System) -> Any:

@@ -12,7 +12,7 @@ from topokura_exact.errors import InputError, LimitError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.numbers import exact, exact_or_symbolic, exact_vector, symbols_in
 from topokura_exact.exact.values import MAX_MAGNITUDE_EXPONENT, Exact
-from topokura_exact.model.sector import DIMENSION_OFFSET, SECTOR_NAMES, Sector, SectorName
+from topokura_exact.model.sector import DIMENSION_OFFSET, Sector, SectorName, check_sector_name
 from topokura_exact.topology.complex import CellComplex
 
 _SMALLEST_COUPLING = Fraction(1, 10**MAX_MAGNITUDE_EXPONENT)
@@ -124,8 +124,7 @@ class System:
 
     def sectors(self, only: str | None = None) -> tuple[Sector, ...]:
         """Both sectors, or only the one named."""
-        if only is not None and only not in SECTOR_NAMES:
-            raise InputError(f"sector must be 'lower' or 'upper', not {only!r}")
+        check_sector_name(only)
         return tuple(sector for sector in (self._lower, self._upper) if only in (None, sector.name))
 
     def cell_names(self, sector: Sector) -> tuple[str, ...]:

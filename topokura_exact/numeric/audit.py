@@ -52,7 +52,7 @@ def audit(
             states = solve(system, Request(which or "normal"), control)
     elif not isinstance(states, States) or states.system != system:
         raise InputError("`states` must be a result of the same model")
-    elif len(states.sectors) < 2 or not states.listed:
+    elif not states.is_whole or not states.listed:
         raise InputError("`states` must list both sectors: solve without `sector` and `count_only`")
     elif which not in (None, states.which):
         raise InputError(f"which is {which!r}, but `states` holds the {states.which!r} ones")

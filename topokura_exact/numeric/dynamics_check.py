@@ -106,7 +106,7 @@ def check_states(
     """`check_dynamics` within a run that has begun."""
     if isinstance(states, States) and not states.is_split:
         return DynamicsCheck(states, (), stopped=True)
-    if not isinstance(states, States) or len(states.sectors) < 2 or not states.listed:
+    if not isinstance(states, States) or not states.is_whole or not states.listed:
         raise InputError("the check needs the listed states of both sectors, such as model.normal_states()")
     seed = whole_number("the seed", seed, 0)
     positions = _chosen(states, whole_number("the number of states to check", max_states, 1), seed)
@@ -132,9 +132,9 @@ def _chosen(states: States, most: int, seed: int) -> list[int]:
     """Every position; or some that cover each sector's states, if they can, and random ones."""
     if states.count <= most:
         return list(range(states.count))
-    lower, upper = states.lower.count, states.upper.count
-    covering = range(max(lower, upper)) if max(lower, upper) <= most else ()
-    chosen, generator = {i % lower * upper + i % upper for i in covering}, random.Random(seed)
+    counts, generator = [sector.count for sector in states.sectors.values()], random.Random(seed)
+    covering = range(max(counts)) if max(counts) <= most else ()
+    chosen = {states.position_of([i % count for count in counts]) for i in covering}
     while len(chosen) < most:
         chosen.add(generator.randrange(states.count))
     return sorted(chosen)

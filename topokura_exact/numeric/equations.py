@@ -1,8 +1,12 @@
-"""The equation of motion in floating point, from the boundary matrices, ω, K and α alone."""
+"""The equation of motion in floating point, from each sector's matrix, ω, K and α alone.
+
+It shares no code with the solvers, so that it can check them.
+"""
 
 from __future__ import annotations
 
 import math
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -48,12 +52,19 @@ class Equations:
 
     def __init__(self, system: System) -> None:
         system.require_numbers()
-        lower, upper = system.complex.boundary(system.dim), system.complex.boundary(system.dim + 1).T
-        self.size, self.lower_size = len(system.omega), lower.shape[0]
+        sectors = system.sectors()
+        self.size = len(system.omega)
         self.omega = np.array([float(value) for value in system.omega])
-        self.couplings = np.array([float(k) for k in (*system.lower.couplings, *system.upper.couplings)])
-        self.lags = np.array([_principal(lag) for lag in (*system.lower.lags, *system.upper.lags)])
-        self.incidence: Any = sparse.vstack([lower.to_scipy(float), upper.to_scipy(float)], format="csr")
+        self.couplings = np.array([float(k) for sector in sectors for k in sector.couplings])
+        self.lags = np.array([_principal(lag) for sector in sectors for lag in sector.lags])
+        self.incidence: Any = sparse.vstack(
+            [sector.matrix.to_scipy(float) for sector in sectors], format="csr"
+        )
+        ends = pairwise(accumulate((sector.size for sector in sectors), initial=0))
+        self.rows: dict[str, slice] = {
+            sector.name: slice(*end) for sector, end in zip(sectors, ends, strict=True)
+        }
+        """Where each sector's cells lie among the angles."""
         forces = (self.incidence.T @ sparse.diags_array(self.couplings)).tocsr()
         self._dense = self.size * len(self.couplings) <= _DENSE_ENTRIES
         self._to_angles = self.incidence.toarray() if self._dense else self.incidence
@@ -61,6 +72,11 @@ class Equations:
         row_sums = abs(forces) @ (abs(self.incidence) @ np.ones(self.size))
         self.fastest_rate = float(row_sums.max(initial=0.0)) or 1.0
         """A bound on the size of every eigenvalue of the Jacobian, at any θ."""
+
+    @property
+    def lower_size(self) -> int:
+        """The number of angles in θ⁻."""
+        return int(self.rows["lower"].stop)
 
     def rhs(self, t: float, theta: ArrayLike) -> Floats:
         """dθ/dt at a vector of phases, or at each column of a matrix. It does not depend on t."""
@@ -96,8 +112,7 @@ class Equations:
         """
         phases = self._checked(theta, -1)
         angles = self.angles(phases)
-        lower, upper = np.split(angles, [self.lower_size], axis=-1)
-        parts = {"R": phases, "R_lower": lower, "R_upper": upper}
+        parts = {"R": phases} | {f"R_{name}": angles[..., rows] for name, rows in self.rows.items()}
         order = {name: abs(np.exp(1j * x).mean(axis=-1)) for name, x in parts.items() if x.shape[-1]}
         if angles.shape[-1]:
             order["R_simplicial"] = np.cos(angles).mean(axis=-1)

@@ -14,7 +14,7 @@ from flint import arb
 from topokura_exact.exact.balls import ball, bits_for, precision
 from topokura_exact.exact.values import Exact
 from topokura_exact.model.block import Block
-from topokura_exact.model.sector import Sector
+from topokura_exact.model.sector import MARKS, Sector
 from topokura_exact.model.system import System
 from topokura_exact.numeric.nearest import BlockFinder, Near, Status, wrapped_ball
 from topokura_exact.states.blocks import Winding
@@ -129,8 +129,8 @@ def named(state: State) -> str:
 
 def windings(state: State) -> str:
     """The winding vectors of the sectors that have cycles."""
-    marked = (("z-", state.lower.winding), ("z+", state.upper.winding))
-    return ", ".join(f"{mark} = {_vector(winding)}" for mark, winding in marked if winding)
+    parts = (part for part in state.parts if part.winding)
+    return ", ".join(f"z{MARKS[part.sector.name].plain} = {_vector(part.winding)}" for part in parts)
 
 
 def _vector(winding: Winding) -> str:

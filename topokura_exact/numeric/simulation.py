@@ -111,14 +111,19 @@ class Simulation:
         return np.array([[mp.convert(value) for value in row] for row in self._trajectory.phases])
 
     @cached_property
+    def angles(self) -> Floats:
+        """The angles of all sectors side by side, in (−π, π]."""
+        return wrapped(self._equations.angles(self.theta))
+
+    @cached_property
     def theta_lower(self) -> Floats:
         """θ⁻ = Bₙθ, in (−π, π]."""
-        return wrapped(self._equations.angles(self.theta)[:, : self._equations.lower_size])
+        return self.angles[:, self._equations.rows["lower"]]
 
     @cached_property
     def theta_upper(self) -> Floats:
         """θ⁺ = Bₙ₊₁ᵀθ, in (−π, π]."""
-        return wrapped(self._equations.angles(self.theta)[:, self._equations.lower_size :])
+        return self.angles[:, self._equations.rows["upper"]]
 
     @cached_property
     def order_parameters(self) -> dict[str, Floats]:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from mpmath import libmp, mp
 
+from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import Exact, to_sympy
 
 if TYPE_CHECKING:
@@ -31,12 +32,12 @@ class TaylorStepper:
         self._bits = self._error_bits + self._order + 32
         # Series run in units of the longest step that damps the fastest mode, so no rounding error grows.
         self.longest_step = Fraction(2) ** math.floor(math.log2(self._order / (math.e * fastest_rate)))
-        lower, upper = system.complex.boundary(system.dim), system.complex.boundary(system.dim + 1)
-        self._lower, self._upper = lower, upper
+        sectors = system.sectors()
+        self._to_phases = IntMatrix(len(system.omega), tuple(row for s in sectors for row in s.matrix.rows))
+        self._to_angles = self._to_phases.T
         self._omega = [self._fixed(value * self.longest_step) for value in system.omega]
-        couplings = (*system.lower.couplings, *system.upper.couplings)
-        self._couplings = [self._fixed(value * self.longest_step) for value in couplings]
-        self._lags = [self._fixed(lag) for lag in (*system.lower.lags, *system.upper.lags)]
+        self._couplings = [self._fixed(k * self.longest_step) for s in sectors for k in s.couplings]
+        self._lags = [self._fixed(lag) for s in sectors for lag in s.lags]
         self._series = [[self._fixed(value) for value in theta]]
         self._start = self.time = Fraction(0)
 
@@ -68,13 +69,10 @@ class TaylorStepper:
             values = [value * above // below + term for value, term in zip(values, terms, strict=True)]
         return values
 
-    def _angles(self, theta: Sequence[int]) -> list[int]:
-        return self._lower.apply(theta) + self._upper.T.apply(theta)
-
     def _expand(self, theta: list[int]) -> list[list[int]]:
         """The Taylor coefficients of θ, from (sin x)′ = x′ cos x and (cos x)′ = −x′ sin x."""
-        bits, split = self._bits, self._lower.shape[0]
-        angles = map(sub, self._angles(theta), self._lags)
+        bits = self._bits
+        angles = map(sub, self._to_angles.apply(theta), self._lags)
         pairs = [libmp.mpf_cos_sin(libmp.from_man_exp(x, -bits), bits + 8) for x in angles]
         cosines = [[int(libmp.to_fixed(cosine, bits))] for cosine, _ in pairs]
         sines = [[int(libmp.to_fixed(sine, bits))] for _, sine in pairs]
@@ -85,13 +83,10 @@ class TaylorStepper:
                 coupling * sine[-1] >> bits for coupling, sine in zip(self._couplings, sines, strict=True)
             ]
             drive = self._omega if k == 1 else [0] * len(theta)
-            forces = zip(
-                drive, self._lower.T.apply(flows[:split]), self._upper.apply(flows[split:]), strict=True
-            )
-            velocity = [omega - below - above for omega, below, above in forces]
+            velocity = list(map(sub, drive, self._to_phases.apply(flows)))
             series.append([value // k for value in velocity])
             for newest, speed, sine, cosine in zip(
-                self._angles(velocity), speeds, sines, cosines, strict=True
+                self._to_angles.apply(velocity), speeds, sines, cosines, strict=True
             ):
                 speed.insert(0, newest)
                 next_sine = (sum(map(mul, speed, cosine)) >> bits) // k

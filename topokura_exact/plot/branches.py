@@ -12,15 +12,15 @@ import numpy as np
 
 from topokura_exact.errors import InputError, LimitError, expect
 from topokura_exact.model.hessian import Floats
-from topokura_exact.model.sector import DIMENSION_OFFSET, SectorName
+from topokura_exact.model.sector import DIMENSION_OFFSET, MARKS, SectorName
 from topokura_exact.model.system import System
 from topokura_exact.plot.counts import mark_sweep, sweep_ends
 from topokura_exact.plot.style import (
     BLUE,
     GREY,
-    MARKS,
     NOT_COMPLETE,
     RED,
+    SUPERSCRIPTS,
     axes,
     axis_text,
     legend_above,
@@ -134,20 +134,18 @@ class Branches:
     def draw_order(self, ax: Axes) -> Axes:
         """R of the phases where the angles fix it, as on a connected graph, and else of the sector's angles."""
         lines = list(_lines(self.samples, 0))
-        mark = "" if self._order == "R" else f"^{{{MARKS[self.name]}}}"
+        mark = "" if self._order == "R" else f"^{{{SUPERSCRIPTS[self.name]}}}"
         self._draw(ax, lines, f"order parameter $R{mark}$").set_ylim(-0.04, 1.04)
         return ax
 
     def draw_angles(self, ax: Axes, cell: int | None = None) -> Axes:
         if cell is None and self.cycles == 1:
-            return self._draw(ax, list(_lines(self.samples, -1)), rf"$\zeta^{{{MARKS[self.name]}}}$")
+            return self._draw(ax, list(_lines(self.samples, -1)), rf"$\zeta^{{{SUPERSCRIPTS[self.name]}}}$")
         cell = _clearest_cell([states for _, states in self.samples]) if cell is None else cell
         lines = list(_lines(self.samples, 1 + cell))
         for _, points in lines:
             points[:, 1] = np.unwrap(points[:, 1])
-        return self._draw(
-            ax, lines, f"θ{'⁺' if self.name == 'upper' else '⁻'} on {axis_text(self.names[cell])}"
-        )
+        return self._draw(ax, lines, f"θ{MARKS[self.name].raised} on {axis_text(self.names[cell])}")
 
     def _draw(self, ax: Axes, lines: list[tuple[str, Floats]], label: str) -> Axes:
         sweep = self.sweep

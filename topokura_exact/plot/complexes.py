@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, get_args
 import numpy as np
 
 from topokura_exact.errors import InputError, LimitError, expect
+from topokura_exact.model.sector import DIMENSION_OFFSET
 from topokura_exact.plot.geometry import Array, clear_view, skeleton
 from topokura_exact.plot.hasse import draw_levels
 from topokura_exact.plot.scene import Scene, draw_in_space
-from topokura_exact.plot.style import MARKS, axes, short
+from topokura_exact.plot.style import SUPERSCRIPTS, axes, short
 from topokura_exact.plot.torus import flat_torus, mark_grid
 from topokura_exact.states.state import State
 from topokura_exact.topology.complex import CellComplex, checked_dimension, checked_positions
@@ -88,13 +89,13 @@ def state(
     if quantity == "theta":
         return coloured(ax, complex, {dim: state.theta}, r"$\theta$", cyclic=True, look=look)
     parts = {
-        dim + step: part
-        for step, part in ((-1, state.lower), (1, state.upper))
+        dim + DIMENSION_OFFSET[part.sector.name]: part
+        for part in state.parts
         if part.sector.size and quantity in ("angles", part.sector.name)
     }
     if not parts:
         raise InputError(f"this model has no cells that carry the {quantity!r} of a state")
-    label = ", ".join(rf"$\theta^{{{MARKS[part.sector.name]}}}$" for part in parts.values())
+    label = ", ".join(rf"$\theta^{{{SUPERSCRIPTS[part.sector.name]}}}$" for part in parts.values())
     return coloured(ax, complex, {n: part.angles for n, part in parts.items()}, label, False, look)
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from topokura_exact.errors import expect
 from topokura_exact.plot.plane import note_cut, spread
 from topokura_exact.plot.style import (
-    MARKS,
     NOT_COMPLETE,
     PALE,
     PALETTE,
+    SUPERSCRIPTS,
     Stability,
     axes,
     marker,
@@ -83,7 +83,7 @@ def draw_curve(ax: Axes, partition: Partition, roots: Iterable[SectorState], **l
     size = 6.5 if sum(map(len, points.values())) <= _MOST_LEVELS else 3
     for kind, found in points.items():
         ax.plot(*np.transpose(found), **marker(kind, curve.get_color(), size))
-    mark = MARKS[partition.sector.name]
+    mark = SUPERSCRIPTS[partition.sector.name]
     ax.set(xlabel=rf"$\zeta^{{{mark}}}$", ylabel=rf"$C^\top f(\psi^{{{mark}}})\,/\,2\pi$")
     ax.locator_params(axis="x", nbins=6)
     _mark_integers(ax)

@@ -11,9 +11,9 @@ from topokura_exact.errors import InputError, expect
 from topokura_exact.plot.style import (
     BLUE,
     GREY,
-    MARKS,
     NOT_COMPLETE,
     RED,
+    SUPERSCRIPTS,
     Stability,
     axes,
     legend_above,
@@ -103,4 +103,4 @@ def _flows(states: SectorStates, component: int) -> tuple[dict[Stability, set[fl
     for state in spread(states):
         flows.setdefault(stability(state), set()).add(state.zeta.numpy()[component] if cycles else 0.0)
     subscript = f"_{{{component + 1}}}" if cycles > 1 else ""
-    return flows, rf"$\zeta^{{{MARKS[name]}}}{subscript}$" + ("" if cycles else " (no cycle)")
+    return flows, rf"$\zeta^{{{SUPERSCRIPTS[name]}}}{subscript}$" + ("" if cycles else " (no cycle)")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from topokura_exact.errors import expect
 from topokura_exact.io.writers.escape import terminal_text
+from topokura_exact.model.sector import MARKS
 from topokura_exact.plot.files import require_matplotlib
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ Stability = Literal["stable", "unstable", "degenerate"]
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 INK, GREY, PALE = "#222222", "#8C8C8C", "#E3E3E3"
 PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, INK)
-MARKS = {"lower": "[-]", "upper": "[+]"}
+SUPERSCRIPTS = {name: f"[{mark.plain}]" for name, mark in MARKS.items()}
 # Keywords for text from a user's file.
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 # A box behind a label, which keeps lines out of it.

@@ -20,9 +20,9 @@ from topokura_exact.plot.matrices import boundary_matrix
 from topokura_exact.plot.plane import note_cut, note_verdict, spread, zeta_plane
 from topokura_exact.plot.style import (
     INK,
-    MARKS,
     PALETTE,
     RED,
+    SUPERSCRIPTS,
     VERBATIM,
     legend_within,
     letter_panels,
@@ -116,7 +116,7 @@ def states_figure(states: States) -> Figure:
     letter_panels(panels)
     words = [count_text(states.count), "isolated" if states.which == "all" else states.which]
     words += ["state" if states.count == 1 else "states"]
-    words += [f"of the {name} sector" for name in states.sectors if len(states.sectors) == 1]
+    words += [f"of the {name} sector" for name in states.sectors if not states.is_whole]
     words += ["in the chosen partition"] * bool(states.partitions)
     words += ["and a continuum"] * (states.finite is False)
     words += ["and marginal ones"] * states.met_marginal
@@ -190,14 +190,16 @@ def _gallery(panels: list[Axes], states: States, examples: list[tuple[SectorStat
     for ax, parts in zip(panels, examples, strict=True):
         with _unless_too_large(ax):
             sector = parts[0].sector
-            if len(parts) == 2 or not sector.size:
+            if states.is_whole or not sector.size:
                 angles = {system.dim: sum(part.theta.numpy() for part in parts)}
             else:
                 angles = {system.dim + DIMENSION_OFFSET[sector.name]: parts[0].angles.numpy()}
-                label = rf"$\theta^{{{MARKS[sector.name]}}}$"
+                label = rf"$\theta^{{{SUPERSCRIPTS[sector.name]}}}$"
             coloured(ax, system.complex, angles, label, True, {"colorbar": False})
-        windings = [f"$z^{{{MARKS[p.sector.name]}}}$ = {_vector(p.winding)}" for p in parts if p.winding]
-        whole = parts[0] if len(parts) == 1 else State(system, *parts)
+        windings = [
+            f"$z^{{{SUPERSCRIPTS[p.sector.name]}}}$ = {_vector(p.winding)}" for p in parts if p.winding
+        ]
+        whole = State(system, *parts) if states.is_whole else parts[0]
         ax.set_title(
             ("\n" if len("".join(windings)) > 50 else ", ").join([*windings, describe(whole)]),
             fontsize="medium",

@@ -11,7 +11,7 @@ from topokura_exact.numeric.basins import Basins
 from topokura_exact.numeric.locating import windings
 from topokura_exact.numeric.simulation import Simulation
 from topokura_exact.plot.files import new_figure
-from topokura_exact.plot.style import axes, letter_panels, short
+from topokura_exact.plot.style import SUPERSCRIPTS, axes, letter_panels, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,11 +20,10 @@ if TYPE_CHECKING:
 
 Quantity = Literal["theta", "lower", "upper"]
 
-_LABELS = {"theta": r"$\theta$", "lower": r"$\theta^{[-]}$", "upper": r"$\theta^{[+]}$"}
+_LABELS = {"theta": r"$\theta$"} | {name: rf"$\theta^{{{mark}}}$" for name, mark in SUPERSCRIPTS.items()}
 _ORDER_LABELS = {
     "R": "$R$",
-    "R_lower": "$R^{[-]}$",
-    "R_upper": "$R^{[+]}$",
+    **{f"R_{name}": f"$R^{{{mark}}}$" for name, mark in SUPERSCRIPTS.items()},
     "R_simplicial": r"$\langle\cos\rangle$",
 }
 _LEGEND_ENTRIES, _MOST_CURVES, _MOST_BARS = 12, 500, 30
@@ -119,7 +118,7 @@ def simulation_figure(run: Simulation) -> Figure:
     order_parameters(run, ax=last)
     letter_panels([*panels, last])
     if run.at_rest:  # Most of such a run only confirms the rest, and would squeeze the transient.
-        angles = np.exp(1j * np.hstack([run.theta_lower, run.theta_upper]))
+        angles = np.exp(1j * run.angles)
         away = abs(angles - angles[-1]).max(axis=1, initial=0)
         if len(moving := np.flatnonzero(away > 1e-3 * away.max())) and away.max() > 1e-6:
             last.set_xlim(0, min(run.times[-1], 1.5 * run.times[moving[-1] + 1]))

@@ -9,7 +9,7 @@ from typing import Any
 
 from topokura_exact.exact.notation import number_latex, number_text
 from topokura_exact.exact.vector import RealNumber, RealVector
-from topokura_exact.model.sector import Sector
+from topokura_exact.model.sector import MARKS, Sector
 from topokura_exact.states.state import SectorState, State, describe
 from topokura_exact.tabular import Entry, Grid, entry_text
 
@@ -18,7 +18,6 @@ MARGINAL_MEANING = (
     "A marginal state has a zero eigenvalue and no unstable direction. "
     "It is not counted as stable, but may attract."
 )
-_MARKS = {"lower": ("⁻", "-"), "upper": ("⁺", "+")}
 
 
 def state_columns(sectors: Sequence[Sector]) -> list[Any]:
@@ -28,8 +27,8 @@ def state_columns(sectors: Sequence[Sector]) -> list[Any]:
         return [
             Entry(
                 name + f"_{s.name}" * (len(sectors) > 1),
-                text + _MARKS[s.name][0],
-                f"{latex}^{{{_MARKS[s.name][1]}}}",
+                text + MARKS[s.name].raised,
+                f"{latex}^{{{MARKS[s.name].plain}}}",
             )
             for s in shown
         ]

@@ -393,6 +393,26 @@ class States(_Product[State]):
         """The states of θ⁺."""
         return self._of_sector("upper")
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether every sector of the model was solved."""
+        return len(self.sectors) == len(self.system.sectors())
+
+    def places(self, position: int) -> list[int]:
+        """For the state at this position, the position of its part in each sector's list."""
+        places = []
+        for states in reversed(self._factors):
+            position, place = divmod(position, states.count)
+            places.append(place)
+        return places[::-1]
+
+    def position_of(self, places: Sequence[int]) -> int:
+        """The inverse of `places`."""
+        position = 0
+        for states, place in zip(self._factors, places, strict=True):
+            position = position * states.count + place
+        return position
+
     def check_listable(self) -> None:
         """Refuse a list that no file would hold."""
         for name, sector in self.sectors.items():
@@ -404,28 +424,20 @@ class States(_Product[State]):
 
     def position(self, state: State) -> int | None:
         """The i with `states[i] == state`, or None if there is none."""
-        position = 0
-        for states, part in zip(self._factors, state.parts, strict=True):
-            if (place := states.position(part)) is None:
-                return None
-            position = position * states.count + place
-        return position
+        found = (states.position(part) for states, part in zip(self._factors, state.parts, strict=True))
+        places = [place for place in found if place is not None]
+        return self.position_of(places) if len(places) == len(state.parts) else None
 
     def _solved(self) -> Sequence[SectorStates]:
         solved = list(self.sectors.values())
         return [states for states in solved if states.sector.size or not states.is_split] or solved[:1]
 
     def summary(self) -> str:
-        is_whole = len(self.sectors) == len(self.system.sectors())
-        scope = "" if is_whole else f", {next(iter(self.sectors))} sector only"
+        scope = "" if self.is_whole else f", {next(iter(self.sectors))} sector only"
         return super().summary() + ", in the chosen partition" * bool(self.partitions) + scope
 
     def _member(self, position: int) -> State:
-        parts = []
-        for states in reversed(self._factors):
-            position, place = divmod(position, states.count)
-            parts.append(states[place])
-        return State(self.system, *reversed(parts))
+        return State(self.system, *map(operator.getitem, self._factors, self.places(position)))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, States):

@@ -18,7 +18,7 @@ from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import bit_size, to_sympy
 from topokura_exact.exact.vector import RealNumber, RealVector
 from topokura_exact.model.block import PlacedBlock
-from topokura_exact.model.sector import Sector, SectorName
+from topokura_exact.model.sector import MARKS, Sector, SectorName
 from topokura_exact.model.system import System
 from topokura_exact.states.blocks import BlockState, Winding
 from topokura_exact.states.observables import Observables, weighted_sum
@@ -397,6 +397,6 @@ def _in_words(state: SectorState | State) -> str:
 
 
 def _latex(state: SectorState) -> str:
-    mark = "-" if state.sector.name == "lower" else "+"
+    mark = MARKS[state.sector.name].plain
     winding = ", ".join(map(str, state.winding))
     return rf"z^{{[{mark}]}} = ({winding}),\ \theta^{{[{mark}]}} = {state.angles.latex()}"

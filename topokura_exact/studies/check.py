@@ -14,7 +14,7 @@ from flint import fmpz
 from topokura_exact.errors import InputError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.values import Exact, to_sympy
-from topokura_exact.model.sector import SectorName
+from topokura_exact.model.sector import SectorName, check_sector_name
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control, controlled
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
@@ -203,8 +203,7 @@ def compare(
 def _check_question(quantity: str, sector: str | None) -> None:
     if not isinstance(quantity, str) or quantity not in _NOUNS:
         raise InputError(f"the quantity must be one of {', '.join(_NOUNS)}, not {quantity!r:.40}")
-    if sector not in (None, "lower", "upper"):
-        raise InputError(f"sector must be 'lower' or 'upper', not {sector!r:.40}")
+    check_sector_name(sector)
     if quantity == "kernel" and sector is None:
         raise InputError("a kernel dimension needs a sector: lower for ker Bₙᵀ, or upper for ker Bₙ₊₁")
     if quantity in ("betti", "cells") and sector is not None:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from topokura_exact.model.sector import MARKS, SECTOR_NAMES
 from topokura_exact.states.blocks import Which, Winding
 from topokura_exact.states.display import MARGINAL_MEANING
 from topokura_exact.tabular import Entry, Grid, Prose, Tabular, latex_text, text_table
@@ -51,14 +53,19 @@ class TableRow:
     marginal: bool | None = False
 
     @property
+    def sectors(self) -> dict[str, TableSector]:
+        """What is proved about each sector, by its name."""
+        return {name: getattr(self, name) for name in SECTOR_NAMES}
+
+    @property
     def complete(self) -> bool:
         """Whether the count is proved to be the whole count."""
-        return self.lower.complete and self.upper.complete
+        return all(sector.complete for sector in self.sectors.values())
 
     @property
     def count(self) -> int | None:
         """The number of states proved to exist, or None for a gap about which nothing is known."""
-        proved = self.lower.count * self.upper.count
+        proved = math.prod(sector.count for sector in self.sectors.values())
         return proved if proved or self.complete else None
 
     @property
@@ -163,7 +170,7 @@ def _values(table: Table) -> list[list[Any]]:
             row.complete,
             *[row.marginal] * _shows_marginal(table),
         ]
-        windings = [getattr(row, name).windings for name in _sector_names(table)]
+        windings = [row.sectors[name].windings for name in _sector_names(table)]
         lines.append([row.complex, row.cells, row.dim, *counts, *windings])
     return lines
 
@@ -173,7 +180,7 @@ def _shows_marginal(table: Table) -> bool:
 
 
 def _sector_names(table: Table) -> list[str]:
-    return [table.sector] if table.sector else ["lower", "upper"]
+    return [table.sector] if table.sector else list(SECTOR_NAMES)
 
 
 def _total(table: Table, notation: Notation) -> str:
@@ -193,7 +200,7 @@ def grid(table: Table, notation: Notation) -> list[list[str]]:
             *head,
             words("complete"),
             *[words("marginal")] * _shows_marginal(table),
-            *(notation.winding.format("-+"[name == "upper"]) for name in _sector_names(table)),
+            *(notation.winding.format(MARKS[name].plain) for name in _sector_names(table)),
         ]
     ]
     for row in table:
@@ -210,7 +217,7 @@ def grid(table: Table, notation: Notation) -> list[list[str]]:
                 *[formula] * formulas,
                 words("yes" if row.complete else "no"),
                 *[words({True: "yes", False: "no", None: "?"}[row.marginal])] * _shows_marginal(table),
-                *(_windings(getattr(row, name), notation)[0] for name in _sector_names(table)),
+                *(_windings(row.sectors[name], notation)[0] for name in _sector_names(table)),
             ]
         )
     return lines
@@ -218,7 +225,7 @@ def grid(table: Table, notation: Notation) -> list[list[str]]:
 
 def notes(table: Table, notation: Notation) -> list[str]:
     """The sentences that explain a table: what is counted, and what is missing or cut."""
-    inline, sectors = notation.inline.format, [getattr(row, n) for row in table for n in _sector_names(table)]
+    inline, sectors = notation.inline.format, [row.sectors[n] for row in table for n in _sector_names(table)]
     kind = "isolated" if table.which == "all" else table.which
     where = f" of the {table.sector} sector" if table.sector else ""
     column = inline(notation.total) if table.of_paper and kind == "normal" else f"The column {kind}"

@@ -6,6 +6,7 @@ from typing import Any
 
 from topokura_exact.io.writers.layout import aligned, counted, csv_text, json_report
 from topokura_exact.io.writers.state_summary import short_list, state_json, state_number
+from topokura_exact.model.sector import MARKS
 from topokura_exact.numeric.locating import named
 from topokura_exact.numeric.verdicts import Audit, RowVerdict
 from topokura_exact.states.state import State
@@ -41,8 +42,11 @@ def _missed(audit: Audit, most: int) -> list[int]:
 
 def _described(state: State) -> str:
     """A state's name; with its angles unless it is normal, for then the windings do not identify it."""
-    marked = () if state.normal else (("theta-", state.theta_lower), ("theta+", state.theta_upper))
-    angles = [f"{mark} = {short_list([f'{x:.4g}' for x in xs.numpy()])}" for mark, xs in marked if len(xs)]
+    angles = [
+        f"theta{MARKS[part.sector.name].plain} = {short_list([f'{x:.4g}' for x in part.angles.numpy()])}"
+        for part in state.parts
+        if part.sector.size and not state.normal
+    ]
     return "; ".join([named(state), *angles])
 
 

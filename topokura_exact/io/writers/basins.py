@@ -51,9 +51,10 @@ def basins_json(basins: Basins) -> str:
 
 
 def basins_csv(basins: Basins) -> str:
-    rows: list[list[object]] = [["end", "winding_lower", "winding_upper", "count", "share", "low", "high"]]
+    columns = [f"winding_{sector.name}" for sector in basins.system.sectors()]
+    rows: list[list[object]] = [["end", *columns, "count", "share", "low", "high"]]
     for state, share in basins.shares.items():
-        turns = (json.dumps(part.winding) for part in (state.lower, state.upper))
+        turns = (json.dumps(part.winding) for part in state.parts)
         rows.append([describe(state), *turns, share.count, share.share, *share.interval])
-    rows += [[name, "", "", s.count, s.share, *s.interval] for name, s in basins.others.items()]
+    rows += [[name, *[""] * len(columns), s.count, s.share, *s.interval] for name, s in basins.others.items()]
     return csv_text(rows)

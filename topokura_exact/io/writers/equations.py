@@ -12,6 +12,7 @@ from topokura_exact.errors import LimitError
 from topokura_exact.exact.values import Exact, to_sympy
 from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.layout import counted, json_report
+from topokura_exact.model.sector import MARKS
 from topokura_exact.model.symbolic import drift, equations_of_motion, phase_symbols
 from topokura_exact.model.system import System
 from topokura_exact.solvers.one_cycle.partition import Partition
@@ -21,7 +22,6 @@ MAX_WRITTEN_CELLS = 2_000
 SCRIPT_IMPORTS = ("Matrix", "S", "SparseMatrix", "asin", "cos", "pi", "sin", "sqrt", "symbols")
 
 _SHOWN_VALUES = 12
-_MARKS = {"lower": "-", "upper": "+"}
 
 
 class Derivation(NamedTuple):
@@ -84,7 +84,7 @@ def equations_latex(found: Derivation) -> Iterator[str]:
     if found.jacobian:
         yield from block("Jacobian", [(f"J_{{{i},{j}}}", entry) for (i, j), entry in found.jacobian.items()])
     for partition in found.partitions:
-        mark = f"^{{[{_MARKS[partition.sector.name]}]}}"
+        mark = f"^{{[{MARKS[partition.sector.name].plain}]}}"
         sides = [(rf"\psi{mark}_{{{i}}}", sine) for i, sine in enumerate(partition.psi)]
         sides += [(f"z{mark}_{{{k}}}", total) for k, total in enumerate(partition.kirchhoff, 1)]
         yield from block(f"Sines and Kirchhoff conditions of the {partition.sector.name} sector", sides)
@@ -157,7 +157,11 @@ def model_latex(system: System) -> str:
         "upper": (f"B_{{{n + 1}}}", rf"B_{{{n + 1}}}^\top"),
     }
     for sector in (sector for sector in system.sectors() if sector.size):
-        mark, (outer, inner), lagged = f"^{{{_MARKS[sector.name]}}}", matrices[sector.name], any(sector.lags)
+        mark, (outer, inner), lagged = (
+            f"^{{{MARKS[sector.name].plain}}}",
+            matrices[sector.name],
+            any(sector.lags),
+        )
         motion += rf" - {outer} K{mark} \sin({inner}\theta" + rf" - \alpha{mark}" * lagged + ")"
         values.append(f"K{mark} = {_vector_latex(sector.couplings)}")
         values += [rf"\alpha{mark} = {_vector_latex(sector.lags)}"] * lagged

@@ -15,6 +15,7 @@ from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.files import write_text
 from topokura_exact.io.writers.layout import aligned, csv_text, json_report
 from topokura_exact.io.writers.state_summary import short_list, state_json
+from topokura_exact.model.sector import MARKS
 from topokura_exact.numeric.simulation import Simulation
 
 _STATE_DIGITS = 17
@@ -38,7 +39,7 @@ def csv_lines(run: Simulation) -> Iterator[str]:
     order = np.transpose(list(run.order_parameters.values()))
     for i, time in enumerate(run.times.tolist()):
         if run.digits is None:
-            values = np.concatenate([run.theta[i], run.theta_lower[i], run.theta_upper[i]]).tolist()
+            values = np.concatenate([run.theta[i], run.angles[i]]).tolist()
         else:
             values = _precise_row(run, i, run.digits)
         yield csv_text([[time, *values, *order[i].tolist()]])
@@ -85,8 +86,11 @@ def simulation_text(run: Simulation) -> str:
     if run.distance is not None:
         facts.append(("distance", f"{run.distance:.1e}" if run.distance else "0"))
     if run.state is not None:
-        parts = (("theta-", run.state.theta_lower), ("theta+", run.state.theta_upper))
-        facts += [(name, _angles(angles, run.digits or 10)) for name, angles in parts if len(angles)]
+        facts += [
+            (f"theta{MARKS[part.sector.name].plain}", _angles(part.angles, run.digits or 10))
+            for part in run.state.parts
+            if part.sector.size
+        ]
     facts += [(name, f"{round(values[-1], 6) + 0:.6f}") for name, values in run.order_parameters.items()]
     return "\n".join([*lines, "", *aligned(facts), ""])
 

@@ -17,7 +17,7 @@ def state_json(state: State, digits: int | None = None) -> dict[str, Any]:
     fields: dict[str, Any] = {
         name: getattr(state, name) for name in ("normal", "stable", "degenerate", "index")
     }
-    for part in (state.lower, state.upper):
+    for part in state.parts:
         angles = {"angles": part.angles.to_json(digits)} if digits else {}
         fields[part.sector.name] = {"winding": part.winding, **angles}
     return fields | (observed_fields(state, digits) if digits else {})
@@ -27,9 +27,9 @@ def state_number(states: States, position: int | None) -> str | None:
     """A state's number in the tables of `topokura states`; both sectors' numbers if both have several."""
     if position is None:
         return None
-    if 1 in (states.lower.count, states.upper.count):
+    if sum(sector.count > 1 for sector in states.sectors.values()) < 2:
         return str(position + 1)
-    return ",".join(str(place + 1) for place in divmod(position, states.upper.count))
+    return ",".join(str(place + 1) for place in states.places(position))
 
 
 def short_list(texts: Sequence[str]) -> str:

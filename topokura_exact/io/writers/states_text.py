@@ -11,12 +11,12 @@ from topokura_exact.exact.notation import Number, equation_text, number_text
 from topokura_exact.exact.vector import RealVector
 from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.layout import aligned, counted
+from topokura_exact.model.sector import MARKS
 from topokura_exact.states.blocks import Continuum, DegenerateState
 from topokura_exact.states.display import MARGINAL_MEANING, TABLE_DIGITS
 from topokura_exact.states.results import SectorStates, States
 from topokura_exact.states.state import SectorState, describe
 
-_SYMBOLS = {"lower": "θ⁻", "upper": "θ⁺"}
 _INDENT = "  "
 _ANGLES_WIDTH = 88
 _WINDING_WIDTH = 40
@@ -39,7 +39,7 @@ def text_lines(states: States, style: TextStyle) -> Iterator[str]:
     sectors = [sector for sector in states.sectors.values() if sector.sector.size]
     brief = style.digits is None and style.details is None and not style.orbits
     as_pairs = (
-        brief and states.listed and sum(s.count > 1 for s in sectors) == 2 and states.count <= style.most
+        brief and states.listed and sum(s.count > 1 for s in sectors) > 1 and states.count <= style.most
     )
     if as_pairs:
         yield ""
@@ -61,13 +61,14 @@ def text_lines(states: States, style: TextStyle) -> Iterator[str]:
 def _summary(states: States) -> Iterator[str]:
     system = states.system
     cells = counted(system.complex.cell_counts[system.dim], "cell")
-    only = "" if len(states.sectors) == 2 else f", {next(iter(states.sectors))} sector only"
+    only = "" if states.is_whole else f", {next(iter(states.sectors))} sector only"
     yield f"{terminal_text(system.complex.name or 'complex')}: phases on {cells} of dimension {system.dim}{only}"
     kind = "" if states.which == "all" else f"{states.which} "
     scope = " in the chosen partition" if states.partitions else ""
     found = counted(states.count, f"{'isolated ' if states.finite is False else kind}state") + scope
-    if sum(bool(sector.sector.size) for sector in states.sectors.values()) == 2:
-        found += f" ({states.lower.count} lower × {states.upper.count} upper)"
+    factors = [f"{sector.count} {name}" for name, sector in states.sectors.items() if sector.sector.size]
+    if len(factors) > 1:
+        found += f" ({' × '.join(factors)})"
     if states.finite is False:
         found += ", and continua"
     if states.complete:
@@ -91,7 +92,7 @@ def _heading(sector: SectorStates) -> str:
     if sector.is_split:
         sizes.append(counted(sector.sector.cycles.shape[1], "winding component"))
     count = ("" if sector.complete else "at least ") + counted(sector.count, "state")
-    return f"{sector.sector.name.capitalize()} sector {_SYMBOLS[sector.sector.name]}: {', '.join(sizes)}, {count}"
+    return f"{sector.sector.name.capitalize()} sector θ{MARKS[sector.sector.name].raised}: {', '.join(sizes)}, {count}"
 
 
 def _cut(words: Iterable[str], width: int) -> str:
@@ -123,7 +124,8 @@ def _short_angles(angles: RealVector, width: int) -> str:
 
 
 def _pair_table(states: States) -> Iterator[str]:
-    rows = [["#", "z⁻", "z⁺", "kind", "θ⁻", "θ⁺"]]
+    marks = [MARKS[name].raised for name in states.sectors]
+    rows = [["#", *(f"z{mark}" for mark in marks), "kind", *(f"θ{mark}" for mark in marks)]]
     for number, state in enumerate(states, 1):
         windings = [_runs(part.winding, _WINDING_WIDTH // 2) for part in state.parts]
         rows.append(

@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 from collections.abc import Callable
 from dataclasses import asdict
+from itertools import chain
 from typing import Literal
 
 from topokura_exact.errors import InputError, expect
 from topokura_exact.io.writers.escape import csv_cell
 from topokura_exact.io.writers.layout import csv_text
+from topokura_exact.model.sector import SECTOR_NAMES
 from topokura_exact.studies.tables_rows import Table, TableSector
 
 TableFormat = Literal["text", "markdown", "csv", "json", "latex"]
@@ -36,22 +38,22 @@ def _text(table: Table) -> str:
 
 def _csv(table: Table) -> str:
     parts = ("count", "complete", "components", "windings", "windings_cut")
-    sectors = [f"{sector}_{part}" for sector in ("lower", "upper") for part in parts]
+    sectors = [f"{sector}_{part}" for sector in SECTOR_NAMES for part in parts]
     rows: list[list[object]] = [
         ["complex", "dim", "count", "complete", "formula", "cells", *sectors, "marginal"]
     ]
     for row in table:
         fields = [csv_cell(row.complex), row.dim, row.count, row.complete, row.formula, json.dumps(row.cells)]
-        rows.append([*fields, *_csv_sector(row.lower), *_csv_sector(row.upper), row.marginal])
+        rows.append([*fields, *chain(*map(_csv_sector, row.sectors.values())), row.marginal])
     return csv_text(rows)
 
 
 def _csv_sector(sector: TableSector) -> list[object]:
     windings = json.dumps(sector.windings, separators=(",", ":"))
-    return [sector.count, sector.complete, sector.components, windings, _is_cut(sector)]
+    return [sector.count, sector.complete, sector.components, windings, _is_shortened(sector)]
 
 
-def _is_cut(sector: TableSector) -> bool:
+def _is_shortened(sector: TableSector) -> bool:
     return len(sector.windings) < sector.count
 
 
@@ -67,8 +69,7 @@ def _json(table: Table) -> str:
             "cells": row.cells,
             "continuum": row.continuum,
             "marginal": row.marginal,
-            "lower": {**asdict(row.lower), "windings_cut": _is_cut(row.lower)},
-            "upper": {**asdict(row.upper), "windings_cut": _is_cut(row.upper)},
+            **{name: {**asdict(s), "windings_cut": _is_shortened(s)} for name, s in row.sectors.items()},
         }
         for row in table
     )

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, Protocol
 
 from topokura_exact.errors import InputError, InputWarning, UndecidedError
 from topokura_exact.model.drift import warn_of_drift
+from topokura_exact.model.sector import check_sector_name
 from topokura_exact.model.system import System
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control, TimeShare
@@ -87,8 +88,7 @@ def take_census(members: Iterable[Member], question: Question, control: Control)
     """Memory holds a row for each complex, and only the complexes that are being solved."""
     Request(question.which)
     Control(question.seconds_each)
-    if question.sector not in (None, "lower", "upper"):
-        raise InputError(f"sector must be 'lower' or 'upper', not {question.sector!r:.40}")
+    check_sector_name(question.sector)
     control.bind(lambda: ["census", question.which, question.sector])
     ledger = _Ledger(members, control)
     dispatch: Dispatch[list[_Job], tuple[list[_Answer], float]] = Dispatch(control.pool)
