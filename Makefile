@@ -21,7 +21,7 @@ paper: $(VENV)/.installed-plot
 	$(BIN)/python examples/paper.py output
 
 bench: $(VENV)/.installed-all
-	$(BIN)/python benchmarks/run.py --against 772bc7c
+	$(BIN)/python benchmarks/run.py --against 833bf9d
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'

@@ -79,13 +79,12 @@ def ring(bench: Bench) -> Iterator[Line]:
 def jobs(bench: Bench) -> Iterator[Line]:
     line = f"states honeycomb:{'3x3' if bench.small else '4x5'} --dim 0 --count"
     one = bench.script("-m", "topokura_exact", *line.split())
-    two = bench.alone.script("-m", "topokura_exact", *line.split(), "--jobs", 2)
+    two = bench.script("-m", "topokura_exact", *line.split(), "--jobs", 2)
     same = one.result == two.result
     beside = f"one job, {'the same' if same else 'another'} output" + " (too short a search)" * (
         one.seconds < 10
     )
-    met = None if one.earlier is None else one.earlier >= 5 * one.seconds
-    yield Line(f"`{line}`", one, "5× faster than 772bc7c", met, "Complete" in one.result)
+    yield Line(f"`{line}`", one, "", None, "Complete" in one.result)
     yield faster(f"`{line} --jobs 2`", two, beside, one, 1.7, same)
 
 
@@ -163,13 +162,7 @@ def mesh(bench: Bench) -> Iterator[Line]:
 def _checking(bench: Bench, name: str, *problem: str) -> Iterator[Line]:
     path = bench.folder / "proof.json.gz"
     solved = bench.command("states --dim 0 --count --certificate", path, *problem)
-    checked = bench.alone.command("verify", path)
-    if bench.earlier:  # Each commit checks its own format.
-        earlier = Bench(bench.folder, small=bench.small, tree=bench.earlier)
-        earlier.command(
-            "states --dim 0 --count --certificate", other := path.with_name("earlier.json.gz"), *problem
-        )
-        checked = checked._replace(earlier=earlier.command("verify", other).seconds)
+    checked = bench.command("verify", path)
     right = checked.result["valid"] and counted(solved)
     yield Line(f"{name}, with a certificate of {path.stat().st_size / 1e3:,.0f} kB", solved, "", None, right)
     yield Line("`verify` on that certificate", checked, "", None, right)

@@ -38,16 +38,14 @@ def tree(bench: Bench) -> Iterator[Line]:
     def measure(size: int) -> Measurement:
         chance, path = random.Random(size), bench.folder / "tree.edges"
         path.write_text("".join(f"{chance.randrange(v)} {v}\n" for v in range(1, size)))
-        return bench.alone.command("states --count", path, "--omega", _frequencies(bench.folder, size, 1e-4))
+        return bench.command("states --count", path, "--omega", _frequencies(bench.folder, size, 1e-4))
 
     yield _grown(bench, "normal states of a driven tree of {} vertices", 100_000, measure, counted)
 
 
 def driven_ring(bench: Bench) -> Iterator[Line]:
     def measure(size: int) -> Measurement:
-        return bench.alone.command(
-            f"states cycle:{size} --count --omega", _frequencies(bench.folder, size, 5e-3)
-        )
+        return bench.command(f"states cycle:{size} --count --omega", _frequencies(bench.folder, size, 5e-3))
 
     yield _grown(bench, "normal states of a driven ring of {}", 10_000, measure, counted)
 
@@ -58,10 +56,10 @@ def sphere(bench: Bench) -> Iterator[Line]:
 
     def states(faces: int) -> Measurement:
         omega = _frequencies(bench.folder, 3 * faces // 2, 0.05)
-        return bench.alone.command("states --dim 1 --count", mesh(faces), "--omega", omega)
+        return bench.command("states --dim 1 --count", mesh(faces), "--omega", omega)
 
     def info(faces: int) -> Measurement:
-        return bench.alone.command("info --dim 1", mesh(faces))
+        return bench.command("info --dim 1", mesh(faces))
 
     yield _grown(bench, "normal states of a sphere of {} faces, driven on its edges", 20_000, states, counted)
     yield _grown(
@@ -71,9 +69,7 @@ def sphere(bench: Bench) -> Iterator[Line]:
 
 def cliques(bench: Bench) -> Iterator[Line]:
     def measure(size: int) -> Measurement:
-        return bench.alone.call(
-            "cycle_basis", str(_written(bench.folder / "geometric.edges", "geometric", size))
-        )
+        return bench.call("cycle_basis", str(_written(bench.folder / "geometric.edges", "geometric", size)))
 
     work = "cycle basis of the clique complex of a geometric graph with {} vertices †"
     yield _grown(bench, work, 10_000, measure, lambda measured: measured.result > 0)

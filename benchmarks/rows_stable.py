@@ -16,14 +16,14 @@ def _grid(buses: int) -> tuple[str, ...]:
 
 
 def _stable(bench: Bench, name: str, seconds: float, *problem: object) -> Line:
-    measured = bench.alone.command(f"states --which stable --count --time-limit {3 * seconds}", *problem)
+    measured = bench.command(f"states --which stable --count --time-limit {3 * seconds}", *problem)
     return within(
         f"stable states of {name}: {measured.result['count']}", measured, seconds, counted(measured)
     )
 
 
 def stable(bench: Bench) -> Iterator[Line]:
-    bench.alone.command("states petersen --which stable --count")  # The first search compiles its kernels.
+    bench.command("states petersen --which stable --count")  # The first search compiles its kernels.
     for dim in range(2, 3) if bench.small else range(5):
         yield _stable(bench, f"`simplex:5 --dim {dim}`", 10, "simplex:5", "--dim", dim)
     if not bench.small:
@@ -39,7 +39,7 @@ def stable_graphs(bench: Bench) -> Iterator[Line]:
     graphs = Path(outside_data("census/min_degree_2_n8.g6")).read_text().splitlines(keepends=True)
     sample = random.Random(8).sample(graphs, 5 if bench.small else 200)
     (path := bench.folder / "sample.g6").write_text("".join(sample))
-    measured = bench.alone.command("census --which stable", path)
+    measured = bench.command("census --which stable", path)
     each = measured._replace(seconds=measured.seconds / len(sample))
     work = f"stable states of a graph on 8 vertices at ω = 0, mean of {len(sample)}"
     yield within(work, each, 0.2, measured.result["complete"])
@@ -48,7 +48,7 @@ def stable_graphs(bench: Bench) -> Iterator[Line]:
 def _critical(bench: Bench, name: str, seconds: float, *problem: object, whole: bool = True) -> Line:
     """Unless the `whole` proof is wanted, the run must have proved the fold by its limit."""
     limit = 3 * seconds if whole else 3 * seconds // 5
-    measured = bench.alone.command(f"critical --time-limit {limit}", *problem)
+    measured = bench.command(f"critical --time-limit {limit}", *problem)
     right = measured.result["complete"] if whole else measured.result["at_most"] is not None
     work = f"`critical` on {name}" + ("" if whole else f", the fold alone, with `--time-limit {limit}`")
     return within(work, measured, seconds, right)
@@ -91,12 +91,12 @@ def sweeps(bench: Bench) -> Iterator[Line]:
     if bench.small:
         return
     k4 = "simplex:3 --dim 0 --omega=-3,-1,1,3 --coupling k --param k=0:3 --which stable"
-    yield _sweep(bench.alone, "K4's stable states", *k4.split())
+    yield _sweep(bench, "K4's stable states", *k4.split())
     edges, *omega = _grid(118)
     weights = [line.split(",")[2] for line in Path(edges).read_text().splitlines()[1:]]
     (path := bench.folder / "couplings.csv").write_text("".join(f"k*{weight}\n" for weight in weights))
     name = "the IEEE 118 grid's normal states, couplings × 0.1 to 1"
-    yield _sweep(bench.alone, name, edges, *omega, "--coupling-upper", path, "--param", "k=0.1:1")
+    yield _sweep(bench, name, edges, *omega, "--coupling-upper", path, "--param", "k=0.1:1")
 
 
 ROWS = named(stable, stable_grids, stable_graphs, critical, critical_grids, critical_large, sweeps)
