@@ -69,7 +69,7 @@ class Tabular:
         raise NotImplementedError
 
     def _notebook_grid(self) -> Grid:
-        """A result that can be very long makes only these rows."""
+        """The first rows, for a notebook. A result that can be very long overrides this to make no others."""
         grid = self._grid()
         if len(grid.rows) <= ROWS_IN_NOTEBOOK:
             return grid
@@ -92,7 +92,7 @@ class Tabular:
 
 
 def entry_text(entry: Any) -> str:
-    """On one line, with control characters spelled out."""
+    """An entry as text on one line, with control characters spelled out."""
     if isinstance(entry, bool):
         return "yes" if entry else "no"
     text = "" if entry is None else entry.text if isinstance(entry, Entry | Prose) else str(entry)
@@ -116,7 +116,7 @@ def _latex(entry: Any) -> str:
 
 
 def latex_text(entry: Any) -> str:
-    """Text that LaTeX prints as it is. It stops at a character that its fonts lack, so those are spelled out."""
+    """Escape text for LaTeX. LaTeX stops at a character that its fonts lack, so such a one is spelled out."""
     return "".join(
         _IN_LATEX.get(c) or (c if c.isascii() or (c.isalpha() and c < "ð") else f"U+{ord(c):04X}")
         for c in entry_text(entry)
@@ -136,12 +136,13 @@ def _tabular(grid: Grid, rows: range) -> Iterator[str]:
 
 
 def latex_table(grid: Grid) -> str:
+    """The grid as one `tabular`, followed by its notes."""
     notes = [line for note in grid.notes for line in ("", _latex(note))]
     return "\n".join([*_tabular(grid, range(len(grid.rows))), *notes, ""])
 
 
 def latex_document(grid: Grid) -> str:
-    """One `tabular` for each page. Unlike a `longtable`, they are right after a single run of LaTeX."""
+    """The grid as a whole document. Each page has its own `tabular`, as a `longtable` needs two runs of LaTeX."""
     width = sum(
         max(len(entry_text(e)) for e in column) for column in zip(grid.columns, *grid.rows, strict=True)
     )
@@ -166,6 +167,7 @@ def _markdown(entry: Any) -> str:
 
 
 def markdown_table(grid: Grid) -> str:
+    """The grid as a Markdown table, followed by its notes."""
     lines = [
         map(_markdown, grid.columns),
         ["---"] * len(grid.columns),
@@ -183,6 +185,8 @@ def _html(entry: Any) -> str:
 
 
 def html_table(grid: Grid) -> str:
+    """The grid as an HTML table, whose mathematics a notebook renders."""
+
     def line(tag: str, entries: Sequence[Any]) -> str:
         return "<tr>" + "".join(f"<{tag}>{_html(entry)}</{tag}>" for entry in entries) + "</tr>"
 
@@ -192,6 +196,7 @@ def html_table(grid: Grid) -> str:
 
 
 def dataframe(grid: Grid) -> Any:
+    """The grid's values as a pandas DataFrame. Without pandas, InputError names the extra to install."""
     try:
         import pandas
     except ImportError:

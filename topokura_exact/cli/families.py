@@ -27,6 +27,7 @@ FamilyDimOption = Annotated[
 
 
 def read_ranges(texts: list[str]) -> str | dict[str, str]:
+    """The texts of `--range` by the names of their parameters. A single range needs no name."""
     if len(texts) == 1 and "=" not in texts[0]:
         return texts[0]
     ranges: dict[str, str] = {}
@@ -55,6 +56,10 @@ def _users_code(path: Path) -> Iterator[None]:
 
 
 def load_function(path: Path, name: str) -> Callable[..., Any]:
+    """Run the user's Python file and return its function of this name.
+
+    Any error in their code, then or in a later call, becomes an InputError with its line.
+    """
     import runpy
 
     if not os.path.isfile(path):

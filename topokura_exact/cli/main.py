@@ -135,6 +135,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    """Run the command line of this process, and exit with its status."""
     gc.set_threshold(200_000)  # Imports and large complexes make many objects, and little garbage.
     sys.set_int_max_str_digits(0)  # Counts can have any length.
     codecs.register_error("topokura", _spelled_out)

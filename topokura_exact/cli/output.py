@@ -66,7 +66,7 @@ def chosen_format(format: str | None, output: Path | None, formats: Any = Format
 
 
 def announce(line: str) -> None:
-    """Have a result in text start with this line."""
+    """Put this line above the command's result, if that is written as text."""
     if (heading := _HEADING.get()) is not None:
         heading[:] = [line + "\n"]
 
@@ -104,7 +104,7 @@ def _check_length(path: Path) -> None:
 
 
 def _identity(name: str | Path) -> tuple[int, int] | None:
-    """What all names of one ordinary file share. `-` is the file that standard input comes from."""
+    """The device and inode of an ordinary file, or None. `-` is the file that standard input comes from."""
     try:
         status = os.stat(0 if name == "-" else name)
     except (OSError, ValueError):

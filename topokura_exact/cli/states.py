@@ -173,7 +173,7 @@ def _solve(
 
 
 def _with_evidence(request: Request, partition: str | None) -> Request:
-    """Only the search for normal states records its own evidence. Other states must be kept for theirs."""
+    """The request with what a certificate needs. Only the search for normal states can do without its list."""
     needs_states = request.which != "normal" or partition is not None
     return Request(request.which, request.keep_states or needs_states, keep_evidence=True)
 

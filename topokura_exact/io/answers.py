@@ -40,7 +40,7 @@ def audit(
     encoding: str | None = None,
     **run: Unpack[RunOptions],
 ) -> Audit:
-    """`Model.audit`. The two `allow_` flags and `strict` only change what counts as a failure."""
+    """Read the rows from a path or an array, and judge them as `Model.audit` describes."""
     expect("model", model, System, "a Model")
     warn_of_drift(model)
     if isinstance(rows, str | os.PathLike):

@@ -72,6 +72,7 @@ def census_question(
     seconds_each: float,
     certificates: str | os.PathLike[str] | None,
 ) -> Question:
+    """Gather what a census asks, and make the folder of certificates. InputError says if that is unusable."""
     folder = None
     if certificates is not None:
         expect_path(certificates)

@@ -6,7 +6,7 @@ import json
 import os
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 from flint import arb, fmpz
 
@@ -17,6 +17,15 @@ from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.exact.vector import DEFAULT_DIGITS
 from topokura_exact.io.readers.source import open_source
+from topokura_exact.io.stored_states import (
+    StoredAngles,
+    StoredBlock,
+    StoredContinuum,
+    StoredRecords,
+    StoredResult,
+    StoredSector,
+    StoredState,
+)
 from topokura_exact.io.writers.files import write_text
 from topokura_exact.io.writers.states_json import FORMAT, VERSION, json_chunks
 from topokura_exact.model.block import Block, PlacedBlock
@@ -30,6 +39,7 @@ from topokura_exact.states.blocks import (
     Orbit,
     ProvedState,
     Undecided,
+    Which,
     Winding,
 )
 from topokura_exact.states.proved import prove_state
@@ -49,7 +59,10 @@ def save_states(states: States, path: str | os.PathLike[str], *, digits: int = D
 
 
 def read_states(path: str | os.PathLike[str], model_type: type[System]) -> States:
-    """The states in a saved result. Its claims are taken on trust; a certificate is what can be checked."""
+    """Load a saved result, whose claims are taken on trust. Only a certificate can be checked.
+
+    A file that is damaged, of another kind or from a later release raises InputError.
+    """
     source = open_source(path)
     try:
         document = json.loads(source.text, parse_int=lambda digits: int(fmpz(digits)))
@@ -60,7 +73,7 @@ def read_states(path: str | os.PathLike[str], model_type: type[System]) -> State
     if document.get("version") not in range(1, VERSION + 1):
         raise InputError(f"{source.name} is from a later release of topokura-exact")
     try:
-        return _states(document, model_type)
+        return _states(cast(StoredResult, document), model_type)
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         cause = error if isinstance(error, InputError) else f"a field is missing or wrong ({error!r:.80})"
         raise InputError(f"{source.name}: {cause}") from None
@@ -70,7 +83,7 @@ def _frozen(data: Any) -> Any:
     return tuple(map(_frozen, data)) if isinstance(data, list) else data
 
 
-def _states(document: dict[str, Any], model_type: type[System]) -> States:
+def _states(document: StoredResult, model_type: type[System]) -> States:
     stored = document["model"]
     labels = _frozen(stored["labels"])
     matrices = [
@@ -99,39 +112,45 @@ def _states(document: dict[str, Any], model_type: type[System]) -> States:
     return states
 
 
-def _sector_states(sector: Sector, which: Any, fields: dict[str, Any]) -> SectorStates:
+def _sector_states(sector: Sector, which: Which, fields: StoredSector) -> SectorStates:
     if fields["cycles"] is None:
         return SectorStates.unsplit(
             sector, which, fields["undecided"][0]["reason"], int(fields["count"] == 1)
         )
     if _frozen(fields["cycles"]) != sector.cycles.columns:
         raise InputError(f"the cycles of the {sector.name} sector are not those of its complex")
-    # A list that was cut short gives the counts alone.
+    # A list that was shortened gives the counts alone.
     listed = fields["states"] if "states" in fields and fields["listed"] == fields["count"] else None
     if listed and sector.is_shifted:
         listed = [{**state, **state["shifted"]} for state in listed]
     blocks = []
     for number, (placed, block) in enumerate(zip(sector.blocks, fields["blocks"], strict=True)):
-        own = block["shifted"] if sector.is_shifted else _own_records(placed, fields)
-        blocks.append(_block_result(number, placed, {**block, **own}, listed))
+        own = block["shifted"] if sector.is_shifted else _own_records(placed, block, fields)
+        blocks.append(_block_result(number, placed, block, own, listed))
     return SectorStates(sector, which, blocks)
 
 
-def _own_records(placed: PlacedBlock, sector: dict[str, Any]) -> dict[str, Any]:
-    return {
-        kind: [record for record in sector[kind] if record["cells"][0] == placed.cells[0]]
-        for kind in ("undecided", "continua")
-    }
+def _own_records(placed: PlacedBlock, block: StoredBlock, sector: StoredSector) -> StoredRecords:
+    first = placed.cells[0]
+    return StoredRecords(
+        undecided=[part for part in sector["undecided"] if part["cells"][0] == first],
+        continua=[family for family in sector["continua"] if family["cells"][0] == first],
+        orbits=block["orbits"],
+    )
 
 
 def _block_result(
-    number: int, placed: PlacedBlock, fields: dict[str, Any], listed: list[Any] | None
+    number: int,
+    placed: PlacedBlock,
+    fields: StoredBlock,
+    own: StoredRecords,
+    listed: list[StoredState] | None,
 ) -> BlockResult:
     states = None if listed is None else _block_states(number, placed, listed)
     if listed and states is not None and len(states) != fields["count"]:
         raise InputError("its states are not as many as it says, or have too few digits to be told apart")
     undecided = [
-        Undecided(u["reason"], _frozen(u["winding"]), _frozen(u["region"])) for u in fields["undecided"]
+        Undecided(u["reason"], _frozen(u["winding"]), _frozen(u["region"])) for u in own["undecided"]
     ]
     if not fields["complete"] and not undecided:
         undecided = [Undecided("not needed, as another block has no state")]
@@ -140,29 +159,29 @@ def _block_result(
         tuple(fields["by_index"]),
         states,
         undecided=tuple(undecided),
-        continua=tuple(map(_continuum, fields["continua"])),
-        orbits=tuple(Orbit(tuple(orbit["winding"]), orbit["size"]) for orbit in fields["orbits"]),
+        continua=tuple(map(_continuum, own["continua"])),
+        orbits=tuple(Orbit(tuple(orbit["winding"]), orbit["size"]) for orbit in own["orbits"]),
         orbit_sizes={entry["size"]: entry["orbits"] for entry in fields["orbit_sizes"]},
         orbit_state=partial(normal_state, placed.block),
         marginal=tuple(_marginal(placed.block, met) for met in fields.get("marginal", ())),
     )
 
 
-def _marginal(block: Block, fields: dict[str, Any]) -> BlockState | Continuum:
+def _marginal(block: Block, fields: StoredAngles | StoredContinuum) -> BlockState | Continuum:
     if "parameters" in fields:
-        return _continuum(fields)
+        return _continuum(cast(StoredContinuum, fields))
     decimals = [(angle["value"], angle["radius"]) for angle in fields["angles"]]
     return _SavedState(block, tuple(fields["winding"]), [False, False, True, 0], decimals, fields["encoded"])
 
 
-def _continuum(fields: dict[str, Any]) -> Continuum:
+def _continuum(fields: StoredContinuum) -> Continuum:
     angles = tuple(to_sympy(decode(angle)) for angle in fields["encoded"])
     parameters = tuple(decode(["symbol", name]) for name in fields["parameters"])
     return Continuum(angles, parameters, fields["multiplicity"], fields["description"])
 
 
-def _block_states(number: int, placed: PlacedBlock, listed: list[Any]) -> list[BlockState]:
-    """A block's states, which first appear in their own order among the sector's."""
+def _block_states(number: int, placed: PlacedBlock, listed: list[StoredState]) -> list[BlockState]:
+    """The distinct states of block `number`. They first appear in the sector's list in the block's own order."""
     found: dict[Any, BlockState] = {}
     for state in listed:
         winding = tuple(int(state["winding"][component]) for component in placed.components)

@@ -27,7 +27,10 @@ MAX_POLYNOMIAL_TERMS = 1_000_000
 
 
 class PolynomialSystem(NamedTuple):
-    """`phases` are the positions of the cells whose θ is u when the others are 0, if such cells exist."""
+    """The `polynomials` in the sines and cosines of u, where x = Eu for the `basis` E.
+
+    If the u are simply the phases of some cells, with all others 0, `phases` has their positions.
+    """
 
     basis: IntMatrix
     phases: list[int] | None
@@ -35,6 +38,7 @@ class PolynomialSystem(NamedTuple):
 
 
 def polynomial_system(sector: Sector) -> PolynomialSystem:
+    """The sector's exact polynomial system. One past `MAX_POLYNOMIAL_TERMS` raises LimitError."""
     basis, phases = _coordinates(sector)
     if (
         sum(len(row) * math.prod(abs(power) + 1 for _, power in row) for row in basis.rows)
@@ -60,7 +64,11 @@ def polynomial_system(sector: Sector) -> PolynomialSystem:
 
 
 def _coordinates(sector: Sector) -> tuple[IntMatrix, list[int] | None]:
-    """Independent columns of A (on a graph, all but the first), unless they miss some integer vectors of its image."""
+    """The basis E, and the phases that its columns belong to if they are columns of A.
+
+    Independent columns of A serve (on a graph, all but the first), unless they miss some integer vectors of its
+    image.
+    """
     matrix, last = sector.matrix, len(sector.matrix.columns) - 1
     phases = sorted(independent_columns(matrix))
     if phases and len(phases) == last and not any(matrix.apply([1] * (last + 1))):

@@ -20,7 +20,7 @@ def phase_symbols(system: System) -> tuple[Any, ...]:
 
 
 def own_symbols(system: System, symbols: Sequence[Any]) -> tuple[Any, ...]:
-    """The symbols of some unknowns, whose names the model's parameters must not have."""
+    """Return the symbols of some unknowns. InputError says if a parameter of the model has the name of one."""
     if taken := sorted(set(map(str, symbols)) & set(map(str, system.symbols))):
         raise InputError(f"the model's symbol {taken[0]} has the name of an unknown; rename it with subs")
     return tuple(symbols)

@@ -42,7 +42,11 @@ def audit(
     states: States | None = None,
     tolerance: float | None = None,
 ) -> Audit:
-    """The verdicts on the claims. Of a time limit, the search for the reference list gets a share."""
+    """Give each claim a verdict against `states`, or else against the `which` states, which are found first.
+
+    That search gets a share of the time limit. A row that is not reached in time is undecided, never guessed.
+    InputError is raised if `states` is not a whole list of this model.
+    """
     system.require_numbers()
     if tolerance is not None:
         tolerance = number_between("the tolerance", tolerance, 0, 1)

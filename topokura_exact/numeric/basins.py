@@ -47,7 +47,7 @@ class Share:
 class Basins(Tabular):
     """Where `samples` uniformly random starts ended. `shares` has the states reached, largest first.
 
-    Each interval holds on its own at the level `confidence`. `complete` is False if the run was cut short.
+    Each interval holds on its own at the level `confidence`. `complete` is False if the run was interrupted.
 
     >>> model = tk.Model("cycle:4")
     >>> model.basins(20)[model.normal_states()[0]].share
@@ -112,7 +112,11 @@ def binomial_share(count: int, samples: int, confidence: float) -> Share:
 def basins(
     system: System, samples: int, control: Control, *, seed: int = 0, confidence: float = 0.95
 ) -> Basins:
-    """Integrate from random phases until each run's outcome is clear, and count the outcomes."""
+    """Integrate from `samples` random starts until each outcome is clear, and count the outcomes.
+
+    The same seed gives the same starts with any number of workers. If time runs out, the result holds the starts
+    that were finished, and is not complete.
+    """
     if control.checkpoint_path is not None:
         raise InputError("basins keep no checkpoint; add up the counts of runs with different seeds instead")
     samples = whole_number("the number of starts", samples, 1, MAX_BASIN_SAMPLES)

@@ -49,7 +49,7 @@ def claims_from_rows(rows: Any, size: int) -> list[Claim]:
 
 
 def with_classes(claims: Sequence[Claim], stable: Any, index: Any) -> list[Claim]:
-    """The claims with a stability and an index, each given for all rows or for each. None changes nothing."""
+    """Add a stability and an index to the claims. Each is one value, one for each row, or None for no claim."""
     columns = zip(
         claims, _column("stable", stable, len(claims)), _column("index", index, len(claims)), strict=True
     )
@@ -91,7 +91,7 @@ def _read(entry: Any) -> tuple[Exact | None, int]:
 
 
 def _read_mpmath(entry: Any) -> tuple[Exact | None, int]:
-    """Text would cut an mpmath number to the global precision, so its bits are read."""
+    """Read an mpmath number from its bits, since its text would be rounded to the global precision."""
     negative, mantissa, exponent, bits = entry._mpf_
     if (not mantissa and exponent) or exponent + bits > 300:
         return None, 0

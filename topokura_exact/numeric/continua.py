@@ -33,7 +33,10 @@ class FlatFamilies:
         self._proved: dict[_Family, bool] = {}
 
     def point_near(self, angles: Sequence[arb]) -> list[arb] | None:
-        """A proved state on a family, lifted to lie beside the angles; None proves nothing."""
+        """Return a proved state on a flat family, lifted to lie beside the angles.
+
+        None says that no family was proved, and not that there is none.
+        """
         if not self._block.cycle_count or self._block.size > _MOST_CELLS:
             return None
         point, directions = _singular_point(self._block, np.array([float(x) for x in angles]))

@@ -103,7 +103,7 @@ def check_dynamics(
 def check_states(
     states: States, control: Control, *, max_states: int = DEFAULT_CHECKED_STATES, seed: int = 0
 ) -> DynamicsCheck:
-    """`check_dynamics` within a run that has begun."""
+    """Do what `check_dynamics` describes, within a run that has begun. If time runs out, it is `stopped`."""
     if isinstance(states, States) and not states.is_split:
         return DynamicsCheck(states, (), stopped=True)
     if not isinstance(states, States) or not states.is_whole or not states.listed:
@@ -129,7 +129,7 @@ def check_size(phases: int) -> None:
 
 
 def _chosen(states: States, most: int, seed: int) -> list[int]:
-    """Every position; or some that cover each sector's states, if they can, and random ones."""
+    """Choose `most` positions at most. They hold every state of each sector if they can; the rest is random."""
     if states.count <= most:
         return list(range(states.count))
     counts, generator = [sector.count for sector in states.sectors.values()], random.Random(seed)
@@ -196,7 +196,10 @@ class _Probe:
         return float(abs(velocity - self._active @ (self._active.T @ velocity) - self._drift).max())
 
     def _rate(self, theta: Floats, predicted: float, faults: list[str]) -> float | None:
-        """The rate of a push along the leading mode. A random push must not outrun it."""
+        """Measure the rate of a push along the leading mode, or return None if doubles cannot resolve it.
+
+        It adds a fault if the rate is not the predicted one, or if a random push grows faster.
+        """
         time = _TIME_SCALES / abs(predicted)
         push = _PUSH * abs(predicted) / self._equations.fastest_rate
         if push < _SIGNAL_TO_NOISE * _ACCURACY * (1 + abs(theta).max() + abs(self._drift).max() * time):

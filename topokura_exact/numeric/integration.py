@@ -100,7 +100,11 @@ def integrate(
     equations: Equations | None = None,
     report: bool = True,
 ) -> Trajectory:
-    """The solution from θ up to `time`, or without one until its outcome is clear."""
+    """Integrate from θ up to `time` or, without one, until the angles rest or keep slipping.
+
+    The result is numeric, and its `ending` says why it ends. With `digits` it uses Taylor series, and otherwise
+    SciPy. UndecidedError is raised if the integrator fails.
+    """
     equations = equations or Equations(system)
     samples = whole_number("samples", samples, 2)
     if samples * (equations.size + len(equations.couplings)) > MAX_SERIES_VALUES:

@@ -1,4 +1,4 @@
-"""Which proved state lies next to given phases.
+"""Finds the proved state that lies next to given phases.
 
 The distance is the largest difference of an angle of θ⁻ or θ⁺, so lifts and harmonic parts of θ do not count.
 """
@@ -44,7 +44,7 @@ class Finding:
 
 
 class Locator:
-    """Identifies points of one model, block by block. A list of its `states` helps, and is not needed."""
+    """Identifies points of one model, block by block. A list of its `states` helps, but is optional."""
 
     def __init__(self, system: System, states: States | None = None) -> None:
         self._system = system
@@ -67,7 +67,10 @@ class Locator:
         return self._widest * 0.5 * 10.0 ** -min(decimals, 300)
 
     def locate(self, theta: Sequence[Exact], tolerance: float, decimals: int) -> Finding:
-        """The finding for phases that are written to so many decimal places."""
+        """Prove that a state or a continuum lies within `tolerance` of the phases, or that none does.
+
+        The phases are written to so many `decimals`. If neither is proved, the finding is undecided.
+        """
         whole_digits = len(str(int(max(self._largest_lag, *(abs(float(x)) for x in theta)))))
         wanted = max(decimals, -math.floor(math.log10(tolerance)))
         with precision(64 * math.ceil(bits_for(wanted + whole_digits + _GUARD_DIGITS) / 64)):

@@ -72,7 +72,10 @@ class BlockFinder:
         self.knows_listed = result is not None and self._read(result, which)
 
     def find(self, angles: Sequence[arb], tolerance: float, rounding: float) -> Near:
-        """The answer for angles in about [−π, π] that may be off by `rounding`, at the current precision."""
+        """Prove what lies within `tolerance` of the angles, or answer that it is undecided.
+
+        The angles lie in about [−π, π], and may be off by `rounding`. It works at the current precision.
+        """
         query = _Query(angles, np.array([float(x) for x in angles]), tolerance, rounding)
         if self._is_settled(near := self._among_known(query), query):
             return near
@@ -86,7 +89,7 @@ class BlockFinder:
         return near if _is_alone(near, query, view) else self._near_degeneracy(near, query, view)
 
     def _near_degeneracy(self, near: Near, query: _Query, view: BallView) -> Near:
-        """The slow ways, for points where the Jacobian is almost singular."""
+        """Decide a point with an almost singular Jacobian, by ever slower means up to a search of the block."""
         if point := self._families.point_near(query.angles):
             distance = _largest([x - y for x, y in zip(point, query.angles, strict=True)])
             if distance < query.tolerance and (near.distance is None or distance < near.distance):
@@ -108,7 +111,7 @@ class BlockFinder:
         return near._replace(ambiguous=True) if near.status == "state" else Near("undecided")
 
     def _read(self, result: BlockResult, which: Which) -> bool:
-        """Take in a list if it is short enough."""
+        """Add a result's states to the known ones, and return True. A list that is too long is left unread."""
         most = min(_READ_STATES, max(3, _READ_ANGLES // self._block.size))
         if result.states is None or result.count > most:
             return False
@@ -139,7 +142,7 @@ class BlockFinder:
         return self._block.cycles.to_scipy(float)
 
     def _among_known(self, query: _Query) -> Near:
-        """The nearest known state; "none" here says only that it is too far."""
+        """Find the nearest known state. Here "none" says only that it is too far, and proves nothing."""
         differences = wrapped(self._table - query.floats)
         gaps = abs(differences).max(axis=1)
         # On a long cycle, close angles can differ by a whole turn in sum. No small change of θ does that.

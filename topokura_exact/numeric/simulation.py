@@ -82,7 +82,7 @@ class Simulation:
 
     @property
     def stopped(self) -> bool:
-        """Whether the time limit or Ctrl-C cut the run short."""
+        """Whether the time limit or Ctrl-C interrupted the run."""
         return self._trajectory.ending == "stopped"
 
     @property
@@ -162,7 +162,7 @@ def simulate(system: System, theta: Any, control: Control, **options: Unpack[Sim
 
 
 def judge_end(locator: Locator, phases: Any, ending: Ending, tolerance: float) -> End:
-    """The verdict on the last phases of a run."""
+    """Say whether a run's last phases lie within `tolerance` of a proved state, or why they do not."""
     if ending == "slipping":
         return End("not locked", "an angle has slipped by more than 25 turns")
     point = claim("the end point", phases)

@@ -21,6 +21,7 @@ from topokura_exact.plot.style import (
     NOT_COMPLETE,
     RED,
     SUPERSCRIPTS,
+    Style,
     axes,
     axis_text,
     legend_above,
@@ -42,16 +43,16 @@ Flags = tuple[bool, ...]
 
 MAX_BRANCHES = 1000
 _SAMPLES, _LEAST_SAMPLES, _HALVINGS = 48, 7, 8
-_STYLES: dict[str, dict[str, Any]] = {
+_STYLES: dict[str, Style] = {
     "normal": {"color": BLUE, "linewidth": 1.8, "zorder": 3},
     "stable, not normal": {"color": RED, "linewidth": 1.8, "zorder": 4},
     "unstable": {"color": GREY, "linewidth": 1.3, "linestyle": "--", "zorder": 2},
 }
-_EMPTY: dict[str, Any] = {"color": "0.93", "linewidth": 8, "solid_capstyle": "butt"}
+_EMPTY: Style = {"color": "0.93", "linewidth": 8, "solid_capstyle": "butt"}
 
 
 class _Label(NamedTuple):
-    """What stays the same along a branch. `among` states share the rest, and `rank` orders those."""
+    """What stays the same along a branch. If `among` states agree in all else, `rank` tells them apart."""
 
     kind: str
     second_branch: Flags
@@ -98,7 +99,7 @@ def bifurcation_diagram(
 
 
 def varying_sectors(sweep: Sweep[Any]) -> list[SectorName]:
-    """The swept sectors that depend on the parameter, those with cycles first; one at least."""
+    """The swept sectors that depend on the parameter, those with cycles first. There is always one."""
     shares = (Fraction(7, 97), Fraction(31, 97), Fraction(83, 97))
     first, *others = (sweep.model_at(sweep.start + (sweep.end - sweep.start) * share) for share in shares)
     sectors = sorted(first.sectors(sweep.sector), key=lambda s: (not s.cycles.shape[1], not s.size))
@@ -132,7 +133,7 @@ class Branches:
             self.partitions = [(False,) * sector.size, *self._stable_partitions()]
 
     def draw_order(self, ax: Axes) -> Axes:
-        """R of the phases where the angles fix it, as on a connected graph, and else of the sector's angles."""
+        """Draw R of the phases if the angles fix it, as on a connected graph, and else R of the angles."""
         lines = list(_lines(self.samples, 0))
         mark = "" if self._order == "R" else f"^{{{SUPERSCRIPTS[self.name]}}}"
         self._draw(ax, lines, f"order parameter $R{mark}$").set_ylim(-0.04, 1.04)

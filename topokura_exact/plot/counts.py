@@ -18,6 +18,7 @@ from topokura_exact.plot.style import (
     ORANGE,
     PALE,
     RED,
+    Style,
     axes,
     axis_text,
     legend_above,
@@ -37,8 +38,8 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 12
 _NAMES = {"normal": "normal states", "stable": "stable states", "all": "isolated states"}
-_BOUND: dict[str, Any] = {**marker("unstable", RED), "marker": "^", "gid": "lower bound"}
-_FORMULA: dict[str, Any] = {"color": ORANGE, "linewidth": 1.5, "drawstyle": "steps-mid", "gid": "formula"}
+_BOUND: Style = {**marker("unstable", RED), "marker": "^", "gid": "lower bound"}
+_FORMULA: Style = {"color": ORANGE, "linewidth": 1.5, "drawstyle": "steps-mid", "gid": "formula"}
 
 
 def count_staircase(sweep: Sweep[Any], *, ax: Axes | None = None) -> Axes:

@@ -17,7 +17,7 @@ _MOST_NAMES, _MOST_LINES = 21, 20_000
 
 
 def draw_levels(ax: Axes, complex: CellComplex, colours: Colours, labels: bool | None) -> None:
-    """The cells in order from left to right; the coloured dimensions and their neighbours, or else all."""
+    """Draw a row of cells for each coloured dimension and its neighbours, or for all if none is coloured."""
     from matplotlib.collections import LineCollection
 
     low, high = (min(colours) - 1, max(colours) + 1) if colours else (0, complex.dimension)

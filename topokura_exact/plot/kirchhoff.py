@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from topokura_exact.errors import expect
-from topokura_exact.plot.plane import note_cut, spread
+from topokura_exact.plot.plane import note_left_out, spread
 from topokura_exact.plot.style import (
     NOT_COMPLETE,
     PALE,
@@ -57,7 +57,7 @@ def kirchhoff_curve(
     named = {"label": label, "color": color, "linestyle": linestyle}
     line |= {name: value for name, value in named.items() if value is not None}
     draw_curve(ax, partition, spread(roots), **line)
-    note_cut(ax, roots)
+    note_left_out(ax, roots)
     if not roots.complete:
         note(ax, NOT_COMPLETE)
     if roots.finite is False:

@@ -63,13 +63,13 @@ def zeta_plane(
     ax.margins(0.08)
     tidy(ax)
     for sector in sectors:
-        note_cut(ax, sector)
+        note_left_out(ax, sector)
     note_verdict(ax, states)
     return ax
 
 
 def note_verdict(ax: Axes, states: States | SectorStates) -> None:
-    """Say so if the isolated states of a result are not all of its states, or if there are none."""
+    """Note on the axes if the result has no isolated states, or if they are not all of its states."""
     if not states.complete:
         note(ax, NOT_COMPLETE)
     if states.finite is False:
@@ -78,8 +78,8 @@ def note_verdict(ax: Axes, states: States | SectorStates) -> None:
         note(ax, "no state")
 
 
-def note_cut(ax: Axes, states: SectorStates) -> None:
-    """Say so if `spread` leaves states out."""
+def note_left_out(ax: Axes, states: SectorStates) -> None:
+    """Note on the axes if `spread` leaves states out."""
     if states.count > (most := _most_drawn(states)):
         note(ax, f"only {most} {states.sector.name} states are drawn")
 

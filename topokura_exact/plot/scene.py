@@ -94,7 +94,10 @@ class Scene:
             yield np.array([np.cos(middle), np.sin(middle)])
 
     def _shapes(self) -> Iterator[_Shape]:
-        """Faces, edges, vertices. A cell is as near as the nearest that it bounds, and so is painted after it."""
+        """The shapes of the faces, edges and vertices.
+
+        A cell counts as near as the nearest cell that it bounds, so that it is painted after that one.
+        """
         edge_nearness = {frozenset(edge): self.space[edge, 2].mean() for edge in self.shape.edges}
         for position, face in enumerate(self.shape.faces):
             nearness = self.space[face, 2].mean()

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
     from topokura_exact.states.state import SectorState
 
+Style = dict[str, Any]
+"""Keyword arguments for matplotlib."""
 Stability = Literal["stable", "unstable", "degenerate"]
 
 # Okabe and Ito's colours, which stay distinct with every common kind of colour blindness.
@@ -25,9 +27,9 @@ INK, GREY, PALE = "#222222", "#8C8C8C", "#E3E3E3"
 PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, INK)
 SUPERSCRIPTS = {name: f"[{mark.plain}]" for name, mark in MARKS.items()}
 # Keywords for text from a user's file.
-VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
+VERBATIM: Style = {"parse_math": False, "usetex": False}
 # A box behind a label, which keeps lines out of it.
-BACKING: dict[str, Any] = {"facecolor": "white", "edgecolor": "none", "boxstyle": "round,pad=0.1"}
+BACKING: Style = {"facecolor": "white", "edgecolor": "none", "boxstyle": "round,pad=0.1"}
 NOT_COMPLETE = "not complete"
 
 
@@ -45,7 +47,7 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def short(text: str, length: int = 20) -> str:
-    """A label on one line, cut in the middle, since long names often differ only at one end."""
+    """A label on one line, shortened in the middle, since long names often differ only at one end."""
     text = terminal_text(text)
     return text if len(text) <= length else f"{text[: length // 2]}…{text[1 - length // 2 :]}"
 
@@ -56,11 +58,11 @@ def axis_text(text: str) -> str:
 
 
 def stability(state: SectorState) -> Stability:
-    """A state that is neither stable nor proved to have a growing mode counts as degenerate."""
+    """The kind of marker for a state. One that is neither stable nor proved unstable counts as degenerate."""
     return "stable" if state.stable else "unstable" if state.index else "degenerate"
 
 
-def marker(kind: Stability, colour: Any, size: float = 6.5) -> dict[str, Any]:
+def marker(kind: Stability, colour: Any, size: float = 6.5) -> Style:
     """The keywords of `Axes.plot` for states: filled if stable, open if unstable, and else a cross."""
     return {
         "linestyle": "none",
@@ -79,7 +81,7 @@ def note(ax: Axes, text: str) -> None:
     box = next((old for old in ax.texts if old.get_gid() == "note"), None)
     if box is None:
         frame = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "boxstyle": "round,pad=0.2"}
-        place: dict[str, Any] = {"xycoords": "axes fraction", "ha": "left", "va": "bottom", "zorder": 10}
+        place: Style = {"xycoords": "axes fraction", "ha": "left", "va": "bottom", "zorder": 10}
         if ax.containers:  # Bars fill the foot of the axes.
             place["va"] = "top"
             ax.margins(y=ax.margins()[1] + 0.15)  # type: ignore[index]
@@ -130,16 +132,18 @@ def legend_within(ax: Axes, **keywords: Any) -> Legend:
 
 
 def tidy(ax: Axes) -> None:
+    """Hide the top and the right edge of the axes."""
     ax.spines[["top", "right"]].set_visible(False)
 
 
 def whole_ticks(axis: Any) -> None:
+    """Put the ticks of an axis at whole numbers only."""
     from matplotlib.ticker import MaxNLocator
 
     axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
 
 
-def legend_above(ax: Axes, entries: Iterable[tuple[str, dict[str, Any]]]) -> None:
+def legend_above(ax: Axes, entries: Iterable[tuple[str, Style]]) -> None:
     """A key of line styles in a row above the axes, where it hides nothing."""
     from matplotlib.lines import Line2D
 

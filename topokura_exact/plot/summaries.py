@@ -17,7 +17,7 @@ from topokura_exact.plot.counts import count_staircase, count_text, formula_chec
 from topokura_exact.plot.files import new_figure
 from topokura_exact.plot.kirchhoff import draw_curve
 from topokura_exact.plot.matrices import boundary_matrix
-from topokura_exact.plot.plane import note_cut, note_verdict, spread, zeta_plane
+from topokura_exact.plot.plane import note_left_out, note_verdict, spread, zeta_plane
 from topokura_exact.plot.style import (
     INK,
     PALETTE,
@@ -66,12 +66,14 @@ def complex_figure(complex: CellComplex, dim: int | None) -> Figure:
 
 
 def table_figure(table: Table) -> Figure:
+    """The figure of `table --plot`."""
     figure = new_figure(max(6.4, 0.3 * len(table)) if table.family == "simplices" else 6.4)
     table_counts(table, ax=figure.subplots())
     return figure
 
 
 def check_figure(check: FormulaCheck) -> Figure:
+    """The figure of `check --plot`."""
     figure = new_figure()
     formula_check(check, ax=figure.subplots())
     return figure
@@ -167,7 +169,7 @@ def _kirchhoff_panel(states: States, found: SectorStates, ax: Axes) -> None:
         text.set(**VERBATIM)
     if len(curves) > len(PALETTE):
         ax.set_title(f"{len(PALETTE)} of the partitions", fontsize="medium")
-    note_cut(ax, found)
+    note_left_out(ax, found)
     note_verdict(ax, found)
 
 
@@ -225,7 +227,7 @@ def _headline(figure: Figure, complex: CellComplex, summary: str, complete: bool
 
 @contextmanager
 def _unless_too_large(*panels: Axes) -> Iterator[None]:
-    """A panel past a limit says so, and leaves the rest of the figure standing."""
+    """Replace panels that are past a limit by a note, so that the rest of the figure is still drawn."""
     try:
         yield
     except LimitError as error:

@@ -34,7 +34,7 @@ class FlatTorus:
 
 
 def flat_torus(complex: CellComplex, shape: Skeleton, *, aligned: bool) -> FlatTorus | None:
-    """The grid, if the complex is `torus:AxB`. If `aligned`, all its edges point right or down."""
+    """The flat grid of `torus:AxB`, or None for any other complex. If `aligned`, edges point right or down."""
     sizes = re.fullmatch(r"torus:(\d{1,6})x(\d{1,6})", complex.name)
     a, b = map(int, sizes.groups()) if sizes else (0, 0)
     if a * b != complex.cell_counts[0] or complex != torus(a, b):

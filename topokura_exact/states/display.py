@@ -1,4 +1,4 @@
-"""States as the rows of a table."""
+"""Lays out states as the rows of a table, for text, LaTeX, Markdown, notebooks and pandas."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ MARGINAL_MEANING = (
 
 
 def state_columns(sectors: Sequence[Sector]) -> list[Any]:
-    """The names for pandas say which sector is meant if there are two."""
+    """The headings of `state_row`. With several sectors, the names for pandas say which one is meant."""
 
     def marked(name: str, text: str, latex: str, shown: Iterable[Sector]) -> list[Entry]:
         return [
@@ -50,7 +50,10 @@ def state_row(
     digits: int = TABLE_DIGITS,
     most: int | None = None,
 ) -> list[Any]:
-    """With `most`, a vector is shortened to so many runs of equal entries."""
+    """A state's windings, stability, index, energy and angles. `halves` are its parts in the sectors shown.
+
+    With `most`, a vector is shortened to so many runs of equal entries.
+    """
     windings = [
         _vector(h.winding, [(str(z), str(z)) for z in h.winding], most)
         for h in halves
@@ -61,7 +64,7 @@ def state_row(
 
 
 def stability(state: State | SectorState) -> str:
-    """Like `describe`, for a table that has a column for the index."""
+    """A state's stability in words, without the index, which has a column of its own."""
     if state.stable:
         return describe(state)
     return "degenerate" if state.degenerate else "unstable" if state.index else "undecided"
@@ -86,7 +89,7 @@ def _words(vector: RealVector, digits: int) -> list[tuple[str, str]]:
 
 
 def _vector(value: Any, words: Sequence[tuple[str, str]], most: int | None) -> Entry:
-    """Three or more equal neighbours are written once."""
+    """Join the words of a vector. Three or more equal neighbours are written once."""
     pieces: list[tuple[str, str]] = []
     for (text, latex), run in itertools.groupby(words):
         length = len(list(run))

@@ -164,7 +164,7 @@ def compare(
     sector: SectorName | None,
     control: Control,
 ) -> FormulaCheck:
-    """`check_formula`, within a run that has begun."""
+    """Do what `check_formula` describes, within a run that has begun. A case not reached stays undecided."""
     _check_question(quantity, sector)
     cases = []
     for point in points(named_ranges(values, family, formula)):

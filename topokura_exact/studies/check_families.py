@@ -102,7 +102,7 @@ def member_name(family: Any, point: Point) -> str:
 
 
 def member(family: Any, point: Point, dim: Any) -> System:
-    """The model of a family at one point."""
+    """Build a family's model at one point. InputError says if it gives no complex or model of that `dim`."""
     if isinstance(family, str):
         made = catalog.by_name(_catalog_name(family, point))
     elif callable(family):
@@ -120,7 +120,7 @@ def member(family: Any, point: Point, dim: Any) -> System:
 
 
 def _readings(family: str) -> Iterator[list[str]]:
-    """The ways to read the sizes after the colon. In "AxB" either side may hold an x of its own."""
+    """Each way to split the sizes after the colon. There can be several, as a side of "AxB" may hold an x."""
     if len(family) > MAX_FAMILY_LENGTH:
         raise LimitError(f"a family of {len(family)} characters is past the limit of {MAX_FAMILY_LENGTH}")
     name, _, sizes = family.partition(":")

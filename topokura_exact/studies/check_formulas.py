@@ -64,6 +64,7 @@ def names_in(formula: Any) -> list[str]:
 
 
 def is_reserved(name: str) -> bool:
+    """Whether formulas give this name a meaning of their own, so that no parameter can have it."""
     return name in FUNCTIONS or name.lower() in ("pi", "π", "sqrt")
 
 

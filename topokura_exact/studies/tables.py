@@ -1,10 +1,10 @@
-"""The paper's tables, and the way in to a user's own, with every entry from the solver."""
+"""Makes the paper's three tables, and hands any other family to `tables_family`. Every entry is solved."""
 
 from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import astuple
 from functools import lru_cache
@@ -54,6 +54,17 @@ class _Solved(NamedTuple):
     sector: TableSector
     continuum: bool
     marginal: bool | None
+
+
+class _Record(NamedTuple):
+    """An entry as a checkpoint keeps it. It is `finished` if more time would change nothing."""
+
+    finished: bool
+    fields: Sequence[Any]
+
+    @property
+    def solved(self) -> _Solved:
+        return _restored(*self.fields)
 
 
 class _Model(NamedTuple):
@@ -117,7 +128,7 @@ def table(
 def tabulate(
     family: Any, largest: int | None, values: Any, question: TableQuestion, control: Control
 ) -> Table:
-    """`table`, within a run that has begun."""
+    """Do what `table` describes, within a run that has begun."""
     Request(question.which)
     windings = question.windings
     if isinstance(windings, bool) or not isinstance(windings, Integral) or windings < 0:
@@ -174,7 +185,7 @@ def _models(family: str, largest: int | None) -> list[_Model]:
 
 
 def _effort(cells: tuple[int, ...], dim: int, sector: SectorName) -> int:
-    """A guess that only orders the work. One cycle needs no search, and nor do cycles of four cells."""
+    """Guess an entry's work, only to put the entries in order. One cycle, or cycles of four cells, are quick."""
     beyond = (*reversed(cells[:dim]), 1)[1:] if sector == "lower" else cells[dim + 2 :]
     cycles = sum(count * (-1) ** i for i, count in enumerate(beyond))
     length = len(cells) - dim + 1 if sector == "lower" else dim + 3  # As in a simplex.
@@ -191,24 +202,25 @@ def _formula(family: str, cells: tuple[int, ...]) -> int | None:
 
 
 def _solve_all(effort: dict[_Entry, int], asked: _Asked, control: Control) -> dict[_Entry, _Solved]:
-    """Each light entry is a task of its own. What needs more time then gets all the workers, in turns."""
+    """Solve the entries. Each light one is a task, and the unfinished ones then take turns with all workers."""
     entries = sorted(effort, key=effort.__getitem__)
     light = [[position, *entry] for position, entry in enumerate(entries) if effort[entry] <= _LIGHT_EFFORT]
     tasks = [Task(1 / len(light), data) for data in reversed(light)]
     attempts = explore(_attempt, asked, tasks, control, key="table", label="rows")
-    turns: dict[str, Any] = control.remember("table turns", dict)
-    records: dict[str, Any] = {str(position): [False, ()] for position in range(len(entries))}
-    records |= {str(position): record for position, record in attempts.findings.get("records", [])} | turns
+    turns: dict[str, _Record] = control.remember("table turns", dict)
+    records = dict.fromkeys(range(len(entries)), _Record(False, ()))
+    for key, stored in (*attempts.findings.get("records", []), *turns.items()):
+        records[int(key)] = _Record(*stored)
 
     def work(position: int, turn: Control) -> bool:
-        finished, fields = _solve_entry(entries[position], asked, turn)
-        if finished or _restored(*fields).sector.count >= _restored(*records[str(position)][1]).sector.count:
-            records[str(position)] = turns[str(position)] = [finished, fields]
-        return finished
+        record = _solve_entry(entries[position], asked, turn)
+        if record.finished or record.solved.sector.count >= records[position].solved.sector.count:
+            records[position] = turns[str(position)] = record
+        return record.finished
 
-    take_turns([int(key) for key, (finished, _) in records.items() if not finished], work, control)
+    take_turns([position for position, record in records.items() if not record.finished], work, control)
     _complex.cache_clear()
-    return {entry: _restored(*records[str(position)][1]) for position, entry in enumerate(entries)}
+    return {entry: records[position].solved for position, entry in enumerate(entries)}
 
 
 def _attempt(asked: _Asked, task: Task, seconds: float) -> Outcome:
@@ -217,8 +229,8 @@ def _attempt(asked: _Asked, task: Task, seconds: float) -> Outcome:
     return Outcome({"records": [[position, record]]})
 
 
-def _solve_entry(entry: _Entry, asked: _Asked, control: Control) -> tuple[bool, tuple[Any, ...]]:
-    """Whether more time would change nothing, and the plain data that `_restored` takes."""
+def _solve_entry(entry: _Entry, asked: _Asked, control: Control) -> _Record:
+    """Solve one entry. If time runs out, the record holds what is proved so far."""
     try:
         with interruptible(control, Grace.RESULT):
             system = System(_complex(entry.complex), entry.dim)
@@ -227,8 +239,9 @@ def _solve_entry(entry: _Entry, asked: _Asked, control: Control) -> tuple[bool, 
             )
             fields = astuple(table_sector(states.sectors[entry.sector], asked.windings))
     except OutOfTime:
-        return False, ()
-    return states.complete or not control.expired, (*fields, states.finite is False, states.met_marginal)
+        return _Record(False, ())
+    finished = states.complete or not control.expired
+    return _Record(finished, (*fields, states.finite is False, states.met_marginal))
 
 
 def _restored(

@@ -44,7 +44,10 @@ class TableQuestion(NamedTuple):
 
 
 def family_table(family: Any, values: Any, question: TableQuestion, control: Control) -> Table:
-    """The members take turns, each with all the workers."""
+    """Solve each member of a family. They take turns with all the workers, so a hard one holds up no other.
+
+    A member that is not finished in time gets a row that is not complete.
+    """
     members = points(named_ranges(values, family, question.formula))
     check_ends(family, members, question.dim)
     rows = []
@@ -96,7 +99,7 @@ def _solved(row: TableRow, system: System, question: TableQuestion, control: Con
 
 
 def table_sector(found: SectorStates, windings: int) -> TableSector:
-    """The count, and the first so many winding vectors."""
+    """A sector's count with its first `windings` winding vectors. A very long list is only counted."""
     if windings and not found.listed:  # The run ended before the cycles were known.
         return TableSector(None, found.count, found.complete)
     components, span = found.sector.cycles.shape[1], None

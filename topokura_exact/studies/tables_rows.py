@@ -224,7 +224,7 @@ def grid(table: Table, notation: Notation) -> list[list[str]]:
 
 
 def notes(table: Table, notation: Notation) -> list[str]:
-    """The sentences that explain a table: what is counted, and what is missing or cut."""
+    """The sentences that explain a table: what is counted, and what is missing or shortened."""
     inline, sectors = notation.inline.format, [row.sectors[n] for row in table for n in _sector_names(table)]
     kind = "isolated" if table.which == "all" else table.which
     where = f" of the {table.sector} sector" if table.sector else ""
@@ -257,7 +257,7 @@ def notes(table: Table, notation: Notation) -> list[str]:
 
 
 def _windings(sector: TableSector, notation: Notation) -> tuple[str, bool]:
-    """The entry for a sector's windings, and whether it is cut."""
+    """The entry for a sector's windings, and whether it is shortened."""
     if not sector.count and not sector.complete:
         return "?", False
     if not sector.components:

@@ -1,10 +1,8 @@
-"""An audit as text, JSON and CSV."""
+"""Writes the result of an audit as text, JSON and CSV."""
 
 from __future__ import annotations
 
-from typing import Any
-
-from topokura_exact.io.writers.layout import aligned, counted, csv_text, json_report
+from topokura_exact.io.writers.layout import Fields, aligned, counted, csv_text, json_report
 from topokura_exact.io.writers.state_summary import short_list, state_json, state_number
 from topokura_exact.model.sector import MARKS
 from topokura_exact.numeric.locating import named
@@ -41,7 +39,7 @@ def _missed(audit: Audit, most: int) -> list[int]:
 
 
 def _described(state: State) -> str:
-    """A state's name; with its angles unless it is normal, for then the windings do not identify it."""
+    """Name a state. One that is not normal also gets its angles, since its windings do not identify it."""
     angles = [
         f"theta{MARKS[part.sector.name].plain} = {short_list([f'{x:.4g}' for x in part.angles.numpy()])}"
         for part in state.parts
@@ -50,11 +48,12 @@ def _described(state: State) -> str:
     return "; ".join([named(state), *angles])
 
 
-def _fields(row: RowVerdict) -> dict[str, Any]:
+def _fields(row: RowVerdict) -> Fields:
     return {"row": row.number, **{name: getattr(row, name) for name in _COLUMNS}}
 
 
 def audit_text(audit: Audit, shown_missed: int = DEFAULT_SHOWN_MISSED) -> str:
+    """The report for a reader: the counts, the most urgent rows, the first missed states and a verdict."""
     states = audit.states
     reference = counted(states.count, f"{'isolated' if states.which == 'all' else states.which} state")
     proof = "proved complete" if states.complete else "NOT complete, so more may be missed"
@@ -91,6 +90,7 @@ def _conclusion(audit: Audit) -> str:
 
 
 def audit_json(audit: Audit, shown_missed: int = DEFAULT_SHOWN_MISSED) -> str:
+    """The whole audit as JSON, with every row and up to `shown_missed` missed states."""
     states = audit.states
     missed = {position: states[position] for position in _missed(audit, shown_missed)}
     fields = {

@@ -1,4 +1,4 @@
-"""Basin shares as text, JSON and CSV."""
+"""Writes the shares of the basins as text, JSON and CSV."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ def _unseen(basins: Basins) -> float:
 
 
 def basins_text(basins: Basins) -> str:
+    """The largest basins for a reader, with a bound on the share of any state that no start reached."""
     level = f"{100 * basins.confidence:g}%"
     ends = [
         (": ".join(filter(None, [windings(s), describe(s)])), share) for s, share in basins.shares.items()
@@ -42,6 +43,7 @@ def basins_text(basins: Basins) -> str:
 
 
 def basins_json(basins: Basins) -> str:
+    """Every basin as JSON, each with its state's angles."""
     fields = {name: getattr(basins, name) for name in ("samples", "seed", "confidence", "complete")}
     fields["basins"] = [
         {**asdict(s), "state": state_json(state, _STATE_DIGITS)} for state, s in basins.shares.items()
@@ -51,6 +53,7 @@ def basins_json(basins: Basins) -> str:
 
 
 def basins_csv(basins: Basins) -> str:
+    """A row for each state that was reached, and then one for each other outcome."""
     columns = [f"winding_{sector.name}" for sector in basins.system.sectors()]
     rows: list[list[object]] = [["end", *columns, "count", "share", "low", "high"]]
     for state, share in basins.shares.items():

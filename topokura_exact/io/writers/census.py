@@ -1,4 +1,4 @@
-"""A census as text, JSON, CSV, Markdown and LaTeX."""
+"""Writes a census as text, JSON, CSV, Markdown and LaTeX."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ VERSION = 1
 
 
 def census_chunks(census: Census, format: str) -> Iterator[str]:
+    """The census in pieces. Text gives a summary, and the other formats a row for each complex."""
     if format == "json":
         yield from _json(census)
     elif format == "csv":

@@ -1,15 +1,15 @@
-"""The verdicts of `certify`, one for each row of phases."""
+"""Writes the verdicts of `certify`, one for each row of phases, as text and JSON."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any, get_args
+from typing import get_args
 
 from topokura_exact.exact.notation import number_text
 from topokura_exact.exact.vector import DEFAULT_DIGITS
 from topokura_exact.io.writers.escape import terminal_text
-from topokura_exact.io.writers.layout import json_report
+from topokura_exact.io.writers.layout import Fields, json_report
 from topokura_exact.model.system import System
 from topokura_exact.solvers.point.certify import Certification, Verdict
 from topokura_exact.states.state import SectorState
@@ -39,11 +39,12 @@ def certification_lines(system: System, verdicts: Verdicts, digits: int | None) 
 
 
 def certification_json(verdicts: Verdicts, digits: int) -> str:
+    """The verdicts as JSON, with the angles of each proved state to so many digits."""
     rows = [_row_fields(place, result, digits) for place, result in verdicts]
     return json_report("certify", {**_counts(verdicts), "rows": rows})
 
 
-def _row_fields(place: str, result: Certification, digits: int) -> dict[str, Any]:
+def _row_fields(place: str, result: Certification, digits: int) -> Fields:
     names = ("verdict", "reason", "radius", "distance", "isolation", "excluded_radius")
     sectors = {
         half.sector.name: {

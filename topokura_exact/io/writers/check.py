@@ -1,4 +1,4 @@
-"""The result of checking a formula, as text and as JSON."""
+"""Writes the result of checking a formula as text and JSON."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.exact.vector import DEFAULT_DIGITS
 from topokura_exact.io.writers.escape import terminal_text
-from topokura_exact.io.writers.layout import counted, json_report
+from topokura_exact.io.writers.layout import Fields, counted, json_report
 from topokura_exact.io.writers.states_json import json_chunks
 from topokura_exact.io.writers.states_text import TextStyle, text_lines
 from topokura_exact.states.display import MARGINAL_MEANING
@@ -29,11 +29,11 @@ def check_text(check: FormulaCheck) -> str:
     if case is not None and (agreeing := sum(c.agrees is True for c in check.cases)):
         lines.append(f"It agrees in {counted(agreeing, 'earlier case')}.")
     if check.undecided:
-        lines.append(f"Undecided: {_cut([_open_case(c) for c in check.undecided])}.")
+        lines.append(f"Undecided: {_first([_open_case(c) for c in check.undecided])}.")
     if continua := [label(c.parameters) for c in check.cases if c.continuum]:
-        lines.append(f"There is also a continuum of states, which is not counted, at {_cut(continua)}.")
+        lines.append(f"There is also a continuum of states, which is not counted, at {_first(continua)}.")
     if marginal := [label(c.parameters) for c in check.cases if c.marginal]:
-        lines.append(f"There are marginal states at {_cut(marginal)}. {MARGINAL_MEANING}")
+        lines.append(f"There are marginal states at {_first(marginal)}. {MARGINAL_MEANING}")
     if case is not None and case.states is not None:
         lines += ["", "Its states, as `topokura states` shows them:", *text_lines(case.states, TextStyle())]
     elif case is not None and case.model is not None:
@@ -46,7 +46,7 @@ def _open_case(case: FormulaCase) -> str:
     return f"{label(case.parameters)} ({known})"
 
 
-def _cut(parts: list[str]) -> str:
+def _first(parts: list[str]) -> str:
     rest = len(parts) - _CASES_IN_TEXT
     return "; ".join(parts[:_CASES_IN_TEXT] + [f"and {rest} more"] * (rest > 0))
 
@@ -65,7 +65,7 @@ def check_json(check: FormulaCheck) -> str:
     return json_report("check", document)
 
 
-def _case(case: FormulaCase) -> dict[str, Any]:
+def _case(case: FormulaCase) -> Fields:
     expected = to_sympy(case.expected)
     return {
         "parameters": case.parameters,

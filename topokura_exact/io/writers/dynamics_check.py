@@ -1,10 +1,8 @@
-"""A check of a result against the dynamics, as text, JSON and CSV."""
+"""Writes a check of a result against the dynamics as text, JSON and CSV."""
 
 from __future__ import annotations
 
-from typing import Any
-
-from topokura_exact.io.writers.layout import aligned, counted, csv_text, json_report
+from topokura_exact.io.writers.layout import Fields, aligned, counted, csv_text, json_report
 from topokura_exact.io.writers.state_summary import state_json, state_number
 from topokura_exact.numeric.dynamics_check import DynamicsCheck, StateCheck
 from topokura_exact.states.state import describe
@@ -13,11 +11,12 @@ _SHOWN_STATES = 40
 _COLUMNS = ("position", "behaviour", "predicted_rate", "measured_rate", "drift_error")
 
 
-def _fields(check: StateCheck) -> dict[str, Any]:
+def _fields(check: StateCheck) -> Fields:
     return {name: getattr(check, name) for name in _COLUMNS}
 
 
 def check_text(result: DynamicsCheck) -> str:
+    """The report for a reader. It shows the faults first, and leaves out the end of a long list."""
     states = result.states
     kind = "isolated" if states.which == "all" else states.which
     lines = [
@@ -64,6 +63,7 @@ def check_text(result: DynamicsCheck) -> str:
 
 
 def check_json(result: DynamicsCheck) -> str:
+    """The verdict and every checked state as JSON."""
     states = result.states
     checks = [
         {**_fields(check), "faults": check.faults, "state": state_json(check.state)}
@@ -80,6 +80,7 @@ def check_json(result: DynamicsCheck) -> str:
 
 
 def check_csv(result: DynamicsCheck) -> str:
+    """A row for each checked state."""
     rows = (
         [*_fields(check).values(), describe(check.state), "; ".join(check.faults)] for check in result.checks
     )

@@ -1,4 +1,4 @@
-"""A model's equations as text, LaTeX, a SymPy script or JSON."""
+"""Writes a model's equations as text, LaTeX, a SymPy script or JSON."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import sympy
 from topokura_exact.errors import LimitError
 from topokura_exact.exact.values import Exact, to_sympy
 from topokura_exact.io.writers.escape import terminal_text
-from topokura_exact.io.writers.layout import counted, json_report
+from topokura_exact.io.writers.layout import Fields, counted, json_report
 from topokura_exact.model.sector import MARKS
 from topokura_exact.model.symbolic import drift, equations_of_motion, phase_symbols
 from topokura_exact.model.system import System
@@ -39,6 +39,7 @@ class Derivation(NamedTuple):
 
 
 def derivation(system: System, partitions: Sequence[Partition], *, with_jacobian: bool) -> Derivation:
+    """Derive all that the writers show. A model past `MAX_WRITTEN_CELLS` raises LimitError."""
     if (size := max(len(system.omega), *(sector.size for sector in system.sectors()))) > MAX_WRITTEN_CELLS:
         raise LimitError(f"equations on {size:,} cells are past the limit of {MAX_WRITTEN_CELLS:,}")
     entries = dict(sorted(jacobian(system).todok().items())) if with_jacobian else None
@@ -51,6 +52,7 @@ def _second_branch(system: System, partition: Partition) -> list[str]:
 
 
 def equations_text(found: Derivation) -> Iterator[str]:
+    """The equations as lines for a reader."""
     system = found.system
     names = list(map(terminal_text, system.complex.cell_names(system.dim)))
     name = terminal_text(system.complex.name or "complex")
@@ -72,6 +74,8 @@ def equations_text(found: Derivation) -> Iterator[str]:
 
 
 def equations_latex(found: Derivation) -> Iterator[str]:
+    """The equations as LaTeX, in one `align*` for each kind."""
+
     def block(title: str, sides: Sequence[tuple[str, Any]]) -> Iterator[str]:
         lines = (f"  {left} &= {sympy.latex(right, inv_trig_style='full')}" for left, right in sides)
         yield from (f"% {title}", r"\begin{align*}", " \\\\\n".join(lines), r"\end{align*}")
@@ -91,7 +95,7 @@ def equations_latex(found: Derivation) -> Iterator[str]:
 
 
 def equations_script(found: Derivation) -> Iterator[str]:
-    """Python that defines the expressions. The caller has seen to it that the symbols' names are free ones."""
+    """A Python script that defines the expressions. No symbol of the model may have a name that it uses."""
 
     def code(value: Any) -> str:
         return str(sympy.sstr(value, sympy_integers=True))
@@ -120,11 +124,13 @@ def equations_script(found: Derivation) -> Iterator[str]:
 
 
 def equations_json(found: Derivation) -> Iterator[str]:
+    """The equations as JSON, with each expression as text that SymPy reads."""
+
     def texts(values: Sequence[Any]) -> list[str]:
         return list(map(str, values))
 
     system = found.system
-    fields: dict[str, Any] = {"complex": system.complex.name, "dim": system.dim}
+    fields: Fields = {"complex": system.complex.name, "dim": system.dim}
     fields |= {"cells": system.complex.cell_names(system.dim), "symbols": texts(system.symbols)}
     fields |= {"phases": texts(found.theta), "motion": texts(found.motion), "drift": texts(found.drift)}
     if found.jacobian is not None:

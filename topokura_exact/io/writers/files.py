@@ -11,7 +11,10 @@ from topokura_exact.runtime.files import atomic_write
 
 
 def write_text(path: str | os.PathLike[str], pieces: Iterable[str]) -> None:
-    """Replace a file, once all is written, by UTF-8 text; compressed if its name ends in .gz."""
+    """Write the pieces as UTF-8, compressed if the name ends in .gz.
+
+    The file is replaced only once all is written. A failure raises InputError and leaves its old content.
+    """
     expect_path(path)
     encoded = (piece.encode(errors="backslashreplace") for piece in pieces)
     with atomic_write(path) as stream:

@@ -5,16 +5,19 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+Fields = dict[str, object]
+"""A JSON object that is about to be written."""
 
 
 def counted(count: int, noun: str) -> str:
+    """The count with its noun, as in "1 state" and "3 states"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def aligned(
-    rows: Sequence[Sequence[Any]], indent: str = "", justify: Callable[[str, int], str] = str.ljust
+    rows: Sequence[Sequence[object]], indent: str = "", justify: Callable[[str, int], str] = str.ljust
 ) -> list[str]:
     """Lines of aligned columns, with None as a dash."""
     texts = [["-" if value is None else str(value) for value in row] for row in rows]
@@ -22,7 +25,7 @@ def aligned(
     return [indent + "  ".join(map(justify, row, widths)).rstrip() for row in texts]
 
 
-def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
     """CSV lines, with truth values spelled as in JSON and None as an empty field."""
     stream = io.StringIO()
     spelled = ([str(value).lower() if isinstance(value, bool) else value for value in row] for row in rows)
@@ -30,7 +33,7 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     return stream.getvalue()
 
 
-def json_report(kind: str, fields: dict[str, Any], version: int = 1) -> str:
+def json_report(kind: str, fields: Mapping[str, object], version: int = 1) -> str:
     """A JSON object that starts with its format and version, with a line for each field."""
     fields = {"format": f"topokura-{kind}", "version": version, **fields}
     return "{\n" + ",\n".join(f'"{name}": {json.dumps(value)}' for name, value in fields.items()) + "\n}\n"

@@ -1,4 +1,4 @@
-"""The locking conditions as input for msolve, Singular, Macaulay2 and PHCpack."""
+"""Writes the locking conditions as input for msolve, Singular, Macaulay2 and PHCpack."""
 
 from __future__ import annotations
 
@@ -24,7 +24,11 @@ _MEANING = "Each real solution is one phase-locked state."
 
 
 def system_text(system: System, program: Program, sector: str | None = None) -> str:
-    """One square system for both sectors, or for the one named."""
+    """One square system for all sectors, or for the one named. Each real solution is one state.
+
+    It is exact for every program but PHCpack. InputError is raised if the program cannot take the model's
+    coefficients, or if no cell couples the phases.
+    """
     if not isinstance(program, str) or program not in get_args(Program):
         raise InputError(f"the program must be one of {', '.join(get_args(Program))}, not {program!r:.40}")
     if program in ("msolve", "phcpack"):
@@ -53,7 +57,7 @@ def system_text(system: System, program: Program, sector: str | None = None) -> 
 
 
 def _parameter_names(symbols: Sequence[Any]) -> dict[Any, str]:
-    """The programs reserve many words, so a name that is more than a letter and digits is replaced."""
+    """Name the symbols. The programs reserve many words, so only a letter with digits is kept as it is."""
     names = list(map(str, symbols))
     is_plain = all(re.fullmatch(r"[A-Za-z]|[A-Zabd-np-rt-z][0-9]+", name) for name in names)
     if not is_plain or len(set(names)) < len(names):

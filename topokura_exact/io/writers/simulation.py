@@ -1,10 +1,9 @@
-"""A simulation as text, JSON, and a CSV time series."""
+"""Writes a simulation as text, as JSON, and as a time series in CSV."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from topokura_exact.exact.notation import number_text
 from topokura_exact.exact.vector import RealVector
 from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.files import write_text
-from topokura_exact.io.writers.layout import aligned, csv_text, json_report
+from topokura_exact.io.writers.layout import Fields, aligned, csv_text, json_report
 from topokura_exact.io.writers.state_summary import short_list, state_json
 from topokura_exact.model.sector import MARKS
 from topokura_exact.numeric.simulation import Simulation
@@ -31,6 +30,7 @@ def save_time_series(run: Simulation, path: str | os.PathLike[str]) -> None:
 
 
 def csv_lines(run: Simulation) -> Iterator[str]:
+    """The time series as CSV, with a line for each time."""
     system = run.system
     # The prefixes also keep a spreadsheet from reading a cell's name as a formula.
     names = [f"theta_{name}" for name in system.complex.cell_names(system.dim)]
@@ -58,9 +58,10 @@ def _precise_row(run: Simulation, sample: int, digits: int) -> list[str]:
 
 
 def simulation_json(run: Simulation) -> str:
+    """The verdict, the end state and the whole time series as JSON."""
     size = run.theta.shape[1]
     precise = [_precise_row(run, i, run.digits)[:size] for i in range(len(run.times))] if run.digits else None
-    fields: dict[str, Any] = {
+    fields: Fields = {
         "locked": run.locked,
         "outcome": run.outcome,
         "reason": run.reason,
@@ -79,6 +80,7 @@ def simulation_json(run: Simulation) -> str:
 
 
 def simulation_text(run: Simulation) -> str:
+    """The verdict for a reader, with the end state's angles and the last order parameters."""
     how = f"SciPy's {run.method}" if run.digits is None else f"Taylor series at {run.digits} digits"
     lines = [f"Integrated to t = {run.times[-1]:g} with {how}{'; stopped early' * run.stopped}."]
     lines.append(f"{run.outcome.capitalize()}: {run.reason}." if not run.locked else f"Locked {run.reason}.")

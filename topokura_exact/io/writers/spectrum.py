@@ -1,4 +1,4 @@
-"""The eigenvalues that a sector's state adds to the Jacobian, in the listings of `states`."""
+"""Writes the eigenvalues of each state for `states --spectrum`."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Any
 
 from topokura_exact.exact.notation import number_text
 from topokura_exact.exact.vector import DEFAULT_DIGITS
-from topokura_exact.io.writers.layout import aligned
+from topokura_exact.io.writers.layout import Fields, aligned
 from topokura_exact.states.linearisation.spectrum import EIGENVALUE_COLUMNS, Eigenvalue, spectrum
 from topokura_exact.states.on_time import Extras
 from topokura_exact.states.results import States
@@ -18,7 +18,7 @@ _TEXT_DIGITS = 10
 
 
 class Spectra:
-    """Each state's eigenvalues, while there is time."""
+    """Finds each state's eigenvalues as it is written. Once time has run out, they are marked as not found."""
 
     def __init__(self, states: States, digits: int | None, extras: Extras) -> None:
         """A sector that is too large is refused here, before any output."""
@@ -32,7 +32,7 @@ class Spectra:
         places = digits or self._digits or DEFAULT_DIGITS
         return self._extras.attempt("some spectra", lambda: spectrum(state, places).transverse)
 
-    def fields(self, state: SectorState) -> dict[str, Any]:
+    def fields(self, state: SectorState) -> Fields:
         found = self._of(state)
         return {"spectrum": found and [entry.to_json(self._digits or DEFAULT_DIGITS) for entry in found]}
 

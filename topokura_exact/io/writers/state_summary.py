@@ -1,10 +1,10 @@
-"""A state in brief, as the reports of simulations and audits give it."""
+"""Describes a state in brief, for the reports of simulations and audits."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
+from topokura_exact.io.writers.layout import Fields
 from topokura_exact.io.writers.states_json import observed_fields
 from topokura_exact.states.results import States
 from topokura_exact.states.state import State
@@ -12,11 +12,9 @@ from topokura_exact.states.state import State
 _SHOWN_ENTRIES = 12
 
 
-def state_json(state: State, digits: int | None = None) -> dict[str, Any]:
+def state_json(state: State, digits: int | None = None) -> Fields:
     """A state's class and windings; with `digits`, also its angles, energy and order parameters as enclosures."""
-    fields: dict[str, Any] = {
-        name: getattr(state, name) for name in ("normal", "stable", "degenerate", "index")
-    }
+    fields: Fields = {name: getattr(state, name) for name in ("normal", "stable", "degenerate", "index")}
     for part in state.parts:
         angles = {"angles": part.angles.to_json(digits)} if digits else {}
         fields[part.sector.name] = {"winding": part.winding, **angles}
@@ -33,5 +31,6 @@ def state_number(states: States, position: int | None) -> str | None:
 
 
 def short_list(texts: Sequence[str]) -> str:
+    """Join the first texts with commas, and say how many there are if some are left out."""
     more = f", ... ({len(texts)} in all)" if len(texts) > _SHOWN_ENTRIES else ""
     return ", ".join(texts[:_SHOWN_ENTRIES]) + more

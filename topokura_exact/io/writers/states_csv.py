@@ -1,4 +1,4 @@
-"""States as CSV, written as a stream: a row for each angle, or for each sector if they were only counted."""
+"""Writes states as CSV, piece by piece, so that a long list is never held in memory."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ _COLUMNS = "sector,complete,state,winding,normal,stable,degenerate,index,cell,an
 
 
 def csv_chunks(states: States, digits: int, *, most: int | None = None) -> Iterator[str]:
+    """A row for each angle of each sector's first `most` states, or for each sector if they were only counted."""
     if not states.listed:
         rows = [[name, s.count, s.complete, s.finite, s.met_marginal] for name, s in states.sectors.items()]
         rows.append(["total", states.count, states.complete, states.finite, states.met_marginal])

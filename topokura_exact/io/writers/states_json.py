@@ -1,13 +1,14 @@
-"""States as JSON, written as a stream. The document holds its model, so that it can be loaded again."""
+"""Writes states as JSON, piece by piece. The document holds its model, so that it can be loaded again."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from numbers import Integral
 from typing import Any
 
 from topokura_exact.exact.encoding import encode
+from topokura_exact.io.writers.layout import Fields
 from topokura_exact.model.system import System
 from topokura_exact.states.blocks import BlockState, Continuum, Orbit, Undecided
 from topokura_exact.states.results import SectorStates, States
@@ -18,13 +19,16 @@ VERSION = 2
 """A model without lags and negative couplings is written as version 1, which has neither."""
 _STORED_DIGITS = 30
 
-StateFields = Callable[[SectorState], Mapping[str, Any]]
+StateFields = Callable[[SectorState], Fields]
 
 
 def json_chunks(
     states: States, digits: int, *, most: int | None = None, more_fields: StateFields | None = None
 ) -> Iterator[str]:
-    """The document in pieces, with one state a line and at `most` so many for each sector."""
+    """The document in pieces, with a line for each of the first `most` states of each sector.
+
+    `more_fields` gives further fields for a state.
+    """
     head = {
         "format": FORMAT,
         "version": VERSION if states.system.has_shifts else 1,
@@ -49,11 +53,11 @@ def json_chunks(
     yield '},\n"model": ' + json.dumps(_model_fields(states.system)) + "}\n"
 
 
-def _verdict(states: States | SectorStates) -> dict[str, Any]:
+def _verdict(states: States | SectorStates) -> Fields:
     return {name: getattr(states, name) for name in ("count", "complete", "finite", "by_index")}
 
 
-def _sector_fields(states: States, sector: SectorStates, digits: int) -> dict[str, Any]:
+def _sector_fields(states: States, sector: SectorStates, digits: int) -> Fields:
     fields = {
         **_verdict(sector),
         "undecided": list(map(_undecided_fields, sector.undecided)),
@@ -81,9 +85,9 @@ def _sector_fields(states: States, sector: SectorStates, digits: int) -> dict[st
     return fields
 
 
-def _block_fields(sector: SectorStates, number: int) -> dict[str, Any]:
+def _block_fields(sector: SectorStates, number: int) -> Fields:
     block = sector.blocks[number]
-    fields: dict[str, Any] = {
+    fields: Fields = {
         "count": block.count,
         "complete": block.complete,
         "inhabited": block.inhabited,
@@ -104,7 +108,7 @@ def _block_fields(sector: SectorStates, number: int) -> dict[str, Any]:
     return fields
 
 
-def _marginal_fields(met: BlockState | Continuum, size: int) -> dict[str, Any]:
+def _marginal_fields(met: BlockState | Continuum, size: int) -> Fields:
     """A marginal state or continuum in its solver's own terms, for the loader."""
     if isinstance(met, Continuum):
         return _continuum_fields(met)
@@ -113,15 +117,15 @@ def _marginal_fields(met: BlockState | Continuum, size: int) -> dict[str, Any]:
     return {"winding": met.winding, "angles": angles.to_json(_STORED_DIGITS), "encoded": encoded}
 
 
-def _orbit_fields(orbit: Orbit) -> dict[str, Any]:
+def _orbit_fields(orbit: Orbit) -> Fields:
     return {"winding": orbit.winding, "size": orbit.size}
 
 
-def _undecided_fields(part: Undecided) -> dict[str, Any]:
+def _undecided_fields(part: Undecided) -> Fields:
     return {"reason": part.reason, "cells": part.cells, "winding": part.winding, "region": part.region}
 
 
-def _continuum_fields(family: Continuum) -> dict[str, Any]:
+def _continuum_fields(family: Continuum) -> Fields:
     return {
         "cells": family.cells,
         "parameters": list(map(str, family.parameters)),
@@ -132,13 +136,14 @@ def _continuum_fields(family: Continuum) -> dict[str, Any]:
     }
 
 
-def observed_fields(state: State | SectorState, digits: int) -> dict[str, Any]:
+def observed_fields(state: State | SectorState, digits: int) -> Fields:
+    """A state's energy and order parameters, each as a number of so many digits."""
     order = {name: value.to_json(digits) for name, value in state.order_parameters.items()}
     return {"energy": state.energy.to_json(digits), "order_parameters": order}
 
 
-def _state_fields(state: SectorState, digits: int) -> dict[str, Any]:
-    fields: dict[str, Any] = {
+def _state_fields(state: SectorState, digits: int) -> Fields:
+    fields: Fields = {
         "winding": state.winding,
         "paper_winding": state.paper_winding,
         "normal": state.normal,
@@ -149,7 +154,8 @@ def _state_fields(state: SectorState, digits: int) -> dict[str, Any]:
     }
     stored = fields
     if state.sector.is_shifted:
-        stored = fields["shifted"] = {"winding": state.shifted_winding}
+        stored = {"winding": state.shifted_winding}
+        fields["shifted"] = stored
         if not state.normal:
             stored["angles"] = state.shifted_angles.to_json(max(digits, _STORED_DIGITS))
     if not state.normal:
@@ -167,7 +173,7 @@ def _label(label: Any) -> Any:
     return label if label is None or (isinstance(label, float) and abs(label) < float("inf")) else str(label)
 
 
-def _model_fields(system: System) -> dict[str, Any]:
+def _model_fields(system: System) -> Fields:
     complex, dimensions = system.complex, range(system.complex.dimension + 1)
     return {
         "labels": [list(map(_label, complex.cells(n))) for n in dimensions],

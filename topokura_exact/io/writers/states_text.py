@@ -1,4 +1,4 @@
-"""States as a short summary and a readable table."""
+"""Writes states for a reader, as a short summary and a table."""
 
 from __future__ import annotations
 
@@ -26,7 +26,10 @@ _MOST_NOTES = 8
 
 @dataclass(frozen=True)
 class TextStyle:
-    """With `digits`, every angle has a line of its own. `details` gives further lines for a state."""
+    """How much the text shows: `most` states of each sector, or their `orbits`.
+
+    With `digits`, every angle has a line of its own. `details` gives further lines for a state.
+    """
 
     most: int = 20
     digits: int | None = None
@@ -35,6 +38,7 @@ class TextStyle:
 
 
 def text_lines(states: States, style: TextStyle) -> Iterator[str]:
+    """The verdict, and then each sector's states, continua, marginal states and undecided regions."""
     yield from _summary(states)
     sectors = [sector for sector in states.sectors.values() if sector.sector.size]
     brief = style.digits is None and style.details is None and not style.orbits
@@ -83,7 +87,7 @@ def _summary(states: States) -> Iterator[str]:
         yield f"But there are marginal states. {MARGINAL_MEANING}"
     elif states.which == "all" and states.count:
         degenerate = states.count - sum(states.by_index)
-        by_index = _cut([f"{index}: {n}" for index, n in enumerate(states.by_index)], 300) or "none"
+        by_index = _fitting([f"{index}: {n}" for index, n in enumerate(states.by_index)], 300) or "none"
         yield f"By index: {by_index}" + (f"; degenerate: {degenerate}" if degenerate else "")
 
 
@@ -95,7 +99,7 @@ def _heading(sector: SectorStates) -> str:
     return f"{sector.sector.name.capitalize()} sector θ{MARKS[sector.sector.name].raised}: {', '.join(sizes)}, {count}"
 
 
-def _cut(words: Iterable[str], width: int) -> str:
+def _fitting(words: Iterable[str], width: int) -> str:
     kept: list[str] = []
     for word in words:
         if kept and sum(map(len, kept)) + 2 * len(kept) + len(word) > width:
@@ -104,7 +108,7 @@ def _cut(words: Iterable[str], width: int) -> str:
     return ", ".join(kept)
 
 
-def _cut_text(text: str) -> str:
+def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_FUNCTION else f"{text[:_LONGEST_FUNCTION]}… (whole in --format json)"
 
 
@@ -116,7 +120,7 @@ def _runs(words: Iterable[Any], width: int) -> str:
             length = len(list(run))
             yield from [f"{word} (×{length})"] if length > 2 else [word] * length
 
-    return _cut(pieces(), width) or "–"
+    return _fitting(pieces(), width) or "–"
 
 
 def _short_angles(angles: RealVector, width: int) -> str:
@@ -186,7 +190,11 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
     names = states.system.cell_names(sector.sector)
 
     def where(cells: Sequence[int]) -> str:
-        return "" if len(cells) == len(names) else f" on {_cut((terminal_text(names[c]) for c in cells), 30)}"
+        return (
+            ""
+            if len(cells) == len(names)
+            else f" on {_fitting((terminal_text(names[c]) for c in cells), 30)}"
+        )
 
     def some(lines: Sequence[Any], spell: Callable[[Any], str], most: int) -> Iterator[str]:
         yield from (f"  {spell(line)}" for line in lines[:most])
@@ -206,7 +214,7 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
 
     def undecided(part: Any) -> str:
         winding = f", winding {_runs(part.winding, _WINDING_WIDTH)}" if part.winding else ""
-        box = f" [angles {_cut((f'{a:.4g}…{b:.4g}' for a, b in part.region), 70)}]" if part.region else ""
+        box = f" [angles {_fitting((f'{a:.4g}…{b:.4g}' for a, b in part.region), 70)}]" if part.region else ""
         return f"Undecided{where(part.cells)}{winding}: {part.reason}{box}"
 
     def orbit(found: Any) -> str:
@@ -218,7 +226,7 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
         from topokura_exact.solvers.one_cycle.partition import Partition
 
         functions = Partition(states.system, sector.sector, states.partitions[sector.sector.name]).kirchhoff
-        yield from some(functions, lambda f: f"Cᵀf(ψ(ζ))/2π = {_cut_text(str(f))}", _MOST_NOTES)
+        yield from some(functions, lambda f: f"Cᵀf(ψ(ζ))/2π = {_shortened(str(f))}", _MOST_NOTES)
     yield from some(sector.continua, continuum, _MOST_NOTES)
     yield from some(sector.marginal, marginal, _MOST_NOTES)
     yield from some(sector.undecided, undecided, _MOST_NOTES)

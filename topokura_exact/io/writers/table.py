@@ -1,4 +1,4 @@
-"""Tables of states as text, Markdown, CSV, JSON and LaTeX."""
+"""Writes a table of counts as text, Markdown, CSV, JSON and LaTeX."""
 
 from __future__ import annotations
 

@@ -7,7 +7,7 @@ import os
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -33,7 +33,7 @@ _LARGEST_BATCH = 500
 
 
 class Member(Protocol):
-    """One complex of the input, not yet parsed. It pickles."""
+    """One complex of the input, not yet parsed. It can be pickled for a worker."""
 
     @property
     def name(self) -> str: ...
@@ -78,14 +78,18 @@ class _Job(NamedTuple):
 
 
 class _Answer(NamedTuple):
-    """A record, or the message of a complex that is refused; and the warnings."""
+    """A complex's record, or the message with which it is refused, and the warnings that it gave."""
 
     result: _Record | str
     notices: list[Notice]
 
 
 def take_census(members: Iterable[Member], question: Question, control: Control) -> Census:
-    """Memory holds a row for each complex, and only the complexes that are being solved."""
+    """Count the states of each member, in batches here or on the workers.
+
+    A member that cannot be read gives an error message, and one that is not finished in time an undecided row.
+    Neither stops the others. Memory holds the rows, and only the complexes that are being solved.
+    """
     Request(question.which)
     Control(question.seconds_each)
     check_sector_name(question.sector)
@@ -109,7 +113,7 @@ class _Ledger:
 
     def __init__(self, members: Iterable[Member], control: Control) -> None:
         self._control = control
-        self._records: dict[str, Any] = control.remember("census", dict)
+        self._records: dict[str, Sequence[Any]] = control.remember("census", dict)
         self._unread = enumerate(members, 1)
         self._waiting: deque[_Job] = deque()
         self._rows: list[CensusRow] = []
@@ -127,7 +131,7 @@ class _Ledger:
         try:
             for position, member in islice(self._unread, max(0, wanted - len(self._waiting))):
                 known = self._records.get(str(position))
-                self._waiting.append(_Job(position, member, known and _Record(*known)))
+                self._waiting.append(_Job(position, member, _Record(*known) if known else None))
         except InputError as error:  # A file that breaks off keeps the results before the break.
             if not (self._rows or self._waiting or self._errors):
                 raise
@@ -171,7 +175,7 @@ def _answer_on_worker(question: Question, batch: list[_Job], seconds: float) -> 
 
 
 def _answer_batch(question: Question, batch: list[_Job], run: Control) -> tuple[list[_Answer], float]:
-    """The answers for as many as fit into a batch's time, and that time."""
+    """Solve as many jobs as fit into a batch's time. Return their answers, and the seconds that they took."""
     if question.which == "stable":  # Compiling must not use up the time of the first complex.
         from topokura_exact.solvers.tree.compiling import load_loops
 
