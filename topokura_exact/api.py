@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 FilePath = str | os.PathLike[str]
 _VALUES = ("omega", "coupling", "coupling_lower", "coupling_upper", "lag_lower", "lag_upper")
+_READING = ("coupling_column", "parallel_edges", "symmetrize", "slack")
 
 
 class Model(System):
@@ -45,7 +46,8 @@ class Model(System):
     `complex` is a CellComplex, a catalogue name, a path, a NetworkX graph or an adjacency matrix. Frequencies,
     couplings and lags come from the keywords, else from that source, and are else 0, 1 and 0. Each is one value,
     a sequence in cell order, or a mapping from every cell to its value. `coupling` is for all sectors. Values are
-    exact: 0.1 is 1/10, and text such as "sqrt(2)/3" is read too. SymPy expressions may hold symbols.
+    exact: 0.1 is 1/10, and text such as "sqrt(2)/3" is read too. SymPy expressions may hold symbols. The last
+    four keywords say how the source is read, as in `read_network`.
 
     >>> tk.Model("cube").normal_states().count
     9
@@ -66,6 +68,8 @@ class Model(System):
         lag_upper: Any = None,
         coupling_column: str | None = None,
         parallel_edges: str | None = None,
+        symmetrize: bool = False,
+        slack: bool = False,
     ) -> None:
         cells, dim, values = _problem(locals())
         super().__init__(cells, dim, **values)
@@ -411,15 +415,17 @@ def _run(arguments: Mapping[str, Any]) -> dict[str, Any]:
 def _problem(arguments: Mapping[str, Any]) -> tuple[CellComplex, int, dict[str, Any]]:
     """The complex, the dimension and the values that the arguments of a model give, or else their source."""
     given = {name: arguments[name] for name in _VALUES if arguments[name] is not None}
-    source, reading = arguments["complex"], {n: arguments[n] for n in ("coupling_column", "parallel_edges")}
+    source, reading = arguments["complex"], {n: arguments[n] for n in _READING}
     if isinstance(source, CellComplex) and not any(reading.values()):
         complex, dim, supplied = source, resolve_dim(source, arguments["dim"]), {}
     else:
-        from topokura_exact.io.sources import as_network
+        from topokura_exact.io.sources import as_network, note_orders
 
         network = as_network(source, **reading)
         complex, dim = network.complex, resolve_dim(network.complex, arguments["dim"])
         supplied = network.values(dim, given)
+        if isinstance(source, str | os.PathLike):
+            note_orders(network, dim, given)
     _warn_of_unused(complex, dim, given)
     return complex, dim, supplied | given
 
@@ -485,6 +491,8 @@ def sweep(
     lag_upper: Any = None,
     coupling_column: str | None = None,
     parallel_edges: str | None = None,
+    symmetrize: bool = False,
+    slack: bool = False,
     which: Which = "normal",
     sector: SectorName | None = None,
     digits: int = 30,
@@ -510,7 +518,7 @@ def sweep(
 
     if isinstance(complex, System):
         if stray := [
-            n for n in ("dim", *_VALUES, "coupling_column", "parallel_edges") if arguments[n] is not None
+            n for n in ("dim", *_VALUES, *_READING) if arguments[n] is not None and arguments[n] is not False
         ]:
             raise InputError(f"a model has its own values; give {stray[0]} to Model, not to sweep")
         if len(complex.symbols) != 1:

@@ -7,7 +7,7 @@ from support.files import saved
 from typer.testing import CliRunner
 
 import topokura_exact as tk
-from topokura_exact.cli.options import ModelOptions, load_complex, load_problem, with_options
+from topokura_exact.cli.options import ModelOptions, load_network, load_problem, with_options
 
 pytestmark = pytest.mark.filterwarnings("error::topokura_exact.errors.InputWarning")
 
@@ -57,14 +57,17 @@ def test_values_are_exact_and_may_hold_a_parameter(folder):
 @pytest.mark.parametrize("cycles", ["1-2-3,1-3-4", "[[1,2,3],[1,3,4]]", "cycles.txt"])
 def test_cycles_come_from_the_flag_or_a_file(folder, cycles):
     saved(folder, "cycles.txt", "# two\n1 2 3\n1-3-4\n")
-    assert load_complex(ModelOptions("net.csv", fill_cycles=cycles)).cells(2) == ((1, 2, 3), (1, 3, 4))
+    assert load_network(ModelOptions("net.csv", fill_cycles=cycles)).complex.cells(2) == (
+        (1, 2, 3),
+        (1, 3, 4),
+    )
 
 
 def test_a_catalogue_name_wins_over_a_file(folder):
     saved(folder, "cube", "1 2\n")
     with pytest.warns(tk.InputWarning, match="./cube"):
-        assert load_complex(ModelOptions("cube")) == tk.catalog.cube()
-    assert load_complex(ModelOptions("./cube")).cell_counts == (2, 1)
+        assert load_network(ModelOptions("cube")).complex == tk.catalog.cube()
+    assert load_network(ModelOptions("./cube")).complex.cell_counts == (2, 1)
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,7 @@ SAME = {
 
 
 @pytest.mark.parametrize("content", SAME.values(), ids=SAME)
+@pytest.mark.usefixtures("unused_allowed")
 def test_every_way_of_saving_gives_the_same_network(tmp_path, content):
     graph, couplings = tk.read_network(saved(tmp_path, "grid.CSV", content))
     assert (graph.cells(0), graph.cells(1), couplings) == ((2, 3, 10), EDGES, COUPLINGS)
@@ -89,7 +90,7 @@ def test_refusals_name_the_file_and_the_line(tmp_path, content, message):
     [
         ("1 2\n2 3\n1 2\n", "line 3: .*counts once", 2),
         ("A small test graph\n1 2\n2 3\n", "line 1: .*title", 2),
-        ("Ring 3\n1 2\n2 3\n3 1\n", "line 1: .*read as an edge", 4),
+        ("Ring 3\n1 2\n2 3\n3 1\n", "line 1: .*read as vertices", 4),
         ("Person,Friend\nAnn,Bob\nBob,Cy\n", "line 1: .*read as an edge", 3),
         ("source,target,length\n1,2,7\n", "'length' is not used", 1),
         ("u v\na b\nb c\n", "line 1: .*taken as a header", 2),

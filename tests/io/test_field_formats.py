@@ -62,7 +62,7 @@ def test_variables_beside_the_matrix(tmp_path, name):
     scipy.io.savemat(path, variables) if name == "a.mat" else np.savez(path, **variables)
     with pytest.raises(tk.InputError, match="'A', 'D'; --coupling-column NAME"):
         tk.read_network(path)
-    with pytest.warns(tk.InputWarning, match="not used: 'D'"):
+    with pytest.warns(tk.InputWarning, match="variable 'D' is not used"):
         network = tk.read_network(path, coupling_column="A")
     assert (network.couplings, network.omega) == (COUPLINGS, (1, 0, Fraction(-3, 2)))
     assert pickle.loads(pickle.dumps(network)).omega == network.omega
@@ -146,6 +146,7 @@ mpc.branch = [
 """
 
 
+@pytest.mark.usefixtures("unused_allowed")
 def test_a_matpower_case(tmp_path):
     with pytest.warns(tk.InputWarning, match="negative"):
         grid = tk.read_network(saved(tmp_path, "three.m", CASE))
@@ -192,11 +193,11 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
 
 def test_a_workbook_serves_for_values_too(tmp_path):
     book = pytest.importorskip("openpyxl").Workbook()
-    for row in (["Lags"], [], ["cell", "lag"], ["2-1", 0.1], ["2-3", "pi/2"], ["3-1", 0]):
+    for row in ([], ["cell", "lag"], ["2-1", 0.1], ["2-3", "pi/2"], ["3-1", 0]):
         book.active.append(row)
     book.create_sheet("old").append([1])
     book.save(tmp_path / "a.xlsx")
-    with pytest.warns(tk.InputWarning, match="only the sheet 'Sheet' is read, not 'old'"):
+    with pytest.warns(tk.InputWarning, match="sheet 'old' is not used"):
         lags = tk.read_values(tmp_path / "a.xlsx", tk.catalog.ring(3), 1, quantity="lag")
     assert lags == (Fraction(-1, 10), sympy.pi / 2, 0)
 
@@ -260,7 +261,7 @@ def test_networkx_attributes_are_used_or_named():
     graph = networkx.MultiGraph([(1, 2, {"weight": 2}), (2, 1, {"weight": 0.5})])
     networkx.set_node_attributes(graph, {1: 1, 2: -1}, "omega")
     assert as_network(graph).values(0) == {"coupling_upper": (Fraction(5, 2),), "omega": (1, -1)}
-    with pytest.warns(tk.InputWarning, match="'weight' is not used"):
+    with pytest.warns(tk.InputWarning, match="'weight', 'omega' are not used"):
         tk.interop.from_networkx(graph)
     with pytest.warns(tk.InputWarning, match="two directions"):
         tk.interop.from_networkx(networkx.DiGraph([(1, 2), (2, 1)]))

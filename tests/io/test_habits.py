@@ -28,7 +28,7 @@ PENTAGON = "--omega 2.4,-2.4,0,0,0"
         ("parallel_same.csv --omega 1.5,-1.5 --parallel-edges sum", "count", 1, ""),
         ("parallel_same.csv --omega 1.5,-1.5 --parallel-edges once", "count", 0, ""),
         ("reactance_column.csv --omega 9,-9,0", "count", 0, "--coupling-column 1/x"),
-        ("reactance_column.csv --omega 9,-9,0 --coupling-column 1/x", "count", 1, ""),
+        ("reactance_column.csv --omega 9,-9,0 --coupling-column 1/x", "count", 1, "A = 9, B = -9"),
         ("links_by_index.json", "cells", [2, 1], "places in the list of nodes"),
         ("tuples.facets", "betti", [1, 0, 1], ""),
         ("lutz_lex.txt", "betti", [1, 0, 1], ""),
@@ -44,7 +44,8 @@ PENTAGON = "--omega 2.4,-2.4,0,0,0"
         ("adjacency_k3.csv", "cells", [3, 3], ""),
         ("adjacency_named.csv", "cells", [3, 2], ""),
         (f"pentagon_savetxt.txt {PENTAGON}", "count", 1, ""),
-        *((f"pentagon.{ending} {PENTAGON}", "count", 1, "") for ending in ("npy", "mat", "mtx", "xlsx")),
+        *((f"pentagon.{ending} {PENTAGON}", "count", 1, "") for ending in ("npy", "mat", "mtx")),
+        (f"pentagon.xlsx {PENTAGON}", "count", 1, "a = 2.4, b = -2.4"),
         ("pentagon.gml", "count", 3, ""),
         ("two_tetrahedra.msh", "cells", [5, 9, 7, 2], ""),
     ],
@@ -106,6 +107,7 @@ def weights(network):
         "| x_1x_2x_3 x_3x_4 |",
     ],
 )
+@pytest.mark.usefixtures("unused_allowed")
 def test_facets_as_programs_print_them(tmp_path, content):
     complex = read(tmp_path, content).complex
     assert complex.boundary(2) == tk.CellComplex.from_facets([(1, 2, 3), (3, 4)]).boundary(2)
@@ -155,8 +157,8 @@ def test_facets_as_programs_print_them(tmp_path, content):
             "'P' is not used",
             {"1-2": 1},
         ),
-        ('{"graph": {"K": 2}, "edges": [[1, 2]]}', "own attribute 'K'", {"1-2": 1}),
-        ("1,2,0\n2,1,3\n0,3,1\n", "diagonal is not used", {"0-1": 2, "1-2": 3}),
+        ('{"graph": {"K": 2}, "edges": [[1, 2]]}', "graph attribute 'K'", {"1-2": 1}),
+        ("1,2,0\n2,1,3\n0,3,1\n", "'diagonal' is not used", {"0-1": 2, "1-2": 3}),
     ],
 )
 def test_doubts_name_the_other_reading(tmp_path, content, message, expected):
@@ -182,6 +184,7 @@ def test_doubts_name_the_other_reading(tmp_path, content, message, expected):
         ("A title\n\na 0 2 0\nb 2 0 3\nc 0 3 0\n", {}),
     ],
 )
+@pytest.mark.usefixtures("unused_allowed")
 def test_the_same_path_in_many_spellings(tmp_path, content, keywords):
     assert weights(read(tmp_path, content, **keywords)) == {"a-b": 2, "b-c": 3}
 

@@ -49,6 +49,7 @@ PYRAMIDS = [
 
 
 @pytest.mark.parametrize(("name", "content"), PYRAMIDS, ids=range(len(PYRAMIDS)))
+@pytest.mark.usefixtures("unused_allowed")
 def test_polygons_stay_polygons(tmp_path, name, content):
     mesh = tk.read_complex(saved(tmp_path, name, content))
     assert mesh == tk.CellComplex.from_polygons(FACES)
@@ -56,6 +57,7 @@ def test_polygons_stay_polygons(tmp_path, name, content):
 
 
 @pytest.mark.parametrize("name", ["a.obj", "unnamed"])
+@pytest.mark.usefixtures("unused_allowed")
 def test_obj_counts_from_one_and_backwards(tmp_path, name):
     faces = "vn 0 0 1\nf 4//1 3//1 \\\n 2//1 1//1\ng roof\nf -5/1 -4/2 -1/3\nv 2 2 2\nl 6 5 3\n"
     mesh = tk.read_complex(saved(tmp_path, name, OBJ_POINTS + faces))
@@ -123,6 +125,7 @@ def test_faults_are_placed(tmp_path, name, content, message):
         ("truncated_icosahedron.obj", (60, 90, 32)),
     ],
 )
+@pytest.mark.usefixtures("unused_allowed")
 def test_real_meshes_are_closed_surfaces(name, counts):
     mesh = tk.read_complex(shared(f"meshes/{name}"), merge_vertices=True)
     assert mesh.cell_counts == counts

@@ -24,6 +24,7 @@ FACETS = tk.CellComplex.from_facets([(2, 1, 10), (10, "b")])
         ("a.facets", "2 1 10\n10 b\n"),
     ],
 )
+@pytest.mark.usefixtures("unused_allowed")
 def test_facets(tmp_path, name, content):
     assert tk.read_complex(saved(tmp_path, name, content)) == FACETS
 
@@ -113,7 +114,7 @@ FAULTS = [
     ("a.json", '{"incidences": [{"edge": 1}]}', 'item 1 of "incidences" has no "node"'),
     ("a.txt", "facets:=[[1,2],\n[2,3]", "line 2: .*not closed"),
     ("a.txt", "facets:=[[1,2],\n[3,3]];", "line 2: .*repeats"),
-    ("a.txt", "facets:=[[1..4]];", "line 1: unexpected"),
+    ("a.txt", "facets:=[[1..n]];", "line 1: unexpected"),
     ("a.txt", "a:=[[1,2]];\nb:=[[3,4]];", "line 2: a second list"),
     ("a.graphml", graphml(NODES + '<edge source="10" target="10"/>'), "line 4: .*self-loop"),
     ("a.graphml", graphml(NODES + '<edge source="10" target="9"/>'), "line 4: .*not a node"),
@@ -131,6 +132,7 @@ def test_faults_are_placed(tmp_path, name, content, message):
         tk.read_network(saved(tmp_path, name, content))
 
 
+@pytest.mark.usefixtures("unused_allowed")
 def test_files_that_networkx_writes(tmp_path):
     networkx = pytest.importorskip("networkx")
     graph = networkx.karate_club_graph()
@@ -159,5 +161,6 @@ def test_files_that_xgi_writes(tmp_path):
         ("triangulations/cp2_9.json", (9, 36, 84, 90, 36)),
     ],
 )
+@pytest.mark.usefixtures("unused_allowed")
 def test_real_files(name, counts):
     assert tk.read_complex(shared(name)).cell_counts == counts

@@ -44,6 +44,7 @@ def npy(array):
     ],
     ids=lambda content: repr(content[:24]),
 )
+@pytest.mark.usefixtures("unused_allowed")
 def test_frequencies_on_edges(tmp_path, content):
     assert tk.read_values(saved(tmp_path, "w.csv", content), RING, 1) == VALUES
 
@@ -53,6 +54,7 @@ def test_frequencies_on_vertices(tmp_path, content):
     assert tk.read_values(saved(tmp_path, "w.csv", content), RING, 0) == VALUES
 
 
+@pytest.mark.usefixtures("unused_allowed")
 def test_a_coupling_has_no_orientation(tmp_path):
     path = saved(tmp_path, "k.csv", "cell,omega,weight\n2-1,-1,3\n2-3,-1,4\n1-3,-1,5\n")
     assert tk.read_values(path, RING, 1, quantity="coupling") == (3, 4, 5)
@@ -107,6 +109,7 @@ def test_values_under_another_heading_warn(tmp_path):
     ],
     ids=lambda content: repr(content[:24]),
 )
+@pytest.mark.usefixtures("unused_allowed")
 def test_rows_of_phases(tmp_path, content):
     assert [row.values for row in read_rows(saved(tmp_path, "x", content), RING, 1)] == [VALUES, (0, 0, 0)]
 

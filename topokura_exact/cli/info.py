@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from topokura_exact.cli.options import ComplexOptions, load_complex, with_options
+from topokura_exact.cli.options import ComplexOptions, load_network, with_options
 from topokura_exact.cli.output import (
     OutputOption,
     PlotOption,
@@ -39,12 +39,13 @@ def info(
 
     form = chosen_format(format, output, TextOrJson)
     check_files(options.inputs(), output=output, plot=plot)
-    complex = load_complex(options)
+    network = load_network(options)
+    complex = network.complex
     if dim is not None:
         checked_dimension(complex, dim)
     name = complex.name or options.complex
     if form == "json":
-        emit(info_json(complex, name, dim, matrices), output)
+        emit(info_json(complex, name, dim, matrices, network.unused), output)
     else:
         emit((line + "\n" for line in info_lines(complex, name, dim, matrices)), output)
     if plot is not None:

@@ -120,6 +120,15 @@ ParallelEdgesOption = Annotated[
         "--parallel-edges", "RULE", "For an edge that is listed again: sum its couplings, or count it once."
     ),
 ]
+SymmetrizeOption = Annotated[
+    bool,
+    _input_option(
+        "--symmetrize", None, "Mirror a triangular matrix, or take the mean of any other with its transpose."
+    ),
+]
+SlackOption = Annotated[
+    bool, _input_option("--slack", None, "Let the reference bus of a MATPOWER case balance the power.")
+]
 EncodingOption = Annotated[
     str | None, _input_option("--encoding", "NAME", "Text encoding of the input files. Default: detected.")
 ]
@@ -137,10 +146,12 @@ class ComplexOptions:
     encoding: EncodingOption = None
     coupling_column: CouplingColumnOption = None
     parallel_edges: ParallelEdgesOption = None
+    symmetrize: SymmetrizeOption = False
+    slack: SlackOption = False
 
     def reading(self) -> dict[str, Any]:
         """The keywords of `as_network` and `many_networks`."""
-        names = ("encoding", "merge_vertices", "coupling_column", "parallel_edges")
+        names = ("encoding", "merge_vertices", "coupling_column", "parallel_edges", "symmetrize", "slack")
         return {"format": self.input_format, **{name: getattr(self, name) for name in names}}
 
     def inputs(self) -> list[str | None]:
@@ -217,15 +228,15 @@ def check_standard_input(inputs: Iterable[str | None]) -> None:
         raise InputError("standard input (-) can be read only once; give the other input as a file")
 
 
-def load_complex(options: ComplexOptions) -> "CellComplex":
-    """The complex that the options name, filled if they ask for it."""
+def load_network(options: ComplexOptions) -> "Network":
+    """The network that the options name, filled if they ask for it, after the line that says what was read."""
     from topokura_exact.io.writers.reading import reading_line
 
-    network = _filled(_load_network(options), options)
+    network = _filled(_named_network(options), options)
     if network.reading is not None:
         origins = network.reading.origins
         announce(reading_line(network, {name: origins[name] for name in origins if getattr(network, name)}))
-    return network.complex
+    return network
 
 
 def load_model(options: ModelOptions) -> "Model":
@@ -241,7 +252,7 @@ def load_problem(options: ModelOptions, names: Mapping[str, Any] | None = None) 
     from topokura_exact.io.readers.values import names_a_file
     from topokura_exact.io.writers.reading import reading_line
 
-    network = _load_network(options)
+    network = _named_network(options)
     problem = problem_on(network, options, names)
     if network.reading is not None or any(map(names_a_file, options.given().values())):
         announce(reading_line(network.on(problem.complex), _origins(network, options, problem)))
@@ -273,6 +284,7 @@ def problem_on(
                 flag=flag,
                 names=names,
                 encoding=options.encoding,
+                others=[other.partition("_")[0] for other in given if given[other] == text],
             )
     for name in sorted(given.keys() - used):
         reason = "no sector is left for it" if name == "coupling" else "that sector has no cells"
@@ -309,7 +321,7 @@ def _origins(network: "Network", options: ModelOptions, problem: ModelData) -> d
     return origins
 
 
-def _load_network(options: ComplexOptions) -> "Network":
+def _named_network(options: ComplexOptions) -> "Network":
     from topokura_exact.io.sources import as_network
 
     check_standard_input(options.inputs())

@@ -22,6 +22,8 @@ from topokura_exact.cli.options import (
     OmegaOption,
     ParallelEdgesOption,
     SectorOption,
+    SlackOption,
+    SymmetrizeOption,
     load_model,
 )
 from topokura_exact.cli.output import (
@@ -64,6 +66,8 @@ def verify(
     encoding: EncodingOption = None,
     coupling_column: CouplingColumnOption = None,
     parallel_edges: ParallelEdgesOption = None,
+    symmetrize: SymmetrizeOption = False,
+    slack: SlackOption = False,
 ) -> None:
     """Recheck a certificate without the solver, and print exactly what it proves.
 
@@ -87,6 +91,8 @@ def verify(
         lag_upper=lag_upper,
         coupling_column=coupling_column,
         parallel_edges=parallel_edges,
+        symmetrize=symmetrize,
+        slack=slack,
     )
     if complex is None and options != ModelOptions(""):
         raise InputError("the options of a model need a COMPLEX to compare the certificate with")

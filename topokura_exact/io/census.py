@@ -34,6 +34,10 @@ def census(
     coupling_upper: Any = None,
     lag_lower: Any = None,
     lag_upper: Any = None,
+    coupling_column: str | None = None,
+    parallel_edges: str | None = None,
+    symmetrize: bool = False,
+    slack: bool = False,
     certificates: str | os.PathLike[str] | None = None,
     time_limit_each: float = DEFAULT_SECONDS_EACH,
     time_limit: float | None = None,
@@ -62,7 +66,14 @@ def census(
         checkpoint=checkpoint,
         progress=progress,
     ) as control:
-        return take_census(many_networks(complexes), question, control)
+        items = many_networks(
+            complexes,
+            coupling_column=coupling_column,
+            parallel_edges=parallel_edges,
+            symmetrize=symmetrize,
+            slack=slack,
+        )
+        return take_census(items, question, control)
 
 
 def census_question(

@@ -1,6 +1,7 @@
 """Many complexes from one input, lazily: lines of graph6, lists of facets, a folder, or Python objects."""
 
 import gzip
+import json
 import os
 import re
 import sys
@@ -15,9 +16,10 @@ from typing import IO, Any, NamedTuple
 from topokura_exact.errors import InputError, expect_path
 from topokura_exact.io.readers.brackets import bracketed_rows
 from topokura_exact.io.readers.facet_list import read_facet_list
-from topokura_exact.io.readers.formats import checked_choices, read_network, read_source
+from topokura_exact.io.readers.formats import accounted, checked_choices, read_network, read_source
 from topokura_exact.io.readers.graph6 import HEADER, graph6_network, is_graph6
 from topokura_exact.io.readers.guess import EXTENSIONS
+from topokura_exact.io.readers.json_files import load_json
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import (
     MAX_FILE_BYTES,
@@ -31,6 +33,8 @@ from topokura_exact.io.sources import as_network
 from topokura_exact.io.writers.escape import terminal_text
 
 _LIST_START = re.compile(r'\s*(?:([^\s\[\]{}"=]+?)\s*:?=\s*(?=\[|$)|(?=\[\s*\[))')
+_JSON_LIST = re.compile(r"\[\s*(?:\{|\[\s*\[)")
+_JSON_GAP = re.compile(r"[\s,]*")
 _LOOKAHEAD = 5
 
 _Lines = Iterator[tuple[int, str]]
@@ -53,9 +57,13 @@ def many_networks(
     merge_vertices: bool = False,
     coupling_column: str | None = None,
     parallel_edges: str | None = None,
+    symmetrize: bool = False,
+    slack: bool = False,
 ) -> Iterator[Item]:
     """The complexes of a file, a folder, standard input (`-`) or an iterable, each as soon as it has arrived."""
-    choices = checked_choices(format, merge_vertices, coupling_column, parallel_edges)
+    choices = checked_choices(
+        Choices(format, merge_vertices, coupling_column, parallel_edges, symmetrize, slack)
+    )
     options = {**choices._asdict(), "encoding": encoding}
     if not isinstance(source, str | os.PathLike):
         if not isinstance(source, Iterable):
@@ -104,10 +112,15 @@ def _file_items(path: Any, options: dict[str, Any]) -> Iterator[Item]:
             if is_marked(start.data):
                 start = Source(name, start.data + stream.read(MAX_FILE_BYTES), None, choices)
                 head, stream = [line.encode() for line in start.lines()], None
-            kind = _kind(start, [_decoded(line) for line in head[:1000]])
+            decoded = [_decoded(line) for line in head[:1000]]
+            nested = _JSON_LIST.match("".join(decoded))
+            kind = None if nested else _kind(start, decoded)
             if kind is None:
-                rest = stream.read(MAX_FILE_BYTES) if stream and path == "-" else b""
+                rest = stream.read(MAX_FILE_BYTES) if stream and (nested or path == "-") else b""
                 whole = Source(name, start.data + rest, start.encoding, choices)
+                if nested and (items := _json_items(whole)):
+                    yield from items
+                    return
                 parse = partial(read_source, whole) if path == "-" else partial(read_network, path, **options)
                 yield Item(start.stem, name, parse)
                 return
@@ -165,6 +178,31 @@ def _kind(source: Source, head: list[str]) -> Callable[[str, _Lines], Iterator[I
     return None
 
 
+def _json_items(source: Source) -> list[Item]:
+    """The complexes of a JSON list of them, or nothing if the list is one complex.
+
+    A list of pairs of lists is one graph, whose vertices are lists as those of NetworkX's grids are.
+    """
+    try:
+        document = load_json(source)
+    except InputError:
+        return []
+    lists = all(isinstance(item, list) and all(isinstance(cell, list) for cell in item) for item in document)
+    objects = all(isinstance(item, dict) and "target" not in map(str.lower, item) for item in document)
+    if not (objects or (lists and any(len(item) != 2 for item in document))):
+        return []
+    items = []
+    decoder, end = json.JSONDecoder(parse_int=str, parse_float=str), source.text.index("[")
+    for number, item in enumerate(document, 1):
+        start = _JSON_GAP.match(source.text, end + 1).end()  # type: ignore[union-attr]
+        end = decoder.raw_decode(source.text, start)[1]
+        title = terminal_text(str(item.get("name", number) if objects else number))
+        place = f"{source.name}, item {number}"
+        own = Source(place, source.text[start:end].encode(), "utf-8", source.choices, title)
+        items.append(Item(title, place, partial(read_source, own)))
+    return items
+
+
 def _graph6_items(name: str, lines: _Lines) -> Iterator[Item]:
     for number, line in lines:
         for code in HEADER.sub("", line).split("\r"):
@@ -208,7 +246,7 @@ def _facets(text: str, place: str, name: str) -> Network:
     try:
         if not bracketed_rows(source):
             raise source.error("expected a list of facets such as [[1,2,3],[2,3,4]]")
-        return read_facet_list(source)
+        return accounted(source, read_facet_list(source))
     except InputError as error:
         raise type(error)(str(error).replace(f"{place}, line 1:", f"{place}:")) from None
 

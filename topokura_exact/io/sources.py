@@ -1,12 +1,14 @@
 """A network from whatever a user has: a name, a file, a matrix, or another library's object."""
 
 import os
+from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from topokura_exact.errors import InputError
+from topokura_exact.io.readers.labels import note_order
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import Choices, Source, located, looks_like_path, quoted, warn
 from topokura_exact.topology.complex import CellComplex
@@ -20,12 +22,14 @@ def as_network(
     merge_vertices: bool = False,
     coupling_column: str | None = None,
     parallel_edges: str | None = None,
+    symmetrize: bool = False,
+    slack: bool = False,
 ) -> Network:
     """The network of a catalogue name, a path, a complex, a matrix, a table, or an object of another library.
 
     The keywords are those of `read_network`.
     """
-    choices = Choices(format, merge_vertices, coupling_column, parallel_edges)
+    choices = Choices(format, merge_vertices, coupling_column, parallel_edges, symmetrize, slack)
     if isinstance(source, str) and _is_catalogue_name(source):
         from topokura_exact.topology.catalog import by_name, is_name
 
@@ -39,7 +43,16 @@ def as_network(
 
     if isinstance(source, str | os.PathLike):
         return read_network(source, encoding=encoding, **choices._asdict())
-    return _from_object(source, checked_choices(*choices))
+    return _from_object(source, checked_choices(choices))
+
+
+def note_orders(network: Network, dim: int, given: Mapping[str, Any]) -> None:
+    """Say which cells get the first values of each keyword of a model that is a list, where vertices have names."""
+    for keyword, values in given.items():
+        n = dim + {"lower": -1, "upper": 1}.get(keyword.partition("_")[2], keyword == "coupling")
+        is_list = isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.ndim == 1)
+        if is_list and n >= 0 and len(values) == len(network.complex.cells(n)):
+            note_order(keyword, network.complex, n, list(map(str, values)))
 
 
 def _is_catalogue_name(text: str) -> bool:
@@ -55,10 +68,8 @@ def _is_catalogue_name(text: str) -> bool:
 
 
 def _warn_of_unused(choices: Choices) -> None:
-    flags = ("--input-format", "--merge-vertices", "--coupling-column", "--parallel-edges")
-    for flag, value in zip(flags, choices, strict=True):
-        if value:
-            warn(f"{flag} applies only to files")
+    for flag in choices.flags():
+        warn(f"{flag} applies only to files")
 
 
 def _from_object(thing: Any, choices: Choices) -> Network:
@@ -66,7 +77,7 @@ def _from_object(thing: Any, choices: Choices) -> Network:
     from topokura_exact.io.adapters.networkx import networkx_network
     from topokura_exact.io.adapters.transfer import as_complex
     from topokura_exact.io.readers.adjacency import matrix_edges
-    from topokura_exact.io.readers.formats import read_source
+    from topokura_exact.io.readers.formats import accounted, read_source
 
     packages = packages_of(thing)
     if "networkx" in packages and hasattr(thing, "edges"):
@@ -82,7 +93,8 @@ def _from_object(thing: Any, choices: Choices) -> Network:
             "expected a CellComplex, a catalogue name, a path, a NetworkX graph or an adjacency matrix, "
             f"not a {type(thing).__name__}; CellComplex.from_graph takes edges, and from_facets simplices"
         )
-    return matrix_edges(Source("the matrix", b"", choices=choices), matrix).network()
+    source = Source("the matrix", b"", choices=choices)
+    return accounted(source, matrix_edges(source, matrix).network())
 
 
 def _square_array(thing: Any) -> Any:

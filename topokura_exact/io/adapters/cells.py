@@ -5,8 +5,9 @@ from importlib import import_module
 from typing import Any
 
 from topokura_exact.errors import InputError
-from topokura_exact.io.readers.attributes import weighted_attribute
-from topokura_exact.io.readers.source import quoted, warn
+from topokura_exact.io.readers.edges import with_content
+from topokura_exact.io.readers.source import Source, warn
+from topokura_exact.io.readers.unused import name_unused
 from topokura_exact.topology.complex import CellComplex
 from topokura_exact.topology.labels import relative_sign
 
@@ -96,10 +97,16 @@ def warn_of_changes(source: CellComplex, result: CellComplex, target: str) -> No
         )
 
 
-def warn_of_weights(cells: Iterable[Mapping[Any, Any]], advice: str = "give its values to Model") -> None:
-    """Name an attribute of the cells that would change the model, but that a complex leaves behind."""
-    if name := weighted_attribute(cells):
-        warn(f"the attribute {quoted(name)} is not used, as a complex holds no values; {advice}")
+def name_attributes(
+    cells: Iterable[Mapping[Any, Any]], advice: str = "give values to Model", kept: Iterable[str] = ()
+) -> None:
+    """Warn that a complex leaves behind all attributes of another library's cells, apart from those `kept`."""
+    source = Source("the conversion", b"")
+    for values in cells:
+        source.inventory.hold("attribute", with_content(values))
+    source.inventory.take("attribute", *kept)
+    source.inventory.advice["attribute"] = f"a complex holds no values; {advice}"
+    name_unused(source)
 
 
 def _key(n: int, cell: Hashable) -> Hashable:

@@ -6,13 +6,12 @@ from typing import Any
 from topokura_exact.errors import InputError, expect
 from topokura_exact.io.adapters.cells import (
     library,
+    name_attributes,
     packages_of,
     vertex_tuples,
     warn_of_changes,
-    warn_of_weights,
 )
 from topokura_exact.io.readers.edges import EdgeTable
-from topokura_exact.io.readers.labels import warn_of_lookalikes
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import Choices, Source, warn
 from topokura_exact.topology.complex import CellComplex
@@ -30,7 +29,9 @@ def from_networkx(graph: Any) -> CellComplex:
     """
     complex = networkx_complex(graph)
     cells = [data for *_, data in (*graph.edges(data=True), *graph.nodes(data=True))]
-    warn_of_weights(cells, "Model(graph) uses it")
+    name_attributes(
+        cells, "Model(graph) uses couplings, lags and frequencies", ("pos",) if complex.positions else ()
+    )
     if graph.is_directed() and any(graph.has_edge(v, u) for u, v in graph.edges() if u != v):
         warn(
             "the two directions of an edge are two cells, which doubles its pull; Model(graph) makes them one"
@@ -52,6 +53,8 @@ def networkx_complex(graph: Any, edges: list[Any] | None = None) -> CellComplex:
 
 def networkx_network(graph: Any, choices: Choices) -> Network:
     """The graph with its attributes, under the rules for the edges of a file."""
+    from topokura_exact.io.readers.formats import accounted
+
     source = Source("the graph", b"", choices=choices)
     table = EdgeTable(
         source, "a NetworkX graph", parallel=graph.is_multigraph(), directed=graph.is_directed()
@@ -60,10 +63,12 @@ def networkx_network(graph: Any, choices: Choices) -> Network:
         table.add_vertex(plain_label(node, source.name), data)
     for number, (u, v, data) in enumerate(graph.edges(data=True), 1):
         table.add(u, v, f"edge {number}", data)
-    table.check_graph_attributes(graph.graph)
+    table.hold_graph_attributes(graph.graph)
+    source.inventory.take("graph attribute", "name")
     network = table.network(lambda edges: networkx_complex(graph, edges))
-    warn_of_lookalikes(source, network.complex)
-    return network
+    if network.complex.positions:
+        source.inventory.take("vertex attribute", "pos")
+    return accounted(source, network)
 
 
 def to_networkx(complex: CellComplex) -> Any:

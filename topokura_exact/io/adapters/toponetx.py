@@ -5,10 +5,10 @@ from typing import Any
 from topokura_exact.errors import InputError, expect
 from topokura_exact.io.adapters.cells import (
     library,
+    name_attributes,
     simplices_of,
     vertex_tuples,
     warn_of_changes,
-    warn_of_weights,
 )
 from topokura_exact.io.readers.source import warn
 from topokura_exact.topology.complex import CellComplex
@@ -23,7 +23,9 @@ def from_toponetx(complex: Any) -> CellComplex:
     """
     toponetx = library("toponetx")
     if isinstance(complex, toponetx.SimplicialComplex):
-        warn_of_weights(complex[simplex] for simplex in complex.simplices)
+        name_attributes(
+            (complex[simplex] for simplex in complex.simplices), kept=["is_maximal", "membership"]
+        )
         return CellComplex.from_facets(
             [tuple(sorted(simplex)) for n in range(complex.dim + 1) for simplex in complex.skeleton(n)]
         )
@@ -32,7 +34,7 @@ def from_toponetx(complex: Any) -> CellComplex:
             f"expected a TopoNetX SimplicialComplex or CellComplex, not {type(complex).__name__}"
         )
     cells = [*complex.nodes.values(), *complex.edges.values(), *(cell._attributes for cell in complex.cells)]
-    warn_of_weights(cells)
+    name_attributes(cells)
     vertices = _sorted(complex.nodes)
     edges = sorted(sorted(edge) for edge in complex.edges)
     return CellComplex.from_polygons(

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from topokura_exact.errors import InputError, expect
-from topokura_exact.io.adapters.cells import Cell, library, simplices_of, warn_of_weights
+from topokura_exact.io.adapters.cells import Cell, library, name_attributes, simplices_of
 from topokura_exact.io.readers.source import warn
 from topokura_exact.topology.complex import CellComplex
 from topokura_exact.topology.labels import permutation_sign
@@ -22,7 +22,7 @@ def from_xgi(complex: Any, orientations: Mapping[Any, int] | None = None) -> Cel
             f"expected an xgi.SimplicialComplex, not {type(complex).__name__}; "
             "xgi.SimplicialComplex(hypergraph) closes a hypergraph"
         )
-    warn_of_weights([*complex.edges.attrs.aslist(), *complex.nodes.attrs.aslist()])
+    name_attributes([*complex.edges.attrs.aslist(), *complex.nodes.attrs.aslist()], kept=["orientation"])
     simplices = []
     for key, members in complex.edges.members(dtype=dict).items():
         if len(members) > 1:

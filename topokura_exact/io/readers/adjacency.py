@@ -7,12 +7,22 @@ import numpy as np
 
 from topokura_exact.errors import InputError
 from topokura_exact.exact.numbers import Exact
+from topokura_exact.exact.values import plain
 from topokura_exact.io.readers.edges import EdgeTable, number_from
+from topokura_exact.io.readers.inventory import FLAG
 from topokura_exact.io.readers.labels import Labels, label_of
 from topokura_exact.io.readers.listed import LISTS, table_of
 from topokura_exact.io.readers.network import Network
-from topokura_exact.io.readers.source import Source, located, quoted
-from topokura_exact.io.readers.table import SPACE, TITLE_ROWS, FileTable, Record, is_decimal, is_number
+from topokura_exact.io.readers.source import Source, located, quoted, shown_number
+from topokura_exact.io.readers.table import (
+    SPACE,
+    TITLE_ROWS,
+    FileTable,
+    Record,
+    is_decimal,
+    is_number,
+    usual_width,
+)
 from topokura_exact.topology.builders import check_size
 
 _TRUTHS = {"true": "1", "false": "0", "": "0"}
@@ -26,6 +36,8 @@ class Square(NamedTuple):
     rows: list[Record]
     columns: list[str] | None
     labels: list[str] | None
+    header: Record | None = None
+    """The row with the labels of the columns, or with the size."""
 
 
 def find_square(table: FileTable) -> Square | None:
@@ -40,18 +52,20 @@ def find_square(table: FileTable) -> Square | None:
         if not 0 < size <= len(records):
             continue
         above, rows = records[:-size], records[-size:]
-        header = above.pop().fields if above and size <= len(above[-1].fields) <= width else None
+        header = above.pop() if above and size <= len(above[-1].fields) <= width else None
         # A spreadsheet with labels on both sides may leave its zeros blank.
-        blanks = labelled and header is not None and table.delimiter != SPACE and not is_decimal(header[0])
+        blanks = (
+            labelled and header is not None and table.delimiter != SPACE and not is_decimal(header.fields[0])
+        )
         if all(len(title.fields) < size and not all(map(is_decimal, title.fields)) for title in above):
-            if square := _square(rows, header and header[-size:], labelled, blanks):
-                return square
+            if square := _square(rows, header and header.fields[-size:], labelled, blanks):
+                return square._replace(header=header)
         elif (
             len(above) == 1
             and set(above[0].fields) == {str(size)}
             and (square := _square(rows, None, labelled))
         ):
-            return square
+            return square._replace(header=above[0])
     return None
 
 
@@ -59,6 +73,7 @@ def _square(
     rows: list[Record], header: list[str] | None, labelled: bool, blanks: bool = False
 ) -> Square | None:
     size = len(rows)
+    blanks = blanks or _is_blank_triangle([row.fields[labelled:] for row in rows])
     padding = [""] * size if blanks else []
     block = [
         Record(line, [*fields[labelled:], *padding][: max(size, len(fields) - labelled)])
@@ -74,12 +89,23 @@ def _square(
     return Square(block, header, [row.fields[0] for row in rows] if labelled else None)
 
 
+def _is_blank_triangle(block: list[list[str]]) -> bool:
+    """Whether exactly the entries on one side of the diagonal are left out."""
+    if len(block) < 3:
+        return False
+    lower = all(len(row) == i + 1 and all(row) for i, row in enumerate(block))
+    return lower or all(
+        len(row) == len(block) and all(row[i:]) and not any(row[:i]) for i, row in enumerate(block)
+    )
+
+
 def read_adjacency(source: Source) -> Network:
     """The graph of a table that is a square matrix."""
     table = table_of(source)
     square = source.parsed(square_of)
     if square is None:
         raise _not_square(table)
+    table.take(*square.rows, *([square.header] if square.header else []))
     names, order = _vertex_names(source, square)
     # Most entries are the same few texts, so each is read once.
     lines = {text: line for line, fields in reversed(square.rows) for text in fields}
@@ -101,7 +127,11 @@ def _not_square(table: FileTable) -> InputError:
         for text in fields[1:]:
             if text.lower() not in _TRUTHS and not is_number(text):
                 return table.source.error(f"the adjacency matrix has {quoted(text)} for a number", line)
-    width = max(len(record.fields) for record in table.records)
+    width = usual_width(record.fields for record in table.records)
+    if odd := next((row for row in rows if len(row.fields) != width), None):
+        return table.source.error(
+            f"the row has {len(odd.fields)} fields, but others of the matrix have {width}", odd.line
+        )
     return table.source.error(
         "an adjacency matrix is a square of numbers, with labels above it or to its left and nothing else, "
         f"but this table has {len(table.records)} rows and {width} columns",
@@ -115,7 +145,7 @@ def square_of(source: Source) -> Square | None:
 
 def _vertex_names(source: Source, square: Square) -> tuple[list[Hashable], Sequence[int]]:
     """The vertices in row order, and the row of each column."""
-    size, line, labels = len(square.rows), square.rows[0].line, Labels(source)
+    size, line, labels = len(square.rows), square.rows[0].line, Labels(source, may_be_missing=False)
     texts = square.labels or square.columns or [str(i) for i in range(size)]
     names = [labels.read(text, line) for text in texts]
     if len(set(names)) < size or "" in names:
@@ -173,20 +203,39 @@ def _nonzero(matrix: Any) -> tuple[Any, Any, Any]:
 
 
 def _edges(source: Source, names: Sequence[Hashable], entries: _Entries) -> EdgeTable:
+    if source.choices.symmetrize:
+        source.inventory.take(FLAG, "--symmetrize")
+        entries = _symmetrized(entries)
     for (i, j), value in entries.items():
         if (mirror := entries.get((j, i), 0)) != value:
             raise source.error(
-                f"the adjacency matrix is not symmetric: {_entry(names, i, j)} has {_shown(value)}, but "
-                f"{_entry(names, j, i)} has {_shown(mirror)}; an edge pulls equally on both its ends"
+                f"the adjacency matrix is not symmetric: {_entry(names, i, j)} has {shown_number(value)}, but "
+                f"{_entry(names, j, i)} has {shown_number(mirror)}; an edge pulls equally on both its ends, "
+                "so --symmetrize "
+                + ("mirrors this triangle" if _is_triangular(entries) else "takes the mean of the two")
             )
-    if diagonal := sum(i == j for i, j in entries):
+    if any(i == j for i, j in entries):
         if _is_laplacian(entries.items()):
             raise source.error("each row adds up to 0, as in a Laplacian; give the adjacency matrix")
-        source.warn(f"the diagonal is not used ({diagonal} nonzero entries): a vertex has no pull on itself")
+        source.inventory.hold("matrix part", ["diagonal"])
+        source.inventory.advice["matrix part"] = "a vertex has no pull on itself"
     edges = EdgeTable(source, "an adjacency matrix", entries=("entries", "its entries"), vertices=list(names))
     for i, j in sorted(pair for pair in entries if pair[0] < pair[1]):
         edges.add(names[i], names[j], _entry(names, i, j), {"entries": entries[i, j]})
     return edges
+
+
+def _is_triangular(entries: _Entries) -> bool:
+    return len({i < j for i, j in entries if i != j}) == 1
+
+
+def _symmetrized(entries: _Entries) -> _Entries:
+    """A triangular matrix mirrored, and the mean of any other with its transpose."""
+    mirror = {(j, i): value for (i, j), value in entries.items()}
+    if _is_triangular(entries):
+        return entries | mirror
+    means = {pair: plain((entries.get(pair, 0) + mirror.get(pair, 0)) / 2) for pair in entries | mirror}
+    return {pair: value for pair, value in means.items() if value != 0}
 
 
 def _is_laplacian(entries: Iterable[tuple[tuple[int, int], Exact]]) -> bool:
@@ -200,8 +249,3 @@ def _is_laplacian(entries: Iterable[tuple[tuple[int, int], Exact]]) -> bool:
 
 def _entry(names: Sequence[Hashable], i: int, j: int) -> str:
     return f"row {names[i]!r:.40}, column {names[j]!r:.40}"
-
-
-def _shown(value: Exact) -> str:
-    is_decimal_fraction = 10**30 % getattr(value, "denominator", 3) == 0 and value != int(value)
-    return repr(float(value)) if is_decimal_fraction else f"{value!s:.60}"

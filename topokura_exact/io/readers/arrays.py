@@ -1,4 +1,4 @@
-"""NumPy's .npy files."""
+"""The parser of NumPy's .npy files, which hold one array of real numbers."""
 
 import io
 import math
@@ -9,6 +9,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from topokura_exact.errors import LimitError
+from topokura_exact.io.readers.libraries import reading
 from topokura_exact.io.readers.source import Source
 
 MAX_ARRAY_ENTRIES = 10_000_000
@@ -34,15 +35,19 @@ def load_array(source: Source, *, any_shape: bool = False) -> NDArray[Any]:
             npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
         )
         shape, _, dtype = read_header(file)
-    except Exception as error:  # NumPy lets the errors of Python's tokenizer and parser through.
-        raise source.error(f"not a valid .npy file: {error!s:.80}") from None
+    except Exception:  # NumPy lets the errors of Python's tokenizer and parser through.
+        raise source.error("not a valid .npy file: its header is damaged") from None
     if dtype.kind not in "biuf" or not (any_shape or (len(shape) in (1, 2) and min(shape) > 0)):
         raise source.error(f"expected a vector or matrix of real numbers, not {dtype!s:.40} of shape {shape}")
     # The header is checked first, because NumPy allocates whatever it announces.
     if math.prod(shape) > MAX_ARRAY_ENTRIES:
         raise LimitError(f"{source.name}: more entries than the limit of {MAX_ARRAY_ENTRIES:,}")
-    try:
+    held, announced = len(source.data) - file.tell(), math.prod(shape) * dtype.itemsize
+    if held != announced:
+        more = "; keep one array in a file" if held > announced else ""
+        raise source.error(
+            f"not a valid .npy file: it announces {announced} bytes of numbers, but has {held}{more}"
+        )
+    with reading(source, ".npy"):
         array: NDArray[Any] = np.load(io.BytesIO(source.data), allow_pickle=False)
-    except (ValueError, TypeError, EOFError) as error:
-        raise source.error(f"not a valid .npy file: {error!s:.80}") from None
     return array

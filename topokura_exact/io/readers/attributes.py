@@ -1,8 +1,10 @@
-"""What the name and the values of a column or attribute say that it holds."""
+"""The names under which columns and attributes hold couplings, frequencies, lags and switches.
+
+A name that is not listed here is never dropped: it is named as unused, and these lists only word the advice.
+"""
 
 import re
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
 from itertools import islice
 from numbers import Number
 from typing import Any
@@ -29,23 +31,39 @@ IDENTIFIERS = (
     "branchid",
 )
 
-_IN_SERVICE = ("inservice", "status", "brstatus", "active", "enabled", "connected", "closed")
-_OUT_OF_SERVICE = ("outofservice", "outage", "disabled", "inactive", "disconnected")
+_IN_SERVICE = (
+    *("inservice", "status", "brstatus", "state", "switch", "switchstate", "breaker"),
+    *("active", "isactive", "enabled", "connected", "closed", "isclosed", "online"),
+)
+_OUT_OF_SERVICE = (
+    "outofservice",
+    "outage",
+    "disabled",
+    "inactive",
+    "disconnected",
+    "open",
+    "isopen",
+    "offline",
+)
 _TRUTHS = {
-    **dict.fromkeys(("true", "np.true", "yes", "y", "on", "1", "1.0", "1,0", "wahr"), True),
-    **dict.fromkeys(("false", "np.false", "no", "n", "off", "0", "0.0", "0,0", "falsch"), False),
+    **dict.fromkeys(("true", "np.true", "yes", "y", "t", "1", "1.0", "1,0", "wahr"), True),
+    **dict.fromkeys(("false", "np.false", "no", "n", "f", "0", "0.0", "0,0", "falsch"), False),
 }
-# These say how to draw an edge or a vertex, or repeat its identity.
-_DRAWING = re.compile(r"colou?r|width|size|shape|opacity|networkxkey|mixedkey|suid")
-_POSITION = re.compile(r"[xyzrgb]|pos|position|lat|lon|lng|latitude|longitude|bipartite|type")
+# Words that say by themselves whether an edge is in service. An open switch carries nothing.
+_STATES = {
+    **dict.fromkeys(
+        ("on", "in", "up", "closed", "inservice", "active", "enabled", "connected", "online"), True
+    ),
+    **dict.fromkeys(("off", "out", "down", "opened", "tripped", *_OUT_OF_SERVICE), False),
+}
+# Under these names a number may be anything, so only words switch.
+_ONLY_BY_WORDS = ("state", "switch", "switchstate", "breaker")
 # From the likeliest to the least likely. The shunt susceptance b of a power line is no coupling.
 _LIKE_COUPLINGS = (
     (r"k|kij|j|jij|κ|kappa|strength|.*coupling.*", ""),
-    (r"x|xpu|brx|xohm|.*reactance.*", "1/"),
+    (r"x|xpu|brx|xohm.*|.*reactance.*", "1/"),
     (r".*susceptance.*|.*admittance.*|.*weight.*|w|value|count|capacity", ""),
 )
-_UNLIKE_COUPLINGS = re.compile(r"r|rpu|brr|rohm.*|.*resist.*|.*length.*|.*dist.*|t|.*time.*|.*date|year")
-_MODIFIERS = re.compile(r"alpha|.*shift.*|angle|tap|ratio|.*parallel|circuits|sign|multiplicity")
 
 Column = Mapping[Any, Any]
 """The values that are present, as text or as Python objects."""
@@ -59,12 +77,23 @@ def named(names: Iterable[str], wanted: Iterable[str]) -> str | None:
 
 def in_service(name: str, column: Column) -> dict[Any, bool] | None:
     """Whether each row is in service, if the column is a switch whose values all say so."""
-    if plain_name(name) not in _IN_SERVICE + _OUT_OF_SERVICE:
+    if not is_switch(name):
         return None
-    truths = {row: _truth(str(value)) for row, value in column.items()}
-    if None in truths.values():
+    plain = plain_name(name)
+    states = {}
+    for text in set(map(str, column.values())):
+        word = re.sub(r"[\s_-]", "", text).lower()
+        if word in _TRUTHS and plain not in _ONLY_BY_WORDS:
+            states[text] = _TRUTHS[word] == (plain in _IN_SERVICE)
+        elif word in _STATES and plain in _IN_SERVICE:
+            states[text] = _STATES[word]
+        else:
+            return None
+    if not any(states.values()) and "open" in map(
+        str.lower, states
+    ):  # Roads and pipes are open when they carry.
         return None
-    return {row: truth == (plain_name(name) in _IN_SERVICE) for row, truth in truths.items()}
+    return {row: states[str(value)] for row, value in column.items()}
 
 
 def is_switch(name: str) -> bool:
@@ -81,49 +110,13 @@ def is_numeric(column: Column) -> bool:
     return 2 * sum(map(_is_number, first)) > len(first)
 
 
-def may_change_edges(name: str, column: Column, couplings_chosen: bool) -> bool:
-    """Whether a column that is not used could have been meant to change the model."""
-    plain = plain_name(name)
-    if plain in IDENTIFIERS or _DRAWING.fullmatch(plain):
-        return False
-    if is_switch(name) or plain in OMEGA_NAMES + LAG_NAMES or _MODIFIERS.fullmatch(plain):
-        return True
-    if is_numeric(column):
-        return not couplings_chosen
-    return {_truth(str(value)) for value in column.values()} == {True, False}
-
-
-def may_change_vertices(name: str, column: Column) -> bool:
-    """Whether an attribute of vertices could hold frequencies, or switch some vertices off."""
-    plain = plain_name(name)
-    if plain in OMEGA_NAMES:
-        return True
-    if plain in IDENTIFIERS or _DRAWING.fullmatch(plain) or _POSITION.fullmatch(plain):
-        return False
-    return (is_numeric(column) or is_switch(name)) and len(set(map(str, column.values()))) > 1
-
-
 def suggested_column(columns: Mapping[str, Column]) -> str | None:
-    """The argument of --coupling-column that fits these unused columns best."""
+    """The argument of --coupling-column for the column whose name is most like a coupling's, if there is one."""
     numeric = [name for name, column in columns.items() if is_numeric(column)]
     for pattern, prefix in _LIKE_COUPLINGS:
         for name in numeric:
             if re.fullmatch(pattern, plain_name(name)):
                 return prefix + name
-    plain = plain_name(numeric[0]) if len(numeric) == 1 else ""
-    unlike = plain in OMEGA_NAMES or _UNLIKE_COUPLINGS.fullmatch(plain) or _MODIFIERS.fullmatch(plain)
-    return numeric[0] if plain and not unlike and not is_switch(plain) else None
-
-
-def weighted_attribute(cells: Iterable[Mapping[Any, Any]]) -> str | None:
-    """An attribute of some cell that is named like a coupling, a frequency, a lag or a switch, and matters."""
-    for values in cells:
-        for name, value in values.items():
-            plain = plain_name(str(name))
-            usual = "0" if plain in OMEGA_NAMES + LAG_NAMES + _OUT_OF_SERVICE else "1"
-            is_known = plain in (*COUPLING_NAMES, "k", *OMEGA_NAMES, *LAG_NAMES) or is_switch(plain)
-            if is_known and value is not None and _truth(str(value)) != _truth(usual):
-                return str(name)
     return None
 
 
@@ -132,11 +125,6 @@ def are_time_stamps(texts: Iterable[str]) -> bool:
     pattern = r"(?:19|20)\d\d[01]\d[0-3]\d|(?:1\d|[3-9])\d{8}(?:\d{3}){0,3}(?:\.\d*)?|1\.\d+[eE]\+?09"
     texts = list(islice(texts, 1000))
     return all(re.fullmatch(pattern, text) for text in texts) and not all(t.endswith("00000") for t in texts)
-
-
-@lru_cache(maxsize=64)
-def _truth(text: str) -> bool | None:
-    return _TRUTHS.get(text.strip(" _").lower())
 
 
 def _is_number(value: Any) -> bool:

@@ -1,9 +1,13 @@
-"""Lists of lists as programs print them: Python, GAP, Sage, polymake, Macaulay2, MATLAB and Lutz's tables."""
+"""The parser of lists of lists as programs print them: Python, GAP, Sage, polymake, Macaulay2, MATLAB, Lutz's tables.
+
+Text around the list goes into the source's inventory, unless it only names the list. Text that computes with the
+list is refused.
+"""
 
 import re
 
 from topokura_exact.errors import LimitError
-from topokura_exact.io.readers.source import MAX_VALUES, Source, quoted
+from topokura_exact.io.readers.source import MAX_LINES, MAX_VALUES, Source, quoted
 from topokura_exact.io.readers.table import Record
 
 # The # in Lutz's `manifold_lex_d2_n4_#1=` starts no comment.
@@ -20,6 +24,10 @@ _MONOMIALS = re.compile(
     r"(?:simplicialComplex|^ *o\d+ *=|\A)\s*+(?:\|([^|\n]++)\|\s*$|[{(\[]([\w\s,*]++)[})\]])", re.M
 )
 _TOKEN = re.compile(r""""[^"\n]*"|'[^'\n]*'|[\[\](){}]|[^\s,;\[\](){}]+""")
+_RANGE = re.compile(r"\[\s*(-?\d{1,18})\s*(?:,\s*(-?\d{1,18})\s*)?\.\.\s*(-?\d{1,18})\s*\]")
+_NAMING = re.compile(
+    r"(?:(?<![^\s;])([^\s=;]+?)\s*:?=\s*|return\s+)?(?:[A-Za-z][\w.]*+\s*\(\s*|simplicialComplex\s*|FACETS\s*)*\Z"
+)
 _PART = re.compile(r"\([^()]*\)|\{[^{}]*\}")
 
 
@@ -28,19 +36,62 @@ def bracketed_rows(source: Source) -> list[Record] | None:
     if not any(mark in source.text for mark in "[({|"):
         return None
     text = _NUMPY_SCALAR.sub(r"\1", _COMMENT.sub(r"\1", source.text))
+    if ".." in text:
+        text = _without_ranges(source, text)
     if section := _POLYMAKE.search(text):
+        _hold_surroundings(source, text, section.start(1), section.end())
         return _lists(source, text[: section.end()], section.start(1), 1)
-    if rows := _monomials(text) or _matlab_rows(text):
+    if rows := _monomials(source, text) or _matlab_rows(text):
         return rows
     last = text.rstrip(" \t\n>").rpartition("\n")[2]
     start = _NESTED.search(text)
     if start and _opens_a_list(text, start):
         return _lists(source, text, start.start(), 0)
     if _ROW.fullmatch(last) and (first := _ROW.search(text)):
-        if text[: first.start()].strip(" \t\n<"):
-            source.warn("the text above this first list is not used", 1 + text.count("\n", 0, first.start()))
+        _hold_surroundings(source, text, first.start(), len(text))
         return _lists(source, text, first.start(), 1)
     return None
+
+
+def _without_ranges(source: Source, text: str) -> str:
+    """The text with GAP's ranges, such as `[1 .. 4]` and `[1, 3 .. 7]`, written out."""
+    total = 0
+
+    def written_out(found: re.Match[str]) -> str:
+        nonlocal total
+        first, last = int(found[1]), int(found[3])
+        step = int(found[2]) - first if found[2] else 1
+        if not step or (last - first) % step:
+            raise source.error(f"{quoted(found[0])} is no range", 1 + text.count("\n", 0, found.start()))
+        numbers = range(first, last + step, step)
+        if (total := total + len(numbers)) > MAX_LINES:
+            raise LimitError(f"{source.name}: the ranges hold more values than the limit of {MAX_LINES:,}")
+        return str(list(numbers)) + "\n" * found[0].count("\n")
+
+    return _RANGE.sub(written_out, text)
+
+
+def _hold_surroundings(source: Source, text: str, start: int, end: int) -> None:
+    """Enter each line of the text before `start` and after `end`, but refuse one that changes the list between them."""
+    naming = _NAMING.search(text, max(0, start - 200), start)
+    before, name = text[: naming.start() if naming else start], naming and naming[1]
+    last = 1 + text.count("\n", 0, end)
+    if re.search(r"[-+*/][ \t]*\Z", before[-200:]) and not before.endswith("\n"):
+        raise source.error(
+            "the list is part of a computation, and the file is never run", 1 + before.count("\n")
+        )
+    for number, line in enumerate(before.split("\n"), 1):
+        if line.strip(" \t<"):
+            source.inventory.hold("text", [line.strip()], number)
+    for number, line in enumerate(text[end:].split("\n"), last):
+        if rest := line.strip(" \t);>"):
+            if (name and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", rest)) or (
+                number == last and rest[0] in "+-*/^"
+            ):
+                raise source.error(
+                    f"{quoted(line.strip(' ;'))} may change the list, and the file is never run", number
+                )
+            source.inventory.hold("text", [line.strip(" \t;")], number)
 
 
 def _opens_a_list(text: str, start: re.Match[str]) -> bool:
@@ -66,7 +117,7 @@ def _lists(source: Source, text: str, position: int, outer: int) -> list[Record]
         raise LimitError(f"{source.name}: more values than the limit of {MAX_VALUES:,}")
     line, depth = 1 + text.count("\n", 0, position), outer
     rows: list[Record] = []
-    skipped = 0
+    start, skipped = position, 0
     for token in _TOKEN.finditer(text, position):
         word = token[0]
         if token.start() < skipped or (depth == outer == 1 and word in "<>"):
@@ -83,10 +134,12 @@ def _lists(source: Source, text: str, position: int, outer: int) -> list[Record]
             depth -= 1
             if not depth:
                 _check_alone(source, text, token.end())
+                _hold_surroundings(source, text, start, token.end())
                 return rows
         elif depth != 2 or word in "[({" or ".." in word or word.startswith(":"):
+            advice = "; give a list of graphs or complexes to census" if word == "[" else ""
             raise source.error(
-                f"unexpected {quoted(word)} in a list of lists such as [[1,2,3],[2,3,4]]", line
+                f"unexpected {quoted(word)} in a list of lists such as [[1,2,3],[2,3,4]]{advice}", line
             )
         else:
             rows[-1].fields.append(word.strip("\"'"))
@@ -113,12 +166,13 @@ def _matlab_rows(text: str) -> list[Record]:
     return [row for row in rows if row.fields]
 
 
-def _monomials(text: str) -> list[Record]:
+def _monomials(source: Source, text: str) -> list[Record]:
     """Macaulay2's facets, as `{a*b*c, c*d}` or `| x_1x_2x_3 x_3x_4 |`."""
     found = _MONOMIALS.search(text)
     if not found or (found[2] and "*" not in found[2]) or (found[1] and re.search(r"(?<!\S)\d", found[1])):
         return []
     line = 1 + text.count("\n", 0, found.start())
+    _hold_surroundings(source, text, found.start(1 if found[1] else 2) - 1, found.end())
     if found[1]:
         return [Record(line, re.findall(r"[^\W\d_](?:_?\d+)?", word)) for word in found[1].split()]
     return [Record(line, [name.strip() for name in word.split("*")]) for word in found[2].split(",")]

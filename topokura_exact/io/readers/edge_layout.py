@@ -1,5 +1,6 @@
-"""Which rows of a table are edges, and what each column holds."""
+"""Finding the edges in a table: which rows are titles, header and edges, and which columns hold the two ends."""
 
+import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from topokura_exact.io.readers.attributes import (
     is_identifier,
     is_switch,
 )
+from topokura_exact.io.readers.inventory import LINE
 from topokura_exact.io.readers.listed import LISTS
 from topokura_exact.io.readers.source import Source, quoted
 from topokura_exact.io.readers.table import (
@@ -18,6 +20,7 @@ from topokura_exact.io.readers.table import (
     FileTable,
     Record,
     counts_rows,
+    has_row_names,
     is_decimal,
     is_number,
     is_whole,
@@ -36,14 +39,21 @@ _END_NAMES = [
         for pair in ((u + word, v + word), (word + u, word + v))
     ),
 ]
+_USUAL_HEADER = "the usual header is source,target,coupling"
 _AS_AN_EDGE = "--input-format edges reads it as an edge"
 
 
 class Layout(NamedTuple):
+    """The rows that are edges, and the columns of their ends."""
+
     rows: list[Record]
     ends: tuple[int, int] = (0, 1)
-    names: tuple[str, ...] = ()
-    """The header's fields, if it names the columns."""
+    header: Record | None = None
+    """The row that names the columns, if there is one."""
+
+    @property
+    def names(self) -> list[str]:
+        return self.header.fields if self.header else []
 
     @property
     def unnamed(self) -> int | None:
@@ -77,11 +87,39 @@ def _named_layout(table: FileTable) -> Layout | None:
             rows = [row for row in records[position + 1 :] if row.fields != record.fields]
             if not _is_edge_after_all(record, ends, records[:position], rows):
                 _check_header(source, record, rows)
-                return Layout(rows, ends, tuple(record.fields))
+                table.take(*(row for row in records[position:] if row.fields == record.fields))
+                return _beside_row_names(source, Layout(rows, ends, record))
     comment = table.comment
     if comment and len(comment.fields) == len(records[0].fields) and (ends := _named_ends(source, comment)):
-        return Layout(records, ends, tuple(comment.fields))
+        return Layout(records, ends, comment)
     return None
+
+
+def _beside_row_names(source: Source, layout: Layout) -> Layout:
+    """The layout moved one column to the right, if R has written a name before each row.
+
+    Below a header of two names, a third field may also be the coupling. Then it must look like a vertex, and the
+    first must not.
+    """
+    header, rows = layout.header, layout.rows
+    if header is None or not has_row_names(header, rows):
+        return layout
+    if len(header.fields) == 2:
+        first, second, third = ({row.fields[j] for row in rows} for j in range(3))
+        if any(text.startswith("{") for text in third):
+            return layout
+        quoting = re.match(r'\s*"\d+"[\s,;]+[^"\s]', source.lines()[rows[0].line - 1])
+        if not (quoting or not any(map(is_number, third)) or (third & second and not first & second)):
+            if all(map(is_whole, first | third)) and (third & second or counts_rows(rows, 1)):
+                source.warn(
+                    "the rows have one field more than the header, and the last is read as the coupling; if the first "
+                    "names the row, as in R, give it a name in the header",
+                    header.line,
+                )
+            return layout
+    elif not (counts_rows(rows) or source.lines()[rows[0].line - 1].lstrip().startswith('"')):
+        return layout
+    return Layout(rows, (layout.ends[0] + 1, layout.ends[1] + 1), Record(header.line, ["", *header.fields]))
 
 
 def _lacks_an_end(header: Record, below: list[Record]) -> bool:
@@ -136,10 +174,6 @@ def _check_header(source: Source, header: Record, rows: list[Record]) -> None:
             raise source.error(f"two columns are named {quoted(text)}", header.line)
         if name in COUPLING_NAMES and rows and not any(row.field(column) for row in rows):
             raise source.error(f"the column {quoted(name)} is empty", header.line)
-    if len(rows) > 2 and len(rows[0].fields) > len(names) and counts_rows(rows, 1):
-        source.warn(
-            "the first column counts the rows; if it is an index, give it a name in the header", header.line
-        )
 
 
 def _numbered_layout(table: FileTable) -> Layout | None:
@@ -147,7 +181,7 @@ def _numbered_layout(table: FileTable) -> Layout | None:
     source, (first, *rest) = table.source, table.records
     width = len(rest[0].fields) if rest else 0
     if not first.fields[0] and len(first.fields) == width > 2 and first.fields[1:3] == ["0", "1"]:
-        return Layout(rest, (1, 2), ("", "0", "1", *(first.fields[3:] if width > 4 else ())))
+        return Layout(rest, (1, 2), Record(first.line, first.fields if width > 4 else first.fields[:3]))
     if not rest or not all(map(is_whole, first.fields)):
         return None
     text = quoted((table.delimiter or SPACE).join(first.fields))
@@ -181,6 +215,7 @@ def _numbered_layout(table: FileTable) -> Layout | None:
     source.warn(
         f"{text} is taken as {what}" + (f"; {_AS_AN_EDGE}" * (len(first.fields) == width)), first.line
     )
+    table.take(first)
     return Layout(rest)
 
 
@@ -202,21 +237,41 @@ def _unnamed_layout(table: FileTable) -> Layout:
         not records[0].fields[0]
         and len(records[0].fields) > 2
         and (counts_rows(records[1:]) or len(records) == 2)
-    ):
+    ) or _is_header_of_r(table):
         start = 1
     elif not (start := _first_edge(records)):
         return _headless_layout(table)
     header, rows = records[start - 1], records[start:]
-    table.source.warn(
-        f"{quoted(table.delimiter.join(header.fields))} is taken as a title or header, not as an edge; "
-        "the usual header is source,target,coupling",
-        header.line,
-    )
     free = _free_columns(header.names)
-    if table.delimiter == SPACE or not 3 <= len(header.fields) == len(rows[0].fields) or len(free) < 2:
-        return Layout(rows)
-    _check_header(table.source, header, rows)
-    return Layout(rows, (free[0], free[1]), tuple(header.fields))
+    named = Layout(rows, (free[0], free[1]), header) if len(free) > 1 else Layout(rows)
+    shifted = (
+        _beside_row_names(table.source, named)
+        if table.source.lines()[header.line - 1].startswith('"')
+        else named
+    )
+    if shifted is named and (table.delimiter == SPACE or not 3 <= len(header.fields) == len(rows[0].fields)):
+        shifted = Layout(rows)
+    if shifted.header is None:
+        table.source.inventory.advice[LINE] = (
+            f"it is taken as a title or header, not as an edge; {_USUAL_HEADER}"
+        )
+        return shifted
+    _check_header(table.source, shifted.header, rows)
+    ends = " and ".join(quoted(shifted.names[column]) for column in shifted.ends)
+    table.source.warn(
+        f"this is taken as a header, with the ends of each edge under {ends}; {_USUAL_HEADER}", header.line
+    )
+    return shifted
+
+
+def _is_header_of_r(table: FileTable) -> bool:
+    """Whether a first row of quoted words stands above rows that are one field wider and start with their number."""
+    first, *rest = table.records
+    return (
+        has_row_names(first, rest)
+        and counts_rows(rest, 1)
+        and table.source.lines()[first.line - 1].startswith('"')
+    )
 
 
 def _headless_layout(table: FileTable) -> Layout:

@@ -1,16 +1,17 @@
 """Tables with an edge in each row, KONECT's among them, and NetworkX's adjacency lists."""
 
 import re
-from collections import Counter
 from dataclasses import replace
 
+from topokura_exact.io.readers.attributes import is_identifier
 from topokura_exact.io.readers.edge_layout import Layout, edge_layout
 from topokura_exact.io.readers.edges import EdgeTable
-from topokura_exact.io.readers.labels import Labels
-from topokura_exact.io.readers.listed import table_of
+from topokura_exact.io.readers.labels import Labels, warn_of_lone_words
+from topokura_exact.io.readers.listed import LISTS, table_of
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import Source, quoted
-from topokura_exact.io.readers.table import FileTable, Record, is_decimal, is_number, read_table
+from topokura_exact.io.readers.stray_rows import check_one_table, warn_of_stray_rows
+from topokura_exact.io.readers.table import FileTable, Record, counts_rows, read_table
 
 KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\b[ \t]*(\w*)[ \t]*\n")
 
@@ -30,8 +31,10 @@ def read_edge_list(source: Source) -> Network:
         ]
         table = replace(table, records=rows)
     layout = edge_layout(table)
+    if table.delimiter != LISTS:
+        check_one_table(source, layout)
     edges = _edges(table, layout, EdgeTable(source, "an edge list", "column"))
-    _warn_of_stray_rows(source, layout)
+    warn_of_stray_rows(source, layout)
     return edges.network()
 
 
@@ -50,13 +53,24 @@ def read_konect(source: Source) -> Network:
         rows = [Record(line, [*map(str.__add__, "LR", fields), *fields[2:]]) for line, fields in rows]
     edges = EdgeTable(source, "a KONECT edge list", "column", directed=kind == "asym")
     edges.parallel = weights in ("positive", "dynamic") or weights.startswith("multi")
-    return _edges(table, Layout(rows, (0, 1), ("from", "to", "weight", "time")), edges).network()
+    layout = Layout(rows, (0, 1), Record(1, ["from", "to", "weight", "time"]))
+    network = _edges(table, layout, edges).network()
+    warn_of_lone_words(source, [(line, fields[:2]) for line, fields in table.records])
+    counts = re.compile(r"%[ \t]*(\d{1,12})[ \t]+\d+[ \t]+\d+[ \t]*\n").match(source.text, header.end())
+    if counts and int(counts[1]) != len(rows):
+        raise source.error(f"the file announces {counts[1]} edges, but holds {len(rows)}", 2)
+    return network
 
 
 def read_adjacency_list(source: Source) -> Network:
     """The graph of a table with a vertex and its neighbours in each row."""
     labels, edges = Labels(source), EdgeTable(source, "an adjacency list")
-    for line, (first, *neighbours) in read_table(source).records:
+    table = read_table(source)
+    table.take(*table.records)
+    warn_of_lone_words(
+        source, [(line, [text.removesuffix(":") for text in row]) for line, row in table.records]
+    )
+    for line, (first, *neighbours) in table.records:
         if any(text.startswith("{") for text in neighbours):
             raise source.error("a multiline adjacency list is not read; save the graph as GraphML", line)
         edges.add_vertex(vertex := labels.read(first.removesuffix(":"), line), {})
@@ -86,12 +100,16 @@ def _edges(table: FileTable, layout: Layout, edges: EdgeTable) -> EdgeTable:
         values = {}
         for column, name in names.items():
             if (text := row.field(column)).startswith("{"):
-                values.update(_dictionary(text))
+                values.update(_dictionary(source, text, row.line))
             elif text:
                 values[name] = text
         edges.add(
             labels.read(row.fields[tail], row.line), labels.read(row.fields[head], row.line), row.line, values
         )
+    table.take_columns(layout.header, rows, {*layout.ends, *names})
+    for column, name in names.items():
+        if is_identifier(name) and counts_rows(rows, column=column):
+            source.inventory.take("column", name)
     if layout.unnamed is not None:
         edges.take_unnamed(names[layout.unnamed], f"column {names[layout.unnamed]}")
     return edges
@@ -107,43 +125,12 @@ def _column_names(source: Source, layout: Layout) -> dict[int, str]:
     return {j: names[j] or str(j + 1) for j in columns}
 
 
-def _dictionary(text: str) -> dict[str, str]:
+def _dictionary(source: Source, text: str, line: int) -> dict[str, str]:
     """The attributes that NetworkX writes as a Python dictionary, which is never evaluated."""
     values = {}
+    if rest := _ATTRIBUTE.sub("", text).strip("{}, "):
+        source.inventory.hold("text", [rest], line)
     for name, value in _ATTRIBUTE.findall(text):
         bare = re.sub(r"^(?:np\.\w+|Decimal)\((.*)\)$", r"\1", value.strip()).strip("'\"")
         values[name] = re.sub(r"^Fraction\((-?\d+), *(\d+)\)$", r"\1/\2", bare)
     return {name: value for name, value in values.items() if value not in ("", "None")}
-
-
-def _warn_of_stray_rows(source: Source, layout: Layout) -> None:
-    """Point out a number in the place of a vertex, and a title or footer that was taken for an edge."""
-    rows = layout.rows
-    ends = [(row.fields[layout.ends[0]], row.fields[layout.ends[1]]) for row in rows]
-    for row, (_, target) in zip(rows, ends, strict=True):
-        if not target.isdigit() and re.fullmatch(r"-?\d+[.,]0*+[1-9]\d*", target):
-            source.warn(
-                f"{quoted(target)} is read as a vertex; a coupling goes in the third column", row.line
-            )
-            break
-    if all(re.fullmatch(r"[(\[].+,.+[)\]]|\d+-\d+", u) and is_decimal(v) for u, v in ends):
-        source.warn(
-            f"{quoted(ends[0][0])} is read as one vertex; the ends of an edge go in two columns", rows[0].line
-        )
-    mentions = Counter(end for pair in ends for end in pair)
-    if len(mentions) == 2 * len(rows):
-        return
-    named = {end for end in mentions if not is_decimal(end)}
-    for position in (0, -1):
-        own = {end for end in ends[position] if mentions[end] == 1}
-        weighted = len(rows[position].fields) > 2 and is_number(rows[position].fields[-1])
-        if (
-            own & named
-            and (len(own) == 2 or named <= own)
-            and not (weighted and layout.names and not position)
-        ):
-            source.warn(
-                f"{quoted('-'.join(ends[position]))} is read as an edge; "
-                "if it is a heading or a note, start the line with #",
-                rows[position].line,
-            )

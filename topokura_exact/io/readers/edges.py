@@ -1,4 +1,7 @@
-"""The edges of any source with their attributes, and the one set of rules that makes a network of them."""
+"""The interpreter of graphs: it makes a network of the edges, vertices and attributes that any parser lists.
+
+Every attribute goes into the source's inventory. Couplings, lags, switches and frequencies are taken from it.
+"""
 
 import re
 import shlex
@@ -12,10 +15,12 @@ from topokura_exact.errors import InputError
 from topokura_exact.exact.numbers import Exact, exact
 from topokura_exact.io.readers import attributes
 from topokura_exact.io.readers.attributes import COUPLING_NAMES, LAG_NAMES, OMEGA_NAMES, named
+from topokura_exact.io.readers.inventory import FLAG
 from topokura_exact.io.readers.network import Network, Reading, Values, check_coupling, note_negative
 from topokura_exact.io.readers.repeats import Edge, Listing, merged
-from topokura_exact.io.readers.source import Source, Where, located, quoted
+from topokura_exact.io.readers.source import Source, Where, located, quoted, spelled
 from topokura_exact.io.readers.table import FileTable, number_at, plain_name
+from topokura_exact.io.readers.units import hold_unit, in_radians
 from topokura_exact.topology.complex import CellComplex
 from topokura_exact.topology.labels import sort_key
 
@@ -32,58 +37,79 @@ class EdgeTable:
     parallel: bool = False
     """Whether the format says that an edge which is listed again is another edge."""
     directed: bool = False
+    """Whether an edge is an arc, unless `add` is told otherwise."""
     entries: tuple[str, str] | None = None
     """The column that the format itself makes the couplings, and the words for it."""
     table: FileTable | None = None
     """The text table behind the columns, which knows its decimal mark."""
     ends: list[Edge] = field(default_factory=list)
     places: list[Where] = field(default_factory=list)
+    arcs: list[bool] = field(default_factory=list)
     columns: dict[str, dict[int, Any]] = field(default_factory=dict)
     vertices: list[Hashable] = field(default_factory=list)
     vertex_columns: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
 
-    def add(self, u: Hashable, v: Hashable, where: Where, values: Mapping[Any, Any]) -> None:
-        _enter(self.columns, len(self.ends), values)
+    def add(
+        self, u: Hashable, v: Hashable, where: Where, values: Mapping[Any, Any], arc: bool | None = None
+    ) -> None:
+        """List an edge with its attributes. An arc runs from u to v only."""
+        if values:
+            self._enter(self.columns, len(self.ends), values, where)
         self.ends.append((u, v))
         self.places.append(where)
+        self.arcs.append(self.directed if arc is None else arc)
 
     def add_vertex(self, label: Hashable, values: Mapping[Any, Any]) -> None:
-        _enter(self.vertex_columns, label, values)
+        if values:
+            self._enter(self.vertex_columns, label, values, f"vertex {quoted(label)}")
         self.vertices.append(label)
+
+    def _enter(
+        self, columns: dict[str, dict[Any, Any]], row: Hashable, values: Mapping[Any, Any], where: Where
+    ) -> None:
+        for name, value in values.items():
+            if value is not None:
+                earlier = columns.setdefault(str(name), {}).setdefault(row, value)
+                if earlier is not value and str(earlier) != str(value):
+                    raise self.source.error(f"{quoted(name)} is given twice, with different values", where)
 
     def take_unnamed(self, name: str, words: str) -> None:
         """Make a column without a name the couplings, unless it holds times."""
         texts, choices = [str(value) for value in self.columns.get(name, {}).values()], self.source.choices
         if texts and choices.coupling_column is None:
             if attributes.are_time_stamps(texts):
-                self.source.warn(
-                    f"time stamps are no couplings, so {words} is not used; --coupling-column {name} uses it"
+                self.source.inventory.advice[self._kind] = (
+                    f"time stamps are no couplings, but --coupling-column {name} uses them"
                 )
-                del self.columns[name]
-            elif not choices.format and all(re.fullmatch(r"19\d\d|20[0-4]\d", text) for text in texts):
+                return
+            if not choices.format and all(re.fullmatch(r"19\d\d|20[0-4]\d", text) for text in texts):
                 self.source.warn(
                     f"{words} is read as couplings; if it holds years, give --coupling-column none"
                 )
         self.entries = name, words
 
-    def check_graph_attributes(self, values: Mapping[Any, Any]) -> None:
-        """Name a coupling or frequencies that are given to the graph as a whole."""
-        if name := named(map(str, values), (*COUPLING_NAMES, "k", *OMEGA_NAMES, *LAG_NAMES)):
-            self.source.warn(
-                f"the graph's own attribute {quoted(name)} is not used; see --coupling and --omega"
-            )
+    def hold_graph_attributes(self, values: Mapping[Any, Any], where: Where | None = None) -> None:
+        """Enter the attributes of the graph as a whole, none of which is used."""
+        self.source.inventory.hold("graph attribute", with_content(values), where)
+
+    @property
+    def _kind(self) -> str:
+        return "edge attribute" if self.noun == "attribute" else self.noun
 
     def network(self, build: Callable[[list[Edge]], CellComplex] | None = None) -> Network:
         """The graph, or the complex that `build` makes on its edges, with all that the columns give."""
         coupling, reciprocal = self._coupling_column()
         lag = named(self.columns.keys() - {coupling}, LAG_NAMES)
         rows, switches = self._rows_in_service(coupling)
-        self._warn_of_unused(coupling, {coupling, lag, *switches})
+        self._account(coupling, {coupling, lag, *switches})
         couplings, lags = self._couplings(coupling, reciprocal, rows), self._numbers(lag, rows)
+        if lag is not None:
+            lags = dict(zip(lags, in_radians(self.source, lag, lags.values()), strict=True))
         listings = [
-            Listing(self.ends[i], self.places[i], couplings.get(i, _ONE), lags.get(i, _ZERO)) for i in rows
+            Listing(self.ends[i], self.places[i], couplings.get(i, _ONE), lags.get(i, _ZERO), self.arcs[i])
+            for i in rows
         ]
-        kept, summed = merged(self.source, listings, parallel=self.parallel, directed=self.directed)
+        kept, summed = merged(self.source, listings, parallel=self.parallel)
         with located(self.source.name):
             complex = (build or self._graph)([listing.edge for listing in kept])
         implied = len(complex.cells(1)) - len(kept)
@@ -147,36 +173,42 @@ class EdgeTable:
                     off.update(rows)
                     self.source.warn(
                         f"{quoted(name)} puts {len(rows)} of the {len(self.ends)} edges out of service, "
-                        "starting here; they are left out",
+                        f"starting here with {quoted(column[rows[0]])}; they are left out",
                         self.places[rows[0]],
                     )
         return [row for row in range(len(self.ends)) if row not in off], switches
 
-    def _warn_of_unused(self, coupling: str | None, used: set[str | None]) -> None:
-        chosen = self.source.choices.coupling_column is not None
-        unused = {
-            name: column
-            for name, column in self.columns.items()
-            if name not in used and attributes.may_change_edges(name, column, chosen)
+    def _account(self, coupling: str | None, used: set[str | None]) -> None:
+        """Enter all columns, take those that are used, and word the advice on the others."""
+        inventory = self.source.inventory
+        inventory.hold(self._kind, self.columns)
+        inventory.take(self._kind, *used)
+        if self.ends:
+            inventory.take(FLAG, "--coupling-column", "--parallel-edges")
+        if coupling is not None:
+            hold_unit(self.source, coupling)
+        numeric = {
+            n: c
+            for n, c in self.columns.items()
+            if n not in used and not attributes.is_identifier(n) and attributes.is_numeric(c)
         }
-        if not unused:
-            return
-        advice = ""
-        suggestion = None if chosen else attributes.suggested_column(unused)
-        if coupling is not None and not chosen:
-            advice = f"; the couplings are taken from {self._origin(coupling, False)}"
-        if suggestion is not None:
-            advice += f"; --coupling-column {shlex.quote(suggestion[:60])} takes the couplings from there"
-        elif not chosen and any(map(attributes.is_numeric, unused.values())):
-            advice += "; --coupling-column NAME or 1/NAME takes the couplings from one"
-        self.source.warn(f"{_are_not_used(self.noun, list(unused))}{advice}")
+        if numeric and self.source.choices.coupling_column is None:
+            advice = [f"the couplings are taken from {self._origin(coupling, False)}"] if coupling else []
+            if suggestion := attributes.suggested_column(numeric):
+                advice.append(
+                    f"--coupling-column {shlex.quote(suggestion[:60])} takes the couplings from there"
+                )
+            elif not coupling:
+                advice.append("--coupling-column NAME or 1/NAME takes the couplings from one")
+            inventory.advice.setdefault(self._kind, "; ".join(advice))
 
     def _couplings(self, name: str | None, reciprocal: bool, rows: list[int]) -> dict[int, Exact]:
         couplings = self._numbers(name, rows)
         for row in rows if name is not None else ():
             if row not in couplings:
                 edge = quoted("-".join(map(str, self.ends[row])))
-                fault = f"the edge {edge} has no coupling, though other edges have one"
+                other = spelled(self.places[min(self.columns[name or ""])])
+                fault = f"the edge {edge} has no coupling, though the edge at {other} has one"
                 raise self.source.error(fault, self.places[row])
             if not couplings[row]:
                 if reciprocal:
@@ -196,18 +228,29 @@ class EdgeTable:
         return {row: number_from(column[row], self.source.place(self.places[row])) for row in rows}
 
     def _omega(self, complex: CellComplex, origins: dict[str, str]) -> Values | None:
-        columns, omega = dict(self.vertex_columns), None
+        columns, inventory, kind = self.vertex_columns, self.source.inventory, f"vertex {self.noun}"
+        inventory.hold(kind, columns)
         name = named(columns, OMEGA_NAMES)
-        if name and attributes.is_numeric(columns[name]) and len(columns[name]) == len(complex.cells(0)):
-            column = columns.pop(name)
-            places = {label: self.source.place(f"vertex {quoted(label)}") for label in complex.cells(0)}
-            omega = tuple(number_from(column[label], place) for label, place in places.items())
-            origins["omega"] = f"the {self.noun} {quoted(name)}"
-        unused = [name for name, column in columns.items() if attributes.may_change_vertices(name, column)]
-        if unused:
-            advice = "" if omega else "; frequencies come from --omega, or from an omega on every vertex"
-            self.source.warn(_are_not_used(f"vertex {self.noun}", unused) + advice)
-        return omega
+        if not (
+            name and attributes.is_numeric(columns[name]) and len(columns[name]) == len(complex.cells(0))
+        ):
+            if any(attributes.is_numeric(c) for n, c in columns.items() if not attributes.is_identifier(n)):
+                inventory.advice[kind] = "frequencies come from --omega, or from an omega on every vertex"
+            return None
+        inventory.take(kind, name)
+        hold_unit(self.source, name)
+        origins["omega"] = f"the {self.noun} {quoted(name)}"
+        return tuple(
+            number_from(columns[name][label], self.source.place(f"vertex {quoted(label)}"))
+            for label in complex.cells(0)
+        )
+
+
+def with_content(values: Mapping[Any, Any]) -> list[Any]:
+    """The keys whose values are neither null nor empty."""
+    return [
+        k for k, v in values.items() if v is not None and not (isinstance(v, str | list | dict) and not v)
+    ]
 
 
 def number_from(value: Any, place: str) -> Exact:
@@ -220,16 +263,6 @@ def number_from(value: Any, place: str) -> Exact:
         return exact(value)
     except InputError as error:
         raise type(error)(f"{place}: {error}") from None
-
-
-def _enter(columns: dict[str, dict[Any, Any]], row: Hashable, values: Mapping[Any, Any]) -> None:
-    for name, value in values.items():
-        if value is not None:
-            columns.setdefault(str(name), {})[row] = value
-
-
-def _are_not_used(noun: str, names: Sequence[str]) -> str:
-    return f"the {noun}{'s' * (len(names) > 1)} {_listed(names)} {'are' if len(names) > 1 else 'is'} not used"
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -2,11 +2,12 @@
 
 from collections.abc import Hashable, Sequence
 
-from topokura_exact.io.readers.labels import Labels
+from topokura_exact.io.readers.inventory import LINE
+from topokura_exact.io.readers.labels import Labels, warn_of_lone_words
 from topokura_exact.io.readers.listed import LISTS, table_of
 from topokura_exact.io.readers.network import Network, Reading
 from topokura_exact.io.readers.source import Source, located, quoted
-from topokura_exact.io.readers.table import FileTable, Record, counts_rows, is_whole
+from topokura_exact.io.readers.table import FileTable, Record, counts_rows, has_row_names, is_whole
 from topokura_exact.topology.complex import CellComplex
 
 
@@ -14,18 +15,34 @@ def read_facet_list(source: Source) -> Network:
     """The simplicial complex of the listed facets."""
     labels = Labels(source)
     facets: list[list[Hashable]] = []
-    for line, texts in _rows(table_of(source)):
+    table = table_of(source)
+    rows = _rows(table)
+    table.take(*rows)
+    for line, texts in rows:
         facet = [labels.read(text, line) for text in texts]
         if not facet or "" in facet or len(set(facet)) < len(facet):
             raise source.error(f"the facet {quoted(','.join(texts))} repeats or lacks a vertex", line)
         facets.append(facet)
-    warn_of_repeated_facets(source, facets)
+    check_facets(source, facets)
+    if table.delimiter != LISTS:
+        warn_of_lone_words(source, rows)
     with located(source.name):
         complex = CellComplex.from_facets(facets, name=source.stem)
     return Network(complex, reading=Reading(source.name, "a list of facets", {}))
 
 
-def warn_of_repeated_facets(source: Source, facets: Sequence[Sequence[Hashable]]) -> None:
+def check_facets(source: Source, facets: Sequence[Sequence[Hashable]]) -> None:
+    """Point out repeated facets, and facets whose vertices are all lists, as the edges in a list of graphs are."""
+    lists = (
+        isinstance(v, tuple) or (isinstance(v, str) and v.startswith(("(", "{")))
+        for facet in facets
+        for v in facet
+    )
+    if all(lists) and any(len(facet) > 2 for facet in facets):
+        source.warn(
+            "this is read as one complex whose vertices are lists; if it is a list of graphs or complexes, "
+            "give it to census as JSON"
+        )
     if repeats := len(facets) - len(set(map(frozenset, facets))):
         source.warn(f"a facet that is listed again counts once ({repeats} in all)")
 
@@ -35,13 +52,18 @@ def _rows(table: FileTable) -> list[Record]:
     first, *rest = rows = table.records
     if table.delimiter == LISTS or not rest:
         return rows
-    if not first.fields[0] and counts_rows(rest):
+    if (
+        not first.fields[0] or (has_row_names(first, rest) and not any(map(is_whole, first.fields)))
+    ) and counts_rows(rest):
+        table.take(first)
+        if first.fields[0]:
+            table.source.warn(
+                "the first column counts the rows below a shorter header, and is taken as R's row names"
+            )
         return [Record(line, fields[1:]) for line, fields in rest]
     numbered = all(is_whole(text) for row in rest for text in row.fields)
     if numbered and not any(map(is_whole, first.fields)):
-        table.source.warn(
-            f"{quoted(' '.join(first.fields))} is taken as a header, not as a facet", first.line
-        )
+        table.source.inventory.advice[LINE] = "it is taken as a header, not as a facet"
         return rest
     is_count = len(first.fields) < len(rest[0].fields) and str(len(rest)) in first.fields
     if is_count or (table.delimiter == "," and first.fields == [str(i) for i in range(len(rest[0].fields))]):

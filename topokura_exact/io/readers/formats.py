@@ -1,4 +1,7 @@
-"""Reading a complex from a file of any supported format."""
+"""Reading a complex from a file of any supported format.
+
+`read_source` picks the reader, and `accounted` closes every reading by naming what was left unused.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,21 +11,25 @@ from topokura_exact.exact.collector import collector_paused
 from topokura_exact.io.readers.adjacency import read_adjacency
 from topokura_exact.io.readers.edge_list import read_adjacency_list, read_edge_list, read_konect
 from topokura_exact.io.readers.facet_list import read_facet_list
+from topokura_exact.io.readers.gml import read_gml
 from topokura_exact.io.readers.graph6 import read_graph6
-from topokura_exact.io.readers.graph_files import read_gml, read_pajek
 from topokura_exact.io.readers.guess import EXTENSIONS, guess_container, guess_format
 from topokura_exact.io.readers.hif import is_hif, read_hif
+from topokura_exact.io.readers.inventory import FLAG
 from topokura_exact.io.readers.json_files import load_json, read_json_complex
 from topokura_exact.io.readers.labels import warn_of_lookalikes
 from topokura_exact.io.readers.matpower import read_matpower
-from topokura_exact.io.readers.matrix_files import read_mat, read_mtx, read_npy, read_npz
+from topokura_exact.io.readers.matrix_files import read_mat, read_npy, read_npz
+from topokura_exact.io.readers.matrix_market import read_mtx
 from topokura_exact.io.readers.mesh import Mesh
 from topokura_exact.io.readers.mesh_files import MESHIO_FORMATS, read_with_meshio
 from topokura_exact.io.readers.network import Network, Reading
 from topokura_exact.io.readers.obj import read_obj
 from topokura_exact.io.readers.off import read_off
+from topokura_exact.io.readers.pajek import read_pajek
 from topokura_exact.io.readers.ply import read_ply
 from topokura_exact.io.readers.source import Choices, FilePath, Source, open_source, quoted, warn
+from topokura_exact.io.readers.unused import name_unused
 from topokura_exact.io.readers.workbook import as_text
 from topokura_exact.io.readers.xml_graphs import read_gexf, read_graphml
 from topokura_exact.topology.complex import CellComplex
@@ -71,24 +78,35 @@ def read_network(
     merge_vertices: bool = False,
     coupling_column: str | None = None,
     parallel_edges: str | None = None,
+    symmetrize: bool = False,
+    slack: bool = False,
 ) -> Network:
     """The complex in a file (`-` is standard input), and the couplings on its edges if the file has any.
 
     `format` and `encoding` are detected unless given. `merge_vertices` joins a mesh's equal positions.
     `coupling_column` names the column or attribute of the couplings, as `"K"` or `"1/x"`. `parallel_edges` is `"sum"`
-    to add the couplings of an edge that is listed again, or `"once"` to count it once.
+    to add the couplings of an edge that is listed again, or `"once"` to count it once. `symmetrize` mirrors a
+    triangular matrix, and takes the mean of any other with its transpose. `slack` lets the reference bus of a MATPOWER
+    case balance the power. Whatever the file holds that is not used gets an InputWarning, and is listed in `unused`.
 
     >>> import pathlib
     >>> _ = pathlib.Path("lines.csv").write_text("bus0,bus1,x\\nA,B,0.5\\nA,B,0.25\\n")
     >>> tk.read_network("lines.csv", coupling_column="1/x", parallel_edges="sum").couplings
     (Fraction(6, 1),)
     """
-    choices = checked_choices(format, merge_vertices, coupling_column, parallel_edges)
+    choices = checked_choices(
+        Choices(format, merge_vertices, coupling_column, parallel_edges, symmetrize, slack)
+    )
     return read_source(replace(open_source(path, encoding), choices=choices))
 
 
 def read_complex(
-    path: FilePath, *, format: str | None = None, encoding: str | None = None, merge_vertices: bool = False
+    path: FilePath,
+    *,
+    format: str | None = None,
+    encoding: str | None = None,
+    merge_vertices: bool = False,
+    symmetrize: bool = False,
 ) -> CellComplex:
     """The complex in a file, as `read_network` reads it, with a warning if couplings are left behind.
 
@@ -97,15 +115,17 @@ def read_complex(
     >>> tk.read_complex("kite.json").cell_counts
     (4, 4, 1)
     """
-    network = read_network(path, format=format, encoding=encoding, merge_vertices=merge_vertices)
+    network = read_network(
+        path, format=format, encoding=encoding, merge_vertices=merge_vertices, symmetrize=symmetrize
+    )
     if held := network.held():
         warn(f"{path} has {' and '.join(held)}, which a complex does not hold; read_network returns them")
     return network.complex
 
 
-def checked_choices(
-    format: str | None, merge_vertices: bool, coupling_column: str | None, parallel_edges: str | None
-) -> Choices:
+def checked_choices(choices: Choices) -> Choices:
+    """The choices with the format under its own name. A choice that does not exist is refused."""
+    format, _, coupling_column, parallel_edges, *_ = choices
     for name, value in (("format", format), ("coupling_column", coupling_column)):
         if value is not None:
             expect(name, value, str)
@@ -115,7 +135,7 @@ def checked_choices(
             raise InputError(f"unknown input format {quoted(format)}; there are {', '.join(FORMATS)}")
     if parallel_edges is not None and parallel_edges not in ("sum", "once"):
         raise InputError(f"--parallel-edges is sum or once, not {quoted(parallel_edges)}")
-    return Choices(format, merge_vertices, coupling_column, parallel_edges)
+    return choices._replace(format=format)
 
 
 def read_source(source: Source) -> Network:
@@ -126,23 +146,22 @@ def read_source(source: Source) -> Network:
         if format == "adjacency":
             format = guess_container(source) or format
         network = _READERS[format](source) if format in _READERS else _read_mesh(source, format)
-    if source.choices.merge_vertices and format in _READERS:
-        source.warn("--merge-vertices applies only to meshes")
-    if format not in _READERS or format in ("facets", "graph6"):
-        warn_of_unused_choices(source)
+    return accounted(source, network)
+
+
+def accounted(source: Source, network: Network) -> Network:
+    """The network that was made of a source, after the warnings of doubtful labels and of all that was not used."""
+    source.inventory.hold(FLAG, source.choices._replace(format=None).flags())
+    if network.reading:
+        source.inventory.advice[FLAG] = f"this is {network.reading.form}"
     warn_of_lookalikes(source, network.complex)
+    network.unused = name_unused(source)
     return network
-
-
-def warn_of_unused_choices(source: Source) -> None:
-    """Name the flags for lists of edges that were given with a source that is none."""
-    for name in ("coupling_column", "parallel_edges"):
-        if getattr(source.choices, name) is not None:
-            source.warn(f"--{name.replace('_', '-')} is not used: this is no list of edges")
 
 
 def _read_mesh(source: Source, format: str) -> Network:
     mesh = _MESH_READERS[format](source) if format in _MESH_READERS else read_with_meshio(source, format)
     title = MESHIO_FORMATS[format][0] if format in MESHIO_FORMATS else format.upper()
+    source.inventory.take(FLAG, "--merge-vertices")
     complex = mesh.to_complex(source.choices.merge_vertices)
     return Network(complex, reading=Reading(source.name, f"a mesh in {title} format", {}))

@@ -24,12 +24,13 @@ def is_graph6(line: str) -> bool:
 
 
 def read_graph6(source: Source) -> Network:
+    """The graph of a file with one line of graph6 or sparse6. A second line is refused."""
     (line, code), *others = [(n, line.strip()) for n, line in enumerate(source.lines(), 1) if line.strip()]
+    network = graph6_network(HEADER.sub("", code, 1), source.place(line), source.stem)
     if others:
         raise source.error(
             "a second graph starts here; keep one graph in a file, or use census", others[0][0]
         )
-    network = graph6_network(HEADER.sub("", code, 1), source.place(line), source.stem)
     network.reading = network.reading and network.reading._replace(name=source.name)
     return network
 

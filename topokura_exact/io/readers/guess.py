@@ -8,7 +8,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import combinations
+from itertools import chain, combinations
+from math import isclose
 
 from topokura_exact.errors import InputError
 from topokura_exact.io.readers.adjacency import Square, find_square, square_of
@@ -22,7 +23,15 @@ from topokura_exact.io.readers.listed import LISTS, table_of
 from topokura_exact.io.readers.matpower import CASE
 from topokura_exact.io.readers.off import KEYWORD
 from topokura_exact.io.readers.source import Source
-from topokura_exact.io.readers.table import FileTable, Record, is_decimal, is_number, is_whole
+from topokura_exact.io.readers.table import (
+    SPACE,
+    FileTable,
+    Record,
+    is_decimal,
+    is_number,
+    is_whole,
+    usual_width,
+)
 
 _SIGNATURES = {
     rb"MATLAB \d": "mat",
@@ -44,13 +53,14 @@ EXTENSIONS = {
     "msh": "gmsh",
     "mesh": "medit",
     "vol": "netgen",
+    "vtp": "vtu",
 }
 _FIRST_WORDS = {
     r"(?s)<.{0,2000}?<gexf|<gexf": "gexf",
     r"(?s)<.{0,2000}?<VTKFile|<VTKFile": "vtu",
     r"<[?!\w]": "graphml",
     r"""\{\s*["}]""": "json",
-    r"(?i)\*(?:vertices|network)\b": "pajek",
+    r"(?im)\*network\b|(?s:.*?)^\*vertices\b": "pajek",
     r"(?:(?:Creator|Version)\s.*\s+)*graph\s*\[": "gml",
     r"ply\s*\n": "ply",
     r"\$MeshFormat": "gmsh",
@@ -60,7 +70,13 @@ _FIRST_WORDS = {
 _NOT_READ = {
     r"(?:strict\s+)?(?:di)?graph\b[^\n\[]*\s*\{": "DOT",
     r"(?:c\b.*\s+)*p\s+[a-z]+\s+\d+\s+\d+": "DIMACS",
+    r"(?i)dl[\s,]+n\s*=": "UCINET DL",
+    r"LEDA\.GRAPH": "LEDA",
+    r"(?i)nodedef>": "GDF",
+    r"\(tlp\s": "Tulip",
+    r"(?:>>digraph6<<)?&[?-~]+\s*$": "digraph6",
 }
+_EXTENSIONS_NOT_READ = {"tgf": "Trivial Graph Format", "lgl": "LGL", "sif": "SIF", "metis": "METIS"}
 _SAMPLE = 5000
 
 Rows = Sequence[Sequence[str]]
@@ -84,6 +100,8 @@ def guess_format(source: Source) -> str:
         with suppress(*([] if extension == "json" else [InputError])):
             return _form_of_json(source, source.parsed(load_json))
     table = table_of(source)
+    if name := _EXTENSIONS_NOT_READ.get(extension) or _table_not_read(table):
+        raise _not_read(source, name, "; --input-format edges reads each row as an edge all the same")
     if extension in ("edges", "edgelist"):
         return "edges"
     return _form_of_rows(table, "facets" if table.delimiter == LISTS else "edges")
@@ -114,7 +132,7 @@ def _by_first_words(source: Source, extension: str) -> str | None:
             return format
     for pattern, name in _NOT_READ.items():
         if re.match(pattern, start):
-            raise source.error(f"{name} files are not read; save the graph as GraphML or GML")
+            raise _not_read(source, name)
     if extension in ("json", "csv", "tsv", "edges", "edgelist"):
         return None
     words = start.partition("\n")[0].split()
@@ -125,6 +143,32 @@ def _by_first_words(source: Source, extension: str) -> str | None:
     if re.match(r"#.*\n# GMT .*\n#", text):
         return "adjlist"
     return "obj" if re.search(r"(?m)^v(?:[ \t]++[-+.\d][-+.\deE]*+){3}", text) else None
+
+
+def _not_read(source: Source, name: str, advice: str = "") -> InputError:
+    return source.error(f"{name} files are not read; save the graph as GraphML or GML{advice}")
+
+
+def _table_not_read(table: FileTable) -> str | None:
+    """The name of a format whose rows would pass for edges."""
+    if table.delimiter not in (SPACE, "\t"):
+        return None
+    first, *rest = table.records
+    if len(first.fields) > 1 and all(map(str.isdecimal, first.fields)) and first.fields[0] == str(len(rest)):
+        # METIS lists the neighbours of vertex i in row i, so each edge occurs from both its ends.
+        arcs = {(str(i), text) for i, row in enumerate(rest, 1) for text in row.fields}
+        if all((v, u) in arcs and u != v for u, v in arcs) or (
+            table.source.suffix == ".graph" and len(first.fields) > 2
+        ):
+            return "METIS"
+    if "#" in table.source.text and (mark := re.search(r"(?m)^#[ \t]*$", table.source.text)):
+        line = 1 + table.source.text.count("\n", 0, mark.start())
+        above = [row.fields[0] for row in table.records if row.line < line]
+        ends = {text for row in table.records[len(above) :] for text in row.fields[:2]}
+        labels = {row.field(1) for row in table.records[: len(above)]}
+        if ends and ends <= set(above) and len(set(above)) == len(above) and not labels & ends:
+            return "Trivial Graph Format"
+    return None
 
 
 def _form_of_json(source: Source, document: object) -> str:
@@ -144,6 +188,8 @@ def _form_of_json(source: Source, document: object) -> str:
 def _form_of_rows(table: FileTable, usual: str) -> str:
     """Whether rows are a matrix, edges or facets. `usual` is the reading where they do not show it."""
     source, rows = table.source, [record.fields for record in table.records]
+    if source.choices.symmetrize and not _names_the_ends(table) and find_square(table):
+        return "adjacency"
     if source.choices.coupling_column is not None:
         return "edges"
     if _names_the_ends(table):
@@ -157,7 +203,7 @@ def _form_of_rows(table: FileTable, usual: str) -> str:
         return "adjacency"
     if usual == "facets":
         return _form_of_lists(source, rows)
-    if square is None and _is_damaged_matrix(rows):
+    if square is None and _is_damaged_matrix(_of_usual_width(rows)):
         return "adjacency"
     _doubt_edges(source, rows[:_SAMPLE])
     return "edges"
@@ -172,6 +218,13 @@ def _names_the_ends(table: FileTable) -> bool:
     if square is None or not _has_zero_diagonal(square):
         return True
     return len(square.rows) < 3 and not square.labels and max(map(len, table.records[0].fields)) > 1
+
+
+def _of_usual_width(rows: Rows) -> Rows:
+    """The rows that have the most common width, if they make a square, and else all."""
+    width = usual_width(rows[:_SAMPLE])
+    usual = [row for row in rows if len(row) == width]
+    return usual if len(usual) == width else rows
 
 
 def _is_damaged_matrix(rows: Rows) -> bool:
@@ -203,9 +256,16 @@ def _is_matrix(source: Source, square: Square, usual: str) -> bool:
         if square.labels is None and all(map(is_whole, block[0])):
             source.warn("this is read as an adjacency matrix; --input-format edges reads each row as an edge")
         return True
+    if (
+        usual == "edges"
+        and all(_number(row[j]) == 0 for i, row in enumerate(block) for j in range(i + 1, size))
+        and size > 2
+    ):
+        return True
     could_be_cells = _are_simplices(block[:20])
     if usual == "facets":
-        matrix = not could_be_cells and (hollow or (symmetric and size > 2))
+        fractions = size > 3 and not all(map(is_whole, chain(*block[:20])))
+        matrix = not could_be_cells and (hollow or fractions or (symmetric and size > 2))
     elif size > 3:
         matrix = hollow or symmetric or not (could_be_cells or are_time_stamps(row[-1] for row in block))
     elif alike and not is_whole((square.labels or [""])[0]):
@@ -294,8 +354,11 @@ def _share_sides(rows: Rows) -> bool:
 
 
 def _is_symmetric(block: Rows) -> bool:
+    """Whether a square is symmetric up to rounding."""
+    pairs = ((_number(block[i][j]), _number(block[j][i])) for i, j in combinations(range(len(block[:50])), 2))
     return all(
-        _number(block[i][j]) == _number(block[j][i]) for i, j in combinations(range(len(block[:50])), 2)
+        a == b or (isinstance(a, float) and isinstance(b, float) and isclose(a, b, rel_tol=1e-6))
+        for a, b in pairs
     )
 
 

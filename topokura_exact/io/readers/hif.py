@@ -4,10 +4,16 @@ from collections.abc import Hashable, Iterator
 from typing import Any
 
 from topokura_exact.errors import InputError
-from topokura_exact.io.readers.attributes import weighted_attribute
-from topokura_exact.io.readers.edges import EdgeTable
-from topokura_exact.io.readers.facet_list import warn_of_repeated_facets
-from topokura_exact.io.readers.json_files import fields_of, flattened, label_from, list_of
+from topokura_exact.io.readers.edges import EdgeTable, with_content
+from topokura_exact.io.readers.facet_list import check_facets
+from topokura_exact.io.readers.json_files import (
+    fields_of,
+    flattened,
+    hold_keys,
+    label_from,
+    list_of,
+    take_keys,
+)
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import Source, located, quoted
 from topokura_exact.topology.complex import CellComplex
@@ -21,30 +27,35 @@ def read_hif(source: Source, document: Any) -> Network:
     """The simplicial complex with a simplex for each hyperedge, oriented by the order of its incidences."""
     content = fields_of(document, source.name)
     table = EdgeTable(source, "HIF", parallel=True)
+    hold_keys(source, document)
+    take_keys(source, document, {"nodes", "edges", "incidences", "$schema"})
+    if content.get("network-type") in ("asc", "undirected"):
+        take_keys(source, document, {"network-type"})
+    attributes: dict[Hashable, dict[str, Any]] = {}
     with located(source.name):
-        for (node,), values in _records(content, "nodes", "node"):
-            table.add_vertex(node, values)
-        attributes = {edge: values for (edge,), values in _records(content, "edges", "edge")}
+        listed_nodes = list(_records(content, "nodes", "node"))
+        for (edge,), values in _records(content, "edges", "edge"):
+            if attributes.setdefault(edge, values) != values:
+                raise InputError(f"the edge {quoted(edge)} is listed twice, with different attributes")
         members: dict[Hashable, dict[Hashable, None]] = {edge: {} for edge in attributes}
-        others = []
         for (edge, node), values in _records(content, "incidences", "edge", "node"):
             members.setdefault(edge, {})[node] = None
-            others.append(values)
+            source.inventory.hold("incidence attribute", with_content(values))
+    for (node,), values in listed_nodes:
+        table.add_vertex(node, values)
+    source.inventory.hold("empty edge", (edge for edge, nodes in members.items() if not nodes))
+    source.inventory.advice["hyperedge attribute"] = "only edges with two nodes give couplings"
     simplices = {edge: tuple(nodes) for edge, nodes in members.items() if nodes}
     for edge, simplex in simplices.items():
         if len(simplex) == 2:
             table.add(simplex[0], simplex[1], f"edge {quoted(edge)}", attributes.get(edge, {}))
         else:
-            others.append(attributes.get(edge, {}))
+            source.inventory.hold("hyperedge attribute", with_content(attributes.get(edge, {})))
     cells = [simplex for simplex in simplices.values() if len(simplex) != 2]
-    warn_of_repeated_facets(source, [cell for cell in cells if len(cell) > 2])
+    check_facets(source, [cell for cell in cells if len(cell) > 2])
     network = table.network(
         lambda edges: CellComplex.from_facets([*edges, *cells], vertices=table.vertices, name=source.stem)
     )
-    if name := weighted_attribute(others):
-        source.warn(f"only edges with two nodes give couplings; {quoted(name)} on the others is not used")
-    if content.get("network-type") == "directed":
-        source.warn("the directions of the incidences are not used")
     listed = len({frozenset(simplex) for simplex in simplices.values() if len(simplex) > 1})
     if content.get("network-type") != "asc" and (added := sum(network.complex.cell_counts[1:]) - listed) > 0:
         source.warn(f"the hypergraph is read as a simplicial complex, which adds {added} faces of its edges")

@@ -1,14 +1,17 @@
-"""Complexes in JSON: facets, polygons, boundary matrices and graphs."""
+"""Complexes in JSON: facets, polygons, boundary matrices and graphs.
+
+Every key of the document goes into the source's inventory, and each form takes those that it reads.
+"""
 
 import json
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from decimal import Decimal
 from typing import Any
 
 from topokura_exact.errors import InputError, LimitError
-from topokura_exact.io.readers.edges import EdgeTable
-from topokura_exact.io.readers.facet_list import warn_of_repeated_facets
+from topokura_exact.io.readers.edges import EdgeTable, with_content
+from topokura_exact.io.readers.facet_list import check_facets
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import MAX_VALUES, Source, located, quoted
 from topokura_exact.topology.complex import CellComplex
@@ -16,14 +19,8 @@ from topokura_exact.topology.complex import CellComplex
 MAX_JSON_DIGITS = 4_000
 VERSION = 1
 
-_NOTES = {"version", "name", "title", "description", "comment", "metadata", "source", "$schema"}
-_KEYS = {
-    "facets": {"facets", "vertices"},
-    "faces": {"faces", "edges", "vertices"},
-    "boundaries": {"boundaries", "labels"},
-    "edges": {"edges", "vertices", "nodes", "directed", "multigraph", "graph"},
-    "links": {"links", "vertices", "nodes", "directed", "multigraph", "graph"},
-}
+# Each form's key, and the keys of other forms that it may be combined with.
+_KEYS = {"facets": (), "faces": ("edges",), "boundaries": (), "edges": (), "links": ()}
 _FORMS = {"facets": "a list of facets", "faces": "a list of polygons", "boundaries": "boundary matrices"}
 
 
@@ -61,21 +58,28 @@ def read_json_complex(source: Source, document: Any) -> Network:
         document = {"edges" if document and isinstance(document[0], dict) else "facets": document}
     content = fields_of(document, source.name)
     kind = _kind(source, content)
-    name = content["name"] if isinstance(content.get("name"), str) else source.stem
+    hold_keys(source, document)
+    listed = "vertices" if "vertices" in content else "nodes"
+    is_named = isinstance(content.get("name"), str)
+    switches = [key for key in ("multigraph", "directed") if isinstance(content.get(key), bool)]
+    take_keys(source, document, {kind, "version", "$schema", *switches, *["name"] * is_named})
+    take_keys(source, document, {"labels"} if kind == "boundaries" else {listed, "edges"})
+    name = content["name"] if is_named else source.stem
     table = EdgeTable(source, f"{_FORMS.get(kind, 'a graph')} in JSON")
     table.parallel, table.directed = (content.get(key) is True for key in ("multigraph", "directed"))
     if isinstance(content.get("graph"), dict):
-        table.check_graph_attributes(content["graph"])
+        take_keys(source, document, {"graph"})
+        table.hold_graph_attributes(content["graph"])
     _collect_edges(table, content.get("links" if kind == "links" else "edges", []))
     table.take_unnamed("3", "the third entry of each edge")
     with located(source.name):
         name = str(label_from(name, "the name"))
         cells = _cells(content[kind], kind) if kind in ("facets", "faces") else []
-        positions = _collect_vertices(table, content.get("vertices", content.get("nodes", [])), cells)
-    if "nodes" in content and table.vertices:
+        positions = _collect_vertices(table, content.get(listed, []), cells)
+    if listed == "nodes" and table.vertices:
         _match_nodes(table)
     if kind == "facets":
-        warn_of_repeated_facets(source, cells)
+        check_facets(source, cells)
     elif kind == "faces" and len(set(map(frozenset, cells))) < len(cells):
         source.warn("some faces have the same vertices; each is a cell of its own")
 
@@ -89,6 +93,16 @@ def read_json_complex(source: Source, document: Any) -> Network:
         )
 
     return table.network(build)
+
+
+def hold_keys(source: Source, document: dict[str, Any]) -> None:
+    """Enter the keys of a document, apart from those whose values are empty."""
+    source.inventory.hold("key", with_content(document))
+
+
+def take_keys(source: Source, document: dict[str, Any], names: Collection[str]) -> None:
+    """Take the keys that are spelled as these names, in any letter case."""
+    source.inventory.take("key", *(key for key in document if key.strip().lower() in names))
 
 
 def fields_of(value: Any, place: str) -> dict[str, Any]:
@@ -125,12 +139,10 @@ def _kind(source: Source, content: dict[str, Any]) -> str:
     if not kinds:
         found = ", ".join(map(quoted, list(content)[:5])) or "none"
         raise source.error(f'expected the key "facets", "faces", "boundaries" or "edges", but found {found}')
-    if clash := [kind for kind in kinds if kind not in _KEYS[kinds[0]]]:
+    if clash := [kind for kind in kinds[1:] if kind not in _KEYS[kinds[0]]]:
         raise source.error(f'"{kinds[0]}" and "{clash[0]}" cannot be combined; keep one of them')
     if type(content.get("version")) is int and content["version"] > VERSION:
         raise source.error(f"the file has version {quoted(content['version'])}; this release reads {VERSION}")
-    if unused := sorted(content.keys() - _KEYS[kinds[0]] - _NOTES):
-        source.warn(f"these keys are not used: {', '.join(map(quoted, unused[:5]))}")
     return kinds[0]
 
 
@@ -154,8 +166,8 @@ def _collect_vertices(table: EdgeTable, value: Any, cells: list[tuple[Hashable, 
         table.vertices = list(range(len(items)))
         return items
     for number, item in enumerate(items):
-        values = item if isinstance(item, dict) else {}
-        name = values.get("id", values.get("name", number)) if isinstance(item, dict) else item
+        values = dict(item) if isinstance(item, dict) else {}
+        name = values.pop("id" if "id" in values else "name", number) if isinstance(item, dict) else item
         table.add_vertex(label_from(name, f"vertex {number + 1}"), flattened(values))
     return None
 
@@ -184,6 +196,8 @@ def _collect_edges(table: EdgeTable, value: Any) -> None:
             values = {
                 key: item for key, item in edge.items() if key.strip().lower() not in ("source", "target")
             }
+            if table.parallel:  # NetworkX numbers parallel edges.
+                values.pop("key", None)
         else:
             raise InputError(f"{place}: an edge is [u, v] or [u, v, coupling], not {_shown(edge)}")
         u, v = (label_from(end, place) for end in ends)
@@ -192,8 +206,12 @@ def _collect_edges(table: EdgeTable, value: Any) -> None:
 
 def flattened(values: dict[str, Any]) -> dict[str, Any]:
     """Attributes, with those that stand in an object of their own, such as `attrs`, among them."""
-    nested = (values.get(key) for key in ("attrs", "attributes", "data", "properties", "metadata"))
-    return {key: item for inner in nested if isinstance(inner, dict) for key, item in inner.items()} | values
+    flat = {key: value for key, value in values.items() if value != {}}
+    for key in ("attrs", "attributes", "data", "properties", "metadata"):
+        if isinstance(flat.get(key), dict):
+            for name, item in flat.pop(key).items():
+                flat[f"{key}.{name}" if flat.get(name, item) != item else name] = item
+    return flat
 
 
 def _chain_complex(content: dict[str, Any], name: str) -> CellComplex:

@@ -2,18 +2,59 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from typing import Any
 
 from topokura_exact.errors import InputError, LimitError
-from topokura_exact.io.readers.source import Source, quoted
+from topokura_exact.io.readers.source import Source, quoted, shown_number, warn
+from topokura_exact.io.readers.table import is_decimal
 from topokura_exact.topology.complex import CellComplex
+from topokura_exact.topology.labels import sort_key
 
 MAX_NAME_LENGTH = 20_000
+IF_A_NOTE = "if it is a heading or a note, start the line with #"
 
 # 7, 7.0, 7E+00 and 7.000e+00 are one label, as spreadsheets and numpy.savetxt write it; 7e3 may be a name.
 _NUMERIC = re.compile(r"-?[0-9]{1,100}(?:\.[0-9]{1,100}(?:[eE][-+]?[0-9]{1,2})?|[eE]\+[0-9]{2})?")
+# How R, pandas, databases and spreadsheets write a value that is missing.
+_MISSING = frozenset(
+    {
+        "NA",
+        "<NA>",
+        "N/A",
+        "n/a",
+        "#N/A",
+        "#NV",
+        "N.A.",
+        "n.a.",
+        "na",
+        "NaN",
+        "nan",
+        "NAN",
+        "NaT",
+        "NULL",
+        "null",
+    }
+    | {
+        "Null",
+        "None",
+        "none",
+        "NONE",
+        "nil",
+        "missing",
+        "undefined",
+        "\\N",
+        "?",
+        "-",
+        "--",
+        "—",
+        ".",
+        "#REF!",
+        "#VALUE!",
+    }
+)
 
 
 def label_of(text: str) -> Hashable:
@@ -33,17 +74,34 @@ def exact_label(text: str) -> Hashable:
     return label if str(label := label_of(text)) == text else text
 
 
-class Labels:
-    """The labels of one text, with a warning where two spellings of a number are read as one vertex."""
+def names_or_numbers(names: Mapping[Any, Any]) -> dict[Any, Hashable]:
+    """For the number of each vertex: its name, if all vertices have different ones, and otherwise that number."""
+    if None in names.values() or len(set(map(str, names.values()))) < len(names):
+        return {number: number for number in names}
+    return {number: exact_label(str(name)) for number, name in names.items()}
 
-    def __init__(self, source: Source) -> None:
+
+class Labels:
+    """The labels of one text, with a warning where two spellings of a number are read as one vertex.
+
+    In rows of cells, a word for a missing value is refused unless the user has named the format.
+    """
+
+    def __init__(self, source: Source, *, may_be_missing: bool = True) -> None:
         self._source = source
+        self._refuses_missing = may_be_missing and source.choices.format is None
         self._labels: dict[str, Hashable] = {}
         self._spellings: dict[Hashable, str] = {}
         self._warned = False
 
     def read(self, text: str, line: int) -> Hashable:
         if text not in self._labels:
+            if text in _MISSING and self._refuses_missing:
+                raise self._source.error(
+                    f"{quoted(text)} marks a missing value, not a vertex; remove it, or, if it is a vertex's name, "
+                    "give --input-format",
+                    line,
+                )
             label = self._labels[text] = label_of(text)
             first = self._spellings.setdefault(label, text)
             if first != text and isinstance(label, int) and not self._warned:
@@ -52,10 +110,25 @@ class Labels:
         return self._labels[text]
 
 
+def warn_of_lone_words(source: Source, rows: Sequence[tuple[int, Sequence[str]]]) -> None:
+    """Point out a row of vertices that is probably a note: its words occur nowhere else, and the others are numbers."""
+    texts = {text for _, row in rows for text in row}
+    words = {text for text in texts if not (text.isdigit() or is_decimal(text))}
+    if words and len(words) < len(texts) - len(words):
+        holders = [(line, row) for line, row in rows if not words.isdisjoint(row)]
+        if len(rows) > 2 * len(holders) and sum(len(words.intersection(row)) for _, row in holders) == len(
+            words
+        ):
+            line, row = holders[0]
+            source.warn(f"{quoted(' '.join(row))} is read as vertices; {IF_A_NOTE}", line)
+
+
 def warn_of_lookalikes(source: Source, complex: CellComplex) -> None:
-    """Point out two vertices that are probably one, and a label that holds part of the file's structure."""
+    """Point out two vertices that are probably one, and a label that is a missing value or holds punctuation."""
     vertices = complex.cells(0)
-    texts = [vertex for vertex in vertices if isinstance(vertex, str)]
+    texts = [str(vertex) for vertex in vertices if isinstance(vertex, str | float)]
+    if missing := next((text for text in texts if text in _MISSING), None):
+        source.warn(f"{quoted(missing)} is read as the name of a vertex, though it may mark a missing value")
     if not texts:
         return
     seen: dict[str, Hashable] = {}
@@ -74,6 +147,26 @@ def warn_of_lookalikes(source: Source, complex: CellComplex) -> None:
         ):
             source.warn(f"{quoted(text)} is read as the name of a vertex, with its punctuation")
             break
+
+
+def note_order(place: str, complex: CellComplex, dim: int, values: Sequence[object]) -> None:
+    """Say which cells get the first values of a list without names, if that depends on how named vertices sort."""
+    vertices = complex.cells(0)
+    if (
+        len(set(values)) < 2
+        or (dim == complex.dimension == 1)
+        or not any(isinstance(v, str) for v in vertices)
+    ):
+        return
+    if list(vertices) == sorted(vertices, key=sort_key):
+        pairs = [
+            f"{name:.40} = {shown_number(value)}"
+            for name, value in zip(complex.cell_names(dim), values[:3], strict=False)
+        ]
+        warn(
+            f"{place}: the values have no names, so they follow the order of the cells, with vertices sorted by name: "
+            f"{', '.join(pairs)}{', ...' * (len(values) > 3)}"
+        )
 
 
 def _look(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Adjacency matrices in the files of NumPy, SciPy and MATLAB, and in Matrix Market's."""
+"""Adjacency matrices among the variables of NumPy's, SciPy's and MATLAB's files."""
 
 import io
 import math
@@ -12,12 +12,26 @@ from topokura_exact.io.readers.adjacency import matrix_edges
 from topokura_exact.io.readers.arrays import MAX_ARRAY_ENTRIES, load_array
 from topokura_exact.io.readers.attributes import OMEGA_NAMES, named
 from topokura_exact.io.readers.libraries import checked_archive, reading
-from topokura_exact.io.readers.matpower import grid_network
+from topokura_exact.io.readers.matpower import FIELDS, grid_network
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import Source, quoted
 
+_SPARSE_PARTS = {
+    "format",
+    "shape",
+    "_is_array",
+    "data",
+    "indices",
+    "indptr",
+    "row",
+    "col",
+    "coords",
+    "offsets",
+}
+
 
 def read_npy(source: Source) -> Network:
+    """The graph of the matrix in a .npy file, with vertices numbered from 0."""
     return matrix_edges(source, load_array(source)).network()
 
 
@@ -31,8 +45,13 @@ def read_npz(source: Source) -> Network:
             return _network(source, arrays, 0)
         import scipy.sparse
 
-        for name in set(archive.namelist()) - {"format.npy", "_is_array.npy"}:
+        for name in set(archive.namelist()) & {
+            f"{part}.npy" for part in _SPARSE_PARTS - {"format", "_is_array"}
+        }:
             load_array(replace(source, data=archive.read(name)), any_shape=True)
+        source.inventory.hold(
+            "variable", sorted({name.removesuffix(".npy") for name in archive.namelist()} - _SPARSE_PARTS)
+        )
         matrix = _checked(scipy.sparse.load_npz(io.BytesIO(source.data)))
     return matrix_edges(source, matrix).network()
 
@@ -61,9 +80,12 @@ def read_mat(source: Source) -> Network:
         variables: dict[str, Any] = {}
         for name, value in loadmat(stream, simplify_cells=True).items():
             if not name.startswith("__"):
-                variables |= value if isinstance(value, dict) else {name: value}
+                # The fields of a struct count as variables, under their full names where the short ones are taken.
+                for key, item in (value if isinstance(value, dict) else {name: value}).items():
+                    variables[f"{name}.{key}" if key in variables else key] = item
         variables = {name: _checked(value) for name, value in variables.items()}
-    if {"baseMVA", "bus", "gen", "branch"} <= variables.keys():
+    if variables.keys() >= set(FIELDS):
+        source.inventory.hold("field", variables)
         tables = {
             name: [
                 (f"row {i} of {name}", list(map(str, row)))
@@ -71,43 +93,10 @@ def read_mat(source: Source) -> Network:
                 if len(row)
             ]
             for name, value in variables.items()
-            if name in ("baseMVA", "bus", "gen", "branch", "dcline")
+            if name in FIELDS
         }
         return grid_network(source, tables)
     return _network(source, variables, 1)
-
-
-def read_mtx(source: Source) -> Network:
-    from scipy.io import mminfo, mmread
-
-    # SciPy's parser needs the banner in full and at the very start, and the last line ended.
-    lines = [line.strip() for line in source.lines()]
-    data = ("%%" + "\n".join(filter(None, lines)).lstrip("%") + "\n").encode()
-    with reading(source, "Matrix Market"):
-        rows, columns, count, layout, *_ = mminfo(io.BytesIO(data))
-        if (rows * columns if layout == "array" else count) > MAX_ARRAY_ENTRIES:
-            raise LimitError(f"{source.name}: more entries than the limit of {MAX_ARRAY_ENTRIES:,}")
-        if rows != columns or not rows:
-            raise source.error(f"an adjacency matrix is square, but this one is {rows} by {columns}")
-        _check_numbers(source, lines)
-        matrix: Any = mmread(io.BytesIO(data))
-    places = [] if layout == "array" else list(zip(matrix.row.tolist(), matrix.col.tolist(), strict=True))
-    if len(set(places)) < len(places) and source.choices.parallel_edges != "sum":
-        raise source.error(
-            "an entry is listed twice, or on both sides of a symmetric matrix; --parallel-edges sum adds them"
-        )
-    return matrix_edges(source, matrix, 1).network()
-
-
-def _check_numbers(source: Source, lines: list[str]) -> None:
-    """SciPy reads `0,5` as 0, and 0.5 as 0 where the banner says integer."""
-    banner = next(line for line in lines if line).lower()
-    others = str.maketrans("", "", "0123456789+- \t" + ("" if "integer" in banner else ".eE"))
-    for number, line in enumerate(lines, 1):
-        if not line.startswith("%") and line.translate(others):
-            raise source.error(
-                f"expected the numbers that the first line announces, not {quoted(line)}", number
-            )
 
 
 def _checked(value: Any) -> Any:
@@ -137,8 +126,7 @@ def _network(source: Source, variables: dict[str, Any], first: int) -> Network:
     )
     if omega and not hasattr(variables[omega], "tocoo"):
         edges.vertex_columns[omega] = dict(zip(edges.vertices, np.ravel(variables[omega]), strict=True))
-    if unused := [key for key in shapes if key != name and key not in edges.vertex_columns]:
-        source.warn(f"these variables are not used: {_listed(unused)}")
+    source.inventory.hold("variable", (key for key in variables if key not in edges.vertex_columns))
     return edges.network()
 
 

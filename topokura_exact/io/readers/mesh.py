@@ -22,6 +22,7 @@ class Mesh:
     """Tetrahedra, pyramids, prisms and hexahedra, with their corners in VTK's order."""
     inner: set[int] = field(default_factory=set)
     """The nodes within elements of higher order, which are no vertices."""
+    _rests: set[tuple[str, int]] = field(default_factory=set)
 
     def add_vertex(self, coordinates: Sequence[str | float], where: Where) -> None:
         try:
@@ -32,6 +33,15 @@ class Mesh:
             text = " ".join(map(str, coordinates))
             raise self.error(f"the coordinates of a vertex must be finite numbers, not {quoted(text)}", where)
         self.positions.append(position)
+
+    def hold_rest(self, noun: str, words: Sequence[str], start: int, where: Where) -> None:
+        """Enter the columns of a vertex's or a face's line that follow its coordinates or corners, such as colours."""
+        if (shape := (noun, len(words) - start)) not in self._rests:
+            self._rests.add(shape)
+            self.source.inventory.hold(f"extra {noun} value", [" ".join(words[start:])], where)
+            self.source.inventory.advice[f"extra {noun} value"] = (
+                "such values, often colours, are skipped in every line"
+            )
 
     def integers(self, words: Sequence[str], where: Where) -> tuple[int, ...]:
         try:

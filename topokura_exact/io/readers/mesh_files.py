@@ -3,11 +3,12 @@
 import io
 import re
 from contextlib import redirect_stderr, redirect_stdout
+from functools import partial
 from typing import Any
 
-from topokura_exact.io.readers.attributes import COUPLING_NAMES, OMEGA_NAMES, named
-from topokura_exact.io.readers.libraries import as_file, parser_library, reading
+from topokura_exact.io.readers.libraries import as_file, parser_library, reading, relay
 from topokura_exact.io.readers.mesh import Mesh
+from topokura_exact.io.readers.mesh_counts import check_before, check_counts, unusual_line
 from topokura_exact.io.readers.source import Source, located, quoted
 from topokura_exact.topology.builders import check_size
 
@@ -29,21 +30,25 @@ def read_with_meshio(source: Source, format: str) -> Mesh:
     """The corners of a mesh's elements. Vertices are numbered in the order of the file."""
     title, suffix, first = MESHIO_FORMATS[format]
     library = parser_library(source, f"meshio.{format}")
-    _check_whole(source, format)
+    data = _content(source)
+    check_before(source, format, title, data)
     # meshio prints its remarks, and standard output is for results.
-    with (
-        reading(source, title),
-        as_file(_content(source), suffix) as path,
-        redirect_stdout(io.StringIO()),
-        redirect_stderr(io.StringIO()) as remarks,
-    ):
-        found = library.read(path)
-        with located(source.name):
-            check_size("the mesh", len(found.points) + sum(len(block.data) for block in found.cells))
-        points = found.points.tolist()
-        blocks = [(block.type, _rows(source, block, first)) for block in found.cells]
-    if remark := " ".join(remarks.getvalue().split()):
-        source.warn(f"meshio says {quoted(remark)}")
+    remarks = io.StringIO()
+    try:
+        with (
+            reading(source, title, partial(unusual_line, source, format)),
+            as_file(_for_meshio(data, format), suffix) as path,
+            redirect_stdout(remarks),
+            redirect_stderr(remarks),
+        ):
+            found = _parsed(source, library, path)
+            with located(source.name):
+                check_size("the mesh", len(found.points) + sum(len(block.data) for block in found.cells))
+            points = found.points.tolist()
+            blocks = [(block.type, _rows(source, block, first)) for block in found.cells]
+    finally:
+        relay(source, title, remarks.getvalue())
+    check_counts(source, format, data, len(points), sum(len(rows) for _, rows in blocks))
     mesh = Mesh(source, first)
     for number, point in enumerate(points, first):
         mesh.add_vertex(point, f"vertex {number}")
@@ -55,9 +60,37 @@ def read_with_meshio(source: Source, format: str) -> Mesh:
         mesh.inner.update(vertex for row in rows for vertex in row[corners or len(row) :])
     if not (mesh.elements or mesh.solids):
         raise source.error("the mesh has no elements")
-    if name := named([*found.point_data, *found.cell_data], (*COUPLING_NAMES, "k", *OMEGA_NAMES)):
-        source.warn(f"the data {quoted(name)} is not used; see --omega and --coupling")
+    # meshio puts the format's name before the tags that every record must have. They say nothing if all are equal.
+    arrays = {name: [values] for name, values in found.point_data.items()} | found.cell_data
+    for name, parts in arrays.items():
+        if ":" not in name or len({value for part in parts for value in part.ravel().tolist()}) > 1:
+            source.inventory.hold("data array", [name])
+    source.inventory.hold("data array", found.field_data)
+    source.inventory.take("data array", "gmsh:dim_tags", "gmsh:geometrical", "facet_normals")
     return mesh
+
+
+def _for_meshio(data: bytes, format: str) -> bytes:
+    """A text without the blank lines on which meshio fails. They stay if there is METADATA, which one of them ends."""
+    if b"\0" in data or b"BINARY" in data[:400] or format == "vtu":
+        return data
+    if b"METADATA" not in data:
+        data = re.sub(rb"\n\s*\n", b"\n", data)
+    if format == "vtk":  # Its second line is a title, which may be empty.
+        return re.sub(rb"(?i)\A(.*\n)(?=ASCII\s*DATASET)", rb"\1\n", data)
+    # meshio tells text from binary STL by multiplying bytes 80 to 83, which overflows unless they are 0.
+    return b"solid".ljust(80) + bytes(4) + data[data.find(b"\n") :] if format == "stl" else data
+
+
+def _parsed(source: Source, library: Any, path: str) -> Any:
+    try:
+        return library.read(path)
+    except KeyError as error:  # meshio knows some elements by name only.
+        if re.fullmatch(r"(?:wedge|pyramid|hexahedron|tetra|quad|triangle)\d+", kind := str(error.args[0])):
+            raise source.error(
+                f"the second-order or higher elements {quoted(kind)} are not read; save the mesh at first order"
+            ) from None
+        raise
 
 
 def _rows(source: Source, block: Any, first: int) -> list[list[int]]:
@@ -73,13 +106,3 @@ def _content(source: Source) -> bytes:
     if not marked and (b"\0" in source.data or b"BINARY" in source.data[:400]):
         return source.data
     return (source.text.strip() + "\n").encode()
-
-
-def _check_whole(source: Source, format: str) -> None:
-    """meshio takes some files that are cut short for smaller meshes, and waits for ever at the end of others."""
-    data = _content(source)
-    ending = {"gmsh": rb"\$EndElements", "netgen": rb"endmesh", "medit": rb"(?i)\bend\s*$"}.get(format)
-    if format == "stl" and b"\0" not in data:
-        ending = rb"endsolid"
-    if ending and not re.search(ending, data):
-        raise source.error(f"this is no {MESHIO_FORMATS[format][0]} file, or it is cut short")

@@ -39,7 +39,8 @@ class Network(_Weighted):
     """The pair of a complex and the couplings on its edges, in cell order.
 
     `omega` has the frequencies on the vertices and `lags` the lags on the edges. Each of the three is None if the
-    source has none. `reading` says what the source was taken for.
+    source has none. `reading` says what the source was taken for. `unused` names, in words, each part of the source
+    that was not used, such as a column or a key.
 
     >>> import pathlib
     >>> _ = pathlib.Path("path.csv").write_text("source,target,coupling,lag\\na,b,2,0\\nb,c,3,pi/4\\n")
@@ -52,6 +53,7 @@ class Network(_Weighted):
     omega: Values | None = None
     lags: Values | None = None
     reading: Reading | None = None
+    unused: tuple[str, ...] = ()
 
     def __new__(
         cls,
@@ -60,14 +62,15 @@ class Network(_Weighted):
         omega: Values | None = None,
         lags: Values | None = None,
         reading: Reading | None = None,
+        unused: tuple[str, ...] = (),
     ) -> Network:
         network = super().__new__(cls, complex, couplings)
-        network.omega, network.lags, network.reading = omega, lags, reading
+        network.omega, network.lags, network.reading, network.unused = omega, lags, reading, unused
         return network
 
     def on(self, complex: CellComplex) -> Network:
         """The same values on a complex with the same vertices and edges."""
-        return Network(complex, self.couplings, self.omega, self.lags, self.reading)
+        return Network(complex, self.couplings, self.omega, self.lags, self.reading, self.unused)
 
     def values(self, dim: int, given: Collection[str] = ()) -> dict[str, Values]:
         """The keywords of a model with phases on the dim-cells that the source supplies and `given` lacks."""

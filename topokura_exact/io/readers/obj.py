@@ -4,24 +4,20 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from topokura_exact.io.readers.mesh import Mesh, content_lines
-from topokura_exact.io.readers.source import Source, quoted
-
-_APPEARANCE = frozenset(
-    {"vt", "vn", "vp", "vc", "g", "o", "s", "mg", "usemtl", "mtllib", "usemap", "maplib", "lod", "bevel"}
-    | {"c_interp", "d_interp", "shadow_obj", "trace_obj"}
-)
+from topokura_exact.io.readers.source import Source
 
 
 def read_obj(source: Source) -> Mesh:
     """The vertices (`v`), polygons (`f`), lines (`l`) and points (`p`) of an OBJ file."""
     mesh = Mesh(source, first=1)
-    unknown: tuple[int, str] | None = None
     for line, (word, *arguments) in _statements(source):
         keyword = word.lower()
         if keyword == "v":
             if len(arguments) < 2:
                 raise source.error("a vertex needs its coordinates", line)
             mesh.add_vertex([text.replace(",", ".") for text in arguments[:3]], line)
+            if len(arguments) > 3:
+                mesh.hold_rest("vertex", arguments, 3, line)
         elif keyword in ("f", "fo", "l", "p"):
             cell = mesh.integers([corner.partition("/")[0] for corner in arguments], line)
             if cell and min(cell) < 0:
@@ -35,10 +31,8 @@ def read_obj(source: Source) -> Mesh:
                 raise source.error(f"a face needs three vertices, and this one has {len(cell)}", line)
             else:
                 mesh.elements.append((line, cell))
-        elif keyword not in _APPEARANCE:
-            unknown = unknown or (line, word)
-    if unknown and mesh.positions:
-        source.warn(f"{quoted(unknown[1])} is not part of a polygon mesh, and is ignored", unknown[0])
+        else:
+            source.inventory.hold("statement", [word], line)
     return mesh
 
 

@@ -24,11 +24,15 @@ def read_off(source: Source) -> Mesh:
         if len(words) < min(dimension, 2):
             raise source.error("a vertex needs its coordinates", line)
         mesh.add_vertex([word.replace(",", ".") for word in words[:dimension]], line)
+        if len(words) > dimension:
+            mesh.hold_rest("vertex", words, dimension, line)
     for line, words in _take(source, lines, face_count, "faces"):
         (size,) = mesh.integers(words[:1], line)
         if not 0 < size < len(words):
             raise source.error("a face starts with its number of vertices, and then lists that many", line)
         mesh.elements.append((line, mesh.integers(words[1 : size + 1], line)))
+        if len(words) > size + 1:
+            mesh.hold_rest("face", words, size + 1, line)
     for line, words in lines:
         if len(words) != 2:
             raise source.error(

@@ -44,6 +44,10 @@ _Records = Iterator[tuple[_Element, Where, dict[str, Any]]]
 def read_ply(source: Source) -> Mesh:
     """The `vertex`, `face` and `edge` elements of a PLY file."""
     mesh = Mesh(source, first=0)
+    source.inventory.take("element", "vertex", "face", "edge")
+    source.inventory.take("vertex property", "x", "y", "z")
+    for kind in ("face property", "edge property"):
+        source.inventory.take(kind, "vertex_indices", "vertex_index", "vertex1", "vertex2")
     for element, where, record in _records(mesh):
         if element.name == "vertex":
             mesh.add_vertex([record[axis] for axis in "xyz" if axis in record], where)
@@ -86,12 +90,15 @@ def _header(source: Source, lines: Iterator[tuple[int, list[str]]]) -> tuple[str
                 order = _BYTE_ORDERS[name]
             case ["element", name, size] if re.fullmatch(r"[0-9]{1,18}", size):
                 elements.append(_Element(name, int(size), []))
+                source.inventory.hold("element", [name] if int(size) else [], line)
             case ["property", kind, name] if elements and kind in _CODES:
                 elements[-1].properties.append(_Property(name, _CODES[kind], ""))
             case ["property", "list", length, kind, name] if elements and kind in _CODES and length in _WHOLE:
                 elements[-1].properties.append(_Property(name, _CODES[kind], _CODES[length]))
             case ["format" | "element" | "property", *_]:
                 raise source.error(f"cannot read the header line {quoted(' '.join(words))}", line)
+            case [word, *_] if word not in ("comment", "obj_info"):
+                source.inventory.hold("header line", [" ".join(words)], line)
     raise source.error("the header has no end_header")
 
 
@@ -99,6 +106,10 @@ def _check_elements(source: Source, elements: list[_Element]) -> None:
     if sum(element.size for element in elements) > MAX_LINES:
         raise LimitError(f"{source.name}: more elements than the limit of {MAX_LINES:,}")
     for element in elements:
+        names = [each.name for each in element.properties]
+        if len(set(names)) < len(names):
+            raise source.error(f"the element {quoted(element.name)} has one property twice")
+        source.inventory.hold(f"{element.name} property", names if element.size else [])
         scalars = {each.name for each in element.properties if not each.length_code}
         lists = {each.name for each in element.properties if each.length_code}
         if element.name == "vertex" and (not {"x", "y"} <= scalars or lists & set("xyz")):
@@ -121,6 +132,10 @@ def _text_records(mesh: Mesh, elements: list[_Element], lines: Iterator[tuple[in
                     raise mesh.error(f"the {element.name} has too few values for {quoted(name)}", line)
                 record[name] = words[start + 1 : start + 1 + size] if length_code else words[start]
                 start += 1 + size
+            if start < len(words):
+                raise mesh.error(
+                    f"the {element.name} has {len(words)} values, but its properties take {start}", line
+                )
             taken += 1
             yield element, line, record
         if taken < element.size:

@@ -18,6 +18,8 @@ class Listing(NamedTuple):
     where: Where
     coupling: Exact
     lag: Exact
+    is_arc: bool
+    """Whether the source gives it a direction. An arc and its equal reverse are one edge."""
 
 
 class _Group(NamedTuple):
@@ -30,10 +32,11 @@ class _Group(NamedTuple):
     def is_mirrored(self) -> bool:
         return _terms(self.along) == _terms(self.against)
 
+    def only(self, *, arcs: bool) -> "_Group":
+        return _Group(*([each for each in side if each.is_arc == arcs] for side in self))
 
-def merged(
-    source: Source, listings: list[Listing], *, parallel: bool, directed: bool
-) -> tuple[list[Listing], bool]:
+
+def merged(source: Source, listings: list[Listing], *, parallel: bool) -> tuple[list[Listing], bool]:
     """Each edge in the place and direction of its first listing, and whether any couplings were added up."""
     groups: dict[Edge, _Group] = {}
     for listing in listings:
@@ -47,24 +50,28 @@ def merged(
         else:
             groups[u, v] = _Group([listing], [])
     choice = source.choices.parallel_edges
-    one_way = sum(not group.against for group in groups.values())
-    if directed and one_way:
+    directed = any(listing.is_arc for listing in listings)
+    if directed and (one_way := sum(sum(map(bool, group.only(arcs=True))) == 1 for group in groups.values())):
         source.warn(
-            f"the graph is directed, but an edge couples both its ends: {one_way} edges without a reverse "
+            f"the graph is directed, but an edge couples both its ends: {one_way} arcs without a reverse "
             "are read as undirected"
         )
     if len(groups) == len(listings):
         return listings, False
-    mirrored = not one_way and all(group.is_mirrored for group in groups.values())
+    mirrored = all(group.is_mirrored for group in groups.values())
     if choice == "once" or not (choice or parallel):
         return _counted_once(source, list(groups.values()), mirrored or directed), False
     if mirrored and choice:
         source.warn("every edge is listed in both directions, so --parallel-edges sum doubles each coupling")
     elif mirrored and not directed:
         source.warn(f"every edge is listed in both directions, and counts once; {_ADVICE}")
-    both_ways_add = bool(choice) or not (directed or mirrored)
     lines = [
-        group.along + group.against if both_ways_add else _one_way(source, group) for group in groups.values()
+        group.along + group.against
+        if choice
+        else group.along
+        if mirrored and not directed
+        else _lines(source, group)
+        for group in groups.values()
     ]
     return [total for group in lines for total in _sums(source, group)], any(
         len(group) > 1 for group in lines
@@ -87,10 +94,13 @@ def _counted_once(source: Source, groups: list[_Group], reverses_expected: bool)
     return [group.along[0] for group in groups]
 
 
-def _one_way(source: Source, group: _Group) -> list[Listing]:
-    if group.against:
-        _check_equal(source, group.along[0], group.along, group.against)
-    return group.along
+def _lines(source: Source, group: _Group) -> list[Listing]:
+    """The listings whose couplings add up: every edge, and the arcs of one direction."""
+    arcs = group.only(arcs=True)
+    if arcs.along and arcs.against:
+        _check_equal(source, arcs.along[0], arcs.along, arcs.against)
+        return group.along + group.only(arcs=False).against
+    return group.along + group.against
 
 
 def _check_equal(source: Source, first: Listing, before: list[Listing], now: list[Listing]) -> None:

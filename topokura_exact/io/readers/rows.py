@@ -1,25 +1,30 @@
-"""Rows of phases, as another program saved them."""
+"""Rows of phases, as another program saved them, for `audit`, `certify` and `simulate`."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 from topokura_exact.errors import InputError
 from topokura_exact.exact.numbers import Exact
 from topokura_exact.io.readers.arrays import is_array, read_array
-from topokura_exact.io.readers.labels import find_cell, is_cell
+from topokura_exact.io.readers.labels import find_cell, is_cell, note_order
 from topokura_exact.io.readers.source import FilePath, Source, open_source, quoted
 from topokura_exact.io.readers.table import (
     TITLE_ROWS,
     FileTable,
     Record,
+    counts_rows,
+    has_row_names,
     is_decimal,
     is_non_finite,
     is_number,
     number_at,
     read_table,
 )
+from topokura_exact.io.readers.units import angle_unit
+from topokura_exact.io.readers.unused import name_unused
 from topokura_exact.io.readers.workbook import as_text
 from topokura_exact.topology.complex import CellComplex
 
@@ -40,7 +45,20 @@ _OTHER_COLUMNS = frozenset(
         "note",
         "notes",
     }
-    | {"comment", "row", "run", "seed", "state", "residual", "energy", "converged", "winding", "count"}
+    | {
+        "level0",
+        "unnamed:0",
+        "comment",
+        "row",
+        "run",
+        "seed",
+        "state",
+        "residual",
+        "energy",
+        "converged",
+        "winding",
+        "count",
+    }
 )
 _TRUTHS = {
     **dict.fromkeys(("true", "yes", "y", "t", "stable", "wahr", "1", "1.0"), True),
@@ -58,8 +76,6 @@ class Row:
     """The phases as written, with decimal points."""
     stable: bool | None = None
     index: int | None = None
-    extras: dict[str, str] = field(default_factory=dict)
-    """The other columns, by their names in lower case."""
 
     @property
     def finite(self) -> bool:
@@ -72,23 +88,47 @@ class Row:
 
 
 class _Layout(NamedTuple):
+    """The columns of the phases, and the other columns by their names."""
+
     phases: list[tuple[int, int]]
     """For each cell: its column, and -1 if that names the cell against its orientation, else 1."""
     extras: dict[str, int]
     width: int
+    named: bool = False
+    """Whether the header names the cells."""
 
 
 def read_rows(path: FilePath, complex: CellComplex, dim: int, *, encoding: str | None = None) -> list[Row]:
     """The rows of phases on the dim-cells in a text table or a .npy file (`-` is standard input)."""
     source = as_text(open_source(path, encoding))
     count = len(complex.cells(dim))
-    if is_array(source):
-        return _array_rows(source, count)
+    rows, named = (
+        (_array_rows(source, count), False) if is_array(source) else _table_rows(source, complex, dim)
+    )
+    if not named:
+        note_order(
+            source.name, complex, dim, max((row.texts for row in rows), key=lambda texts: len(set(texts)) > 1)
+        )
+    name_unused(source)
+    return rows
+
+
+def _table_rows(source: Source, complex: CellComplex, dim: int) -> tuple[list[Row], bool]:
+    """The rows of a text table, and whether its header names their cells."""
+    count = len(complex.cells(dim))
     table = read_table(source)
     header, records = _split_header(table, complex, dim)
     if not records:
         raise source.error("the file has no rows of numbers")
+    if header and has_row_names(header, records) and counts_rows(records, 1):
+        header = Record(header.line, ["", *header.fields])
     layout = _named_layout(source, header, complex, dim) if header else _plain_layout(records, count)
+    if layout.extras.get("index") == 0 and _numbers_the_rows(records):
+        del layout.extras["index"]
+        source.inventory.hold("column", ["index"], header and header.line)
+        source.inventory.advice["column"] = (
+            "a first column `index` with a different number in each row numbers the rows"
+        )
     for record in records:
         if not max(layout.phases)[0] < len(record.fields) <= layout.width:
             raise source.error(
@@ -96,9 +136,27 @@ def read_rows(path: FilePath, complex: CellComplex, dim: int, *, encoding: str |
                 f"of dimension {dim}, and other columns need a header that names them",
                 record.line,
             )
+    columns = [column for column, _ in layout.phases]
+    if header and (name := next(filter(angle_unit, map(header.field, columns)), None)):
+        raise source.error(f"the phases under {quoted(name)} are not in radians; convert them", header.line)
+    claims = [
+        layout.extras[name] for name in (_stable_column(layout.extras), "index") if name in layout.extras
+    ]
+    table.take_columns(header, records, {*columns, *claims})
     entries = [(record.line, record.fields[column]) for record in records for column, _ in layout.phases]
     texts = iter(table.with_decimal_points(entries))
-    return [_row(source, record, layout, [next(texts) for _ in range(count)]) for record in records]
+    return [
+        _row(source, record, layout, [next(texts) for _ in range(count)]) for record in records
+    ], layout.named
+
+
+def _numbers_the_rows(records: list[Record]) -> bool:
+    """Whether the first column has a different number in each row, as pandas' `reset_index` leaves it."""
+    return len({record.fields[0] for record in records}) == len(records) > 1
+
+
+def _stable_column(names: Collection[str]) -> str:
+    return next((name for name in ("stable", "isstable", "stability") if name in names), "stable")
 
 
 def _array_rows(source: Source, count: int) -> list[Row]:
@@ -137,6 +195,7 @@ def _split_header(table: FileTable, complex: CellComplex, dim: int) -> tuple[Rec
         if len(fields) > count or all(is_cell(complex, dim, _cell_text(text)) for text in fields):
             return comment, rows
     if count > 1 and len(rows) == count and all(len(row.fields) == 1 for row in rows):
+        table.take(*rows)
         return None, [Record(rows[0].line, [row.fields[0] for row in rows])]
     return None, rows
 
@@ -193,7 +252,12 @@ def _named_layout(source: Source, header: Record, complex: CellComplex, dim: int
             )
         phases = [(j, 1) for j in _by_their_numbers(chosen, names)]
     used = {j for j, _ in phases}
-    return _Layout(phases, {names[j]: j for j in columns if j not in used and names[j]}, len(names))
+    return _Layout(
+        phases,
+        {names[j]: j for j in columns if j not in used and names[j]},
+        len(names),
+        len(by_cell) == count,
+    )
 
 
 def _by_their_numbers(columns: list[int], names: list[str]) -> list[int]:
@@ -222,7 +286,7 @@ def _row(source: Source, record: Record, layout: _Layout, texts: list[str]) -> R
         text if sign > 0 else _negated(text) for text, (_, sign) in zip(texts, layout.phases, strict=True)
     )
     extras = {name: record.field(column) for name, column in layout.extras.items()}
-    stable = next((extras[name] for name in ("stable", "isstable", "stability") if name in extras), "")
+    stable = extras.get(_stable_column(extras), "")
     if stable.lower() in _TRUTHS or not stable:
         claim = _TRUTHS.get(stable.lower())
     elif (number := _whole_number(stable)) in (0, 1):
@@ -232,7 +296,7 @@ def _row(source: Source, record: Record, layout: _Layout, texts: list[str]) -> R
     index = _whole_number(extras.get("index", ""))
     if index is None and extras.get("index"):
         raise InputError(f"{place}: the index must be a whole number from 0, not {quoted(extras['index'])}")
-    return Row(place, record.line, tuple(signed), claim, index, extras)
+    return Row(place, record.line, tuple(signed), claim, index)
 
 
 def _whole_number(text: str) -> int | None:

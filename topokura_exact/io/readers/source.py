@@ -16,11 +16,11 @@ from pathlib import PurePath
 from typing import Any, NamedTuple, TypeVar
 
 from topokura_exact.errors import InputError, InputWarning, LimitError, expect, expect_path
+from topokura_exact.io.readers.inventory import Inventory
+from topokura_exact.io.readers.inventory import Where as Where
 from topokura_exact.io.writers.escape import terminal_text
 
 FilePath = str | os.PathLike[str]
-Where = int | str
-"""A line number, or words such as `face 3`."""
 _Parsed = TypeVar("_Parsed")
 
 MAX_FILE_BYTES = 128 * 2**20
@@ -49,6 +49,13 @@ class Choices(NamedTuple):
     merge_vertices: bool = False
     coupling_column: str | None = None
     parallel_edges: str | None = None
+    symmetrize: bool = False
+    slack: bool = False
+
+    def flags(self) -> list[str]:
+        """The flags behind the choices that were made."""
+        names = (name for name, value in self._asdict().items() if value)
+        return ["--" + name.replace("_", "-").replace("format", "input-format") for name in names]
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,7 @@ class Source:
     choices: Choices = field(default_factory=Choices)
     title: str | None = None
     """The name of its complex, if that is not the file's."""
+    inventory: Inventory = field(default_factory=Inventory, compare=False)
 
     @property
     def _path(self) -> PurePath:
@@ -169,6 +177,7 @@ def open_source(path: FilePath, encoding: str | None = None) -> Source:
 
 
 def unreadable(name: str, error: Exception) -> InputError:
+    """The refusal of a file that the system could not open or unpack."""
     if isinstance(error, FileNotFoundError):
         return InputError(f"{name}: no such file")
     return InputError(f"{name[:200]}: cannot be read: {getattr(error, 'strerror', None) or error}")
@@ -196,6 +205,14 @@ def quoted(value: object) -> str:
     """A user's text as it appears in a message: quoted, short, and free of control characters."""
     text = str(value)
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def shown_number(value: Any) -> str:
+    """A number as it appears in a message: as a decimal if it is a short one, and else as it prints."""
+    is_decimal_fraction = (
+        10**30 % getattr(value, "denominator", 3) == 0 and value != int(value) and abs(value) < 1e15
+    )
+    return repr(float(value)) if is_decimal_fraction else f"{value!s:.60}"
 
 
 @contextmanager

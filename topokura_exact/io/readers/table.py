@@ -1,14 +1,19 @@
-"""Rows and fields of a text table, however a person or a spreadsheet saved it."""
+"""The parser of text tables: rows and fields, however a person or a spreadsheet saved them.
+
+Every line with content goes into the source's inventory, and so does a comment that could be a row.
+"""
 
 import csv
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from topokura_exact.errors import InputError
 from topokura_exact.exact.numbers import Exact
 from topokura_exact.exact.parser import parse_number
+from topokura_exact.io.readers.inventory import LINE
 from topokura_exact.io.readers.source import Source, quoted
 
 SPACE = " "
@@ -24,9 +29,16 @@ _DECIMAL = re.compile(r"[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d+,\d+(?:[eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 _GROUPED = re.compile(r'"[^"]*"|\{.*|\([^()]*\)')
-_WORD = re.compile(r'"[^"]*"|\{.*|\([^()]*\)(?!\S)|\S+')
+# A unit in brackets belongs to the name before it.
+_WORD = re.compile(r'"[^"]*"|\{.*|\([^()]*\)(?!\S)|[^\W\d]\w*+ [(\[](?:[^\W\d]|[°./ ])++[)\]](?!\S)|\S+')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) ?"[^"]*+$')
 _COMMENT_STARTS = ("#", "%", "//")
+_MATLAB_DISPLAY = re.compile(
+    r"(?m)^[ \t]*+(?:\d[\d.]*+(?:[eE][-+]?\d+)? *\*|Columns? \d+ (?:through|and) \d+:?|Common scale factor is.*)[ \t]*$"
+)
+_UNIT = re.compile(
+    r"(?i)[(\[](.*?)(?:[)\]].*)?$|(?<=\w)(?:(?:[\s_/,.-]++(?:in[\s_])?)?(deg(?:rees?|s)?|°)|[\s_/,.-]++(?:in[\s_])?(rad(?:ians?)?|hz))$"
+)
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV\b|[A-Z/0]{3,8}[!?])")
 
 
@@ -52,6 +64,42 @@ class FileTable:
     delimiter: str
     records: list[Record]
     comment: Record | None
+
+    def take(self, *records: Record) -> None:
+        """Say that these rows are used."""
+        self.source.inventory.take_lines(record.line for record in records)
+
+    def take_columns(self, header: Record | None, rows: Sequence[Record], used: Collection[int]) -> None:
+        """Say that the header, the rows and these columns are used. Any other with content is left over.
+
+        A column that only counts the rows holds nothing. A row that stops before a column of numbers is refused,
+        since it cannot be known which of its fields is missing.
+        """
+        self.take(*rows, *([header] if header else []))
+        names = header.fields if header else []
+        widths = {len(row.fields) for row in rows}
+        for column in range(max(widths, default=0)):
+            if (
+                column not in used
+                and any(row.field(column) for row in rows)
+                and not counts_rows(rows, column=column)
+            ):
+                name = names[column] if column < len(names) else ""
+                self.source.inventory.hold("column", [name or column + 1], header and header.line)
+        if header and len(widths) > 1:
+            self._check_widths(rows, max(widths))
+
+    def _check_widths(self, rows: Sequence[Record], width: int) -> None:
+        numeric = [j for j in range(width) if any(is_decimal(row.field(j)) for row in rows)]
+        lines = self.source.lines()
+        for row in rows:
+            written = (
+                len(row.fields) if self.delimiter == SPACE else 1 + lines[row.line - 1].count(self.delimiter)
+            )
+            if numeric and max(written, len(row.fields)) <= numeric[-1]:
+                raise self.source.error(
+                    f"the row has {len(row.fields)} fields, but others have {width}", row.line
+                )
 
     def numbers(self, entries: Sequence[Entry], names: Mapping[str, Any] | None = None) -> list[Exact]:
         """The exact values of some fields."""
@@ -85,12 +133,13 @@ class FileTable:
 
 def read_table(source: Source, delimiter: str | None = None) -> FileTable:
     """Split a file into rows and fields, without its comments and empty rows."""
+    _refuse_matlab_display(source)
     lines: list[Entry] = []
-    comment: Entry | None = None
+    comments: list[Entry] = []
     for number, line in _joined_lines(source):
         bare = line.strip()
         if bare.startswith(_COMMENT_STARTS) and not _SPREADSHEET_ERROR.match(bare):
-            comment = comment if lines else (number, bare.lstrip("#%/ "))
+            comments.append((number, bare))
         elif not lines and (declared := re.match(r'"?sep=([,;|\t])', line, re.IGNORECASE)):
             delimiter = declared[1]
         elif bare.strip(',;|" \t'):
@@ -99,25 +148,54 @@ def read_table(source: Source, delimiter: str | None = None) -> FileTable:
         raise source.error("the file has no data")
     delimiter = delimiter or _find_delimiter([line for _, line in lines[:100] + lines[100:][-100:]])
     records = [Record(number, _split(source, number, line, delimiter)) for number, line in lines]
-    records = _without_empty_columns([record for record in records if record.fields])
+    records = [record for record in records if record.fields]
     if not records:
         raise source.error("the file has no data")
+    doubtful, rows = _rows_among_comments(comments, records, delimiter)
+    if rows:
+        records = sorted(records + rows)
+    source.inventory.hold_lines(sorted(lines + doubtful) if doubtful else lines)
+    source.inventory.advice[LINE] = (
+        "a line that starts with #, % or // is a comment, so put such a label in quotation marks"
+        if doubtful
+        else "a line outside the table counts as a title"
+    )
     header = None
-    if comment:
-        text = comment[1].replace('"', "")
-        header = Record(comment[0], _split(source, comment[0], text, _find_delimiter([text])))
-    return FileTable(source, delimiter, records, header)
+    if above := [comment for comment in comments if comment[0] < records[0].line]:
+        number, text = above[-1][0], above[-1][1].lstrip("#%/ ").replace('"', "")
+        header = Record(number, _split(Source("", b""), number, text, _find_delimiter([text])))
+    return FileTable(source, delimiter, _without_empty_columns(records), header)
 
 
 def plain_name(text: str) -> str:
     """The name of a column in lower case, without units, spaces, hyphens or underscores."""
-    return re.sub(r"[\s_#-]+|[(\[].*", "", text).casefold()
+    return re.sub(r"[\s_#-]+", "", _UNIT.sub("", text[:200], 1)).casefold()
 
 
-def counts_rows(rows: Sequence[Record], first: int | None = None) -> bool:
-    """Whether the first column is an index: it counts from `first`, which is 0 or 1 unless given."""
+def unit_of(name: str) -> str:
+    """The unit in the name of a column, in lower case and without spaces: `deg` for `Lag (Deg)` or `lag_deg`."""
+    found = _UNIT.search(name[:200])
+    return "".join(found[found.lastindex or 0].casefold().removeprefix("in ").split()) if found else ""
+
+
+def counts_rows(rows: Sequence[Record], first: int | None = None, column: int = 0) -> bool:
+    """Whether a column is an index: it counts from `first`, which is 0 or 1 unless given."""
     starts = (0, 1) if first is None else (first,)
-    return len(rows) > 1 and any(all(row.field(0) == str(i) for i, row in enumerate(rows, s)) for s in starts)
+    return len(rows) > 1 and any(
+        all(row.field(column) == str(i) for i, row in enumerate(rows, s)) for s in starts
+    )
+
+
+def usual_width(rows: Iterable[Sequence[str]]) -> int:
+    """The most common number of fields, or the first of several that are equally common."""
+    widths = Counter(map(len, rows))
+    return max(widths, key=widths.__getitem__, default=0)
+
+
+def has_row_names(header: Record, rows: Sequence[Record]) -> bool:
+    """Whether a header may be R's, which has no field above the names of the rows."""
+    wider = all(len(row.fields) == len(header.fields) + 1 for row in rows)
+    return bool(rows) and wider and len({row.fields[0] for row in rows}) == len(rows)
 
 
 def is_whole(text: str) -> bool:
@@ -163,6 +241,42 @@ def number_at(place: str, text: str, names: Mapping[str, Any] | None = None) -> 
         return parse_number(text, names=names or {})
     except InputError as error:
         raise type(error)(f"{place}: {error}") from None
+
+
+def _refuse_matlab_display(source: Source) -> None:
+    """What MATLAB prints may be scaled by a factor above it, or broken into blocks of columns."""
+    if any(mark in source.text for mark in ("*", "Column", "Common")) and (
+        found := _MATLAB_DISPLAY.search(source.text)
+    ):
+        raise source.error(
+            f"{quoted(found[0].strip())} belongs to MATLAB's display, which scales, splits and rounds numbers; "
+            "save them with writematrix or save",
+            1 + source.text.count("\n", 0, found.start()),
+        )
+
+
+def _rows_among_comments(
+    comments: list[Entry], records: list[Record], delimiter: str
+) -> tuple[list[Entry], list[Record]]:
+    """The comments that could be rows, and the rows among them whose first field is a label in another row."""
+    if not comments:
+        return [], []
+    widths = {len(record.fields) for record in records}
+    labels = {text for record in records for text in record.fields if text.startswith(_COMMENT_STARTS)}
+    doubtful, rows = [], []
+    for number, text in comments:
+        fields = (
+            text.split()
+            if delimiter == SPACE
+            else [part.strip() for part in text.rstrip(delimiter).split(delimiter)]
+        )
+        if not fields[0].strip("#%/") or (len(fields) == 1 and " " in text):
+            continue
+        if len(fields) in widths or number > records[0].line:
+            doubtful.append((number, text))
+            if fields[0] in labels:
+                rows.append(Record(number, [part.strip('"') for part in fields]))
+    return doubtful, rows
 
 
 def _joined_lines(source: Source) -> Iterator[Entry]:
@@ -211,10 +325,14 @@ def _is_spaced(lines: list[str], delimiter: str) -> bool:
 
 def _split(source: Source, number: int, line: str, delimiter: str) -> list[str]:
     if "#" in line:
-        line = _without_comment(line, delimiter)
+        kept = _without_comment(line, delimiter)
+        # Only in columns of words is a # between spaces surely no part of a label.
+        if kept != line and not (delimiter == SPACE and re.match(r"\s#+(?:\s|$)", line[len(kept) - 1 :])):
+            source.inventory.hold("comment", [line[len(kept) :].strip()], number)
+        line = kept
     if delimiter == SPACE:
         line = line.rstrip(",; \t")
-        grouped = '"' in line or "(" in line or "{" in line
+        grouped = '"' in line or "(" in line or "{" in line or "[" in line
         return [word.strip('"').strip() for word in _WORD.findall(line)] if grouped else line.split()
     if '"' in line:
         try:

@@ -1,7 +1,9 @@
-"""Which rows and columns of a table hold cells and their values."""
+"""Finding one quantity in a table: which rows are titles, header and values, and which columns name the cells."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 from topokura_exact.io.readers.attributes import COUPLING_NAMES, LAG_NAMES, OMEGA_NAMES
@@ -13,10 +15,14 @@ from topokura_exact.io.readers.table import (
     TITLE_ROWS,
     FileTable,
     Record,
+    counts_rows,
+    has_row_names,
     is_decimal,
     is_number,
     read_table,
+    usual_width,
 )
+from topokura_exact.io.readers.units import angle_unit
 from topokura_exact.topology.complex import CellComplex
 
 QUANTITY_NAMES = {
@@ -27,16 +33,26 @@ QUANTITY_NAMES = {
 }
 """The names of the column that holds each quantity."""
 
+ANGLES = ("lag", "phase")
+"""The quantities whose values are converted to radians."""
+
 _ANY_QUANTITY = {name for names in QUANTITY_NAMES.values() for name in names}
 _CELL_NAMES = ("cell", "vertex", "node", "edge", "face", "simplex", "bus", "id", "label", "name")
+_CELL_COLUMN = re.compile(
+    r"(?:cell|vertex|node|edge|face|simplex|bus|oscillator)(?:id|name|label|no|nr|number|i|index)?"
+)
 _PANDAS_SERIES = ["", "0"]
 
 
 class Columns(NamedTuple):
+    """Where the cells and the values stand in each row."""
+
     cell: tuple[int, ...]
     """No column for values in cell order, one for cell names, two for the ends of edges."""
     value: int
     width: int
+    header: Record | None = None
+    """The row that names the columns, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +70,8 @@ class ValueLayout:
         if self._has_decimal_commas(table):
             table = read_table(source, ";")
         records = table.records
+        if rows := self._row_under_cells(table):
+            return table, Columns((0,), 1, 2), rows
         for position, record in enumerate(records[:TITLE_ROWS]):
             if self._starts_with_parameter(records[position:]):
                 return table, *self._unnamed_columns(records[position:])
@@ -61,10 +79,48 @@ class ValueLayout:
                 break
             if columns := self._named_columns(table, record, records[position + 1 :]):
                 return table, columns, records[position + 1 :]
+        comment = table.comment
+        if (
+            comment
+            and len(comment.fields) == len(records[0].fields)
+            and (columns := self._named_columns(table, comment, records))
+        ):
+            return table, columns, records
         start = next((i for i, record in enumerate(records[:TITLE_ROWS]) if self._is_data(record)), 0)
+        columns, rows = self._unnamed_columns(records[start:])
         if start:
             self._check_unknown_header(source, records[start - 1], records[start])
-        return table, *self._unnamed_columns(records[start:])
+            # Under any name, a unit of angles counts.
+            if self.quantity in ANGLES and any(map(angle_unit, records[start - 1].fields)):
+                title = " ".join(records[start - 1].fields[columns.value :])
+                columns = columns._replace(header=Record(records[start - 1].line, [title] * columns.width))
+        return table, columns, rows
+
+    def _row_under_cells(self, table: FileTable) -> list[Record]:
+        """For one row of values under a header of cells, each cell beside its value; for any other table, nothing."""
+        *above, row = table.records
+        header = above[-1] if above else table.comment
+        count = len(self.complex.cells(self.dim))
+        if header is None or len(header.fields) != len(row.fields) or not 1 < count <= len(row.fields):
+            return []
+        if any(len(title.fields) >= len(row.fields) for title in above[:-1]):
+            return []
+        cells = [j for j, text in enumerate(header.fields) if self._is_cell(text)]
+        # Two cells, each beside its value, make a table of the same shape.
+        if 2 * len(cells) <= count or (
+            count == 2
+            and self._is_cell(row.fields[0])
+            and header.fields[0] != row.fields[0]
+            and header.fields[0]
+        ):
+            return []
+        if len(header.fields) == count:
+            cells = list(range(count))
+        table.take(header, row)
+        table.source.inventory.hold(
+            "column", (text for j, text in enumerate(header.fields) if text and j not in cells), header.line
+        )
+        return [Record(row.line, [header.fields[j], row.fields[j]]) for j in cells]
 
     @property
     def _value_names(self) -> tuple[str, ...]:
@@ -112,6 +168,8 @@ class ValueLayout:
         return len(starts) == len(rows) and all(map(str.isdigit, starts))
 
     def _named_columns(self, table: FileTable, header: Record, rows: list[Record]) -> Columns | None:
+        if len(header.fields) > 1 and has_row_names(header, rows) and counts_rows(rows, 1):
+            header = Record(header.line, ["", *header.fields])
         names = header.names
         value = next((names.index(name) for name in self._value_names if name in names), None)
         value = 1 if header.fields == _PANDAS_SERIES else value
@@ -127,15 +185,21 @@ class ValueLayout:
             and names[0] not in _CELL_NAMES
             and all(len(row.fields) == 1 for row in rows)
         ):
-            return Columns((), 0, 1)
-        return Columns(self._cell_columns(names, value, rows), value, len(names))
+            return Columns((), 0, 1, Record(header.line, [" ".join(header.fields)]))
+        return Columns(self._cell_columns(names, value, rows), value, len(names), header)
 
     def _cell_columns(self, names: list[str], value: int, rows: list[Record]) -> tuple[int, ...]:
         if self.dim == 1 and (ends := end_columns(names)):
             return ends
-        for name in _CELL_NAMES:
-            if name in names:
-                return (names.index(name),)
+        # A column of row numbers may pass for cells, so it comes after every other that names each cell once.
+        others = [j for j in range(len(names)) if j != value and names[j] not in _ANY_QUANTITY]
+        candidates = (
+            (j for j in others if _CELL_COLUMN.fullmatch(names[j])),
+            (j for j in others if not counts_rows(rows, column=j) and self._names_each_cell(rows, j)),
+            (names.index(name) for name in _CELL_NAMES if name in names),
+        )
+        if (column := next(chain(*candidates), None)) is not None:
+            return (column,)
         column = int(value == 0)
         if len(names) == 1 or names[column] in _ANY_QUANTITY:
             return ()
@@ -144,6 +208,10 @@ class ValueLayout:
         is_row_count = names[column] in ("", "index") and texts == [str(i) for i in range(len(rows))]
         return () if is_note or (is_row_count and not all(map(self._is_cell, texts))) else (column,)
 
+    def _names_each_cell(self, rows: list[Record], column: int) -> bool:
+        texts = {row.field(column) for row in rows}
+        return len(texts) == len(self.complex.cells(self.dim)) and all(map(self._is_cell, texts))
+
     def _check_unknown_header(self, source: Source, header: Record, first: Record) -> None:
         names = header.names
         if len(first.fields) == 1 and names[0] in _CELL_NAMES:
@@ -151,6 +219,7 @@ class ValueLayout:
         if names[-1] in _ANY_QUANTITY and names[-1] not in self._value_names:
             message = f"the values are headed {quoted(header.fields[-1])}, but are used as {self.quantity}"
             source.warn(message, header.line)
+            source.inventory.take_lines([header.line])
 
     def _unnamed_columns(self, rows: list[Record]) -> tuple[Columns, list[Record]]:
         first, count = rows[0], len(self.complex.cells(self.dim))
@@ -159,5 +228,7 @@ class ValueLayout:
         widths = {len(row.fields) for row in rows}
         if widths == {3} and self.dim == 1:
             return Columns((0, 1), 2, 3), rows
-        named = widths != {1} and (len(rows[-1].fields) > 1 or self._is_cell(first.fields[0]))
+        named = widths != {1} and (
+            usual_width(row.fields for row in reversed(rows)) > 1 or self._is_cell(first.fields[0])
+        )
         return Columns((0,), 1, 2) if named else Columns((), 0, 1), rows

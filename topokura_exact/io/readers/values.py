@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, Literal
 
 from topokura_exact.errors import InputError, LimitError, expect
 from topokura_exact.exact.numbers import Exact
 from topokura_exact.exact.parser import parse_number
+from topokura_exact.io.readers.labels import note_order
 from topokura_exact.io.readers.network import check_coupling
 from topokura_exact.io.readers.source import FilePath, located, looks_like_path, open_source, quoted
 from topokura_exact.io.readers.table import is_decimal
@@ -51,8 +52,12 @@ def parse_values(
     flag: str,
     names: Mapping[str, Any] | None = None,
     encoding: str | None = None,
+    others: Collection[str] = (),
 ) -> tuple[Exact, ...]:
-    """What a flag gives to the dim-cells: one number for all, a comma-separated list, or a file."""
+    """What a flag gives to the dim-cells: one number for all, a comma-separated list, or a file.
+
+    `others` are the quantities that other flags read from the same file.
+    """
     count = len(complex.cells(dim))
     try:
         values = _parse_list(text, flag, names)
@@ -64,7 +69,7 @@ def parse_values(
         if not count:
             raise InputError(f"{flag}: the complex has no {dim}-cells to give values to") from None
         with located(flag):
-            return ValueTable(open_source(text, encoding), complex, dim, quantity, names).values()
+            return ValueTable(open_source(text, encoding), complex, dim, quantity, names, others).values()
     if quantity == "coupling":
         for value in values:
             check_coupling(value, flag)
@@ -74,6 +79,7 @@ def parse_values(
         raise InputError(
             f"{flag} has {len(values)} values, but the complex has {count} cells of dimension {dim}"
         )
+    note_order(flag, complex, dim, values)
     return tuple(values)
 
 

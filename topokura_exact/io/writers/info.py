@@ -19,14 +19,18 @@ _GRID_COLUMNS, _GRID_ROWS = 40, 200
 _JSON_GRID_ENTRIES = 1_000_000
 
 
-def info_json(complex: CellComplex, name: str, dim: int | None, matrices: bool) -> str:
-    report = _report(complex, name, dim)
+def info_json(
+    complex: CellComplex, name: str, dim: int | None, matrices: bool, unused: Sequence[str] = ()
+) -> str:
+    """The report as JSON. `unused` names the parts of the file that were not used."""
+    report = _report(complex, name, dim) | {"unused": list(unused)}
     if matrices:
         report["matrices"] = {key: _matrix_fields(*rest) for key, *rest in _matrices(complex, dim)}
     return json_report("info", report)
 
 
 def info_lines(complex: CellComplex, name: str, dim: int | None, matrices: bool) -> Iterator[str]:
+    """The report as lines of text."""
     shown = list(_matrices(complex, dim)) if matrices else []
     yield from _summary(_report(complex, name, dim))
     for key, description, matrix, rows, columns in shown:
