@@ -41,6 +41,14 @@ def test_what_long_runs_have_found(line, capsys):
     check_command(line.split(), capsys)
 
 
+def test_an_exclusion_that_splits_its_box_to_nothing(tmp_path, capsys):
+    (tmp_path / "edge.json").write_text('{"boundaries": [[[1, 0]]]}')
+    (tmp_path / "rows.csv").write_text("3.14159\n")
+    check_command(
+        ["audit", tmp_path / "edge.json", tmp_path / "rows.csv", "--omega=-1e-400", "--coupling=2,1"], capsys
+    )
+
+
 @pytest.mark.parametrize("seed", range(int(os.environ.get("TOPOKURA_ODD_MODELS", "8"))))
 def test_every_command(seed, tmp_path, capsys):
     lines = command_lines(seed, tmp_path)

@@ -76,6 +76,8 @@ def _relax(
     sines, cosines = (np.array([float(f(x)) for x in centre]) for f in (arb.sin, arb.cos))
     couplings, scale = scaled_floats(view.couplings)
     unit = float(half.max())  # Lengths are measured in this unit, to stay clear of the solver's tolerances.
+    if not unit:  # Splitting has left no float between the box's ends.
+        return None
     residual = np.clip([float(value / scale / unit) for value in view.residual(centre)], -1e12, 1e12)
     bend, slack = -sines * half**2 / 2, half**3 / 6
     slopes, flows = basis.T.multiply(couplings * cosines), basis.T.multiply(couplings)
