@@ -6,7 +6,7 @@ import tracemalloc
 from pathlib import Path
 
 import pytest
-from support.certificates import certificate, verdict
+from support.certificates import certificate, changed, verdict
 
 import topokura_exact as tk
 from topokura_exact.certificate import writer
@@ -33,14 +33,6 @@ def places(value, path=()):
     if isinstance(value, dict | list):
         for key in value if isinstance(value, dict) else sorted({0, len(value) - 1})[: len(value)]:
             yield from places(value[key], (*path, key))
-
-
-def changed(content, path, value):
-    parent = content = json.loads(json.dumps(content))
-    for key in path[:-1]:
-        parent = parent[key]
-    parent[path[-1]] = value
-    return content
 
 
 @pytest.mark.parametrize("name", SAMPLES)

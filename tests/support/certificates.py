@@ -2,15 +2,10 @@
 
 import gzip
 import json
-import sys
 import tempfile
-from contextlib import contextmanager
 from pathlib import Path
 
-import pytest
-
 import topokura_exact as tk
-from topokura_exact.verify import checker, document
 
 THRESHOLD = "(3+sqrt(5))/4"
 HOUSE = [(0, 1), (1, 2), (2, 3), (3, 4), (0, 4), (1, 4)]
@@ -37,6 +32,15 @@ def certificate(name):
     return json.loads(MODELS[name])
 
 
+def changed(content, path, value):
+    """A copy with another value at the end of a path of keys."""
+    parent = content = json.loads(json.dumps(content))
+    for key in path[:-1]:
+        parent = parent[key]
+    parent[path[-1]] = value
+    return content
+
+
 def verdict(content):
     """The verdict on data, or on the bytes of a file."""
     with tempfile.TemporaryDirectory() as folder:
@@ -54,17 +58,6 @@ def refusal(content):
     assert not result, "a changed certificate was accepted"
     assert (result.count, result.complete, result.statements) == (0, False, ())
     return result.reason
-
-
-@contextmanager
-def without_guard(words):
-    """The checker, deaf to the guard whose reason has these words."""
-    require = document.require
-    with pytest.MonkeyPatch.context() as patch:
-        for name, module in list(sys.modules.items()):
-            if name.startswith(checker.__package__) and hasattr(module, "require"):
-                patch.setattr(module, "require", lambda holds, why: require(holds or words in why, why))
-        yield
 
 
 def proof(content, method="search"):

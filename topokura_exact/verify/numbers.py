@@ -21,6 +21,7 @@ PI: Monomial = frozenset({(0, fmpq(1))})
 MAX_DEPTH, MAX_EXPONENT, MAX_DEGREE, MAX_BITS = 40, 1 << 16, 128, 1 << 21
 _FUNCTIONS = ("sin", "cos", "tan", "asin", "acos", "atan", "exp", "log", "abs")
 _PRECISIONS = (64, 512, 4096, 32768, 131072)
+_NO_PLAIN_ANGLE = "an angle is neither qπ with |q| ≤ 1/2 nor ±asin(s)"
 
 
 def rational(value: int | fmpq) -> Number:
@@ -194,17 +195,18 @@ class Numbers:
 
     def sine(self, angle: Number) -> Number:
         """The sine of an angle in [−π/2, π/2] that is written as qπ or ±asin(s)."""
-        if angle.keys() <= {PI} and 2 * abs(angle.get(PI, fmpq(0))) <= 1:
+        if angle.keys() <= {PI}:
+            require(2 * abs(angle.get(PI, fmpq(0))) <= 1, _NO_PLAIN_ANGLE)
             return self.atom("sin", angle) if angle else {}
         (monomial, side), *others = angle.items()
-        require(not others and abs(side) == 1, "an angle is neither qπ with |q| ≤ 1/2 nor ±asin(s)")
+        require(not others and abs(side) == 1, _NO_PLAIN_ANGLE)
         return self.sum([(int(side.p), self._under_arcsine(monomial))])
 
     def _under_arcsine(self, monomial: Monomial) -> Number:
         match [(*self.atoms[place], power) for place, power in monomial]:
             case [("asin", dict(sine), 1)]:
                 return sine
-        raise Rejected("an angle is neither qπ with |q| ≤ 1/2 nor ±asin(s)")
+        raise Rejected(_NO_PLAIN_ANGLE)
 
     def _as_arcsine(self, monomial: Monomial) -> Number:
         """A lag may be given as an arccosine or an arctangent."""

@@ -100,7 +100,8 @@ class Tiling:
     ) -> None:
         self.block, self.box, self.order, self.count = block, box, order, 0
         for (low, high), (least, most) in zip(box, winding_box(block), strict=True):
-            require(low <= high and (least > most or low <= least <= most <= high), "its box is too small")
+            is_wide_enough = least > most or (low <= least and most <= high)
+            require(low <= high and is_wide_enough, "its box is too small")
             if max(-low, high) >= _MOST_WINDING:
                 raise LimitError("a winding is past the limit of 2^61")
         forced = {j: low for j, (low, high) in enumerate(box) if low == high and j not in order}

@@ -15,6 +15,7 @@ from topokura_exact.verify.document import Line, check_room, field, only, requir
 from topokura_exact.verify.lattice import Block
 from topokura_exact.verify.lemmas import negative_squares
 from topokura_exact.verify.listed import BLUR, TURN, Listed
+from topokura_exact.verify.neighbourhoods import Zone
 from topokura_exact.verify.symmetry import checked_symmetry
 
 HALF, RIGHT_ANGLE = TURN // 2, TURN // 4
@@ -22,8 +23,6 @@ MARGIN = 1 << 10
 """A node with at most one state is widened by so much, so that a state on its border is inside."""
 _FINE = 64
 _FORM_BITS = 64
-Zone = tuple[list[fmpq], list[fmpq]]
-"""A state's angles over π, and radii around them within which no state of its winding is stable."""
 
 
 def _whole(*values: Any) -> bool:
