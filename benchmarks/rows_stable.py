@@ -92,6 +92,10 @@ def sweeps(bench: Bench) -> Iterator[Line]:
         return
     k4 = "simplex:3 --dim 0 --omega=-3,-1,1,3 --coupling k --param k=0:3 --which stable"
     yield _sweep(bench, "K4's stable states", *k4.split())
+    ring = bench.folder / "chord.edges"
+    ring.write_text("".join(f"{v} {(v + 1) % 200}\n" for v in range(200)) + "0 7\n")
+    drive = ["--omega", ",".join({0: "w", 50: "-w"}.get(v, "0") for v in range(200)), "--param", "w=0:1"]
+    yield _sweep(bench.alone, "the normal states of a ring of 200 with a chord", ring, *drive)
     edges, *omega = _grid(118)
     weights = [line.split(",")[2] for line in Path(edges).read_text().splitlines()[1:]]
     (path := bench.folder / "couplings.csv").write_text("".join(f"k*{weight}\n" for weight in weights))

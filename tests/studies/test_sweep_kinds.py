@@ -100,6 +100,7 @@ def test_sparse_bounds_and_krawczyk_s_test_agree(monkeypatch, graph, data):
 
 def test_a_sweep_that_cannot_end_keeps_lower_bounds(monkeypatch):
     monkeypatch.setattr("topokura_exact.solvers.tree.problem.MAX_CELLS", 3)
+    monkeypatch.setattr("topokura_exact.continuation.normal.prefixes.MAX_PREFIXES", 3)
     sweep = tk.sweep(paths(5, 5, 5, 5, 5), omega=["w", "-w", *[0] * 20], between=(0, 6))
     assert [(part.count, part.at_least) for part in sweep.intervals] == [(None, 1), (None, 0)]
     assert (sweep.events[0].exact, sweep.complete) == (5, False)

@@ -54,8 +54,7 @@ from topokura_exact.continuation.thresholds import UNRESOLVED
 from topokura_exact.continuation.varying import VaryingBlock, has_overloaded_cut
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.model.equations import LockingEquations
-from topokura_exact.model.hessian import linear_solver
-from topokura_exact.roots.floats import polish
+from topokura_exact.model.hessian import SparseSolver, linear_solver
 from topokura_exact.roots.krawczyk import Arc, approximate, follow, solve
 from topokura_exact.roots.newton import LONGEST_TURN, Correction, Point, largest, newton
 from topokura_exact.runtime.tasks import Outcome, Task
@@ -66,6 +65,7 @@ _SHORT_SHARE = 2**12  # Exact contacts are looked for once a span is this much s
 _EDGE_SHARE = 2**5  # The same on one cycle, where a right angle that seems to last is then given up.
 _FLOAT_SHARE = 2**30  # Floats guide the proof on a large block, so it cannot go much finer.
 _FIRST_BITS = 80
+_NEWTON_STEPS, _SETTLED = 8, 1e-9
 
 TOO_MANY_PIECES = f"the proof needs more than {MAX_OPEN_PIECES} pieces at once"
 _TOO_FINE = "the angles of this large block cannot be told from π/2 here"
@@ -246,6 +246,7 @@ class _SparseCurve:
     def __init__(self, block: VaryingBlock, quotient: Quotient) -> None:
         self.block, self.winding = block, quotient.winding
         self._samples: dict[Fraction, Sample] = {}
+        self._true_samples: dict[Fraction, Sample] = {}
 
     def bits(self, span: Span) -> int:
         return self.block.range_bits
@@ -258,7 +259,7 @@ class _SparseCurve:
         block, winding = self.block, self.winding
         if max(largest(self.sample(w).angles) for w in span) > arb.pi() / 2 + 0.25:
             return None
-        samples = [self._true(w, self.sample(w)) if self.is_outside(w) else self.sample(w) for w in span]
+        samples = [self._true(w) if self.is_outside(w) else self.sample(w) for w in span]
         estimate = Estimate(block, winding, span, *samples)
         if (box := estimate.enclosure()) is None:
             return None
@@ -287,17 +288,23 @@ class _SparseCurve:
             self._samples[w] = Sample(angles, [y.sin() + x - y for x, y in zip(angles, bent, strict=True)])
         return self._samples[w]
 
-    def _true(self, w: Fraction, sample: Sample) -> Sample:
-        """The state just past a right angle, which is the continued solution up to the second order."""
-        equations, start = LockingEquations.around(self.block.source, self.block.unmerged(sample.angles), w)
-        view = equations.floats(w)
-        with np.errstate(all="ignore"):
-            angles = view.angles(polish(view, np.array(start), steps=8))
-        return (
-            Sample.of(self.block.merged(list(map(arb, angles.tolist()))))
-            if np.isfinite(angles).all()
-            else sample
-        )
+    def _true(self, w: Fraction) -> Sample:
+        """About the state just past a right angle, which is the continued solution up to the second order."""
+        if w not in self._true_samples:
+            block, sample = self.block, self.sample(w)
+            equations, start = LockingEquations.around(block.source, block.unmerged(sample.angles), w)
+            view, point = equations.floats(w), np.array(start)
+            for _ in range(_NEWTON_STEPS):
+                angles = view.angles(point)
+                step = SparseSolver(view.sparse_hessian(angles)).solve(view.residual(angles))
+                if step is None or not (length := np.abs(step).max()) < 1:
+                    break
+                point -= step
+                if length < _SETTLED:
+                    sample = Sample.of(block.merged(list(map(arb, view.angles(point).tolist()))))
+                    break
+            self._true_samples[w] = sample
+        return self._true_samples[w]
 
 
 def _enclosed(block: VaryingBlock, winding: Winding, w: Fraction, sample: Sample) -> Point | None:
