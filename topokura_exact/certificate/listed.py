@@ -7,11 +7,10 @@ docs/theory/certificates.md.
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
 
 from flint import arb
 
-from topokura_exact.certificate.model import as_checked, wholes
+from topokura_exact.certificate.model import Json, as_checked, wholes
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import ball, precision, scaled_integer
 from topokura_exact.exact.values import bit_size
@@ -52,7 +51,7 @@ class _Prover:
             sizes = [scaled_integer(ball(k).log_base(2), 0) for k in set(block.couplings)]
         self.weakest, self.spread = min(sizes), max(sizes) - min(sizes)
 
-    def record(self, state: BlockState) -> dict[str, Any] | None:
+    def record(self, state: BlockState) -> Json | None:
         """The record of a state, with the largest radius tried that the checker accepts; None if it accepts
         none.
         """

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 from flint import arb, fmpq, fmpz
 
@@ -23,6 +23,9 @@ from topokura_exact.model.system import System
 from topokura_exact.verify import lattice
 from topokura_exact.verify.document import Meter, Rejected
 from topokura_exact.verify.numbers import MAX_EXPONENT, Numbers
+
+Json: TypeAlias = dict[str, Any]
+"""An object of a certificate's file. Its long lists may be iterators, which are written as a stream."""
 
 _EXACT_IN_JSON = 1 << 53
 
@@ -69,7 +72,7 @@ def sparse(matrix: IntMatrix) -> list[Any]:
     return [[[i, whole(entry)] for i, entry in column] for column in matrix.columns]
 
 
-def model_data(system: System) -> dict[str, Any]:
+def model_data(system: System) -> Json:
     """The field `model` of a certificate, which determines the problem."""
     lags = {f"lag_{sector.name}": numbers(sector.lags) for sector in system.sectors() if any(sector.lags)}
     return {
@@ -106,7 +109,7 @@ def as_checked(block: Block) -> lattice.Block:
     return lattice.Block(reader, rows, couplings, flow, cycles, section, offset)
 
 
-def rank_witness(matrix: IntMatrix) -> dict[str, Any]:
+def rank_witness(matrix: IntMatrix) -> Json:
     """An order of elimination with little fill, and a modulus in which each of its pivots is a unit."""
     pivots = Elimination(matrix.columns, rational=True).pivots
     heads = {int(fmpq(pivot.entries[pivot.variable]).p) for pivot in pivots}

@@ -1,28 +1,33 @@
-"""The proof for one block, by the method that suits what its solver has left."""
+"""Chooses the kind of proof that a certificate gives for one block, from the evidence that its solver has kept."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from topokura_exact.certificate.model import as_checked
+from topokura_exact.certificate.model import Json, as_checked
 from topokura_exact.errors import InputError
 from topokura_exact.model.block import Block
 from topokura_exact.states.blocks import BlockResult, Which
+from topokura_exact.states.evidence import Evidence
 from topokura_exact.verify.tally import Tally, symmetric_tally
 
 _NO_EVIDENCE = "these states have no evidence for a certificate; solve with evidence=True"
 
 
 class Proved(NamedTuple):
-    """One proof, or a tree and the proof of its normal states; and what the solver says that they show."""
+    """The proofs for one block, and what the solver says that they show. A tree has one more, for normal states."""
 
-    proofs: list[dict[str, Any]]
+    proofs: list[Json]
     tally: Tally
 
 
 def prove(block: Block, result: BlockResult, which: Which, *, chosen: bool = False) -> Proved:
-    """The states of a `chosen` partition are only listed."""
+    """The strongest proof that the result's evidence allows. The states of a `chosen` partition are only listed.
+
+    Where completeness cannot be shown, it lists the regular states, which proves a lower bound. It raises `InputError`
+    if the result has kept neither evidence nor states.
+    """
     tally = Tally(result.count, result.by_index, result.complete and not chosen)
     if not chosen and block.cycle_count == 0 and result.complete:
         return Proved([{"method": "bridge"}], tally)
@@ -45,7 +50,7 @@ def prove(block: Block, result: BlockResult, which: Which, *, chosen: bool = Fal
     return Proved([{"method": "list", "records": records}], Tally.of(indices, False))
 
 
-def _normal_proof(block: Block, result: BlockResult) -> dict[str, Any]:
+def _normal_proof(block: Block, result: BlockResult) -> Json:
     from topokura_exact.certificate.search import normal_proof
 
     if (proof := normal_proof(block, result.evidence, complete=result.complete)) is None:
@@ -53,7 +58,7 @@ def _normal_proof(block: Block, result: BlockResult) -> dict[str, Any]:
     return proof
 
 
-def _complete_proofs(block: Block, evidence: object, states: Iterable[Any]) -> list[dict[str, Any]]:
+def _complete_proofs(block: Block, evidence: Evidence | None, states: Iterable[Json]) -> list[Json]:
     """The proofs that the listed states are all. There is none without evidence that the checker can follow."""
     from topokura_exact.certificate.tree import tree_proof
     from topokura_exact.solvers.synchrony import SynchronyEvidence

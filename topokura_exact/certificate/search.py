@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from topokura_exact.certificate.model import as_checked, isolated, wholes
+from topokura_exact.certificate.model import Json, as_checked, isolated, wholes
 from topokura_exact.errors import UndecidedError
 from topokura_exact.model.block import Block
 from topokura_exact.model.symmetry import inverse, permuted
@@ -38,7 +38,6 @@ from topokura_exact.verify.arrays import exact, pack, shifted
 from topokura_exact.verify.tiling import winding_box
 
 Permutation = tuple[int, ...]
-Json = dict[str, Any]
 """An object as the certificate file has it."""
 
 _ENTRIES_IN_A_RECORD, _WAITING_ENTRIES, _ENTRIES_UNPACKED = 1 << 16, 1 << 21, 100

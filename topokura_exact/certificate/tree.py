@@ -7,12 +7,12 @@ from fractions import Fraction
 from itertools import chain
 from typing import Any
 
-from topokura_exact.certificate.model import whole, wholes
+from topokura_exact.certificate.model import Json, whole, wholes
 from topokura_exact.solvers.torus.zones import Zone, ZoneProof
 from topokura_exact.solvers.tree.evidence import RoundedMultipliers, Step, TreeEvidence
 
 
-def tree_proof(evidence: TreeEvidence, states: Iterable[Any]) -> dict[str, Any] | None:
+def tree_proof(evidence: TreeEvidence, states: Iterable[Any]) -> Json | None:
     """The proof, with the records of the `states` first. None if it needs a zone that the checker has no lemma for."""
     steps = (step for visit in evidence.visits for step in visit["steps"]) if evidence.zones else ()
     used = sorted({step[1] for step in steps if step[0] == "region"})
@@ -27,7 +27,7 @@ def tree_proof(evidence: TreeEvidence, states: Iterable[Any]) -> dict[str, Any] 
     return {"method": "tree", "normal": True, "zones": zones, "records": chain(states, visits)}
 
 
-def _zone(zone: Zone, proof: ZoneProof) -> dict[str, Any]:
+def _zone(zone: Zone, proof: ZoneProof) -> Json:
     return {
         "lemma": proof.lemma,
         "centre": list(map(str, proof.half_turns)),

@@ -11,7 +11,15 @@ from typing import Any
 
 from flint import fmpz
 
-from topokura_exact.certificate.model import model_data, numbers, rank_witness, sparse, whole_turns, wholes
+from topokura_exact.certificate.model import (
+    Json,
+    model_data,
+    numbers,
+    rank_witness,
+    sparse,
+    whole_turns,
+    wholes,
+)
 from topokura_exact.certificate.proofs import prove
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.files import atomic_write, check_writable
@@ -46,9 +54,9 @@ def write_certificate(states: States, path: str | os.PathLike[str]) -> None:
         )
 
 
-def _content(states: States) -> tuple[dict[str, Any], Tally]:
+def _content(states: States) -> tuple[Json, Tally]:
     meter = Meter(1 << 62)
-    proofs: list[dict[str, Any]] = []
+    proofs: list[Json] = []
     known: dict[tuple[Block, Any], tuple[int, Tally]] = {}
     sectors, totals = {}, []
     for name, solved in states.sectors.items():
@@ -82,7 +90,7 @@ def _content(states: States) -> tuple[dict[str, Any], Tally]:
     return header | {"model": model_data(states.system), "sectors": sectors, "proofs": proofs}, total
 
 
-def _claim(tally: Tally) -> dict[str, Any]:
+def _claim(tally: Tally) -> Json:
     return {"count": wholes([tally.count])[0], "by_index": wholes(tally.by_index), "complete": tally.complete}
 
 

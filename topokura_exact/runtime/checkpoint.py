@@ -11,10 +11,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from topokura_exact.errors import InputError
 from topokura_exact.runtime.files import atomic_write, check_writable
+
+Stored: TypeAlias = dict[str, Any]
+"""Named values as a checkpoint holds them. Each search converts its typed findings to and from this form."""
 
 FORMAT = "topokura-checkpoint"
 VERSION = 2
@@ -53,11 +56,11 @@ class Checkpoint:
         self.path, self.problem = Path(path), problem
         if self.path.exists() and not self.path.is_file():
             raise InputError(f"the checkpoint {self.path} must be an ordinary file")
-        self.entries: dict[str, Any] = self._read() if self.path.exists() and self.path.stat().st_size else {}
+        self.entries: Stored = self._read() if self.path.exists() and self.path.stat().st_size else {}
         self._next_save = time.monotonic() + _SECONDS_BETWEEN_SAVES
         self._failing = False
 
-    def _read(self) -> dict[str, Any]:
+    def _read(self) -> Stored:
         try:
             with _long_integers():
                 stored = json.loads(self.path.read_bytes())

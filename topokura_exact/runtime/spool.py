@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from topokura_exact.errors import InputError
+from topokura_exact.runtime.checkpoint import Stored
 from topokura_exact.verify.arrays import pack, unpack
 
 _BYTES_IN_MEMORY = 1 << 22
@@ -20,7 +21,7 @@ def _encode(record: Any) -> str:
     return json.dumps(record, separators=(",", ":"), default=lambda a: pack(a) if a.ndim else a.item())
 
 
-def _array_or_object(data: dict[str, Any]) -> Any:
+def _array_or_object(data: Stored) -> Any:
     return unpack(data) if "base64" in data else data
 
 
@@ -74,7 +75,7 @@ class Spool:
             yield line.decode("ascii", "replace")
         yield from self._lines
 
-    def store(self) -> dict[str, Any]:
+    def store(self) -> Stored:
         """Spill what is large, and return plain data from which a later run restores the present records."""
         if sum(map(len, self._lines)) > _BYTES_IN_MEMORY:
             file = self._file or self._open("xb+")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
-from topokura_exact.runtime.checkpoint import fingerprint
+from topokura_exact.runtime.checkpoint import Stored, fingerprint
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace
 from topokura_exact.runtime.pool import Dispatch
@@ -32,9 +32,9 @@ class Task(NamedTuple):
 
 @dataclass
 class Outcome:
-    """What a search found, as lists and integers that add up across tasks, and the tasks that remain."""
+    """The stored form of what a search found, whose lists and integers add up across tasks, and the tasks left."""
 
-    findings: dict[str, Any] = field(default_factory=dict)
+    findings: Stored = field(default_factory=dict)
     remaining: list[Task] = field(default_factory=list)
 
     def absorb(self, other: Outcome) -> None:
@@ -54,7 +54,7 @@ def explore(
     *,
     key: str,
     label: str,
-    give_up: Callable[[dict[str, Any]], bool] = lambda findings: False,
+    give_up: Callable[[Stored], bool] = lambda findings: False,
 ) -> Outcome:
     """Run `step(problem, task, seconds)` on the last pending task until none is left or the run expires.
 
@@ -64,7 +64,7 @@ def explore(
     evidence, and comes back as a `Spool` unless it is empty.
     """
     entries = control.checkpoint.entries if control.checkpoint else {}
-    stored = entries.get(key, {"findings": {}, "remaining": roots})
+    stored: Stored = entries.get(key, {"findings": {}, "remaining": roots})
     total = Outcome(_copied(stored["findings"]), [Task(*task) for task in stored["remaining"]])
     # Between two rounds of the loop, each task is in exactly one place: remaining, held, or absorbed.
     dispatch: Dispatch[list[Task], Outcome] = Dispatch(control.pool)
@@ -132,7 +132,7 @@ def _report(state: Outcome, control: Control, key: str, label: str) -> None:
             control.checkpoint.save()
 
 
-def _spooled(findings: dict[str, Any], control: Control, key: str) -> dict[str, Any]:
+def _spooled(findings: Stored, control: Control, key: str) -> Stored:
     """Move the evidence out of memory, and return what a checkpoint keeps of it."""
     if not (records := findings.get("records")):
         return {}
@@ -143,7 +143,7 @@ def _spooled(findings: dict[str, Any], control: Control, key: str) -> dict[str, 
     return {"records": records.store()}
 
 
-def _copied(findings: dict[str, Any]) -> dict[str, Any]:
+def _copied(findings: Stored) -> Stored:
     """A snapshot, so that a checkpoint never holds the findings of a task that it lists as pending."""
     return {name: list(value) if isinstance(value, list) else value for name, value in findings.items()}
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any
 
-from topokura_exact.runtime.checkpoint import Checkpoint
+from topokura_exact.runtime.checkpoint import Checkpoint, Stored
 from topokura_exact.runtime.control import Control, TimeShare
 
 _FIRST_TURN_SECONDS = 1.0
@@ -16,7 +15,7 @@ class _Memory(Checkpoint):
     """Keeps searches from one turn to the next, in a run that has no checkpoint file."""
 
     def __init__(self) -> None:
-        self.entries: dict[str, Any] = {}
+        self.entries: Stored = {}
         self.is_file = False
 
     @property

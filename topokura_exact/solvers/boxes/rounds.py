@@ -6,11 +6,13 @@ A small sample of the tree is walked first. It picks the level, so that a round 
 from __future__ import annotations
 
 import base64
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from topokura_exact.runtime.checkpoint import Stored
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.tasks import Outcome, Task, explore
 from topokura_exact.solvers.boxes.contractor import Contractor
@@ -100,9 +102,17 @@ def pack(boxes: Floats) -> str:
     return base64.b64encode(boxes.transpose(2, 0, 1).astype("<f8").tobytes()).decode()
 
 
-def unpack(texts: list[str], rows: int) -> Floats:
+def unpack(texts: Sequence[str], rows: int) -> Floats:
     values = np.frombuffer(b"".join(map(base64.b64decode, texts)), "<f8")
     return values.reshape(-1, 2, rows).transpose(1, 2, 0).copy()
+
+
+class _Findings(NamedTuple):
+    """The `left` boxes that have reached the level, packed, and how many were `tested`. Checkpoints store it."""
+
+    boxes: Sequence[str] = ()
+    left: int = 0
+    tested: int = 0
 
 
 class _Round(NamedTuple):
@@ -135,8 +145,8 @@ def _step(problem: _Round, task: Task, seconds: float) -> Outcome:
             stack.append((boxes[:, :, ~done], shares[~done]))
     remaining = _tasks(*_take(stack, np.inf)) if stack else []
     arrived = np.concatenate(finished, axis=2)
-    findings = {"boxes": [pack(arrived)] if arrived.size else [], "left": arrived.shape[2], "tested": tested}
-    return Outcome(findings, remaining)
+    found = _Findings([pack(arrived)] if arrived.size else [], arrived.shape[2], tested)
+    return Outcome(found._asdict(), remaining)
 
 
 def _take(stack: list[tuple[Floats, Floats]], count: float) -> tuple[Floats, Floats]:
@@ -171,8 +181,9 @@ def refine(
     size, rows = contractor.equations.dimension, boxes.shape[1]
     allowed = min(_OVERRUN * work, 4 * MAX_WORK) / _box_work(contractor) + _SPARE_BOXES
 
-    def overran(findings: dict[str, Any]) -> bool:
-        return bool(findings.get("tested", 0) > allowed or findings.get("left", 0) > 2 * MAX_OPEN_BOXES)
+    def overran(stored: Stored) -> bool:
+        found = _Findings(**stored)
+        return found.tested > allowed or found.left > 2 * MAX_OPEN_BOXES
 
     done = contractor.levels(boxes) >= level
     count = int((~done).sum())
@@ -181,6 +192,8 @@ def refine(
     outcome = explore(_step, problem, roots, control, key=key, label=label, give_up=overran)
     if overran(outcome.findings):
         return None
-    arrived = np.concatenate([boxes[:, :size, done], unpack(outcome.findings.get("boxes", []), size)], axis=2)
+    arrived = np.concatenate(
+        [boxes[:, :size, done], unpack(_Findings(**outcome.findings).boxes, size)], axis=2
+    )
     order = np.lexsort(arrived.reshape(2 * size, -1))
     return arrived.take(order, 2), unpack([task.data[0] for task in outcome.remaining], rows)[:, :size]

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from topokura_exact.runtime.checkpoint import Stored
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.tasks import Outcome, Task, explore
 from topokura_exact.solvers.tree.evidence import Step, Visit
@@ -33,6 +34,30 @@ class OpenNodes(NamedTuple):
     remaining: list[Node]
     visited: int
     visits: Iterable[Visit]
+
+
+class _Findings(NamedTuple):
+    """The leaves that some tasks have handed back, how many nodes they visited, and the record of those visits."""
+
+    leaves: list[Leaf]
+    visited: int
+    visits: Iterable[Visit]
+
+    def stored(self) -> Stored:
+        """The form that adds up across tasks, and that a checkpoint holds."""
+        stored: Stored = {"single": [], "small": [], "visited": self.visited}
+        for leaf in self.leaves:
+            kind = "small" if leaf.index is None else "single"
+            stored[kind].append([leaf.node.plain(), list(leaf.angles), leaf.index])
+        return stored | {"records": self.visits} if self.visits else stored
+
+    @staticmethod
+    def read(stored: Stored) -> _Findings:
+        """The findings from their stored form. The leaves are sorted, so the order of the tasks does not matter."""
+        entries = (*stored.get("single", ()), *stored.get("small", ()))
+        leaves = [Leaf(Node.from_plain(node), tuple(angles), index) for node, angles, index in entries]
+        leaves.sort(key=lambda leaf: leaf.node.path)
+        return _Findings(leaves, stored.get("visited", 0), stored.get("records", []))
 
 
 @dataclass
@@ -61,13 +86,13 @@ class _Job:
     def orbits(self) -> Orbits:
         return Orbits(self.problem.symmetries, self.problem.block.size)
 
-    def spent(self, findings: dict[str, Any]) -> bool:
-        """Whether the search has met as many small leaves, or visited as many nodes, as the caller allows."""
-        limits = (
-            (self.patience, len(findings.get("small", ()))),
-            (self.most_nodes, findings.get("visited", 0)),
-        )
+    def is_spent(self, small: int, visited: int) -> bool:
+        """Whether these numbers of small leaves and of visited nodes reach what the caller allows."""
+        limits = (self.patience, small), (self.most_nodes, visited)
         return any(limit is not None and used >= limit for limit, used in limits)
+
+    def gives_up(self, stored: Stored) -> bool:
+        return self.is_spent(len(stored.get("small", ())), stored.get("visited", 0))
 
     def visit(self, node: Node) -> tuple[list[Step], list[Node] | Leaf]:
         """The steps that were taken at a node, and its children or the leaf that it has become."""
@@ -89,25 +114,23 @@ def _step(job: _Job, task: Task, seconds: float) -> Outcome:
     """Work on one task depth first for about so many seconds. The nodes that are not reached become new tasks."""
     pause = time.monotonic() + seconds
     stack = [(task.share, Node.from_plain(task.data))]
-    findings: dict[str, Any] = {"single": [], "small": [], "visited": 0}
-    records = []
+    leaves, visits, small, visited = [], [], 0, 0
     with np.errstate(all="ignore"):
         while stack:
             share, node = stack.pop()
             steps, result = job.visit(node)
-            findings["visited"] += 1
+            visited += 1
             if job.problem.keep_evidence:
-                records.append(Visit(node=node.path, steps=steps))
+                visits.append(Visit(node=node.path, steps=steps))
             if isinstance(result, Leaf):
-                kind = "small" if result.index is None else "single"
-                findings[kind].append([result.node.plain(), list(result.angles), result.index])
+                leaves.append(result)
+                small += result.index is None
             else:
                 stack += [(share / 2, child) for child in reversed(result)]
-            if time.monotonic() > pause or job.spent(findings):
+            if time.monotonic() > pause or job.is_spent(small, visited):
                 break
-    if records:
-        findings["records"] = records
-    return Outcome(findings, [Task(share, node.plain()) for share, node in stack])
+    remaining = [Task(share, node.plain()) for share, node in stack]
+    return Outcome(_Findings(leaves, visited, visits).stored(), remaining)
 
 
 def search(
@@ -135,17 +158,9 @@ def search(
     job = _Job(problem, patience, most_nodes)
     roots = [Task(1 / len(nodes), node.plain()) for node in reversed(nodes)]
     label = "searching all branches"
-    outcome = explore(_step, job, roots, control, key=key, label=label, give_up=job.spent)
-    found = outcome.findings
-    single, small = (
-        sorted(
-            (
-                Leaf(Node.from_plain(node), tuple(angles), index)
-                for node, angles, index in found.get(kind, ())
-            ),
-            key=lambda leaf: leaf.node.path,
-        )
-        for kind in ("single", "small")
-    )
+    outcome = explore(_step, job, roots, control, key=key, label=label, give_up=job.gives_up)
+    found = _Findings.read(outcome.findings)
+    single = [leaf for leaf in found.leaves if leaf.index is not None]
+    small = [leaf for leaf in found.leaves if leaf.index is None]
     remaining = [Node.from_plain(task.data) for task in reversed(outcome.remaining)]
-    return OpenNodes(single, small, remaining, found.get("visited", 0), found.get("records", []))
+    return OpenNodes(single, small, remaining, found.visited, found.visits)
