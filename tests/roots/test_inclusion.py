@@ -13,9 +13,27 @@ from support.equations import W, edge, graph_sector
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import precision
 from topokura_exact.model.equations import LockingEquations
-from topokura_exact.roots.krawczyk import LockingMap, column, enclose, fixed_point, follow, solve
+from topokura_exact.roots.krawczyk import column, enclose, fixed_point, follow, solve
 from topokura_exact.roots.newton import Correction, newton
 from topokura_exact.roots.regular import displacement, find_root, index_in_box, prove_root
+
+
+class LockingMap:
+    """The locking equations as a map of (u, w)."""
+
+    def __init__(self, equations):
+        self.equations, self.scale = equations, arb(1)
+
+    def values(self, point):
+        view = self.equations.balls(point[-1])
+        return column(view.residual(view.angles(point[:-1])))
+
+    def jacobian(self, point, left=None):
+        view = self.equations.balls(point[-1])
+        angles = view.angles(point[:-1])
+        rows = zip(view.hessian(angles).tolist(), view.parameter_slope(angles), strict=True)
+        matrix = arb_mat([[*row, slope] for row, slope in rows])
+        return matrix if left is None else left * matrix
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,6 @@ from typing import NamedTuple, Protocol
 
 from flint import arb, arb_mat, ctx
 
-from topokura_exact.model.equations import LockingEquations
 from topokura_exact.roots.newton import Correction, Point, newton
 
 _MAX_ITERATIONS = 200
@@ -30,24 +29,6 @@ class SmoothMap(Protocol):
 
     def jacobian(self, point: Point, left: arb_mat | None = None) -> arb_mat:
         """The derivatives, with a column for each coordinate, multiplied by `left`."""
-
-
-class LockingMap:
-    """The locking equations as a map of (u, w)."""
-
-    def __init__(self, equations: LockingEquations, scale: arb | int = 1) -> None:
-        self.equations, self.scale = equations, arb(scale)
-
-    def values(self, point: Point) -> arb_mat:
-        view = self.equations.balls(point[-1])
-        return column(view.residual(view.angles(point[:-1])))
-
-    def jacobian(self, point: Point, left: arb_mat | None = None) -> arb_mat:
-        view = self.equations.balls(point[-1])
-        angles = view.angles(point[:-1])
-        rows = zip(view.hessian(angles).tolist(), view.parameter_slope(angles), strict=True)
-        matrix = arb_mat([[*row, slope] for row, slope in rows])
-        return matrix if left is None else left * matrix
 
 
 class Solution(NamedTuple):
