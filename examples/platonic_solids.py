@@ -30,7 +30,7 @@ for (name, line), picture in zip(LINES.items(), pictures, strict=True):
     tk.plot.kirchhoff_curve(model.partition("upper"), ax=upper, label=name, **line)
     tk.plot.kirchhoff_curve(model.partition("lower"), ax=lower, **line)
     states = model.normal_states()
-    print(name, states)
+    print(f"{name}: {states.summary()}")
     if states.count > 1:
         plane = tk.plot.zeta_plane(states, ax=next(planes))
         plane.set(title=f"{name}: {states.count} states", aspect="equal", xlim=(-1.1, 1.1), ylim=(-1.1, 1.1))

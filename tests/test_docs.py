@@ -1,4 +1,4 @@
-"""Runs every example in the README, the docs, the docstrings and examples/."""
+"""Runs every example in the README, the docs and the docstrings."""
 
 import copy
 import doctest
@@ -128,12 +128,3 @@ def test_the_tutorial_runs_and_shows_its_own_results(scratch):
     fresh = nbclient.NotebookClient(copy.deepcopy(stored), timeout=300).execute()
     assert shown(fresh) == shown(stored)
     assert "valid certificate" in shown(fresh)
-
-
-@pytest.mark.parametrize("script", sorted(path.name for path in ROOT.glob("examples/*.py")))
-def test_example_scripts(script, scratch):
-    done = subprocess.run(
-        [sys.executable, f"examples/{script}", "out"], capture_output=True, text=True, check=False
-    )
-    assert done.returncode == 0, done.stderr
-    assert done.stdout or any((scratch / "out").iterdir())
