@@ -33,17 +33,18 @@ def check_command(line, capsys):
 @pytest.mark.parametrize(
     "line",
     [
-        "states cycle:3 --lag-upper=1e99,0,0 --coupling=1,1,2",
+        "states cycle:3 --lag-upper=1e99,0,0 --coupling=1,1,2 --plot=figure.svg",
         "simulate cycle:3 --omega=1e-320,0,0 --basins=2",
     ],
 )
-def test_what_long_runs_have_found(line, capsys):
+def test_what_long_runs_have_found(line, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     check_command(line.split(), capsys)
 
 
 def test_an_exclusion_that_splits_its_box_to_nothing(tmp_path, capsys):
     (tmp_path / "edge.json").write_text('{"boundaries": [[[1, 0]]]}')
-    (tmp_path / "rows.csv").write_text("3.14159\n")
+    (tmp_path / "rows.csv").write_text("0\n3.14159\n")
     check_command(
         ["audit", tmp_path / "edge.json", tmp_path / "rows.csv", "--omega=-1e-400", "--coupling=2,1"], capsys
     )

@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from topokura_exact.tabular import Entry
@@ -26,7 +27,13 @@ def is_short(form: str, *, in_list: bool = False) -> bool:
 
 def number_text(number: Number, *, in_list: bool = False) -> str:
     """The number as "pi/3 ≈ 1.04720", "3/2 = 1.5", "2" or "1.23457"."""
-    form, decimals, is_exact = _parts(number, in_list)
+    return _text(number["value"], number["radius"], number["exact"], in_list)
+
+
+@lru_cache(maxsize=1024)
+def _text(value: str, radius: str, exact: str | None, in_list: bool) -> str:
+    """Long lists of symmetric states repeat a few numbers."""
+    form, decimals, is_exact = _parts({"value": value, "radius": radius, "exact": exact}, in_list)
     return f"{form} {'=' if is_exact else '≈'} {decimals}" if form else decimals
 
 

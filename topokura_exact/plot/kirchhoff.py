@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from topokura_exact.errors import expect
+from topokura_exact.errors import LimitError, expect
 from topokura_exact.plot.plane import note_left_out, spread
 from topokura_exact.plot.style import (
     NOT_COMPLETE,
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LEVELS = 30
+MAX_DRAWN_TURNS = 1e12
 # The points crowd at the ends of the domain, where the curve turns vertical.
 _GRID = (1 - np.cos(np.linspace(0, np.pi, 601))) / 2
 
@@ -66,7 +67,7 @@ def kirchhoff_curve(
 
 
 def draw_curve(ax: Axes, partition: Partition, roots: Iterable[SectorState], **line: Any) -> None:
-    """The curve of a partition, with the given states on it."""
+    """The curve of a partition, with the given states on it. Under a huge lag it raises LimitError."""
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.lines import Line2D
 
@@ -74,9 +75,12 @@ def draw_curve(ax: Axes, partition: Partition, roots: Iterable[SectorState], **l
     zeta = low + (high - low) * _GRID if low <= high else np.array([])
     if low > high:
         note(ax, r"no $\zeta$ keeps every $|\psi| \leq 1$")
+    turns = partition.numpy(zeta)
+    if (abs(turns) > MAX_DRAWN_TURNS).any():  # Floats could not tell its integers apart.
+        raise LimitError(f"the height of the Kirchhoff curve is past the limit of {MAX_DRAWN_TURNS:g} turns")
     drawn = sum(old.get_gid() == "curve" for old in ax.lines)
     style = {"color": PALETTE[drawn % len(PALETTE)], "linewidth": 1.6, **normalize_kwargs(line, Line2D)}
-    (curve,) = ax.plot(zeta, partition.numpy(zeta), **{**style, "gid": "curve"})
+    (curve,) = ax.plot(zeta, turns, **{**style, "gid": "curve"})
     points: dict[Stability, list[tuple[float, int]]] = {}
     for root in roots:
         points.setdefault(stability(root), []).append((root.zeta.numpy()[0], root.paper_winding[0]))
