@@ -33,7 +33,21 @@ LAYERS += [
 ]
 
 
-def imported_layers(path):
+SOLVER_LAYERS = [
+    "point",
+    "one_cycle",
+    "normal",
+    "torus",
+    "degenerate",
+    "inventory",
+    "examiner",
+    "tree",
+    "boxes",
+]
+SOLVER_LAYERS += ["synchrony", "dispatch", "branches", "solve", "partition"]
+
+
+def imported_modules(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom | ast.Import):
             assert not getattr(node, "level", 0), f"{path} has a relative import"
@@ -43,17 +57,32 @@ def imported_layers(path):
                     *alias.name.split("."),
                 ]
                 if parts[0] == PACKAGE.name:
-                    yield parts[1]
+                    yield parts[1:]
+
+
+def wrong_way(folder, layers, layer):
+    """The imports of a layer from the later layers in its folder."""
+    files = [*folder.glob(f"{layer}.py"), *folder.glob(f"{layer}/**/*.py")]
+    assert files
+    inside, allowed = list(folder.relative_to(PACKAGE).parts), layers[: layers.index(layer) + 1]
+    imports = ((path.name, module) for path in files for module in imported_modules(path))
+    return [(name, m) for name, m in imports if m[: len(inside)] == inside and m[len(inside)] not in allowed]
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_one_way(layer):
-    allowed = LAYERS[: LAYERS.index(layer) + 1]
-    files = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
-    assert files
-    assert [
-        (path.name, other) for path in files for other in imported_layers(path) if other not in allowed
-    ] == []
+    assert wrong_way(PACKAGE, LAYERS, layer) == []
+
+
+@pytest.mark.parametrize("layer", SOLVER_LAYERS)
+def test_imports_among_the_solvers_point_one_way(layer):
+    assert wrong_way(PACKAGE / "solvers", SOLVER_LAYERS, layer) == []
+
+
+@pytest.mark.parametrize(("folder", "layers"), [(PACKAGE, LAYERS), (PACKAGE / "solvers", SOLVER_LAYERS)])
+def test_every_module_has_its_layer(folder, layers):
+    found = {path.relative_to(folder).parts[0].removesuffix(".py") for path in folder.rglob("*.py")}
+    assert found - {"__init__"} == set(layers)
 
 
 def test_every_public_name_is_documented():

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from topokura_exact.numeric.equations import Equations
     from topokura_exact.numeric.simulation import Simulation
     from topokura_exact.numeric.verdicts import Audit
-    from topokura_exact.solvers.one_cycle.partition import Partition
+    from topokura_exact.solvers.partition import Partition
     from topokura_exact.solvers.point.certify import Certification
     from topokura_exact.states.linearisation.spectrum import Spectrum
     from topokura_exact.states.state import SectorState, State
@@ -290,7 +290,7 @@ class Model(System):
         >>> tk.Model("ring:6").partition("lower").kirchhoff
         (3*asin(zeta)/pi,)
         """
-        from topokura_exact.solvers.one_cycle.partition import partition_of
+        from topokura_exact.solvers.partition import partition_of
 
         warn_of_drift(self)
         return partition_of(self, sector, second_branch)

@@ -8,7 +8,7 @@ from topokura_exact.numeric.dynamics_check import DynamicsCheck
 from topokura_exact.numeric.equations import Equations
 from topokura_exact.numeric.simulation import Simulation
 from topokura_exact.numeric.verdicts import Audit, RowVerdict
-from topokura_exact.solvers.one_cycle.partition import Partition
+from topokura_exact.solvers.partition import Partition
 from topokura_exact.solvers.point.certify import Certification
 from topokura_exact.states.blocks import Continuum, DegenerateState, Orbit, Undecided
 from topokura_exact.states.linearisation.spectrum import Eigenvalue, Spectrum

@@ -39,7 +39,7 @@ def equations(
     Example: topokura equations ring:6 --omega 0,0,0,0,w,-w --coupling K --partition 6
     """
     from topokura_exact.io.writers.equations import WRITERS, derivation
-    from topokura_exact.solvers.one_cycle.partition import read_partitions
+    from topokura_exact.solvers.partition import read_partitions
 
     form: Any = chosen_format(format or _ENDINGS.get(output.suffix.lower() if output else ""), output, Format)
     if form not in WRITERS and (jacobian or partition is not None):

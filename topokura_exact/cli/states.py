@@ -165,8 +165,8 @@ def _solve(
         from topokura_exact.solvers.solve import solve
 
         return solve(model, request, control, sector)
-    from topokura_exact.solvers.one_cycle.partition import read_partitions
-    from topokura_exact.solvers.one_cycle.partition_states import solve_partitions
+    from topokura_exact.solvers.partition import read_partitions
+    from topokura_exact.solvers.solve import solve_partitions
 
     chosen = {p.sector.name: p.second_branch for p in read_partitions(model, partition, sector)}
     return solve_partitions(model, chosen, request, control)

@@ -28,9 +28,8 @@ from topokura_exact.plot.style import (
     note,
 )
 from topokura_exact.runtime.control import Control
-from topokura_exact.solvers.one_cycle.partition import partition_of
-from topokura_exact.solvers.one_cycle.partition_states import solve_partitions
-from topokura_exact.solvers.solve import solve
+from topokura_exact.solvers.partition import partition_of
+from topokura_exact.solvers.solve import solve, solve_partitions
 from topokura_exact.states.blocks import Request, Winding
 from topokura_exact.states.results import SectorStates
 

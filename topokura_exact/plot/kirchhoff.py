@@ -22,7 +22,7 @@ from topokura_exact.plot.style import (
     tidy,
     whole_ticks,
 )
-from topokura_exact.solvers.one_cycle.partition import Partition
+from topokura_exact.solvers.partition import Partition
 from topokura_exact.states.state import SectorState
 
 if TYPE_CHECKING:

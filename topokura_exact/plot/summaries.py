@@ -30,7 +30,7 @@ from topokura_exact.plot.style import (
     short,
 )
 from topokura_exact.runtime.control import Control
-from topokura_exact.solvers.one_cycle.partition import Partition
+from topokura_exact.solvers.partition import Partition
 from topokura_exact.states.results import SectorStates, States
 from topokura_exact.states.state import SectorState, State, describe
 

@@ -29,7 +29,7 @@ from topokura_exact.solvers.torus.torus import MAX_ENTRY, Torus
 from topokura_exact.solvers.tree.evidence import TreeEvidence
 from topokura_exact.solvers.tree.solver import TreeResult, TreeSearch
 from topokura_exact.states.blocks import BlockResult, Request, Undecided
-from topokura_exact.states.merged import with_normal
+from topokura_exact.states.derived import with_normal
 
 _SHARE_OF_LIKELY_STATES = 0.5
 """The share of a time limit that may go into the likely states, before the normal ones are searched."""

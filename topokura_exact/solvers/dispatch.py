@@ -182,6 +182,28 @@ def _first_answer(methods: Sequence[Method], block: Block, request: Request, con
     return next(filter(None, (row.load()(block, request, control) for row in suited)))
 
 
+def solve_in_partition(
+    block: Block, second_branch: tuple[bool, ...], request: Request, control: Control
+) -> BlockResult:
+    """The states of one block whose cosines are not positive on exactly the flagged cells.
+
+    One cycle is solved in that partition alone. Any other block is solved whole, and its states are then selected.
+    """
+    from topokura_exact.solvers.one_cycle.solver import partition_block_states
+    from topokura_exact.states.derived import in_partition
+
+    cells = frozenset(cell for cell, is_second in enumerate(second_branch) if is_second)
+    if request.which == "normal" and cells:
+        return BlockResult(0, (), [] if request.keep_states else None)
+    if block.cycle_count == 1:
+        return partition_block_states(block, cells, request, control)
+    if not cells:
+        return solve_block(block, replace(request, which="normal"), control)
+    return in_partition(
+        solve_block(block, Request(request.which), control), second_branch, keep=request.keep_states
+    )
+
+
 def with_cycle_evidence(block: Block, result: BlockResult, which: Which, control: Control) -> BlockResult:
     """The result for one cycle with the evidence of a general method, because its own solver leaves none.
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from topokura_exact.model.block import Block
@@ -10,7 +12,7 @@ from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
-from topokura_exact.solvers.dispatch import solve_block, with_cycle_evidence
+from topokura_exact.solvers.dispatch import solve_block, solve_in_partition, with_cycle_evidence
 from topokura_exact.states.blocks import BlockResult, Request, Undecided
 from topokura_exact.states.results import SectorStates, States
 
@@ -44,6 +46,40 @@ def solve(system: System, request: Request, control: Control, sector: str | None
 
     states = States(system, request.which, list(map(gathered, sectors)))
     return with_evidence(states, control) if request.keep_evidence else states
+
+
+def solve_partitions(
+    system: System, second_branch: Mapping[Any, Sequence[bool]], request: Request, control: Control
+) -> States:
+    """The states of the named sectors whose cosines are not positive on exactly the flagged cells."""
+    sectors = [sector for sector in system.sectors() if sector.name in second_branch]
+    request = replace(request, keep_evidence=False)
+    parts: list[list[tuple[Block, tuple[bool, ...]]]] = []
+    results: dict[tuple[Block, tuple[bool, ...]], BlockResult] = {}
+    with suppress(OutOfTime), interruptible(control, Grace.RESULT - min(0.0, control.seconds_left)):
+        for s in sectors:
+            parts.append(
+                [(p.block, tuple(second_branch[s.name][cell] for cell in p.cells)) for p in s.blocks]
+            )
+        distinct = dict.fromkeys(part for sector_parts in parts for part in sector_parts)
+        control.bind(
+            lambda: [
+                "partition",
+                request.which,
+                request.keep_states,
+                [[b.describe(), f] for b, f in distinct],
+            ]
+        )
+        for part in sorted(distinct, key=lambda part: (part[0].cycle_count, part[0].size)):
+            results[part] = solve_in_partition(*part, request, control)
+    not_reached = BlockResult(0, (), [] if request.keep_states else None, (Undecided(control.stop_reason),))
+    solved = [
+        SectorStates(sector, request.which, [results.get(part, not_reached) for part in parts[number]])
+        if number < len(parts)
+        else SectorStates.unsplit(sector, request.which, control.stop_reason, 0)
+        for number, sector in enumerate(sectors)
+    ]
+    return States(system, request.which, solved, {s.name: tuple(second_branch[s.name]) for s in sectors})
 
 
 def with_evidence(states: States, control: Control) -> States:

@@ -15,7 +15,7 @@ from topokura_exact.io.writers.layout import Fields, counted, json_report
 from topokura_exact.model.sector import MARKS
 from topokura_exact.model.symbolic import drift, equations_of_motion, phase_symbols
 from topokura_exact.model.system import System
-from topokura_exact.solvers.one_cycle.partition import Partition
+from topokura_exact.solvers.partition import Partition
 from topokura_exact.states.linearisation.jacobian import jacobian
 
 MAX_WRITTEN_CELLS = 2_000

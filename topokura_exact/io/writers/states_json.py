@@ -77,7 +77,7 @@ def _sector_fields(states: States, sector: SectorStates, digits: int) -> Fields:
             for met in marginal
         ]
     if sector.sector.name in states.partitions and sector.is_split:
-        from topokura_exact.solvers.one_cycle.partition import Partition
+        from topokura_exact.solvers.partition import Partition
 
         flags = states.partitions[sector.sector.name]
         kirchhoff = Partition(states.system, sector.sector, flags).kirchhoff

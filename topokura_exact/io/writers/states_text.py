@@ -223,7 +223,7 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
         )
 
     if sector.sector.name in states.partitions and sector.is_split:
-        from topokura_exact.solvers.one_cycle.partition import Partition
+        from topokura_exact.solvers.partition import Partition
 
         functions = Partition(states.system, sector.sector, states.partitions[sector.sector.name]).kirchhoff
         yield from some(functions, lambda f: f"Cᵀf(ψ(ζ))/2π = {_shortened(str(f))}", _MOST_NOTES)

@@ -26,7 +26,7 @@ from topokura_exact.model.system import System
 from topokura_exact.roots.arcsines import arcsine
 from topokura_exact.runtime.control import controlled
 from topokura_exact.solvers.one_cycle.cycle import arcsines, compare, proved_sign, sharp
-from topokura_exact.solvers.one_cycle.partition_states import solve_partitions
+from topokura_exact.solvers.solve import solve_partitions
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import SectorStates
 

@@ -1,13 +1,22 @@
-"""Merges the normal states of a block and its other states into one sorted list, without forming the former."""
+"""Results that are made from other results of one block: the union with its normal states, and one partition's part."""
 
 from __future__ import annotations
 
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cmp_to_key
 
-from topokura_exact.states.blocks import BlockResult, BlockState, StateList, Winding, counts_by_index
+from topokura_exact.errors import UndecidedError
+from topokura_exact.states.blocks import (
+    BlockResult,
+    BlockState,
+    StateList,
+    Undecided,
+    Winding,
+    counts_by_index,
+)
 from topokura_exact.states.product import state_order
 
 
@@ -56,3 +65,28 @@ class _Listing:
 
     def _compare(self, first: BlockState, second: BlockState) -> int:
         return state_order(first, second, self._cells)
+
+
+def in_partition(result: BlockResult, flags: tuple[bool, ...], *, keep: bool) -> BlockResult:
+    """The states of a listed result whose cosines are not positive on exactly the flagged cells.
+
+    A continuum, or a state whose branches cannot be told, makes the selection incomplete.
+    """
+    assert result.states is not None
+    states: list[BlockState] = []
+    undecided = list(result.undecided)
+    if result.continua:
+        undecided.append(Undecided("the block has a continuum, which may pass through this partition"))
+    for state in map(result.states.__getitem__, range(result.count)):
+        try:
+            states += [state] * (state.second_branch() == flags)
+        except UndecidedError as error:
+            undecided.append(Undecided(str(error), state.winding))
+    marginal: list[BlockState] = []
+    for met in result.marginal:
+        with suppress(UndecidedError):
+            marginal += [met] if isinstance(met, BlockState) and met.second_branch() == flags else []
+    counts = Counter(state.index for state in states if state.index is not None and not state.degenerate)
+    by_index = counts_by_index(counts)
+    listed = states if keep else None
+    return BlockResult(len(states), by_index, listed, tuple(undecided), marginal=tuple(marginal))
