@@ -102,3 +102,11 @@ def test_only_the_papers_tables_say_n_stable():
         assert "N_" not in words(table)
     assert tk.plot.formula_check(tk.check_formula("ring:s", "1", "3:4")).get_ylabel() == "normal states"
     assert "| name | normal states |" in tk.census(["cycle:4"]).to_markdown()
+
+
+@pytest.mark.parametrize(("drive", "attracts"), [(0.5, True), (2, False)])
+def test_nothing_may_attract_if_another_block_cannot_lock(drive, attracts):
+    # The triangle has its marginal state at rest, and the edge that hangs on it carries the drive.
+    complex = tk.CellComplex.from_graph([(0, 1), (0, 2), (1, 2), (2, 3)])
+    states = tk.Model(complex, omega=[0, 0, drive, -drive], coupling=[1, 1, -0.5, 1]).stable_states()
+    assert (states.count, states.complete, "may attract" in states.summary()) == (0, True, attracts)

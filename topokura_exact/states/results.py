@@ -72,8 +72,12 @@ class _Product(Tabular, ABC, Generic[Member]):
 
     @property
     def met_marginal(self) -> bool:
-        """Whether a search for stable states met a degenerate state or a continuum that may attract."""
-        return any(block.marginal for block in self.blocks)
+        """Whether a search for stable states met a degenerate state or a continuum that may attract.
+
+        Nothing attracts if some block is proved to have neither a stable state nor a marginal one.
+        """
+        may_lock = all(block.count or block.marginal or not block.complete for block in self.blocks)
+        return may_lock and any(block.marginal for block in self.blocks)
 
     @cached_property
     def by_index(self) -> tuple[int, ...]:
