@@ -12,8 +12,8 @@ import topokura_exact as tk
 from topokura_exact.certificate.model import as_checked
 from topokura_exact.verify import arcs
 from topokura_exact.verify.arrays import pack
-from topokura_exact.verify.cuts import Cuts
 from topokura_exact.verify.document import Meter, Rejected
+from topokura_exact.verify.inequalities import Inequalities
 from topokura_exact.verify.lemmas import Witnesses, negative_squares
 from topokura_exact.verify.narrowing import Narrowing
 from topokura_exact.verify.tiling import winding_box
@@ -21,11 +21,11 @@ from topokura_exact.verify.tiling import winding_box
 HALF = 1 << arcs.GRID
 
 
-def excludes(block, cut, node, stable=False):
-    cuts = Cuts(block, stable=stable)
+def excludes(block, inequality, node, stable=False):
+    inequalities = Inequalities(block, stable=stable)
     try:
-        cuts.exclude(cut, node, [None], "")
-        cuts.settle()
+        inequalities.exclude(inequality, node, [None], "")
+        inequalities.settle()
     except Rejected:
         return False
     return True
@@ -56,7 +56,7 @@ def test_maxima_are_upper_bounds_and_tight(dtype):
 
 
 @pytest.mark.parametrize("excess", ["-1e-3", "-1e-9", "0", "1e-9", "1e-40"])
-def test_a_cut_excludes_exactly_what_is_overloaded(excess):
+def test_an_inequality_excludes_exactly_what_is_overloaded(excess):
     drive = f"sqrt(2)+{excess}"
     block = as_checked(
         graph([(0, 1)], omega=[f"-({drive})", drive], coupling="sqrt(2)").upper.blocks[0].block
@@ -65,7 +65,7 @@ def test_a_cut_excludes_exactly_what_is_overloaded(excess):
 
 
 @pytest.mark.parametrize("lag", [0, "0.7"])
-def test_no_cut_excludes_a_state_but_most_exclude_its_neighbours(lag):
+def test_no_inequality_excludes_a_state_but_most_exclude_its_neighbours(lag):
     model = graph(
         HOUSE,
         omega=[0.1, -0.2, 0.3, -0.15, -0.05],
@@ -77,25 +77,25 @@ def test_no_cut_excludes_a_state_but_most_exclude_its_neighbours(lag):
     centre = np.floor(np.array([float(y) for y in state.parts[0].enclose(60)]) * (HALF / np.pi)).astype(int)
     windings, stopped = [(z, z) for z in state.parts[0].winding], 0
     for _ in range(40):
-        cut = {"a": flat(rng.integers(-99, 99, 2)), "v": flat(matrix @ rng.integers(-99, 99, 5))}
-        cut |= {"e": int(rng.integers(-99, 99)), "s": int(rng.integers(-3, 3))}
-        assert not excludes(block, cut, [(y, y + 1) for y in centre.tolist()] + windings)
-        stopped += excludes(block, cut, [(y + 9999, y + 9999) for y in centre.tolist()] + windings)
+        inequality = {"a": flat(rng.integers(-99, 99, 2)), "v": flat(matrix @ rng.integers(-99, 99, 5))}
+        inequality |= {"e": int(rng.integers(-99, 99)), "s": int(rng.integers(-3, 3))}
+        assert not excludes(block, inequality, [(y, y + 1) for y in centre.tolist()] + windings)
+        stopped += excludes(block, inequality, [(y + 9999, y + 9999) for y in centre.tolist()] + windings)
     assert 5 < stopped < 35
 
 
 @pytest.mark.parametrize(
-    ("lag", "cut", "windings", "reason"),
+    ("lag", "inequality", "windings", "reason"),
     [
         (3, {"b": [[0, 1, 1, 1]]}, (0, 0), "or has an offset"),
         (0, {"e": 1}, (0, 1), "windings are not fixed"),
         (0, {"p": [[0, 1]]}, (0, 0), "not in ker"),
     ],
 )
-def test_a_term_of_a_cut_needs_its_hypothesis(lag, cut, windings, reason):
+def test_a_term_of_an_inequality_needs_its_hypothesis(lag, inequality, windings, reason):
     block = as_checked(graph([(0, 1), (1, 0)], coupling=[1, 3], lag_upper=[lag, 0]).upper.blocks[0].block)
     with pytest.raises(Rejected, match=reason):
-        Cuts(block, stable=True).exclude(cut, [(HALF - 9, HALF), (0, 9), windings], [None], "")
+        Inequalities(block, stable=True).exclude(inequality, [(HALF - 9, HALF), (0, 9), windings], [None], "")
 
 
 @pytest.mark.parametrize(("side", "bits"), [("-", 30), ("+", 30), ("-", 12), ("+", 12), ("-", 40)])

@@ -183,7 +183,7 @@ NUMBERS = [
     ]
 ]
 
-CUT = {"kind": "separated", "prefixes": [[1]], "a": [[1]], "v": [[0] * 5], "cuts": [0]}
+INEQUALITY = {"kind": "separated", "prefixes": [[1]], "a": [[1]], "v": [[0] * 5], "cuts": [0]}
 OUTRANKED = {"kind": "outranked", "prefixes": [[-1]]}
 MIRRORED = changed(SEARCH, ("proofs", 0, "generators"), [[-1, -2, -3, -4, -5]])
 RIGHT = {"kind": "right angle", "prefixes": [[0]]}
@@ -208,17 +208,17 @@ RECORDS = changes_of(
     ("longer than a winding", f"{FIRST}.prefixes", [[0, 0]]),
     ("or overlaps another", "proofs.0.records.1", STATE),
     ("a winding is past the limit", "proofs.0.box", [[-1, 1 << 61]]),
-    *(("there is no such cut", FIRST, CUT | {"cuts": [place]}) for place in (-1, 1)),
+    *(("there is no such inequality", FIRST, INEQUALITY | {"cuts": [place]}) for place in (-1, 1)),
     ("its states are not shown to end", "proofs.0", {"method": "interval", "records": []}),
     *(("is no symmetry", FIRST, {"kind": "products", "factors": [[factor]]}) for factor in (0, 1)),
     ("an angle is neither", FIRST, RIGHT | {"angles": [[["mul", "1/2", ["pi"]], *["1"] * 4]]}),
 ) + changes_of(
     MIRRORED,
     *(("no such symmetry", FIRST, OUTRANKED | {"symmetries": [place]}) for place in (-1, 1)),
-    ("is not the greatest", "proofs.0.records", kept("rejected/box-cut-above")["proofs"][0]["records"]),
+    ("is not the greatest", "proofs.0.records", kept("rejected/box-short-above")["proofs"][0]["records"]),
 )
 RECORDS += [
-    ("do not exclude it", edited(SEARCH, {FIRST: CUT}, limits={"cuts._WAITING_RANGES": 0})),
+    ("do not exclude it", edited(SEARCH, {FIRST: INEQUALITY}, limits={"inequalities._WAITING_RANGES": 0})),
     ("its box is too small", edited(kept("rejected/false-cycle"), {
         "model.boundary_upper": [[]], "model.coupling_upper": ["1"], "model.lag_upper": [["pi"]],
         f"{SECTOR}.flow": ["0"], f"{SECTOR}.pivots": [], f"{BLOCK}.cells": [0], "proofs.0.box": [[1, 0]],
@@ -278,7 +278,7 @@ STEPS = [
     ("its windings are not fixed", steps(WINDINGS, ["unique", 0])),
     ("'note' is not a field here;", steps(WINDINGS, ["prune", {"note": 0}])),
     *(("positions and values", steps(WINDINGS, ["prune", {"v": v}])) for v in ("", [0])),
-    ("the scale of a cut", steps(WINDINGS, ["narrow", {"s": (1 << 18) + 1}, []])),
+    ("the scale of an inequality", steps(WINDINGS, ["narrow", {"s": (1 << 18) + 1}, []])),
     ("it rotates on what is no graph", steps(["windings", [-3], [3]], ["prune", {"b": [[]]}], content=GEAR)),
 ]  # fmt: skip
 
@@ -300,8 +300,8 @@ ZONES = [
     ("or is too wide", zone(SQUARE, radius=["2"] * 4)),
     ("the family leaves its zone", zone(SQUARE, **FAMILY, radius=["1/8", "1/9", "1/9", "1/9"])),
     ("positive definite across", zone(SQUARE, **FAMILY)),
-    ("too wide for the reduction", zone(radius=["1/512", "1/512"])),
-    ("too wide for the reduction", zone(kept("rejected/zone-majorant"), radius=["1/32", "3", "3"])),
+    ("too wide for the contraction", zone(radius=["1/512", "1/512"])),
+    ("too wide for the contraction", zone(kept("rejected/zone-majorant"), radius=["1/32", "3", "3"])),
 ]
 
 
@@ -348,7 +348,7 @@ def centre_of_two_windings(checker):
     """With so large an entry, the grid does not tell the winding of a zone's centre."""
     own = plain_block(checker, [[]], [[(0, 3 << 31)]])
     tree = checker.tree.Tree(own, checker.listed.Listed(own, "stable"), [], has_normal=False)
-    return tree._lies_in([(0, 0), (0, 0)], checker.neighbourhoods.Zone([fmpq(1, 3 << 30)], [fmpq(1)]))
+    return tree._lies_in([(0, 0), (0, 0)], checker.zones.Zone([fmpq(1, 3 << 30)], [fmpq(1)]))
 
 
 # No small certificate leads to these guards, so their functions are called.
@@ -383,7 +383,7 @@ CALLS = [
 SAMPLES = [*FILES, *FIELDS, *NUMBERS, *RECORDS, *VERSION_1, *STEPS, *ZONES, *CALLS]
 FALSE = {name: (words, file((KEPT / "rejected" / name).read_bytes())) for name, words in REJECTED.items()}
 # Without these the answer is the same, and only takes longer.
-SHORTCUTS = {"lattice.edges: not len(row) > 2", "cuts._unproved: worst <= SLACK * (len(cells) + 1)"}
+SHORTCUTS = {"lattice.edges: not len(row) > 2", "inequalities._unproved: worst <= SLACK * (len(cells) + 1)"}
 
 
 def test_the_table_lists_every_false_certificate():

@@ -118,7 +118,7 @@ def test_a_state_cannot_be_moved_or_invented(seed):
 
 @seeds
 @pytest.mark.parametrize("kind", ["separated", "outranked", "excluded", "right angle"])
-def test_a_branch_cannot_be_cut(kind, seed):
+def test_a_branch_cannot_be_dropped(kind, seed):
     content = certificate("dodecahedron" if kind == "excluded" else "simplex")
     records = proof(content)["records"]
     records.remove(chosen(records, seed, kind))

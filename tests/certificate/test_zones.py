@@ -6,7 +6,7 @@ from support.certificates import graph
 import topokura_exact as tk
 from topokura_exact.certificate.model import as_checked
 from topokura_exact.verify.document import Rejected
-from topokura_exact.verify.neighbourhoods import zone
+from topokura_exact.verify.zones import zone
 
 
 def ring(size, **values):
@@ -55,7 +55,7 @@ FALSE = {
 UNPROVED = {
     "not a graph at rest": (TRUE[1][0], data("right angles", "-1/2 0 1/2", "1")),
     "a whole number of times": (lambda: ring(5), data("right angles", "1/2 1/2 1/2 1/2 1/2", "1")),
-    "is too wide for the reduction": (TRUE[1][0], TRUE[1][1] | {"radius": ["1/8", "1/8", "1/8"]}),
+    "is too wide for the contraction": (TRUE[1][0], TRUE[1][1] | {"radius": ["1/8", "1/8", "1/8"]}),
     "the family leaves its zone": (TRUE[2][0], TRUE[2][1] | {"radius": ["1/8", *["1/9"] * 5]}),
     "positive definite across": (TRUE[2][0], TRUE[2][1] | {"radius": ["2"] * 6}),
 }
@@ -74,7 +74,7 @@ def test_a_false_zone_is_stopped(guard):
 
 
 def test_a_blow_up_needs_a_quadratic_term():
-    """At this pitchfork the reduced equation begins with its cube, which the lemma cannot see."""
+    """At this pitchfork the equation on the kernel begins with its cube, which the lemma cannot see."""
     model = ring(3, coupling=[2, 2, 1], lag_upper=[0, 0, "pi"])
     with pytest.raises(Rejected, match="may lie beside"):
         proves(model, data("blow-up", "0 0 1", "1/8", "1 1 -2") | {"radius": ["1/64", "1/8", "1/8"]})

@@ -18,7 +18,7 @@ import topokura_exact
 
 SOURCES = Path(topokura_exact.__file__).parent / "verify"
 _CHECKS = ("check_", "_check_", "_require_", "only", "finish", "settle", "exclude", "enclose", "cover")
-_CHECKS += ("_remember", "_edges_at_rest", "_winding_shift")
+_CHECKS += ("_remember", "edges_at_rest", "_winding_shift")
 _LIMITS = ("check_room",)
 _NO_LEMMAS = ("has_header", "has_fields", "_more")
 _FAILURES = ("None", "False", "arb('nan')")

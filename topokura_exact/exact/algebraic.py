@@ -1,8 +1,9 @@
-"""Exact decisions on closed-form numbers, by a root separation bound.
+"""Decides whether a closed-form number is zero, and finds its sign, by a root separation bound.
 
-Write an algebraic number as U/L, with algebraic integers U and L in a field of degree at most D whose conjugates
-are at most 2^u and 2^l in size. If U is not zero its norm is at least 1, so |U/L| >= 2^-(l + (D - 1)u).
-A ball around the number that lies below this bound proves that it is zero.
+Write an algebraic number as U/L, with algebraic integers U and L in a field of degree at most D whose conjugates are
+at most 2^u and 2^l in size. If U is not zero its norm is at least 1, so |U/L| >= 2^-(l + (D - 1)u). A ball around the
+number that lies below this bound proves that it is zero. docs/theory/certificates.md derives such bounds u and l
+under "Exact zeros", for the checker's own version of this test.
 """
 
 from __future__ import annotations
@@ -32,6 +33,7 @@ class _Field:
 
     @property
     def degree(self) -> int:
+        """An upper bound for the degree of the field: the product of the degrees of its generators."""
         return math.prod(self.degrees.values()) * max(1, int(fmpz(self.cyclotomic_order).euler_phi()) // 2)
 
     @property
@@ -45,7 +47,7 @@ class _Field:
         )
 
     def sizes(self, value: Any) -> tuple[int, int] | None:
-        """The bounds (u, l) of an expression, or None if it is not built from algebraic parts."""
+        """Return the bounds (u, l) of an expression and note its generators, or None if a part is not algebraic."""
         if value.is_Rational:
             return (abs(value.p) - 1).bit_length(), (value.q - 1).bit_length()
         if value.is_Add or value.is_Mul:
@@ -92,7 +94,7 @@ class _Field:
 
 
 def proved_zero(value: Any) -> bool:
-    """True if the number is proved to be zero. False proves nothing."""
+    """Return True if an integer, a fraction or a SymPy number is proved to be zero. False proves nothing."""
     if isinstance(value, int | Fraction) or value.is_Rational:
         return bool(value == 0)
     with precision(128):
@@ -110,7 +112,7 @@ def proved_zero(value: Any) -> bool:
 
 
 def _algebraic_coefficients(value: Any) -> list[Any]:
-    """The coefficients of a number, as a polynomial in its parts that are not algebraic (π, for one)."""
+    """Return the coefficients of a number as a polynomial in its parts that are not algebraic, such as π."""
     import sympy
 
     groups: dict[Any, list[Any]] = {}
@@ -123,6 +125,7 @@ def _algebraic_coefficients(value: Any) -> list[Any]:
 
 
 def _algebraic_zero(value: Any) -> bool:
+    """Return True if an algebraic number is proved to lie below its separation bound. False proves nothing."""
     number_field = _Field()
     if not (sizes := number_field.sizes(value)):
         return False
@@ -146,7 +149,7 @@ def _algebraic_zero(value: Any) -> bool:
 
 
 def sign(value: Any) -> int | None:
-    """The proved sign of a real number: -1, 0 or 1, or None if it is undecided."""
+    """Return the proved sign of a real number as -1, 0 or 1, or None if it is undecided."""
     if isinstance(value, int | Fraction):
         return (value > 0) - (value < 0)
     for bits in (64, 512, 4096, 32768):

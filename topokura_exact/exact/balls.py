@@ -1,4 +1,7 @@
-"""Balls that enclose exact numbers, and their decimal form. Every result encloses the truth."""
+"""Balls that enclose exact numbers, and their decimal form.
+
+The enclosures rest on FLINT's ball arithmetic alone. Where one fails it is NaN, with which no comparison is true.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +32,7 @@ def precision(bits: int) -> Iterator[None]:
 
 
 def bits_for(digits: int) -> int:
-    """The working precision for so many decimal digits, with guard bits."""
+    """Return the working precision for so many decimal digits, with guard bits. A bad count raises InputError."""
     if isinstance(digits, bool) or not isinstance(digits, int) or digits < 1:
         raise InputError(f"digits must be a whole number of at least 1, not {digits!r}")
     if digits > MAX_DIGITS:
@@ -38,7 +41,11 @@ def bits_for(digits: int) -> int:
 
 
 def ball(value: Any) -> arb:
-    """Enclose an integer, a fraction or a real SymPy number at the current precision; NaN if that fails."""
+    """Enclose an integer, a fraction or a real SymPy number at the current precision.
+
+    The ball is NaN if the number is not shown to be real. An expression with a symbol or an unknown function raises
+    InputError.
+    """
     return _real(complex_ball(value))
 
 
@@ -111,7 +118,7 @@ class _Evaluation:
 
 @lru_cache(maxsize=64)
 def real_roots(coefficients: tuple[int, ...], bits: int) -> tuple[arb, ...]:
-    """The real roots of a squarefree integer polynomial (constant term first), increasing."""
+    """Enclose the real roots of a squarefree integer polynomial, constant term first, in increasing order."""
     with precision(bits):
         # Arb isolates the roots, and sets the imaginary part of exactly the real ones to zero.
         roots: list[Any] = fmpz_poly(list(coefficients)).complex_roots()
@@ -120,7 +127,10 @@ def real_roots(coefficients: tuple[int, ...], bits: int) -> tuple[arb, ...]:
 
 @lru_cache(maxsize=256)
 def _real_root(coefficients: tuple[int, ...], index: int, bits: int) -> arb:
-    """One of `real_roots`, or NaN. Many digits come from Newton's step, which keeps the root in its ball."""
+    """Enclose the real root with this index among `real_roots`, or return NaN if there is none.
+
+    Many digits come from the interval form of Newton's step, which keeps the root in its ball.
+    """
     polynomial = fmpz_poly(list(coefficients))
     guard = 64 + 2 * polynomial.height_bits()
     if bits > 4 * guard:
@@ -153,7 +163,7 @@ def scaled_integer(value: arb, bits: int) -> int:
 
 
 def decimal(value: arb, digits: int) -> tuple[str, str]:
-    """Decimal strings for a centre of at most `digits` significant digits and a radius that covers the ball."""
+    """Return a centre of at most `digits` significant digits and a radius, as decimals that cover a finite ball."""
     if value.is_zero():
         return "0", "0"
     centre, spread = _rational(value.mid()), _rational(value.rad())

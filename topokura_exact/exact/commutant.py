@@ -23,7 +23,11 @@ _MAX_PRODUCT_WORK = 2_000_000  # The dimension of the algebra, times the entries
 
 @lru_cache(maxsize=64)
 def most_distinct_eigenvalues(matrix: IntMatrix, classes: tuple[tuple[int, ...], ...]) -> int | None:
-    """A bound for the number of distinct eigenvalues of AᵀDA on the image of Aᵀ; None if it costs too much."""
+    """Return a proved upper bound for the number of distinct eigenvalues of AᵀDA on the image of Aᵀ.
+
+    It holds for every diagonal D that is constant on each of the `classes` of rows. The result is None if it would
+    cost too much. docs/theory/points.md uses it under "Eigenvalues".
+    """
     columns = range(matrix.shape[1])
     if len(columns) ** 2 <= min(_MAX_UNKNOWNS, 2 * sum(len(rows) ** 2 for rows in classes)):
         parts = [matrix.submatrix(rows, columns) for rows in classes]
@@ -32,6 +36,7 @@ def most_distinct_eigenvalues(matrix: IntMatrix, classes: tuple[tuple[int, ...],
 
 
 def _bound(terms: Sequence[IntMatrix], classes: Sequence[Sequence[int]], spanning: IntMatrix) -> int | None:
+    """Return that bound on the span of the columns of `spanning`, from the matrices that commute with the terms."""
     size = spanning.height
     if sum(len(members) ** 2 for members in classes) > _MAX_UNKNOWNS:
         return None
@@ -68,7 +73,7 @@ def _commutant(terms: Sequence[IntMatrix], classes: Sequence[Sequence[int]], siz
 
 
 def _indicator(basis: list[Vector], size: int) -> fmpq_mat:
-    """(ΣBᵢB′ᵢᵀ)⁻¹ΣBᵢB′ᵢ."""
+    """Return (ΣBᵢB′ᵢᵀ)⁻¹ΣBᵢB′ᵢ for the basis B and its dual B′. Its eigenvalues tell the multiplicities."""
     places = sorted({place for vector in basis for place in vector})
     flat = fmpq_mat([[vector.get(place, 0) for place in places] for vector in basis])
     duals = (flat * flat.transpose()).solve(flat).tolist()

@@ -14,7 +14,10 @@ MAX_DENSE_CORE = 2500
 
 
 def dense_entries(rows: Sequence[Vector], variables: Sequence[int]) -> tuple[int, int, list[Any]]:
-    """The shape and entries of sparse rows on the given variables, as FLINT's constructors take them."""
+    """Return the shape and entries of sparse rows on the given variables, as FLINT's constructors take them.
+
+    Raises LimitError if the dense matrix would be too large.
+    """
     if len(rows) * len(variables) > MAX_DENSE_CORE**2:
         raise LimitError(
             f"exact elimination leaves a dense matrix of {len(rows):,} x {len(variables):,}, "
@@ -46,7 +49,7 @@ def diagonal_entries(matrix: fmpz_mat) -> list[int]:
 
 
 def diagonalize(matrix: fmpz_mat) -> tuple[fmpz_mat, list[int], fmpz_mat]:
-    """Unimodular S and T, and the positive entries with which the diagonal matrix S·A·T starts."""
+    """Return (S, d, T) with S and T unimodular, such that S·A·T is diagonal with the positive entries d, then zeros."""
     matrix, left = matrix.hnf(True)
     right = identity(matrix.ncols())
     while not _is_diagonal(matrix):

@@ -20,7 +20,10 @@ MAX_DETERMINANT_WORK = 10**13
 
 
 def invariant_product(matrix: IntMatrix) -> int:
-    """The gcd of the largest nonzero minors: |det| for a nonsingular matrix, and 1 for a zero one."""
+    """Return the product of the nonzero invariant factors, which is the gcd of the largest nonzero minors.
+
+    That is |det| for a nonsingular matrix, and 1 for a zero one. Raises LimitError if it would take too much work.
+    """
     system = Elimination(matrix.rows, longest=2)
     rows = list(system.rest.values())
     return prod(_connected_product([rows[i] for i in members]) for members in overlapping(rows))
@@ -44,7 +47,10 @@ def _connected_product(rows: list[Vector]) -> int:
 
 
 def _determinant(matrix: fmpz_mat, squared_bound: int) -> int:
-    """|det| by the Chinese remainder theorem, given a bound on its square; 0 if it seems to be singular."""
+    """Return |det| by the Chinese remainder theorem, given a bound on its square.
+
+    The result is 0 if the first prime divides the determinant, which does not prove that it is 0.
+    """
     value, modulus, primes = 0, 1, _primes(2**62)
     while 2 * modulus.bit_length() < squared_bound.bit_length() + 4:
         prime = next(primes)
@@ -129,7 +135,11 @@ class _Sweep:
 
 
 def _dense_product(matrix: fmpz_mat) -> int:
-    """One largest minor, divided by what the other rows and columns add to the lattices that it spans."""
+    """Return `invariant_product` of a dense matrix.
+
+    It is one largest nonzero minor, divided by the indices of the lattices of that minor's rows and columns in those
+    of the whole matrix.
+    """
     if matrix.is_zero():
         return 1
     entries, primes = matrix.tolist(), _primes(2**31)

@@ -1,7 +1,8 @@
-"""Enclosures of all eigenvalues of a symmetric matrix, repeated and clustered ones included.
+"""Encloses all eigenvalues of a symmetric matrix, repeated and clustered ones included.
 
-For any nonsingular V and diagonal Λ, the sorted eigenvalues differ from the sorted entries of Λ by at most
-√2·|MV − VΛ| / σ_min(V) (Kahan's residual bound). Ogita and Aishima's iteration improves V.
+For any nonsingular V and diagonal Λ, the sorted eigenvalues differ from the sorted entries of Λ by at most √2·|MV −
+VΛ| / σ_min(V) (Kahan's residual bound). Ogita and Aishima's iteration improves V, and only proposes.
+docs/theory/points.md uses this under "Eigenvalues".
 """
 
 from __future__ import annotations
@@ -18,7 +19,11 @@ _MAX_STEPS = 100
 
 
 def enclose_eigenvalues(matrix: arb_mat) -> list[arb]:
-    """Balls around the eigenvalues in increasing order, about as tight as the current precision allows."""
+    """Return balls around the eigenvalues, in increasing order and with their multiplicities.
+
+    They hold for every symmetric matrix within the given balls, may overlap, and are about as tight as the current
+    precision allows. Raises UndecidedError if no nearly orthogonal eigenvectors are found.
+    """
     centre = matrix.mid()
     floor = _length(centre) * arb(2) ** (24 - ctx.prec)
     vectors, before = _float_eigenvectors(centre), arb("inf")

@@ -23,10 +23,10 @@ class Pivot(NamedTuple):
 
 
 class Elimination:
-    """Linear forms, numbered as they are added, reduced to `pivots` and a `rest` of nonzero rows.
+    """Eliminates variables from linear forms, which leaves `pivots` and a `rest` of nonzero rows.
 
-    Only ±1 serves as a pivot unless `rational` is set, so the rows keep spanning the same lattice.
-    Rows longer than `longest` are left to the rest. With `record`, `steps` lists each row operation
+    Rows are numbered as they are added. Only ±1 serves as a pivot unless `rational` is set, so the rows keep spanning
+    the same lattice. Rows longer than `longest` are left to the rest. With `record`, `steps` lists each row operation
     as (target, factor, source): the target row lost factor times the source row.
     """
 
@@ -128,7 +128,7 @@ class Elimination:
         return targets
 
     def row_transform(self) -> list[Vector]:
-        """Each reduced row as a combination of the rows that were added. Needs `record`."""
+        """Return each row, as elimination left it, as a combination of the rows that were added. It needs `record`."""
         combinations = [{number: 1} for number in range(self.row_count)]
         for target, factor, source in self.steps:
             add_multiple(combinations[target], -factor, combinations[source])
@@ -137,7 +137,12 @@ class Elimination:
     def solve_for_pivots(
         self, values: Mapping[int, Vector], sides: Mapping[int, Vector] | None = None
     ) -> dict[int, Vector]:
-        """Extend the other variables' vector values so that each pivot row equals its side (absent: 0)."""
+        """Solve for the pivot variables by back substitution, in several systems at once.
+
+        `values` gives the other variables and `sides` the right side of each pivot row, each as a sparse vector over
+        the systems. The result holds the variables of both kinds. What is absent is 0, in the arguments and in the
+        result.
+        """
         solved = dict(values)
         for row, variable, entries in reversed(self.pivots):
             inverse = reciprocal(entries[variable])

@@ -1,4 +1,8 @@
-"""Balls around the solution of a large least-squares problem, whose exact fractions can have millions of digits."""
+"""Encloses the solution of a large least-squares problem, whose exact fractions can have millions of digits.
+
+On independent columns E with the least singular value σ, the solution is within |Eᵀ(b − Ex̃)|/σ² of any x̃. Floats
+only propose x̃.
+"""
 
 from __future__ import annotations
 
@@ -19,13 +23,16 @@ _GUARD_BITS = 192
 
 
 def enclose_least_squares(matrix: IntMatrix, side: Sequence[Exact], bits: int) -> list[arb]:
-    """Balls of radius at most 2^-bits around `least_squares(matrix, side)`."""
+    """Return balls of radius at most 2^-bits around `least_squares(matrix, side)`.
+
+    Raises UndecidedError if the matrix is too badly conditioned for floats to improve the proposal.
+    """
     return _enclosure(matrix, tuple(side), -(-bits // 64) * 64)
 
 
 @lru_cache(maxsize=8)
 def _enclosure(matrix: IntMatrix, side: tuple[Exact, ...], bits: int) -> list[arb]:
-    """On independent columns E, the solution is within |Eᵀ(b − Ex̃)|/σ² of any x̃, with σ the least singular value."""
+    """Refine a proposal until the bound of this module proves it to so many bits."""
     columns, span, factors = _factorised(matrix)
     with precision(bits + _GUARD_BITS + 2 * max(map(bit_size, set(side)))):
         target, proposal = list(map(ball, side)), [arb(0)] * span.rank

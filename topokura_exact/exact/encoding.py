@@ -20,8 +20,11 @@ _MOST_DEGREE = 128
 
 
 def encode(value: Any) -> Any:
-    """The operations are add, mul, pow, pi, symbol, root (coefficients from the constant term up, then the
-    position among the real roots) and the elementary functions."""
+    """Return an exact number as data for JSON, or raise InputError if it has a part that cannot be stored.
+
+    The operations are add, mul, pow, pi, symbol, root and the elementary functions. A root has its coefficients from
+    the constant term up, and then its position among the real roots.
+    """
     if isinstance(value, int | Fraction) or value.is_Rational:
         return str(fmpq(value.numerator, value.denominator))
     kind = type(value).__name__
@@ -35,7 +38,7 @@ def encode(value: Any) -> Any:
 
 
 def decode(data: Any, depth: int = 0) -> Exact:
-    """The inverse of `encode`, safe on data from a file."""
+    """Return the number that `encode` stored. No text is evaluated, and malformed or huge data raises InputError."""
     if isinstance(data, str) and (parts := _RATIONAL.fullmatch(data)):
         return Fraction(int(fmpz(parts[1])), int(fmpz(parts[2] or 1)))
     if not isinstance(data, list) or not data or depth > _MOST_DEPTH:

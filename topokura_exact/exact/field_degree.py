@@ -16,10 +16,12 @@ _WEIGHTS = (1, 2, 5)
 
 @lru_cache(maxsize=64)
 def joint_degree(generators: tuple[tuple[Any, tuple[int, ...]], ...]) -> int:
-    """An upper bound for real SymPy numbers, each given with a polynomial (constant term first) that it solves.
+    """Return a proved upper bound for the degree of the field that real SymPy numbers generate.
 
-    If the sums α + wβ over all roots of two polynomials are distinct, each sum generates ℚ(α, β). So the
-    degree of that field is that of the irreducible factor, of the polynomial of the sums, which it solves.
+    Each comes with an integer polynomial, constant term first, that it solves. If the sums α + wβ over all roots of
+    two polynomials are distinct, each sum generates ℚ(α, β). So the degree of that field is that of the irreducible
+    factor, of the polynomial of the sums, which it solves. Where that test fails or costs too much, the degrees are
+    multiplied.
     """
     primitive, polynomial, others = 0, fmpz_poly([0, 1]), 1
     for value, coefficients in generators:
@@ -45,7 +47,7 @@ def _sum_polynomial(first: fmpz_poly, second: Sequence[int], weight: int) -> fmp
 
 
 def factor_at(polynomial: fmpz_poly, root: Any) -> fmpz_poly | None:
-    """The irreducible factor that a root solves, if every other factor is ruled out."""
+    """Return the irreducible factor that a known root of the polynomial solves, or None if balls leave several."""
     factors = polynomial.factor()[1]
     with precision(256 + 2 * polynomial.height_bits()):
         point = ball(root)

@@ -25,7 +25,10 @@ _ROUNDS_PER_LENGTH = 4
 
 
 def graph_edges(matrix: IntMatrix) -> list[Edge] | None:
-    """The rows as edges, if flipping columns makes an incidence matrix. One more node takes loose ends."""
+    """Return the rows as edges if negating some columns makes the matrix an incidence matrix, and otherwise None.
+
+    The nodes are the columns, and one more takes the loose ends.
+    """
     rows, ground = matrix.rows, len(matrix.columns)
     if any(len(row) > 2 or any(value not in (1, -1) for _, value in row) for row in rows):
         return None
@@ -52,7 +55,10 @@ def graph_edges(matrix: IntMatrix) -> list[Edge] | None:
 
 
 def short_cycle_basis(edges: list[Edge]) -> list[Vector]:
-    """Simple cycles that are a basis of all integer cycles of the graph."""
+    """Return simple cycles, as signs on the edges, that are a basis of all integer cycles of the graph.
+
+    The basis is always valid. Its cycles are short, but past a bound on the effort need not be the shortest.
+    """
     graph = _Graph(edges)
     taken, offered = Elimination(), list[Vector]()
     length, rounds, random = 3, 0, Random(0)

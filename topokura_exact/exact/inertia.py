@@ -1,7 +1,8 @@
-"""Proved counts of the positive and negative eigenvalues of symmetric matrices.
+"""Proves how many eigenvalues of a symmetric matrix are positive, and how many negative.
 
-Every count is a lower bound that holds for each matrix within the given balls. Floats only choose a basis, or
-have their rounding errors bounded.
+Every count is a lower bound that holds for each matrix within the given balls, so counts that add up to the size are
+exact. Floats only choose a basis, or have their rounding errors bounded. docs/theory/points.md has the method, under
+"The index".
 """
 
 from __future__ import annotations
@@ -48,7 +49,10 @@ def norm(values: Sequence[arb]) -> arb:
 
 
 def inertia(matrix: arb_mat) -> Inertia:
-    """The eigenvalue signs that a symmetric ball matrix proves at the current precision."""
+    """Return how many eigenvalues of a symmetric ball matrix are proved positive and negative at this precision.
+
+    Those that are zero or undecided are in neither count, and a matrix with an entry that is not finite gives (0, 0).
+    """
     size, entries = matrix.nrows(), matrix.entries()
     if not size or not all(entry.is_finite() for entry in entries):
         return Inertia(0, 0)
@@ -77,7 +81,7 @@ def _dominant(rows: list[list[arb]], size: int) -> bool:
 
 
 class Span:
-    """The column space of an integer matrix, with some of the columns as its `basis` E."""
+    """The column space of an integer matrix. The columns of `basis`, written E, must be independent."""
 
     def __init__(self, basis: IntMatrix) -> None:
         self.basis, self.rank = basis, basis.shape[1]
@@ -91,7 +95,7 @@ class Span:
         return arb_mat(self.basis.to_flint())
 
     def form(self, weights: Sequence[arb]) -> arb_mat:
-        """Eᵀ diag(weights) E."""
+        """Enclose Eᵀ diag(weights) E at the current precision."""
         scaled = arb_mat(self.rank, len(weights))
         for j, column in enumerate(self.basis.columns):
             for i, value in column:
@@ -103,7 +107,10 @@ class Span:
         return (self.sparse.T @ self.sparse.multiply(weights[:, None])).tocsc()
 
     def positive_count(self, weights: Sequence[arb], shift: float = 0.0) -> int:
-        """So many eigenvalues of Eᵀ diag(weights) E at least are above `shift`, which is not negative."""
+        """Return how many eigenvalues of Eᵀ diag(weights) E are proved to exceed `shift`, which must not be negative.
+
+        It is a lower bound, and is 0 where a large matrix defeats the test in floats.
+        """
         if not shift and all(weight > 0 for weight in weights):
             return self.rank
         if all(weight <= 0 for weight in weights):
@@ -114,13 +121,14 @@ class Span:
         return count or 0
 
     def dense_inertia(self, weights: Sequence[arb], shift: float = 0.0) -> Inertia:
-        """The signs of Eᵀ diag(weights) E − shift, to the current precision."""
+        """Return the proved `inertia` of Eᵀ diag(weights) E − shift·I, at the current precision."""
         matrix = self.form(weights)
         for i in range(self.rank if shift else 0):
             matrix[i, i] -= shift
         return inertia(matrix)
 
     def _sparse_count(self, weights: Sequence[arb], shift: float) -> int | None:
+        """Return `positive_count` from a sparse factorisation in floats, or None if that proves nothing."""
         if not all(w.is_finite() for w in weights) or np.abs(self.sparse.data).max() >= 2.0**53:
             return None
         scale = scaled_floats(weights)[1]
@@ -130,7 +138,11 @@ class Span:
         return _interruptibly(count) if self.rank > _LONG_FACTORISATION else count()
 
     def _factored_count(self, lowest: NDArray[np.float64], level: float) -> int | None:
-        """Factor H − c as LΔLᵀ in floats. If the errors sum to less than c in each row, then H ≻ LΔLᵀ."""
+        """Return a lower bound on the positive eigenvalues of H = Eᵀ diag(lowest) E − level·I, or None if not proved.
+
+        H − c is factored as LΔLᵀ in floats, for a small positive diagonal c. If the errors sum to less than c in each
+        row, then H ≻ LΔLᵀ, so H has at least as many positive eigenvalues as Δ.
+        """
         from scipy.sparse import diags_array, eye_array, tril
 
         matrix = self.float_form(lowest) - level * eye_array(self.rank)
@@ -157,7 +169,7 @@ class Span:
 
     @cached_property
     def smallest_singular_value(self) -> float:
-        """A positive lower bound for |Eu| / |u|."""
+        """A proved positive lower bound for |Eu| / |u|. Raises UndecidedError if none is found."""
         if (growth := _substitution_growth(self.basis) * (math.isqrt(self.rank) + 1)) < 2**24:
             return 2.0 ** -int(growth.ceil()).bit_length()
         with precision(256):
@@ -181,7 +193,10 @@ def form_entries(basis: IntMatrix, weights: Sequence[Any]) -> dict[tuple[int, in
 
 
 def margin_signs(span: Span, couplings: Sequence[arb], cosines: Sequence[arb], margin: arb) -> Inertia:
-    """The signs that EᵀDE keeps while each cosine moves by `margin`, since it grows with every weight."""
+    """Return the signs of eigenvalues that Eᵀ diag(K cos) E keeps while each cosine moves by up to `margin`.
+
+    The form grows with every weight, so the two extremes decide. Both counts are proved lower bounds.
+    """
     pairs = list(zip(couplings, cosines, strict=True))
     positive = span.positive_count([(k * (cosine - margin)).lower() for k, cosine in pairs])
     if positive == span.rank:
@@ -190,7 +205,7 @@ def margin_signs(span: Span, couplings: Sequence[arb], cosines: Sequence[arb], m
 
 
 def _substitution_growth(basis: IntMatrix) -> fmpq:
-    """A bound for the entries of u when those of Eu are at most 1, by elimination with no cancellation."""
+    """Return a bound for the entries of u where those of Eu are at most 1, by elimination in absolute values."""
     system = Elimination(basis.rows, rational=True, record=True)
     sides, bounds = [fmpq(1)] * basis.height, dict[int, fmpq]()
     for target, factor, source in system.steps:
@@ -202,7 +217,7 @@ def _substitution_growth(basis: IntMatrix) -> fmpq:
 
 
 def _interruptibly(count: Callable[[], int | None]) -> int | None:
-    """Wait in short steps for a count in floats, which may spend minutes in one call that no time limit can cut."""
+    """Run a count in another thread, so that a time limit can interrupt the wait for one long call into SciPy."""
     outcomes: list[int | BaseException | None] = []
     busy = threading.Lock()
 

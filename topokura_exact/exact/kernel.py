@@ -1,4 +1,7 @@
-"""Short bases of all integer vectors in a kernel."""
+"""Short bases of all integer vectors in the kernel of a matrix, and the independent blocks that they form.
+
+Exact elimination makes each basis saturated. docs/theory/normal.md says why that is needed, under "Blocks".
+"""
 
 from __future__ import annotations
 
@@ -64,7 +67,11 @@ def integer_kernel(matrix: Any) -> Any:
 @lru_cache(maxsize=8)
 @collector_paused()
 def cycle_lattice(matrix: IntMatrix, hints: IntMatrix | None = None) -> CycleLattice:
-    """The integer vectors in ker Aᵀ. The columns of `hints` are short ones that the caller knows."""
+    """Return a short basis of all integer vectors in ker Aᵀ, split into its finest blocks.
+
+    The columns of `hints` are short kernel vectors that the caller knows, and only affect which basis is chosen.
+    Raises LimitError if elimination leaves too large a dense matrix.
+    """
     edges = graph_edges(matrix)
     basis = _short_basis(matrix, hints) if edges is None else short_cycle_basis(edges)
     groups = []
@@ -111,7 +118,7 @@ def _short_basis(matrix: IntMatrix, hints: IntMatrix | None) -> list[Vector]:
 
 
 def _pieces(vector: Vector, matrix: IntMatrix) -> Iterator[Vector]:
-    """A kernel vector cut into primitive kernel vectors that each lie within one block."""
+    """Split a kernel vector into primitive kernel vectors that each lie within one block."""
     equations: dict[int, Vector] = {}
     for cell in vector:
         for column, value in matrix.rows[cell]:

@@ -31,7 +31,7 @@ _FEW_RELATIONS = 3
 
 
 def least_squares(matrix: IntMatrix, side: Sequence[Any]) -> list[Any]:
-    """A minimiser x of |Mx − b| that is zero outside one set of independent columns."""
+    """Return the x that minimises |Mx − b| and is zero outside `independent_columns(matrix)`."""
     return _linear_image(lambda b: _solver(matrix).least_squares(b), side, *matrix.shape)
 
 
@@ -126,11 +126,12 @@ class _Solver:
 
     def least_squares(self, side: Values) -> Values:
         solution: Values = [0] * len(self._matrix.columns)
-        return _substitute(self._system, _reduced(self._system, self.project(side)), solution)
+        return _substitute(self._system, _eliminated(self._system, self.project(side)), solution)
 
     def project(self, side: Values) -> Values:
-        reduced = _reduced(self._system, side)
-        if all(reduced[row] == 0 for row in self._dependent):
+        """Return the orthogonal projection of a vector on the span of the columns."""
+        eliminated = _eliminated(self._system, side)
+        if all(eliminated[row] == 0 for row in self._dependent):
             return side
         basis, gram, spans_complement = self._basis
         along = basis.apply(gram.solve(basis.T.apply(side)))
@@ -138,7 +139,10 @@ class _Solver:
 
     @cached_property
     def _basis(self) -> tuple[IntMatrix, _Gram, bool]:
-        """A basis of the column space or of its complement, whichever is smaller, and which it is."""
+        """A basis of the column space or of its complement, whichever is smaller, with its Gram system.
+
+        The last entry is True for the complement.
+        """
         spans_complement = len(self._dependent) <= len(self._system.pivots)
         if spans_complement and len(self._dependent) <= _FEW_RELATIONS:
             basis = IntMatrix.from_columns(self._matrix.height, map(self._relation, sorted(self._dependent)))
@@ -191,13 +195,13 @@ class _Gram:
         exact = not any(isinstance(entry, arb) for entry in side)
         if exact and self._refiner and (refined := self._refiner.solve(side)):
             return refined
-        reduced = _reduced(self._system, side)
+        eliminated = _eliminated(self._system, side)
         solution: Values = [0] * len(side)
         for rows, variables, core, inverse in self._cores:
-            values = _solve_core(core, inverse, [reduced[row] for row in rows])
+            values = _solve_core(core, inverse, [eliminated[row] for row in rows])
             for variable, value in zip(variables, values, strict=True):
                 solution[variable] = value
-        return _substitute(self._system, reduced, solution)
+        return _substitute(self._system, eliminated, solution)
 
 
 def _solve_core(core: fmpq_mat, inverse: fmpq_mat | None, side: Values) -> Values:
@@ -213,8 +217,8 @@ def _solve_core(core: fmpq_mat, inverse: fmpq_mat | None, side: Values) -> Value
     return list((arb_mat(inverse) * balls).entries())
 
 
-def _reduced(system: Elimination, side: Values) -> Values:
-    """The right side after the row operations."""
+def _eliminated(system: Elimination, side: Values) -> Values:
+    """Apply the row operations of an elimination to a right side."""
     side = list(side)
     for target, factor, source in system.steps:
         side[target] -= factor * side[source]

@@ -29,7 +29,7 @@ def family_of(matrix: Any) -> Family:
 
 
 def integer_matrix(matrix: Any, what: str = "the matrix") -> IntMatrix:
-    """Read a matrix of any supported library, refusing entries that are not integers."""
+    """Read a matrix of any supported library. A bad shape or entry raises InputError, which calls it `what`."""
     if isinstance(matrix, IntMatrix):
         return matrix
     (height, width), entries = _entries(matrix, what)

@@ -1,4 +1,8 @@
-"""Closed-form real numbers as elements of one number field, where linear algebra is exact."""
+"""Writes closed-form real numbers as elements of one number field, where linear algebra is exact.
+
+Digits propose the field and the elements, and `algebraic.proved_zero` verifies them. docs/theory/points.md uses this
+under "The index" and "Closed forms".
+"""
 
 from __future__ import annotations
 
@@ -21,7 +25,10 @@ _SEARCHES = ((256, 4), (1024, 12), (3072, 24))  # the bits read and the highest 
 
 @dataclass(frozen=True)
 class NumberField:
-    """ℚ(`generator`), a real SymPy number. Elements are polynomials in it, modulo its `modulus`."""
+    """The field ℚ(`generator`) of a real SymPy number whose minimal polynomial is `modulus`.
+
+    Its elements are polynomials in the generator, modulo that one.
+    """
 
     modulus: fmpq_poly
     generator: Any
@@ -39,14 +46,15 @@ class NumberField:
         return sympy.Add(*terms)
 
     def ball(self, element: fmpq_poly) -> arb:
+        """Enclose an element at the current precision."""
         return _at(element, ball(self.generator))
 
     def guess(self, value: arb, bits: int) -> fmpq_poly | None:
-        """The element that a value, known to about 2^-bits, seems to be."""
+        """Propose the element that a value, known to about 2^-bits, seems to be, or return None. It proves nothing."""
         return _coordinates(value, ball(self.generator), self.modulus, bits)
 
     def power(self, element: fmpq_poly, exponent: int) -> fmpq_poly:
-        """An integer power; ZeroDivisionError for a negative power of 0."""
+        """Raise an element to an integer power. A negative power of 0 raises ZeroDivisionError."""
         if exponent < 0:
             if element.is_zero():
                 raise ZeroDivisionError
@@ -57,7 +65,7 @@ class NumberField:
         return result
 
     def value(self, expression: Any, known: Mapping[Any, fmpq_poly]) -> fmpq_poly:
-        """A rational function of the `known` parts; KeyError if it has any other."""
+        """Evaluate a SymPy expression that is a rational function of the `known` parts. Another part raises KeyError."""
         if expression.is_Rational:
             return fmpq_poly([fmpq(expression.p, expression.q)])
         if expression.is_Add:
@@ -72,12 +80,12 @@ class NumberField:
         return known[expression]
 
     def minimal_polynomial(self, element: fmpq_poly) -> fmpz_poly:
-        """The characteristic polynomial of an element is a power of this one."""
+        """Return the minimal polynomial of an element, which is the only factor of its characteristic polynomial."""
         ((factor, _),) = self.rational_matrix(1, {(0, 0): element}).charpoly().numer().factor()[1]
         return factor
 
     def rational_matrix(self, size: int, entries: dict[tuple[int, int], fmpq_poly]) -> fmpq_mat:
-        """A square matrix over the field as a map over ℚ: size and rank grow by the factor `degree`."""
+        """Write a square matrix over the field as one over ℚ. Its size and rank are multiplied by `degree`."""
         degree = self.degree
         matrix = fmpq_mat(size * degree, size * degree)
         for (i, j), element in entries.items():
@@ -88,9 +96,10 @@ class NumberField:
 
 
 def proportional_classes(values: Sequence[Any]) -> tuple[list[Any], list[tuple[int, Fraction]]]:
-    """Some of the values, and each value as the position of one of those and a rational factor.
+    """Return some leaders among the values, and for each value its leader's position and a rational factor.
 
-    Each multiple is proved; zero is 0 times anything. Values in different classes may still be proportional.
+    Each value is proved to be that multiple of its leader, and zero is 0 times the first. Values with different
+    leaders may still be proportional.
     """
     import sympy
 
@@ -127,7 +136,11 @@ def _rational_ratio(value: Any, leader: Any, ratio: arb) -> Fraction | None:
 def scaled_into_field(
     values: Sequence[Any], effort: int = 2
 ) -> tuple[Any, NumberField, list[fmpq_poly]] | None:
-    """A nonzero scale, a field and its elements whose products with the scale are proved to be the values."""
+    """Return a nonzero scale, a field, and elements whose products with the scale are proved to be the values.
+
+    An `effort` from 0 to 2 allows fields of growing degree. None means that no field was found, not that there is
+    none.
+    """
     import sympy
 
     leaders, places = proportional_classes(values)
@@ -164,9 +177,9 @@ def _common_field(
 def guess_field(
     values: Sequence[arb], bits: int, max_degree: int
 ) -> tuple[NumberField, list[fmpq_poly]] | None:
-    """A field and its elements that values, known to about 2^-bits, seem to be. It proves nothing.
+    """Propose a field and its elements for values that are known to about 2^-bits, or return None.
 
-    The generator is the first irrational value, and grows by each one that lies outside its field.
+    It proves nothing. The generator is the first irrational value, and grows by each one that lies outside its field.
     """
     generator, modulus = arb(0), fmpz_poly([0, 1])
     elements: list[fmpq_poly | None] = []
@@ -195,7 +208,10 @@ def guess_field(
 
 
 def field_of(values: Sequence[Any]) -> tuple[NumberField, list[fmpq_poly]] | None:
-    """The field and its elements, if SymPy numbers are written as rational functions of one `CRootOf`."""
+    """Return the field and the elements of SymPy numbers that are written as rational functions of one `CRootOf`.
+
+    The result is exact, with no guess. It is None if the numbers have another form.
+    """
     import sympy
 
     if len(roots := set().union(*(value.atoms(sympy.CRootOf) for value in values))) != 1:
@@ -209,7 +225,10 @@ def field_of(values: Sequence[Any]) -> tuple[NumberField, list[fmpq_poly]] | Non
 
 
 def _combination(value: arb, known: Sequence[tuple[arb, fmpq_poly]], bits: int) -> fmpq_poly | None:
-    """The current law ties most sines to a few, and such a relation is far cheaper to find than coordinates."""
+    """Propose a value as a rational combination of 1 and the `known` elements, or return None.
+
+    The current law ties most sines to a few, and such a relation is far cheaper to find than coordinates.
+    """
     relation = integer_relation([value, arb(1), *(other for other, _ in known)], bits)
     if not relation or not relation[0]:
         return None
@@ -218,6 +237,7 @@ def _combination(value: arb, known: Sequence[tuple[arb, fmpq_poly]], bits: int) 
 
 
 def _coordinates(value: arb, generator: arb, modulus: fmpq_poly, bits: int) -> fmpq_poly | None:
+    """Propose a value as a polynomial in the generator, or return None."""
     powers = [arb(1), *(generator**power for power in range(1, modulus.degree()))]
     # Times the derivative of the modulus, an element mostly has far smaller coefficients.
     for factor in (modulus.derivative(), fmpq_poly([1]))[modulus.degree() < 3 :]:

@@ -21,7 +21,10 @@ _PLAINLY_SMALL = 1 << 256
 
 
 def exact(value: Any) -> Exact:
-    """The exact value of a number or of its text. A float means the decimal that it prints as: 0.1 is 1/10."""
+    """Return the exact value of a number or of its text. A float means the decimal that it prints as: 0.1 is 1/10.
+
+    Anything that is not a finite real number raises InputError, and one past the limits LimitError.
+    """
     if type(value) in (int, Fraction) and abs(value.numerator) + value.denominator < _PLAINLY_SMALL:
         return value if isinstance(value, Fraction) else Fraction(value)
     if isinstance(value, str):

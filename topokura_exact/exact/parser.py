@@ -32,10 +32,10 @@ def parse_number(
     functions: Mapping[str, Callable[..., Any]] = _NOTHING,
     any_magnitude: bool = False,
 ) -> Exact:
-    """Read decimals, `pi`, `sqrt(…)`, `+ - * / ^` and brackets exactly.
+    """Read decimals, `pi`, `sqrt(…)`, `+ - * / ^` and brackets exactly, or raise InputError with the cause.
 
-    `names` gives further constants or symbols. `functions` gives further functions; with `floor` among them,
-    `//` is read too, and with `mod`, `%`. `any_magnitude` leaves only the limit on bits, for counts.
+    `names` gives further constants or symbols. `functions` gives further functions; with `floor` among them, `//` is
+    read too, and with `mod`, `%`. `any_magnitude` leaves only the limit on bits, for counts.
     """
     if _PLAIN.fullmatch(text):
         return Fraction(text)

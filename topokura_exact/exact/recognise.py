@@ -1,4 +1,7 @@
-"""Guessing closed forms from digits. A guess proves nothing until it is verified exactly."""
+"""Guesses closed forms from digits. A guess proves nothing until the caller verifies it exactly.
+
+docs/theory/points.md says how that is done, under "Closed forms". A result of None means only that there is no guess.
+"""
 
 from __future__ import annotations
 
@@ -67,7 +70,10 @@ def _evaluate(polynomial: fmpz_poly, value: arb) -> arb:
 
 
 def root_near(polynomial: fmpz_poly, value: arb, bits: int) -> Any | None:
-    """The real root of an irreducible polynomial nearest to a value, in square roots if it is (bi)quadratic."""
+    """Return the real root of an irreducible polynomial that is nearest to a value, or None if it has none.
+
+    The root is a SymPy number, in square roots if the polynomial is quadratic or biquadratic with short coefficients.
+    """
     import sympy
 
     coefficients = [int(c) for c in polynomial.coeffs()]
@@ -90,9 +96,10 @@ def root_near(polynomial: fmpz_poly, value: arb, bits: int) -> Any | None:
 
 
 def algebraic_number(value: arb, bits: int, max_degree: int) -> Any | None:
-    """The SymPy number that a value seems to be, from so many bits. `SPARE_BITS` more must bear the guess out.
+    """Propose the SymPy number that a value seems to be, from so many bits, or return None.
 
-    That is far cheaper than to let SymPy take the root of a wrong guess.
+    The value's next `SPARE_BITS` bits must bear the guess out. That test is far cheaper than letting SymPy take the
+    root of a wrong guess.
     """
     ratio = midpoint(value).limit_denominator(1 << (bits // 2 - 4))
     if abs(midpoint(value) - ratio) * 2 ** (bits + SPARE_BITS // 2) < 1:

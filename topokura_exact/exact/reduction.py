@@ -1,4 +1,4 @@
-"""Shortening a basis of an integer lattice in the 1-norm."""
+"""Lattice basis reduction in the 1-norm. Every step is unimodular, so the lattice stays the same."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def norm(vector: Vector) -> int:
 
 
 def shortened(basis: list[Vector], suspects: int) -> list[Vector]:
-    """A basis of the same lattice that is no longer. The last `suspects` vectors get the most work."""
+    """Return a basis of the same lattice whose 1-norms add up to no more. The last `suspects` get the most work."""
     if len(basis) < 2:
         return basis
     best = _Descent(basis).run(suspects)

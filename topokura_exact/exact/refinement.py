@@ -27,7 +27,10 @@ _SPARE_BITS = 64
 
 
 class Refiner:
-    """A positive definite integer matrix with small entries, factorised in floating point."""
+    """Solves systems with a positive definite matrix of small integers, from its factors in floating point.
+
+    Building one raises RuntimeError if the matrix is singular in floating point.
+    """
 
     def __init__(self, matrix: IntMatrix) -> None:
         from scipy.sparse.linalg import splu
@@ -77,7 +80,7 @@ class Refiner:
 
 
 def _fractions(scaled: list[int], bits: int) -> tuple[list[fmpz], fmpz]:
-    """Numerators over one denominator that are close to scaled / 2**bits; denominator 0 if none are."""
+    """Propose numerators and one denominator for the values scaled / 2^bits. The denominator is 0 if none fits."""
     unit, largest = 1 << bits, 1 << (bits // 2 - _SPARE_BITS)
     half, denominator = fmpz(unit // 2), fmpz(1)
     for value in scaled:

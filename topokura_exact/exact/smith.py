@@ -50,15 +50,15 @@ def smith_normal_form(matrix: Any) -> SmithForm:
     sparse = integer_matrix(matrix)
     height, width = sparse.shape
     system = Elimination(sparse.rows, record=True)
-    reduced_rows = system.row_transform()
+    eliminated_rows = system.row_transform()
     entries, null_rows, null_columns = _diagonalized_rest(system)
     pivot_rows = [pivot.row for pivot in system.pivots]
     null_rows += [{i: 1} for i in sorted(set(range(height)).difference(pivot_rows, system.rest))]
     bound = {pivot.variable for pivot in system.pivots}.union(*system.rest.values())
     null_columns += [{j: 1} for j in range(width) if j not in bound]
 
-    left = [reduced_rows[row] for row in pivot_rows]
-    left += [combination(weights, reduced_rows) for weights in [e.left for e in entries] + null_rows]
+    left = [eliminated_rows[row] for row in pivot_rows]
+    left += [combination(weights, eliminated_rows) for weights in [e.left for e in entries] + null_rows]
     # Back substitution completes each column of T so that the pivot rows see a unit vector, or zero.
     partial = dict(enumerate([e.right for e in entries] + null_columns, len(pivot_rows)))
     values = {j: row for j, row in enumerate(transposed(partial, width)) if row}

@@ -26,6 +26,7 @@ def plain(value: Any) -> Exact:
 
 
 def to_sympy(value: Exact | int) -> Any:
+    """Return an exact number as a SymPy expression."""
     sympy = _repaired_sympy()
     return sympy.Rational(value.numerator, value.denominator) if isinstance(value, int | Fraction) else value
 
@@ -54,7 +55,10 @@ def bit_size(value: Any) -> int:
 
 
 def checked(value: Exact, shown: str) -> Exact:
-    """Return a number that is real, finite and within the limits; expressions with symbols pass."""
+    """Return a number if it is real, finite and within the limits. An expression with symbols need only be short.
+
+    Otherwise raise InputError or LimitError, with `shown` as the number's name.
+    """
     if bit_size(value) > MAX_NUMBER_BITS:
         raise LimitError(f"{shown} is past the limit of {MAX_NUMBER_BITS} bits")
     if isinstance(value, Fraction):

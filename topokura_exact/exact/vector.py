@@ -97,7 +97,10 @@ class RealVector(_InNumPy, Sequence[Any]):
         return list(map(pairs.__getitem__, map(id, ratios)))
 
     def balls(self, digits: int = DEFAULT_DIGITS) -> list[arb]:
-        """Arb balls with so many significant digits; one around 0 has a radius below 10^-2digits instead."""
+        """Arb balls with so many significant digits; one around 0 has a radius below 10^-2digits instead.
+
+        Raises UndecidedError if no precision within the limit gives them.
+        """
         wanted = bits_for(digits)
         bits = wanted + 20
         while bits <= 16 * wanted + 65536:

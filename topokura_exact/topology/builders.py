@@ -1,4 +1,7 @@
-"""Boundary matrices and cell labels from facets, polygons, edges and matrices."""
+"""Builds the boundary matrices and cell labels of a complex from facets, polygons, edges or matrices.
+
+Every result has BₙBₙ₊₁ = 0. Bad input raises InputError, which names the cell, and too large a complex LimitError.
+"""
 
 from __future__ import annotations
 

@@ -247,7 +247,7 @@ def rp2() -> CellComplex:
 
 
 def klein() -> CellComplex:
-    """A Klein bottle: a 3 × 3 grid of squares, each cut in two, with one pair of sides glued in reverse.
+    """A Klein bottle: a 3 × 3 grid of squares, each split in two, with one pair of sides glued in reverse.
 
     >>> tk.catalog.klein().cell_counts
     (9, 27, 18)

@@ -1,4 +1,4 @@
-"""The cell complex."""
+"""The cell complex: its cells with their labels and orientations, and its boundary matrices."""
 
 from __future__ import annotations
 
@@ -107,7 +107,10 @@ class CellComplex:
         return IntMatrix(len(self.cells(n - 1)), ((),) * len(self.cells(n)))
 
     def locate(self, n: int, cell: Any) -> tuple[int, int]:
-        """The index of the n-cell with this label, vertices or name, and the sign of its orientation."""
+        """The index of the n-cell with this label, vertices or name, and the sign of its orientation.
+
+        Raises InputError if no cell fits, or several do.
+        """
         _check_n(n)
         if n not in self._finders:
             self._finders[n] = _Finder(n, self.cells(n), self.cells(0))
@@ -153,6 +156,7 @@ def checked_dimension(complex: CellComplex, n: Any) -> int:
 
 
 def checked_positions(positions: Any, vertices: tuple[Label, ...]) -> Positions:
+    """Return one point for each vertex, from a list in their order or a mapping, or raise InputError."""
     try:
         points = [positions[v] for v in vertices] if isinstance(positions, Mapping) else positions
         checked = tuple(tuple(map(float, point)) for point in points)

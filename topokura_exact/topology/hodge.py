@@ -1,4 +1,4 @@
-"""Laplacians and the exact Hodge decomposition."""
+"""Laplacians and the exact Hodge decomposition, which proofs/hodge_decomposition.py proves to exist and be unique."""
 
 from __future__ import annotations
 
@@ -101,6 +101,7 @@ def _coprime(vector: dict[int, Any]) -> dict[int, int]:
 
 
 def _parts(complex: CellComplex, dim: int, values: Sequence[Any]) -> tuple[list[Any], list[Any], list[Any]]:
+    """Return the exact gradient, curl and harmonic parts of a vector on the cells of one dimension."""
     gradient = projection(complex.boundary(dim).T, values)
     rest = _difference(values, gradient)
     curl = projection(complex.boundary(dim + 1), rest) if homology(complex)[dim].betti else rest

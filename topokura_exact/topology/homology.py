@@ -97,7 +97,10 @@ def winding_dimension(complex: CellComplex, dim: int, side: Side) -> int:
 
 
 def sector_lattice(complex: CellComplex, dim: int, side: Side) -> CycleLattice:
-    """The cycles of a sector: the integer kernel of Bₙᵀ (lower) or of Bₙ₊₁ (upper)."""
+    """Return a basis of all integer cycles of a sector, in blocks: the kernel of Bₙᵀ (lower) or of Bₙ₊₁ (upper).
+
+    Any other side raises InputError.
+    """
     if side == "lower":
         return cycle_lattice(complex.boundary(dim), hints=complex.boundary(dim - 1).T)
     if side == "upper":

@@ -89,7 +89,10 @@ MAX_READINGS = 1000
 
 
 def readings(name: str, vertices: Mapping[str, Sequence[Label]], longest: int) -> list[tuple[Label, ...]]:
-    """Every way to read a name as vertices joined by hyphens, where a vertex spans up to `longest` parts."""
+    """Return every way to read a name as vertices joined by hyphens, where one vertex spans up to `longest` parts.
+
+    `vertices` maps each text to the vertices that print as it. Too many readings raise InputError.
+    """
     parts = name.split("-")
     ending_at: list[list[tuple[Label, ...]]] = [[()]]
     for stop in range(1, len(parts) + 1):

@@ -43,15 +43,15 @@ def dual(solid: Solid) -> Solid:
 
 
 def truncated(solid: Solid) -> Solid:
-    """The solid with each corner cut off a third of the way along its edges."""
+    """The solid with each corner removed a third of the way along its edges."""
     faces, points = solid
     darts = sorted((face[i - 1], face[i]) for face in faces for i in range(len(face)))
-    cuts = [
+    new_points = [
         tuple((2 * a + b) / 3 for a, b in zip(points[u - 1], points[v - 1], strict=True)) for u, v in darts
     ]
     caps = [[i for i, (u, _) in enumerate(darts, 1) if u == v] for v in range(1, len(points) + 1)]
     sides = [[i for i, (u, v) in enumerate(darts, 1) if u in face and v in face] for face in faces]
-    return [_around(corners, cuts) for corners in caps + sides], cuts
+    return [_around(corners, new_points) for corners in caps + sides], new_points
 
 
 def _around(corners: Sequence[int], points: Sequence[Point]) -> Face:

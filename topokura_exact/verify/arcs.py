@@ -1,4 +1,8 @@
-"""Sines, and the maximum of a cell's term over a range. Angles are integers in units of π/2^bits."""
+"""Sines, and the maximum of one cell's term over a range of its angle, in integers with bounded errors.
+
+Angles count units of π/2^bits, and values units of 2^-bits. docs/theory/search.md has the terms under "The lemma",
+and the bound between samples under "Rounding".
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,7 @@ _STEP_BITS, _PARTS = 19, 8
 
 @lru_cache(maxsize=16)
 def half_turn(bits: int) -> int:
-    """An integer within 2 of 2^bits·π."""
+    """Return an integer within 2 of 2^bits·π."""
     with ctx.workprec(max(bits, 0) + 32):
         return scaled(arb.pi(), bits)
 
@@ -40,7 +44,7 @@ def _table() -> tuple[Array, Array]:
 
 
 def sines(angles: Array, bits: int) -> Array:
-    """Integers within SINE_ERROR of 2^bits times the sines."""
+    """Return integers within SINE_ERROR of 2^bits times the sines. An array of 64-bit integers needs `bits` = GRID."""
     if angles.dtype == object:
         with ctx.workprec(bits + 32):
             return np.array([_sine(angle, bits) for angle in angles.flat], object).reshape(angles.shape)
@@ -54,7 +58,7 @@ def sines(angles: Array, bits: int) -> Array:
 
 
 def _values(terms: Array, angles: Array, bits: int) -> Array:
-    """Each within _TERM_ERROR."""
+    """Evaluate each row of the terms of `maxima` at its row of angles, within _TERM_ERROR units."""
     alpha, beta, gamma, delta, epsilon = terms.T[:, :, None]
     sine, radians = sines(angles, bits), angles * half_turn(bits) >> bits
     total = (alpha + (delta * sine >> bits)) * radians + beta * sine
@@ -66,10 +70,11 @@ def _values(terms: Array, angles: Array, bits: int) -> Array:
 
 
 def maxima(terms: Array, low: Array, high: Array, bits: int, meter: Meter) -> Array:
-    """Upper bounds on αy + β sin y + γ cos y + δy sin y + ε cos² y over ranges within [−π, π].
+    """Return upper bounds on αy + β sin y + γ cos y + δy sin y + ε cos² y, each on its range within [−π, π].
 
-    Each row of `terms` has α to ε within 1, and at most 2^(bits − 1) in size. Between two samples h apart, a
-    function exceeds the greater by at most h²/8 times the size of its second derivative.
+    Each row of `terms` holds α to ε, each within 1 unit and at most 2^(bits − 1) in size. A bound exceeds the true
+    maximum by at most SLACK. Between two samples h apart, a function exceeds the greater by at most h²/8 times the
+    size of its second derivative.
     """
     curvature = (np.abs(terms) + 1) @ np.array([0, 1, 1, 6, 2])
     owners, best = np.arange(len(terms)), np.full(len(terms), -8 << bits, terms.dtype)

@@ -1,11 +1,14 @@
-"""Arrays of integers: packed as text, and held in 64 bits only where nothing can overflow."""
+"""Arrays of integers, packed as text in a file, and held in 64 bits only where nothing can overflow.
+
+docs/theory/certificates.md has their format, under "The file".
+"""
 
 from __future__ import annotations
 
 import base64
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,29 +20,39 @@ Array = NDArray[Any]
 _WIDTHS = (1, 2, 4, 8)
 
 
+class Packed(TypedDict):
+    """An array as a file holds it: signed little-endian integers of so many `bytes` each, row by row."""
+
+    shape: list[int]
+    bytes: int
+    base64: str
+
+
 def largest(values: Array) -> int:
+    """Return the greatest absolute value in an array, or 0 if it is empty."""
     return max(int(values.max(initial=0)), -int(values.min(initial=0)))
 
 
 def holding(bound: int, values: Any) -> Array:
-    """The values in a type that is exact for all results up to `bound` in size."""
+    """Return the values as an array whose type computes exactly with all results up to `bound` in size."""
     return np.asarray(values, np.int64 if bound < 1 << 62 else object)
 
 
 def exact(values: Any) -> Array:
+    """Return integers of any size as an array, in 64 bits if they fit."""
     array = np.asarray(values, object)
     return holding(largest(array), array)
 
 
 def shifted(values: Array, bits: int) -> Array:
-    """The values times 2^bits, rounded down."""
+    """Return the values times 2^bits, rounded down, with no overflow."""
     if bits < 0:
         return holding(largest(values) >> -bits, values >> min(-bits, largest(values).bit_length()))
     return holding(largest(values) + 1 << bits, values) << bits
 
 
 def keys(rows: Array) -> list[bytes]:
-    """The bytes of each row."""
+    """Return the bytes of each row, for use in sets. The array must have a fixed width of integer."""
     if not rows.size:
         return [b""] * len(rows)
     found: list[bytes] = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel().tolist()
@@ -47,7 +60,10 @@ def keys(rows: Array) -> list[bytes]:
 
 
 class Sparse:
-    """Applied to rows, it gives the product of each with each of the lines."""
+    """A sparse integer matrix. Called on an array, it returns the exact product of each row with each line.
+
+    `norm` is the greatest 1-norm of a line.
+    """
 
     def __init__(self, lines: Sequence[Line]) -> None:
         lines = [line or [(0, 0)] for line in lines]
@@ -64,16 +80,17 @@ class Sparse:
         return sums
 
 
-def pack(values: Array) -> dict[str, Any]:
-    """Signed little-endian integers of the least width, row by row."""
+def pack(values: Array) -> Packed | list[Any]:
+    """Pack an array of integers in the least width that holds them. One of Python integers becomes a plain list."""
     if values.dtype.kind not in "iub":
-        return values.tolist()  # type: ignore[no-any-return]
+        return list(values.tolist())
     width = next(width for width in _WIDTHS if largest(values) < 1 << 8 * width - 1)
     text = base64.b64encode(values.astype(f"<i{width}").tobytes()).decode()
     return {"shape": list(values.shape), "bytes": width, "base64": text}
 
 
 def unpack(data: Any) -> Array:
+    """Return a packed array as 64-bit integers, or raise InputError if it is malformed."""
     only(data, "shape bytes base64")
     shape, width = field(data, "shape", list), field(data, "bytes", int)
     try:
@@ -88,7 +105,7 @@ def unpack(data: Any) -> Array:
 
 
 def matrix(parent: Any, key: str, height: int | None = None, width: int | None = None) -> Array:
-    """A packed array, or a list of rows of integers."""
+    """Read a packed array or a list of rows. Raises InputError unless it has the height and width that are given."""
     if type(parent) is dict and type(parent.get(key)) is dict:
         values = unpack(parent[key])
     else:
@@ -103,7 +120,7 @@ def matrix(parent: Any, key: str, height: int | None = None, width: int | None =
 
 
 def vector(parent: Any, key: str, length: int) -> Array:
-    """A packed array of one dimension, or a list of integers."""
+    """Read a packed array of one dimension or a list of integers. Raises InputError unless it has this length."""
     data = parent.get(key)
     values = unpack(data) if type(data) is dict else exact(integers(parent, key))
     if values.shape != (length,):

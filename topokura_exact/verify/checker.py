@@ -1,4 +1,7 @@
-"""Checking a whole certificate: each block by its method, then the claims about their product."""
+"""Checks a whole certificate: each block by its method, and then the claims about their product.
+
+docs/theory/certificates.md proves that this suffices, under "From the model to blocks".
+"""
 
 from __future__ import annotations
 
@@ -16,12 +19,13 @@ from topokura_exact.verify import version1
 from topokura_exact.verify.document import FORMAT, VERSION, Rejected, field, integer, integers, only, require
 from topokura_exact.verify.lattice import Block, Model
 from topokura_exact.verify.listed import Listed
-from topokura_exact.verify.neighbourhoods import check_synchrony, zone
 from topokura_exact.verify.numbers import Numbers
 from topokura_exact.verify.stream import Reader, opened
-from topokura_exact.verify.tally import Tally, bridge_tally, product, symmetric_tally
+from topokura_exact.verify.synchrony import check_synchrony
+from topokura_exact.verify.tally import Tally, bridge_tally, product, uniform_cycle_tally
 from topokura_exact.verify.tiling import count_by_interval, count_by_search
 from topokura_exact.verify.tree import Tree
+from topokura_exact.verify.zones import zone
 
 MODEL_KEYS = ("dim", "boundary_lower", "boundary_upper", "omega", "coupling_lower", "coupling_upper")
 LAG_KEYS = ("lag_lower", "lag_upper")
@@ -39,7 +43,10 @@ _METHODS = {
 
 @dataclass(frozen=True)
 class Checked:
-    """What a certificate proves about `model`, which is as in the file. With a `reason` it proves nothing."""
+    """The outcome of a check. If there is a `reason`, the certificate is rejected and proves nothing.
+
+    Otherwise `sectors` and `total` count the states of the kind `which` in `model`, which is as the file has it.
+    """
 
     model: dict[str, Any]
     fingerprint: str
@@ -50,14 +57,18 @@ class Checked:
 
 
 def _fingerprint(model: Any) -> str:
-    """The SHA-256 of the numbers that define a model."""
+    """Return the SHA-256 of the numbers that define a model."""
     lags = [model.get(key) for key in LAG_KEYS] if model.keys() & LAG_KEYS else []
     text = json.dumps([model[key] for key in MODEL_KEYS] + lags, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 def check_file(path: str | os.PathLike[str], megabytes: int) -> Checked:
-    """Check every claim of a certificate. A file that is none raises InputError."""
+    """Check every claim of a certificate, holding at most `megabytes` of its text at once.
+
+    A false or unproved claim gives a result with a `reason`. A file that is unreadable, malformed or past a limit
+    raises InputError, with the path in its message.
+    """
     try:
         with opened(path, megabytes) as reader, ctx.workprec(64):
             return _check(_content(reader), reader)
@@ -68,7 +79,10 @@ def check_file(path: str | os.PathLike[str], megabytes: int) -> Checked:
 
 
 def _content(reader: Reader) -> Any:
-    """The certificate. Proofs and records are read as they are needed, if they are the last of their fields."""
+    """Read a certificate and validate its outer fields, or raise InputError.
+
+    If the proofs and records come last in their objects, they are iterators that read the file as they advance.
+    """
 
     def has_header(content: dict[str, Any]) -> bool:
         return content.keys() >= set(_HEADER.split()) and content["version"] == VERSION
@@ -110,11 +124,13 @@ def _content(reader: Reader) -> Any:
 
 
 def _items(parent: Any, key: str) -> Iterator[Any]:
+    """Iterate over a list, whether it was read at once or is still being streamed."""
     items = parent.get(key)
     return items if isinstance(items, Iterator) else iter(field(parent, key, list))
 
 
 def _check(content: Any, reader: Reader) -> Checked:
+    """Derive the blocks from the model, check a proof for each, and compare the products with the claims."""
     data, which, sectors, version = (content[key] for key in ("model", "which", "sectors", "version"))
     checked, place = Checked(data, _fingerprint(data), which, {}), "the model"
     try:
@@ -155,6 +171,10 @@ def _check(content: Any, reader: Reader) -> Checked:
 
 
 def _as_claimed(proved: Tally, parent: Any) -> Tally:
+    """Return the proved tally, complete only if the `claim` of `parent` says so.
+
+    Raises Rejected if the counts differ, or if completeness is claimed and not proved.
+    """
     claim = field(parent, "claim", dict)
     count, complete = integer(claim.get("count")), field(claim, "complete", bool)
     require(
@@ -168,7 +188,11 @@ def _as_claimed(proved: Tally, parent: Any) -> Tally:
 
 
 def block_tally(block: Block, proof: Any, which: str, following: Iterator[Any]) -> Tally:
-    """What a proof shows. A tree that leaves the normal states to another proof takes the `following` one."""
+    """Check a proof about a block, and return the states of the kind `which` that it establishes.
+
+    A tree that leaves the normal states to another proof takes that from `following`. Raises Rejected if the evidence
+    does not hold.
+    """
     block.meter.charge(100 + block.work)
     if (method := field(proof, "method", str)) not in _METHODS:
         raise InputError(f"{method!r:.30} is not a method of proof")
@@ -177,9 +201,9 @@ def block_tally(block: Block, proof: Any, which: str, following: Iterator[Any]) 
         case "bridge":
             return bridge_tally(block, which)
         case "symmetric cycle":
-            return symmetric_tally(block, which)
+            return uniform_cycle_tally(block, which)
         case "synchrony":
-            check_synchrony(block, {"weights": proof.get("weights")})
+            check_synchrony(block, proof)
             return Tally(1, (1,), which != "all")
         case "interval":
             return Tally.of({0: count_by_interval(block, _items(proof, "records"))}, which == "normal")
@@ -196,6 +220,7 @@ def block_tally(block: Block, proof: Any, which: str, following: Iterator[Any]) 
 
 
 def _tree_tally(block: Block, proof: Any, which: str, following: Iterator[Any]) -> Tally:
+    """Check a tree with its zones and listed states. The tally is complete, or else Rejected is raised."""
     zones, has_normal = (
         [zone(block, data) for data in field(proof, "zones", list)],
         field(proof, "normal", bool),

@@ -1,4 +1,7 @@
-"""The fields of a certificate, and the bound on its work. What is no certificate raises InputError."""
+"""Reads the fields of a certificate with their types, and bounds the work that a file can cause.
+
+docs/theory/certificates.md has the format, under "The file". Malformed data raises InputError.
+"""
 
 from __future__ import annotations
 
@@ -27,31 +30,39 @@ class Rejected(Exception):
 
 
 def require(proved: bool, reason: str) -> None:
+    """Raise Rejected with the reason unless the condition is proved. An unknown comparison of balls is false."""
     if not proved:
         raise Rejected(reason)
 
 
 class Meter:
-    """Holds the work, in steps of about one operation on small integers, to a linear function of the size."""
+    """Limits the work of a check to a linear function of the file's size.
+
+    Work is counted in steps of about one operation on small integers.
+    """
 
     def __init__(self, size: int, megabytes: int = MAX_MEGABYTES) -> None:
         self.left = _FREE_STEPS * max(1, megabytes // MAX_MEGABYTES) + _STEPS_PER_BYTE * size
 
     def credit(self, size: int) -> None:
+        """Allow the work for `size` further bytes of text."""
         self.left += _STEPS_PER_BYTE * size
 
     def charge(self, operations: int, bits: int = 0) -> None:
+        """Count operations on numbers of so many bits, and raise LimitError once the allowance is spent."""
         self.left -= operations * (1 + (bits >> 7) * (1 + min(bits >> 10, 256)))
         if self.left < 0:
             raise LimitError("it is past the limit on work for its size; --max-megabytes raises that")
 
 
 def check_room(size: int, what: str) -> None:
+    """Raise LimitError if the table named `what` would take too many bytes."""
     if size > MAX_TABLE_BYTES:
         raise LimitError(f"{what} is past the limit of {MAX_TABLE_BYTES >> 20} MB")
 
 
 def field(parent: Any, key: str, kind: type[Kind], length: int | None = None) -> Kind:
+    """Return `parent[key]`. Raises InputError unless it has exactly this type, and this length if one is given."""
     value: Any = parent.get(key) if type(parent) is dict else None
     if type(value) is not kind:
         raise InputError(f"'{key}' is missing or is not of type {kind.__name__}")
@@ -61,7 +72,7 @@ def field(parent: Any, key: str, kind: type[Kind], length: int | None = None) ->
 
 
 def only(parent: Any, keys: str) -> None:
-    """Refuse an object that has other fields than these."""
+    """Raise InputError unless `parent` is an object whose fields are all among the space-separated `keys`."""
     if type(parent) is not dict:
         raise InputError(f"expected an object with the fields {keys}")
     if unknown := parent.keys() - keys.split():
@@ -71,7 +82,7 @@ def only(parent: Any, keys: str) -> None:
 
 
 def integer(value: Any) -> int:
-    """An integer, which may be written as text."""
+    """Return an integer that is given as such or as its digits in text, or raise InputError."""
     if type(value) is int:
         return value
     if type(value) is not str or not _INTEGER.fullmatch(value):
@@ -80,11 +91,12 @@ def integer(value: Any) -> int:
 
 
 def integers(parent: Any, key: str, length: int | None = None) -> list[int]:
+    """Return the list of integers under a key, or raise InputError."""
     return [entry if type(entry) is int else integer(entry) for entry in field(parent, key, list, length)]
 
 
 def pairs(items: Any, what: str, size: int) -> Line:
-    """A list of [position, integer] whose positions are below `size` and all differ."""
+    """Read a list of [position, integer]. Raises InputError unless the positions differ and lie in [0, size)."""
     if type(items) is not list or not all(type(item) is list and len(item) == 2 for item in items):
         raise InputError(f"'{what}' is not made of pairs")
     line = {integer(position): integer(value) for position, value in items}
@@ -94,6 +106,6 @@ def pairs(items: Any, what: str, size: int) -> Line:
 
 
 def columns(parent: Any, key: str, height: int, width: int | None = None) -> list[Line]:
-    """A sparse integer matrix, by columns."""
+    """Return the nonzero entries of each column of a sparse integer matrix, or raise InputError."""
     lines = (pairs(column, key, height) for column in field(parent, key, list, width))
     return [[entry for entry in line if entry[1]] for line in lines]

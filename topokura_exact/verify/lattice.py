@@ -1,4 +1,7 @@
-"""From the model to its blocks: the flow, the rank, and a saturated basis of the kernel."""
+"""Derives the blocks from a model, and checks the flow, the rank and the basis of cycles that the file gives.
+
+docs/theory/certificates.md proves that the states are the products of the blocks', under "From the model to blocks".
+"""
 
 from __future__ import annotations
 
@@ -27,6 +30,7 @@ from topokura_exact.verify.numbers import PI, Number, Numbers
 
 
 def transposed(lines: Sequence[Line], count: int) -> list[Line]:
+    """Turn the rows of a sparse matrix into its `count` columns, or its columns into rows."""
     result: list[Line] = [[] for _ in range(count)]
     for j, line in enumerate(lines):
         for i, value in line:
@@ -35,7 +39,7 @@ def transposed(lines: Sequence[Line], count: int) -> list[Line]:
 
 
 def combination(weights: Line, lines: Sequence[Line], meter: Meter) -> dict[int, int]:
-    """The nonzero entries of a weighted sum of sparse vectors."""
+    """Return the nonzero entries of a weighted sum of sparse vectors."""
     total: dict[int, int] = {}
     for j, weight in weights:
         meter.charge(1 + len(lines[j]), weight.bit_length())
@@ -46,7 +50,11 @@ def combination(weights: Line, lines: Sequence[Line], meter: Meter) -> dict[int,
 
 @dataclass
 class Block:
-    """Its states are the y modulo 2π with Aᵀ(K sin y − f) = 0 and Cᵀy + offset ∈ 2πℤᵏ. `rows` are those of A."""
+    """Cells whose states are the angles y, modulo 2π, with Aᵀ(K sin y − f) = 0 and Cᵀy + offset ∈ 2πℤᵏ.
+
+    `rows` are those of A, and `cycles` and `section` are the columns of C and W, with CᵀW = I. The `couplings` K are
+    positive, and `flow` is f.
+    """
 
     numbers: Numbers
     rows: list[Line]
@@ -73,29 +81,31 @@ class Block:
 
     @cached_property
     def all_sums(self) -> Sparse:
-        """Cᵀ times each row."""
+        """The map that takes each row y of an array to Cᵀy."""
         return Sparse(self.cycles)
 
     @cached_property
     def all_loops(self) -> Sparse:
-        """C times each row."""
+        """The map that takes each row ζ of an array to Cζ."""
         return Sparse(self.cycle_rows)
 
     @cached_property
     def coupling_range(self) -> tuple[int, int]:
-        """Exponents of 2 near the least coupling and above the greatest."""
+        """Estimates of the binary exponents of the least and the greatest coupling, to choose precisions."""
         sizes = [self.numbers.magnitude(k) for k in {id(k): k for k in self.couplings}.values()]
         return min(sizes), max(sizes)
 
     @cached_property
     def is_undriven(self) -> bool:
+        """Whether Aᵀf = 0. Raises Rejected if that cannot be decided."""
         return self.balances([{}] * self.size)
 
     @cached_property
     def edges(self) -> list[tuple[int, int]] | None:
-        """The ends (i, j) of each cell if y = θⱼ − θᵢ, once some phases have changed their sign.
+        """The ends (i, j) of each cell with y = θⱼ − θᵢ, or None if the block is not a graph or has an offset.
 
-        The vertices are the columns of A that occur, numbered from 0. One more, with θ = 0, takes the loose ends.
+        Some phases may have changed their sign. The vertices are the columns of A that occur, numbered from 0. One
+        more, with θ = 0, takes the loose ends.
         """
         if self.has_offset or any(len(row) > 2 or any(abs(e) != 1 for _, e in row) for row in self.rows):
             return None
@@ -115,24 +125,24 @@ class Block:
 
     @cached_property
     def offset_turns(self) -> list[Number]:
-        """The offsets over 2π."""
+        """The offsets, divided by 2π."""
         per_turn = {frozenset({(0, fmpq(-1))}): fmpq(1, 2)}
         return [self.numbers.product([angle, per_turn]) if angle else {} for angle in self.offset]
 
     def fixed_offset(self, bits: int) -> list[int]:
-        """The offsets in units of 2^-bits turns, each within 2 units, and exact if it is 0."""
+        """Return the offsets in units of 2^-bits turns. Each is within 2 units, and exact if it is 0."""
         if bits not in self._offsets:
             self._offsets[bits] = [self.numbers.fixed(t, bits) if t else 0 for t in self.offset_turns]
         return self._offsets[bits]
 
     def origin(self, bits: int) -> list[int]:
-        """−W·offset, which has the winding 0, in units of 2^-bits turns and within 2 units."""
+        """Return the angles −W·offset, whose winding is 0, in units of 2^-bits turns and within 2 units."""
         spare = max(sum(abs(entry) for _, entry in row) for row in self.section_rows).bit_length() + 1
         turns = self.fixed_offset(bits + spare)
         return [-sum(entry * turns[j] for j, entry in row) >> spare for row in self.section_rows]
 
     def fixed(self, bits: int) -> tuple[list[int], list[int]]:
-        """K and f in units of 2^-bits, each within 2 units."""
+        """Return K and f in units of 2^-bits, each within 2 units."""
         if bits not in self._fixed:
             couplings, flow = (
                 [self.numbers.fixed(x, bits) for x in xs] for xs in (self.couplings, self.flow)
@@ -153,7 +163,7 @@ class Block:
         return total
 
     def balances(self, flows: Sequence[Number]) -> bool:
-        """Whether Aᵀ(flows − f) = 0."""
+        """Return whether Aᵀ(flows − f) is exactly 0, or raise Rejected if that cannot be decided."""
         terms: dict[int, list[tuple[int, Number]]] = {}
         for row, given, own in zip(self.rows, flows, self.flow, strict=True):
             self.meter.charge(4 + 2 * len(row))
@@ -163,7 +173,10 @@ class Block:
 
 
 class Model:
-    """The frequencies and, for each sector, the couplings and the rows of A: Bₙ, or the transpose of Bₙ₊₁."""
+    """The frequencies of a model and, for each sector, its couplings and the rows of A, which is Bₙ or Bₙ₊₁ᵀ.
+
+    Reading one raises Rejected unless BₙBₙ₊₁ = 0 and every coupling is proved to differ from 0.
+    """
 
     def __init__(self, data: Any, numbers: Numbers, version: int) -> None:
         self.numbers, self.version, self._known = numbers, version, dict[str, Number]()
@@ -196,7 +209,11 @@ class Model:
         return [self._known[text] for text in texts]
 
     def blocks(self, name: str, data: Any) -> Iterator[tuple[Any, Block]]:
-        """The blocks of a sector, with their entries in the file. Its states are the products of theirs."""
+        """Yield each block of the named sector, after its entry in `data`.
+
+        Once the iterator is exhausted, the sector's states are proved to be the products of the blocks' states.
+        Raises Rejected if the flow, the partition, the rank or a basis of cycles is wrong.
+        """
         rows, couplings, meter = self.rows[name], self.strengths[name], self.numbers.meter
         lines, flow = transposed(rows, len(self.omega)), self._read(data, "flow", len(rows))
         total = self.numbers.sum
@@ -231,7 +248,7 @@ class Model:
             yield part, block
 
     def _offset(self, part: Any, cycles: list[Line], shifts: list[Number]) -> list[Number]:
-        """Cᵀ·shifts. The whole turns that the file takes off change only the names of the windings."""
+        """Return Cᵀ·shifts, less the whole turns that the file names. Those only renumber the windings."""
         turns = integers(part, "whole_turns", len(cycles)) if "whole_turns" in part else [0] * len(cycles)
         totals = (
             self.numbers.sum([(-2 * n, {PI: fmpq(1)}), *((entry, shifts[i]) for i, entry in cycle)])
@@ -243,16 +260,19 @@ class Model:
 
 
 def _rank(lines: list[Line], data: Any, meter: Meter) -> int:
-    """A lower bound on the rank: elimination in the given order must meet a unit at each (column, cell)."""
+    """Return a proved lower bound on the rank of a matrix: the number of `pivots` in `data`.
+
+    Raises Rejected unless elimination modulo `modulus`, in their order, meets a unit at each of them.
+    """
     modulus = integer(data.get("modulus"))
     require(1 < modulus < 1 << 64, "the modulus is not between 2 and 2^64")
     steps: dict[int, int] = {}
-    reduced: list[tuple[int, dict[int, int]]] = []
+    echelon: list[tuple[int, dict[int, int]]] = []
     for column, pivot in pairs(data.get("pivots"), "pivots", len(lines)):
         line = {cell: entry % modulus for cell, entry in lines[column]}
         waiting = sorted(steps[cell] for cell in line if cell in steps)
         while waiting:
-            cleared, other = reduced[heapq.heappop(waiting)]
+            cleared, other = echelon[heapq.heappop(waiting)]
             factor = line.pop(cleared)
             meter.charge(2 + 2 * len(other))
             for cell, entry in other.items() if factor else ():
@@ -260,6 +280,6 @@ def _rank(lines: list[Line], data: Any, meter: Meter) -> int:
                     heapq.heappush(waiting, steps[cell])
                 line[cell] = (line.get(cell, 0) - factor * entry) % modulus
         require(math.gcd(head := line.pop(pivot, 0), modulus) == 1, "a pivot of the rank witness vanishes")
-        steps[pivot], inverse = len(reduced), pow(head, -1, modulus)
-        reduced.append((pivot, {cell: entry * inverse % modulus for cell, entry in line.items() if entry}))
-    return len(reduced)
+        steps[pivot], inverse = len(echelon), pow(head, -1, modulus)
+        echelon.append((pivot, {cell: entry * inverse % modulus for cell, entry in line.items() if entry}))
+    return len(echelon)

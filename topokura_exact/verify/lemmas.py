@@ -1,4 +1,8 @@
-"""The lemmas about witnesses. Integers count units of a power of 2, and every rounding is paid for."""
+"""The lemmas that prove or exclude a state from a witness, and the index of a diagonal form.
+
+Integers count units of a power of 2, and every rounding is allowed for. docs/theory/normal.md proves existence and
+exclusion under "One winding", and docs/theory/certificates.md isolation and the index under "Listed states".
+"""
 
 from __future__ import annotations
 
@@ -38,7 +42,10 @@ class _Cells(NamedTuple):
 
 
 class Witnesses:
-    """Rows of angles ỹ = origin + 2π·turns/2^bits, and of flows f̃ = f + C·zeta/2^zeta_bits."""
+    """The `count` witnesses of a record, each a row of angles ỹ and a row of flows f̃.
+
+    They are ỹ = origin + 2π·turns/2^bits and f̃ = f + C·zeta/2^zeta_bits.
+    """
 
     def __init__(self, block: Block, record: Any, count: int) -> None:
         self.block = block
@@ -54,16 +61,26 @@ class Witnesses:
         self.sums, self.loops = block.all_sums(self.turns), block.all_loops(zeta)
 
     def have_windings(self, windings: Array) -> Array:
+        """Return for each witness whether its angles have exactly the winding in the same row."""
         same: Array = (self.sums == shifted(windings, self.bits)).all(1)
         return same
 
     def prove_normal_states(self) -> Array:
+        """Return for each witness whether it proves a normal state of its own winding.
+
+        The caller must check that winding with `have_windings`. False proves nothing.
+        """
         return self._attempts(_exists)
 
     def prove_exclusions(self) -> Array:
+        """Return for each witness whether it proves that its winding has no normal state.
+
+        The caller must check that winding with `have_windings`. False proves nothing.
+        """
         return self._attempts(_excluded)
 
     def _attempts(self, lemma: Callable[[_Cells], Array]) -> Array:
+        """Apply a lemma to all witnesses, and again with more bits to those that it leaves unproved."""
         proved = np.zeros(len(self.turns), bool)
         for guard in _GUARDS:
             # One failure rejects the certificate, so the costly attempt stops there.
@@ -75,6 +92,7 @@ class Witnesses:
         return proved
 
     def _cells(self, rows: Array, guard: int) -> _Cells:
+        """Evaluate the witnesses in these rows with `guard` more bits than their own, or with GRID bits if it is 0."""
         block, bits = self.block, self.bits + guard if guard else GRID
         scale = self.zeta_bits + guard if guard else _FLOW_BITS - block.coupling_range[1]
         couplings, flow = map(exact, block.fixed(scale))
@@ -93,7 +111,10 @@ class Witnesses:
         return _Cells(bits, angles, couplings, pulls, flows, error, drift)
 
     def isolate(self, exponent: int) -> tuple[int, list[arb]] | None:
-        """The index and the angles of a state, by the lemma of isolation with ρ = 2^-exponent."""
+        """Prove a state near the first witness, and return its index and balls around its angles.
+
+        No other state of its winding has all its angles within 2^-exponent of the witness. None means not proved.
+        """
         block = self.block
         if any(total % (1 << self.bits) for total in self.sums[0].tolist()) or not 0 <= exponent <= self.bits:
             return None
@@ -114,12 +135,13 @@ class Witnesses:
 
 
 def are_acute(angles: list[arb], bits: int) -> bool:
+    """Return True if every angle is proved to have a positive cosine."""
     with ctx.workprec(bits + 64):
         return all(y.cos() > 0 for y in angles)
 
 
 def _exists(cells: _Cells) -> Array:
-    """The lemma of existence, with the radius ρ = (π/2 − max|ỹ|)/2."""
+    """Return for each row whether the lemma of existence holds, with the radius ρ = (π/2 − max|ỹ|)/2."""
     bits, spare = cells.bits, cells.angles.shape[1].bit_length() + 3
     reach = np.maximum((1 << bits - 1) - np.abs(cells.angles).max(1) - cells.drift >> 1, 0)
     slope = max(int(cells.couplings.min()) - 2, 0) * np.maximum(sines(reach, bits) - SINE_ERROR, 0) >> bits
@@ -130,7 +152,7 @@ def _exists(cells: _Cells) -> Array:
 
 
 def _excluded(cells: _Cells) -> Array:
-    """The lemma of exclusion: a lower bound on Σ (y − ỹ)(K sin y − f̃) over all |y| ≤ π/2 is positive."""
+    """Return for each row whether Σ (y − ỹ)(K sin y − f̃) is proved positive for all |y| ≤ π/2."""
     _, angles, k, pulls, flows, error, drift = cells
     quarter, size, side = 1 << cells.bits - 1, np.abs(angles), np.where(angles < 0, -1, 1)
     gap, span = quarter - size, quarter + size
@@ -145,7 +167,11 @@ def _excluded(cells: _Cells) -> Array:
 
 
 def negative_squares(block: Block, diagonal: list[arb], side: int) -> int | None:
-    """The index on ker Cᵀ of a diagonal form just below (side −1) or above (+1) this one; None if it is degenerate."""
+    """Return the index on ker Cᵀ of a diagonal form that lies just below (side −1) or above (+1) these balls.
+
+    That form is non-degenerate, and the result bounds the index of every form within the balls: from above for the
+    side −1, and from below for +1. The result is None if a ball holds 0 or the rounded form is degenerate.
+    """
     if not all(entry > 0 or entry < 0 for entry in diagonal):
         return None
     if not (negative := sum(entry < 0 for entry in diagonal)) or not block.cycles:
@@ -168,7 +194,11 @@ def negative_squares(block: Block, diagonal: list[arb], side: int) -> int | None
 
 
 def check_right_angle(block: Block, entries: Any, winding: Sequence[int]) -> None:
-    """Exact angles of a state that has this winding, no negative cosine, and a cosine of 0."""
+    """Prove that a winding has no normal state, from the exact angles of a state that has a right angle.
+
+    Raises Rejected unless the angles lie in [−π/2, π/2], one is at an end, they are locked, and they have this
+    winding.
+    """
     numbers = block.numbers
     angles = [numbers.read(entry) for entry in field({"angles": entries}, "angles", list, block.size)]
     require(any(x in ({PI: fmpq(1, 2)}, {PI: fmpq(-1, 2)}) for x in angles), "no angle is a right angle")

@@ -1,4 +1,7 @@
-"""States that are listed one by one, each isolated by its own witness."""
+"""States that a certificate lists one by one, each isolated by its own witness.
+
+docs/theory/certificates.md proves the lemmas, under "Listed states".
+"""
 
 from __future__ import annotations
 
@@ -25,7 +28,10 @@ BLUR = 4
 
 
 class _State(NamedTuple):
-    """The only state within 2^-radius_bits of the midpoints of `angles`, which are balls around it."""
+    """A state, with its `angles` as balls of the precision `bits`.
+
+    No other state of its winding has all its angles within 2^-radius_bits of their centres.
+    """
 
     angles: list[arb]
     radius_bits: int
@@ -33,6 +39,12 @@ class _State(NamedTuple):
 
 
 class Listed:
+    """The proved states of a block, all of the kind `which`.
+
+    `indices` counts them by index, and `normal` counts those proved normal. They may repeat until `check_distinct`
+    passes.
+    """
+
     def __init__(self, block: Block, which: str) -> None:
         self.block, self.which = block, which
         self.indices: Counter[int] = Counter()
@@ -41,6 +53,7 @@ class Listed:
         self._marks: list[arb] = []
 
     def add(self, record: Any) -> None:
+        """Add the state of a record. Raises Rejected unless its witness proves it, with its index and kind."""
         only(record, "index radius_bits bits turns zeta_bits zeta")
         number, radius_bits = len(self._states), field(record, "radius_bits", int)
         witness = Witnesses(
@@ -63,13 +76,13 @@ class Listed:
         self._states.append(_State(angles, radius_bits, witness.bits))
 
     def check_distinct(self) -> None:
-        """States are distinct if a periodic function takes different values on them."""
+        """Raise Rejected unless Σ sin(yᵢ + i) is proved to take a different value on each state."""
         distinct = all(low < high for low, high in pairwise(sorted(self._marks, key=arb.mid)))
         require(distinct, "two of its states are not shown to differ")
 
     @cached_property
     def positions(self) -> Array:
-        """The angles on the grid, in [0, 2π), each within 2 units. No state can be added after this."""
+        """The angles in [0, 2π), in units of π/2^GRID and each within 2 units. No state may be added after this."""
         rows = []
         for state in self._states:
             with ctx.workprec(state.bits + 64):
@@ -77,7 +90,7 @@ class Listed:
         return np.array(rows, np.int64).reshape(-1, self.block.size)
 
     def within(self, ranges: Sequence[tuple[int, int]]) -> Iterator[int]:
-        """The states whose positions lie in these ranges, modulo 2π."""
+        """Yield the numbers of the states whose positions lie in these ranges, modulo 2π."""
         rows = np.arange(len(self.positions))
         self.block.meter.charge(20 * len(ranges) + (len(rows) >> 4))
         for cell, (low, high) in enumerate(ranges):
@@ -89,7 +102,10 @@ class Listed:
         return {key: number for number, key in enumerate(_coarse(self.positions))}
 
     def check_closed(self, symmetry: list[int]) -> None:
-        """The image of each state must lie where a listed state is the only one."""
+        """Raise Rejected unless a proved symmetry maps every listed state to a listed state.
+
+        An image is itself a state, so it is listed if it lies where a listed state is the only one.
+        """
         images = self.positions[:, np.abs(symmetry) - 1] * np.sign(symmetry) % TURN
         self.block.meter.charge(100 + (images.size >> 2))
         guesses = np.array([self._by_position.get(key, 0) for key in _coarse(images)], int)
@@ -104,11 +120,12 @@ class Listed:
 
     @cached_property
     def _reaches(self) -> Array:
-        """In units of the grid, radii in which each state is alone, and on which the winding cannot change."""
+        """For each state, a radius in units of π/2^GRID in which it is alone and no winding can change."""
         most = TURN // (2 * self.block.all_sums.norm + 1)
         return np.array([min(most, 1 << GRID - 2 >> state.radius_bits) for state in self._states], np.int64)
 
     def _is_at(self, symmetry: list[int], angles: list[arb], state: _State) -> bool:
+        """Return True if the image of these angles is proved to lie where `state` is the only state."""
         self.block.meter.charge(20 * self.block.size, state.bits)
         with ctx.workprec(state.bits + 64):
             radius, turn = arb(2) ** -state.radius_bits, 2 * arb.pi()
@@ -118,5 +135,5 @@ class Listed:
 
 
 def _coarse(positions: Array) -> list[bytes]:
-    """Keys that nearly equal positions are likely to share. They only propose."""
+    """Return keys that nearly equal positions are likely to share. They only propose a match."""
     return keys((positions + 12345) % TURN >> 14)

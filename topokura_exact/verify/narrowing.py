@@ -1,8 +1,10 @@
-"""The windings in some boxes that may have a normal state, by the lemma of narrowing.
+"""Finds the windings in a box that may have a normal state, so that a certificate needs no record for the others.
+
+docs/theory/normal.md proves the lemma, under "Narrowing".
 
 A box is a column of lower bounds on the angles, in steps of π/128, and on the windings; and then on their negatives.
-Those on angles are strict. Floats propose the weights, the splits and the witnesses. They also multiply
-matrices of integers, which is exact, as every sum stays below 2^53.
+Those on angles are strict. Floats propose the weights, the splits and the witnesses. They also multiply matrices of
+integers, which is exact, as every sum stays below 2^53.
 """
 
 from __future__ import annotations
@@ -27,7 +29,11 @@ _ENTRIES_AT_ONCE, _DESCENT_STEPS = 200_000, 400
 
 @cache
 def _tables() -> tuple[Array, ...]:
-    """Angles and sines, each within 2, by step; for each range a slant R and bounds on y − R sin y; and arcsines."""
+    """Return the tables for angles in steps of π/128, in units of 2^-_BITS.
+
+    The first two hold each step's angle and sine, within 2 units. The next three hold, for each range of steps, a
+    slant R and the centre and radius of y − R sin y. The last gives for a sine a step that is at most its arcsine.
+    """
     steps = np.arange(-_STEPS, _STEPS + 1)
     angles = steps * half_turn(GRID) >> GRID + 7 - _BITS
     values = sines(steps << GRID - 7, GRID) >> GRID - _BITS
@@ -46,6 +52,7 @@ def _tables() -> tuple[Array, ...]:
 
 
 def _limit(*excesses: int) -> None:
+    """Raise LimitError if any argument is not 0. The arithmetic of this module is exact only within these limits."""
     if any(excesses):
         raise LimitError("the block is past the limits of narrowing")
 
@@ -59,7 +66,7 @@ def _dense(lines: list[Line], width: int) -> Array:
 
 
 def _rounded(proposal: Array, limit: Array | int) -> Array:
-    """Integers within the limit, whatever is proposed."""
+    """Round a proposal to integers of at most `limit` in size, even where it is NaN."""
     values: Array = np.fmin(np.fmax(np.rint(proposal), -limit), limit)
     return values
 
@@ -70,7 +77,7 @@ def _weighed(weights: Array, matrices: Array) -> Array:
 
 
 class _Law:
-    """Equations Et = right, up to `error`. Each bounds each of its terms by the others."""
+    """Linear equations `matrix`·t = `right` that hold up to `error`. In each, the other terms bound each term."""
 
     def __init__(self, matrix: Array, right: Array, error: Array) -> None:
         signed = np.block([[matrix, -matrix], [-matrix, matrix]]).clip(0)
@@ -83,7 +90,7 @@ class _Law:
         self.weights = np.take_along_axis(signed, self.equations, 0)[:, :, None]
 
     def narrowed(self, lows: Array) -> Array:
-        """From lower bounds on t and −t, others, rounded up."""
+        """Take lower bounds on t and −t, one box in each column, and return those that the equations imply."""
         slack = self.right - (self.signed @ lows).astype(np.int64)
         highs = lows + (slack[self.equations] // self.weights).min(0)
         negated: Array = -np.roll(highs, len(highs) // 2, 0)
@@ -91,7 +98,7 @@ class _Law:
 
 
 class Narrowing:
-    """For the windings of a block that are at most `reach` in size."""
+    """Rules out windings of a block that are at most `reach` in size. A block past the limits raises LimitError."""
 
     def __init__(self, block: Block, reach: int) -> None:
         self.block, self.cells, self.bits = block, block.size, _FLOW - block.coupling_range[1]
@@ -123,7 +130,10 @@ class Narrowing:
         self.loop_flows = (np.abs(self.section) @ (self.couplings + np.abs(self.flow) + 4) >> _FLOW) + 1.0
 
     def open_windings(self, lows: Array, highs: Array) -> Iterator[Array]:
-        """Rows of whole windings. No other between a row of `lows` and its row of `highs` has a normal state."""
+        """Yield arrays of the windings that narrowing leaves between each row of `lows` and that of `highs`.
+
+        No other winding in these boxes has a normal state.
+        """
         acute = np.full((len(lows), self.cells), -_STEPS)
         stack, width = np.hstack([acute, lows, acute, -highs]).T, 1 + _ENTRIES_AT_ONCE // self.sums.size
         while stack.size:
@@ -143,6 +153,7 @@ class Narrowing:
             stack = np.hstack([stack, boxes[:, again], self._thirds(boxes[:, split], cycles[split])])
 
     def _thirds(self, boxes: Array, cycles: Array) -> Array:
+        """Split each box into at most three along the winding of its cycle."""
         parts, cycles = np.repeat(boxes, 3, 1), np.repeat(cycles, 3)
         places, windings = np.arange(len(cycles)), self._sides(parts)[1]
         low, count = windings[0, cycles, places], 1 - windings[:, cycles, places].sum(0)
@@ -151,12 +162,12 @@ class Narrowing:
         return parts.compress(start < stop, 1)
 
     def _sides(self, boxes: Array) -> tuple[Array, Array]:
-        """Views of the bounds on the angles and on the windings, by sign, coordinate and box."""
+        """Return views of the bounds on the angles and on the windings, indexed by sign, coordinate and box."""
         by_sign = boxes.reshape(2, len(boxes) // 2, boxes.shape[1])
         return by_sign[:, : self.cells], by_sign[:, self.cells :]
 
     def _by_kirchhoff(self, boxes: Array, places: Array) -> tuple[Array, Array]:
-        """The boxes that both laws leave, and their places."""
+        """Narrow the boxes by both of Kirchhoff's laws, and return those that are not empty with their `places`."""
         (_, values, *_, arcsines), (angles, windings) = _tables(), self._sides(boxes)
         new_angles, new_windings = self._sides(self.voltage_law.narrowed(boxes))
         np.maximum(angles, np.minimum(new_angles - 1, _STEPS), out=angles)
@@ -171,7 +182,7 @@ class Narrowing:
         return boxes.compress(kept, 1), places[kept]
 
     def _by_response(self, boxes: Array) -> Array:
-        """Narrow by the weights a for each cell, and return how much each winding hinders that."""
+        """Narrow the boxes in place by the response of each cell, and return a score for splitting each winding."""
         (radians, values, *by_range, _), (angles, windings) = _tables(), self._sides(boxes)
         low, high = angles[0].T + _STEPS, _STEPS - angles[1].T
         slants, q, q_width = (table[low, high] for table in by_range)
@@ -223,7 +234,11 @@ class Narrowing:
         return scores
 
     def excludes(self, windings: Array) -> Array:
-        """The lemma of exclusion, at the points of least energy. The solver's rounding may have left these out."""
+        """Return for each winding whether a witness that is found here proves that it has no normal state.
+
+        The witness is the point of least energy. The solver's own narrowing rounds differently, and so may have left
+        no record for such a winding. False proves nothing.
+        """
         self.block.meter.charge(_DESCENT_STEPS * (100 + (len(windings) * self.sums.size >> 7)))
         origin = np.array(self.block.origin(GRID)) * (2 * np.pi / 2**GRID)
         y = origin + 2 * np.pi * windings @ self.section

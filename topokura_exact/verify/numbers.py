@@ -1,4 +1,7 @@
-"""Exact real numbers as sums of products of atoms: their balls, their signs, and a proof of being zero."""
+"""Exact real numbers as sums of products of atoms, with their enclosures, their signs and proofs that they are 0.
+
+docs/theory/certificates.md proves the bounds, under "Exact zeros".
+"""
 
 from __future__ import annotations
 
@@ -33,7 +36,11 @@ def _height(number: Number) -> int:
 
 
 class Numbers:
-    """The atoms of one certificate: π, a real root, a function of a number, or a number under an exponent."""
+    """The arithmetic of one certificate, and its table of atoms.
+
+    An atom is π, a real root of a polynomial, an elementary function of a number, or the base of a power. Numbers
+    from different tables must not be mixed.
+    """
 
     def __init__(self, meter: Meter) -> None:
         self.meter = meter
@@ -43,6 +50,10 @@ class Numbers:
         self._zeros: set[Any] = set()
 
     def read(self, data: Any, depth: int = 0) -> Number:
+        """Turn a stored number into a Number.
+
+        Raises InputError if it is malformed or past a limit, and Rejected if a part of it is not shown to be real.
+        """
         if type(data) is str:
             top, slash, bottom = data.partition("/")
             if (denominator := integer(bottom) if slash else 1) > 0:
@@ -69,6 +80,7 @@ class Numbers:
         raise InputError(f"{data!r:.40} is not an exact number")
 
     def atom(self, kind: str, content: Any, exponent: fmpq | int = 1) -> Number:
+        """Return a power of an atom, and enter the atom in the table. Raises Rejected unless the power is real."""
         terms = sorted(f"{sorted(m)}{c}" for m, c in content.items()) if type(content) is dict else content
         if (place := self._places.setdefault(f"{kind}{terms}", len(self.atoms))) == len(self.atoms):
             self.atoms.append((kind, content))
@@ -87,6 +99,7 @@ class Numbers:
         return {frozenset({(0, power)}): fmpq(1)} if base == {PI: 1} else self.atom("base", base, power)
 
     def sum(self, terms: Iterable[tuple[int, Number]]) -> Number:
+        """Return the exact sum of numbers, each times its integer weight."""
         total: Number = {}
         for weight, number in terms:
             for monomial, coefficient in number.items():
@@ -95,6 +108,7 @@ class Numbers:
         return {monomial: value for monomial, value in total.items() if value}
 
     def product(self, factors: Iterable[Number]) -> Number:
+        """Return the exact product of numbers, multiplied out."""
         total = rational(1)
         for factor in factors:
             self.meter.charge(200 * len(total) * len(factor) * (1 + (_height(total) + _height(factor) >> 9)))
@@ -111,7 +125,7 @@ class Numbers:
         return frozenset(item for item in powers.items() if item[1])
 
     def ball(self, number: Number) -> arb:
-        """An enclosure at the current precision; NaN if there is none."""
+        """Enclose a number at the current precision. The ball is NaN if that fails."""
         self.meter.charge(4 * sum(1 + 2 * len(m) for m in number), max(ctx.prec, _height(number)) >> 2)
         return sum((math.prod(map(self._factor, m), start=arb(c)) for m, c in number.items()), arb(0))
 
@@ -136,7 +150,10 @@ class Numbers:
         return image if abs(value) < 1 << 4096 or kind == "base" else arb("nan")
 
     def enclose(self, number: Number, bits: int | None) -> arb:
-        """A ball of radius below 2^-bits or, without `bits`, any finite one."""
+        """Return a ball around a number, of a radius below 2^-bits if `bits` is given.
+
+        Raises Rejected if no precision within the limit gives one, or if the number is not below 2^MAX_EXPONENT.
+        """
         for precision in _PRECISIONS:
             with ctx.workprec(precision + max(bits or 0, 0)):
                 value = self.ball(number)
@@ -145,11 +162,11 @@ class Numbers:
         raise Rejected("a number is not shown to be real and of moderate size")
 
     def fixed(self, number: Number, bits: int) -> int:
-        """An integer within 2 of the number times 2^bits."""
+        """Return an integer within 2 of the number times 2^bits, or raise Rejected."""
         return scaled(self.enclose(number, bits), bits)
 
     def magnitude(self, number: Number) -> int:
-        """About the least n with |number| < 2^n. It only chooses precisions."""
+        """Estimate the least n with |number| < 2^n. The result only chooses precisions, and proves nothing."""
         for precision in _PRECISIONS:
             with ctx.workprec(precision):
                 if (value := self.ball(number)).rel_accuracy_bits() > 8:
@@ -159,7 +176,7 @@ class Numbers:
         return size
 
     def sign(self, number: Number) -> int:
-        """The sign of a number; Rejected if it cannot be decided."""
+        """Return the proved sign of a number, or raise Rejected if it cannot be decided."""
         if number.keys() <= {UNIT}:
             return 0 if not number else 1 if number[UNIT] > 0 else -1
         if (key := frozenset(number.items())) in self._zeros:
@@ -174,18 +191,22 @@ class Numbers:
         raise Rejected("a number is neither shown to be zero nor to differ from it")
 
     def is_zero(self, number: Number) -> bool:
-        """False if it is not proved."""
+        """Return True if the number is proved to be 0. False proves nothing."""
         try:
             return not self.sign(number)
         except Rejected:
             return False
 
     def floor(self, number: Number) -> int:
+        """Return the exact floor of a number, or raise Rejected if it cannot be decided."""
         nearest = self.fixed(number, 8) + 128 >> 8
         return nearest - (self.sign(self.sum([(1, number), (-nearest, rational(1))])) < 0)
 
     def _vanishes(self, number: Number) -> bool:
-        """Whether each coefficient is 0, when the number is read as a polynomial in its other atoms."""
+        """Read a number as a polynomial in its atoms that are not algebraic, and prove each coefficient 0.
+
+        False proves nothing.
+        """
         groups: dict[Monomial, Number] = {}
         for monomial, coefficient in number.items():
             other = frozenset(f for f in monomial if not _Field(self).sizes({frozenset({f}): fmpq(1)}))
@@ -194,7 +215,10 @@ class Numbers:
         return all(field.separates(group, field.sizes(group)) for field, group in fields)
 
     def sine(self, angle: Number) -> Number:
-        """The sine of an angle in [−π/2, π/2] that is written as qπ or ±asin(s)."""
+        """Return the exact sine of an angle that is written as qπ with |q| ≤ 1/2, or as ±asin(s).
+
+        Any other form raises Rejected, so a result also proves that the angle lies in [−π/2, π/2].
+        """
         if angle.keys() <= {PI}:
             require(2 * abs(angle.get(PI, fmpq(0))) <= 1, _NO_PLAIN_ANGLE)
             return self.atom("sin", angle) if angle else {}
@@ -203,13 +227,14 @@ class Numbers:
         return self.sum([(int(side.p), self._under_arcsine(monomial))])
 
     def _under_arcsine(self, monomial: Monomial) -> Number:
+        """Return s for the monomial asin(s), and raise Rejected for any other."""
         match [(*self.atoms[place], power) for place, power in monomial]:
             case [("asin", dict(sine), 1)]:
                 return sine
         raise Rejected(_NO_PLAIN_ANGLE)
 
     def _as_arcsine(self, monomial: Monomial) -> Number:
-        """A lag may be given as an arccosine or an arctangent."""
+        """Rewrite an arccosine or an arctangent, as a lag may hold, in terms of an arcsine."""
         match [(*self.atoms[place], power) for place, power in monomial]:
             case [("acos", dict(cosine), 1)]:
                 return self.sum([(1, {PI: fmpq(1, 2)}), (-1, self.atom("asin", cosine))])
@@ -219,7 +244,10 @@ class Numbers:
         return {monomial: fmpq(1)}
 
     def is_zero_angle(self, angle: Number) -> bool:
-        """Whether qπ + Σ n·asin(s), with rational n, is proved to be 0, by the bound for exp(i·angle) − 1."""
+        """Return True if qπ + Σ n·asin(s), with rational q and n, is proved to be 0.
+
+        The proof is the separation bound for exp(i·angle) − 1. False proves nothing. Another form raises Rejected.
+        """
         angle = self.sum((1, self.product([rational(n), self._as_arcsine(m)])) for m, n in angle.items())
         # The bound holds for whole n only, and an offset can bring any fraction.
         angle = self.sum([(math.lcm(*(int(angle[monomial].q) for monomial in angle.keys() - {PI})), angle)])
@@ -243,7 +271,10 @@ class Numbers:
 
 
 def _root(polynomial: fmpz_poly, centre: fmpz, bits: int) -> arb:
-    """The only root within 2^-bits of centre/2^bits, if Newton's step maps that interval into itself."""
+    """Enclose the only root within 2^-bits of centre/2^bits.
+
+    The result is NaN unless Newton's step maps that interval into itself, which proves that there is exactly one.
+    """
     values, slopes = arb_poly(polynomial), arb_poly(polynomial.derivative())
     root = arb(centre, 1) * arb(2) ** -bits
     for step in range(ctx.prec.bit_length()):
@@ -254,26 +285,30 @@ def _root(polynomial: fmpz_poly, centre: fmpz, bits: int) -> arb:
 
 
 def magnitude(value: arb) -> int:
+    """Return the least n for which the centre of a ball is below 2^n in size, or 0 if the centre is 0."""
     mantissa, exponent = value.mid().man_exp()
     return int(mantissa.bit_length() + exponent)
 
 
 def scaled(value: arb, bits: int) -> int:
-    """An integer within 2 of every point of the ball times 2^bits."""
+    """Return an integer within 2 of every point of the ball times 2^bits. A wider ball raises Rejected."""
     require(value.rad() < arb(2) ** -bits, "a number could not be enclosed")
     mantissa, exponent = map(int, value.mid().man_exp())
     return mantissa << exponent + bits if exponent + bits >= 0 else mantissa >> -exponent - bits
 
 
 class _Field:
-    """Bounds (u, l) for a quotient U/L of algebraic integers: their conjugates are at most 2^u and 2^l."""
+    """Collects the generators of the algebraic numbers that it is shown, to bound the degree of their field."""
 
     def __init__(self, numbers: Numbers) -> None:
         self.numbers, self.order = numbers, 1
         self.degrees: dict[Any, int] = {}
 
     def sizes(self, number: Number) -> tuple[int, int] | None:
-        """None if some atom is not known to be algebraic."""
+        """Return (u, l) such that the number is U/L, for algebraic integers with conjugates at most 2^u and 2^l.
+
+        The result is None if some atom is not known to be algebraic.
+        """
         terms = []
         for monomial, coefficient in number.items():
             self.numbers.meter.charge(20 + 20 * len(monomial))
@@ -300,7 +335,10 @@ class _Field:
         return self.sizes(content) if kind in ("base", "abs") else None
 
     def separates(self, number: Number, sizes: tuple[int, int] | None) -> bool:
-        """Whether the number is below 2^-(l + (D − 1)u), which no nonzero U/L of degree at most D is."""
+        """Return True if the number is proved to be below 2^-(l + (D − 1)u) in size.
+
+        No nonzero U/L with the `sizes` (u, l) in a field of degree at most D is so small. False proves nothing.
+        """
         if not sizes or self.order > MAX_BITS:
             return False
         degree = math.prod(self.degrees.values()) * int(fmpz(self.order).euler_phi())

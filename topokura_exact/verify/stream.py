@@ -1,4 +1,7 @@
-"""Reading a certificate piece by piece, so that its records never have to fit into memory together."""
+"""Reads a certificate piece by piece, so that its records never have to fit into memory together.
+
+docs/theory/certificates.md has the format, under "The file". Floats and repeated keys raise InputError.
+"""
 
 from __future__ import annotations
 
@@ -37,6 +40,7 @@ _DECODER = json.JSONDecoder(parse_float=_inexact, parse_constant=_inexact, objec
 
 @contextmanager
 def opened(path: str | os.PathLike[str], megabytes: int) -> Iterator[Reader]:
+    """Open a file as a Reader. Any failure to read or decode it within the block raises InputError."""
     try:
         with open(path, "rb") as file:
             yield Reader(file, megabytes)
@@ -47,7 +51,10 @@ def opened(path: str | os.PathLike[str], megabytes: int) -> Iterator[Reader]:
 
 
 class Reader:
-    """JSON, with or without gzip. No value that is read at once may have more than `megabytes` of text."""
+    """A stream of JSON, with or without gzip. It credits the `meter` for the text that it reads.
+
+    A value that is read at once may have at most `megabytes` of text; more raises LimitError.
+    """
 
     def __init__(self, file: BufferedReader, megabytes: int) -> None:
         size, packed = os.fstat(file.fileno()).st_size, file.peek(2)[:2] == b"\x1f\x8b"
@@ -58,11 +65,12 @@ class Reader:
         self.meter, self._credited, self._read = Meter(size, megabytes), size, 0
 
     def check_size(self, size: int | None = None) -> None:
-        """Refuse so much text or, without a size, all that was read."""
+        """Raise LimitError if `size` characters, or by default all that were read, are past the limit."""
         if (self._read if size is None else size) > self._most:
             raise LimitError(f"it is past the limit of {self._most >> 20} MB; --max-megabytes raises that")
 
     def _more(self) -> bool:
+        """Append the next chunk to the unread text, and return False at the end of the file."""
         kept = self._text[self._position :]
         self.check_size(len(kept))
         chunk = self._stream.read(min(max(_CHUNK_BYTES, len(kept)), self._most + 1 - len(kept)))
@@ -82,7 +90,7 @@ class Reader:
         return bool(chunk)
 
     def _peek(self) -> str:
-        """The next character that is no space; none at the end."""
+        """Return the next character that is not a space, or "" at the end of the file."""
         while True:
             self._position = _SPACE.match(self._text, self._position).end()  # type: ignore[union-attr]
             if self._position < len(self._text) or not self._more():
@@ -98,16 +106,18 @@ class Reader:
         return found
 
     def finish(self) -> None:
+        """Raise InputError unless only spaces are left."""
         self._take("")
 
     def value(self) -> Any:
+        """Read the next value whole, or raise InputError."""
         self._peek()
         while True:
             try:
                 content, end = _DECODER.raw_decode(self._text, self._position)
             except json.JSONDecodeError as error:
-                cut_short = error.pos > len(self._text) - 16 or error.msg.startswith("Unterminated")
-                if not (cut_short and self._more()):
+                is_truncated = error.pos > len(self._text) - 16 or error.msg.startswith("Unterminated")
+                if not (is_truncated and self._more()):
                     near = error.doc[max(error.pos - 20, 0) : error.pos + 20]
                     raise InputError(f"cannot read it as JSON: {error.msg}, near {near!r}") from None
             else:
@@ -120,7 +130,11 @@ class Reader:
                 return content
 
     def fields(self, last: str, is_next: Callable[[dict[str, Any]], bool], item: Callable[[], Any]) -> Any:
-        """An object. If `is_next` says that only the list `last` is missing, that becomes an iterator over `item()`."""
+        """Read an object, leaving its list `last` unread if `is_next` accepts the fields before it.
+
+        That list is then an iterator, which calls `item` to read each entry and refuses any field after it. A value
+        that is not an object is read whole.
+        """
         if self._peek() != "{":
             return self.value()
         self._take("{")

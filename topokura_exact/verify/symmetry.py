@@ -1,4 +1,7 @@
-"""The symmetries of a block, their action on windings, and the orbits of normal states."""
+"""Checks the symmetries of a block, and computes their action on windings and the orbits of normal states.
+
+docs/theory/normal.md proves that action, under "Symmetry".
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,10 @@ from topokura_exact.verify.numbers import rational
 
 
 def permuted(symmetry: Sequence[int], vector: Sequence[Any]) -> list[Any]:
-    """y[i] = ±x[j], where symmetry[i] = ±(j + 1). Applied to a symmetry, it acts after that one."""
+    """Return y with y[i] = ±vector[j], where symmetry[i] = ±(j + 1).
+
+    If the vector is itself a symmetry, the result is the symmetry that applies that one first.
+    """
     return [vector[j - 1] if j > 0 else -vector[-j - 1] for j in symmetry]
 
 
@@ -24,7 +30,10 @@ def _pulled_back(symmetry: Sequence[int], line: Line) -> Line:
 
 
 def _winding_shift(block: Block, symmetry: Sequence[int], cycle: int) -> int:
-    """An entry of t = (offset − M·offset)/2π, where M = CᵀgW: g takes the winding z to Mz + t."""
+    """Return one entry of t = (offset − M·offset)/2π, where M = CᵀgW. The symmetry g takes the winding z to Mz + t.
+
+    Raises Rejected unless the entry is proved to be an integer.
+    """
     numbers, turns = block.numbers, block.offset_turns
     row = combination(_pulled_back(symmetry, block.cycles[cycle]), block.section_rows, block.meter)
     shift = numbers.sum([(1, turns[cycle]), *((-entry, turns[j]) for j, entry in row.items())])
@@ -35,6 +44,10 @@ def _winding_shift(block: Block, symmetry: Sequence[int], cycle: int) -> int:
 
 
 def checked_symmetry(block: Block, entries: Any) -> list[int]:
+    """Return a stored signed permutation of the cells, once it is proved to map states to states.
+
+    Raises Rejected unless it keeps the couplings, the span of the cycles, the drive, and the offsets modulo 2π.
+    """
     numbers, g = block.numbers, integers({"generator": entries}, "generator", block.size)
     require(sorted(map(abs, g)) == list(range(1, block.size + 1)), "a generator is no signed permutation")
     moved = [(k, block.couplings[abs(j) - 1]) for j, k in zip(g, block.couplings, strict=True)]
@@ -50,7 +63,7 @@ def checked_symmetry(block: Block, entries: Any) -> list[int]:
 
 
 def _exceeds(rows: Array, others: Array) -> Array:
-    """Whether each row is lexicographically greater than its other."""
+    """Return for each row whether it is lexicographically greater than the same row of `others`."""
     if not rows.size:
         return np.zeros(len(rows), bool)
     greater: Array = (rows > others)[np.arange(len(rows)), (rows != others).argmax(1)]
@@ -58,7 +71,10 @@ def _exceeds(rows: Array, others: Array) -> Array:
 
 
 class Group:
-    """Acts on windings that are given by their components in `order`; the others have the values `forced`."""
+    """Proved symmetries of a block, and their action on windings. A generator that is no symmetry raises Rejected.
+
+    A winding is given by its components in `order`, and the other components have the values `forced`.
+    """
 
     def __init__(self, block: Block, generators: list[Any], order: list[int], forced: dict[int, int]) -> None:
         self.block, self.order, self.forced = block, order, forced
@@ -67,7 +83,7 @@ class Group:
         self._matrices: dict[int, Array] = {}
 
     def add_product(self, factors: Any) -> None:
-        """The earlier symmetries ±(i + 1), one after another; a minus sign takes the inverse."""
+        """Add the product of the known symmetries ±(i + 1), applied in order. A minus sign takes the inverse."""
         factors = integers({"product": factors}, "product")
         self.block.meter.charge(2 * self.block.size * (1 + len(factors)))
         check_room(40 * self.block.size * len(self.elements), "the table of symmetries")
@@ -82,7 +98,7 @@ class Group:
 
     @cached_property
     def _basis(self) -> tuple[Array, Sparse]:
-        """W times the forced winding and times each unit vector of the order; and Cᵀ along the order."""
+        """The rows Wz for the forced winding and for each unit vector of the order, and the map Cᵀ in that order."""
         block = self.block
         check_room(16 * (1 + len(self.order)) * block.work, "the table of symmetries")
         rows = np.zeros((1 + len(self.order), block.size), object)
@@ -92,7 +108,7 @@ class Group:
         return exact(rows), Sparse([block.cycles[j] for j in self.order])
 
     def _matrix(self, element: int) -> Array:
-        """It takes the row (1, z) to the image of z."""
+        """Return the matrix that takes the row (1, z) to the image of the winding z under a known symmetry."""
         if element not in self._matrices:
             require(0 <= element < len(self.elements), "there is no such symmetry")
             self.block.meter.charge(100 + (len(self.order) * self.block.work >> 4))
@@ -106,7 +122,7 @@ class Group:
         return self._matrices[element]
 
     def outranks(self, element: int, prefixes: Array) -> Array:
-        """Whether it maps every winding below each prefix to a greater one."""
+        """Return for each prefix whether the symmetry is proved to map all its windings to greater ones."""
         matrix, depth = self._matrix(element), prefixes.shape[1]
         self.block.meter.charge(50 + (prefixes.size * depth >> 6))
         known = int(np.append((matrix[depth + 1 :, :depth] != 0).any(0), True).argmax())
@@ -119,9 +135,10 @@ class Group:
         return [(self._matrix(g).astype(object) % (1 << 64)).astype(np.uint64) for g in range(count)]
 
     def orbit_sizes(self, windings: Array) -> Array:
-        """The size of each winding's orbit, or 0 if it is not the greatest there; true only for normal states.
+        """Return the size of each winding's orbit, or 0 if the orbit has a greater member.
 
-        Their images lie in the box, so arithmetic modulo 2^64 is exact.
+        The result is true only for windings of normal states. Their images lie in the box, so arithmetic modulo 2^64
+        is exact.
         """
         sizes, width = np.ones(len(windings), np.int64), windings.shape[1]
         layer = np.column_stack([np.arange(len(windings)), windings])  # Each image knows where it came from.

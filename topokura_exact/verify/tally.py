@@ -1,4 +1,7 @@
-"""Counts of states: their products, and those that have a closed form."""
+"""Counts of states, their products, and the counts for a bridge and for a uniform cycle.
+
+docs/theory/certificates.md proves these, under "From the model to blocks" and "Closed forms".
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,10 @@ from topokura_exact.verify.lattice import Block
 
 
 class Tally(NamedTuple):
-    """`count` distinct isolated states, the non-degenerate ones `by_index`; if `complete`, no other."""
+    """There are `count` distinct isolated states and, if `complete`, no other state of the kind asked for.
+
+    `by_index[i]` is the number of non-degenerate ones with the index i.
+    """
 
     count: int  # type: ignore[assignment]
     by_index: tuple[int, ...]
@@ -22,13 +28,16 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, indices: Mapping[int, int], complete: bool) -> Tally:
-        """From the number of non-degenerate states of each index."""
+        """Build a tally of non-degenerate states from their number for each index."""
         highest = max((index for index, count in indices.items() if count), default=-1)
         return cls(sum(indices.values()), tuple(indices.get(i, 0) for i in range(highest + 1)), complete)
 
 
 def product(tallies: Iterable[Tally], meter: Meter) -> Tally:
-    """The states of independent parts. Their indices add, and one part without a state leaves none at all."""
+    """Return the tally of a system of independent parts, whose counts multiply and whose indices add.
+
+    It is complete if all parts are, or if one part is proved to have no state.
+    """
     parts = Counter(tallies)
     degree = sum(times * max(len(part.by_index) - 1, 0) for part, times in parts.items())
     bits = sum(times * (part.count - 1).bit_length() for part, times in parts.items())
@@ -42,7 +51,10 @@ def product(tallies: Iterable[Tally], meter: Meter) -> Tally:
 
 
 def bridge_tally(block: Block, which: str) -> Tally:
-    """A cell on no cycle has K sin y = f."""
+    """Count completely the states of a single cell on no cycle, which solve K sin y = f.
+
+    Raises Rejected for any other block, or if |f| cannot be compared with K.
+    """
     require(block.size == 1 and not block.cycles, "it is not a single cell on no cycle")
     numbers = block.numbers
     slack = min(numbers.sign(numbers.sum([(1, block.couplings[0]), (s, block.flow[0])])) for s in (1, -1))
@@ -51,8 +63,13 @@ def bridge_tally(block: Block, which: str) -> Tally:
     return Tally.of({0: int(slack > 0)}, True)
 
 
-def symmetric_tally(block: Block, which: str) -> Tally:
-    """With j cells on the second branch, a class of states for each n with |4n − 2j − 2·offset/π| < |m − 2j|."""
+def uniform_cycle_tally(block: Block, which: str) -> Tally:
+    """Count the states of one cycle of m cells with entries ±1, equal couplings and no drive.
+
+    With j cells on the second branch, each integer n with |4n − 2j − 2·offset/π| < |m − 2j| gives one state for each
+    choice of those cells. A count of all states is incomplete if a degenerate one exists. Raises Rejected for any
+    other block.
+    """
     numbers, size = block.numbers, block.size
     require(len(block.cycles) == 1 and len(block.cycles[0]) == size, "it is not a single cycle")
     require(all(abs(entry) == 1 for _, entry in block.cycles[0]), "its cycle has an entry other than ±1")

@@ -1,4 +1,7 @@
-"""The normal states of a block: records that tile the box of windings, in any order."""
+"""Counts the normal states of a block from records that cover its box of windings, in any order.
+
+docs/theory/certificates.md proves the count, under "Normal states".
+"""
 
 from __future__ import annotations
 
@@ -12,8 +15,8 @@ from flint import fmpq
 from topokura_exact.errors import InputError, LimitError
 from topokura_exact.verify.arcs import GRID, half_turn
 from topokura_exact.verify.arrays import Array, exact, holding, keys, largest, matrix, vector
-from topokura_exact.verify.cuts import Cuts, Range
 from topokura_exact.verify.document import check_room, field, integers, only, require
+from topokura_exact.verify.inequalities import Inequalities, Range
 from topokura_exact.verify.lattice import Block
 from topokura_exact.verify.lemmas import Witnesses, check_right_angle
 from topokura_exact.verify.narrowing import Narrowing
@@ -35,7 +38,10 @@ _IMAGES_AT_ONCE, _ORBIT_MEMBERS_AT_ONCE, _REMEMBERED_ENTRIES = 128, 1 << 16, 4_0
 
 
 def winding_box(block: Block) -> list[Range]:
-    """A normal state has |z − offset/2π| < ‖C‖₁/4 on each cycle."""
+    """Return for each cycle the least and the greatest winding z with |z − offset/2π| < ‖C‖₁/4.
+
+    Every normal state lies in this box, which may be empty. Raises Rejected if an end cannot be decided.
+    """
     numbers, box = block.numbers, []
     for cycle, turns in zip(block.cycles, block.offset_turns, strict=True):
         reach = rational(fmpq(sum(abs(entry) for _, entry in cycle), 4))
@@ -45,7 +51,7 @@ def winding_box(block: Block) -> list[Range]:
 
 
 class _Uncovered:
-    """The prefixes below which no record has covered anything, as the bytes of their places in the box."""
+    """The prefixes whose windings no record covers yet. Each is kept as the bytes of its places in the box."""
 
     def __init__(self, block: Block, box: list[Range]) -> None:
         self.meter, self.box = block.meter, box
@@ -54,6 +60,7 @@ class _Uncovered:
         self.open = {b""}
 
     def cover(self, prefixes: Array) -> None:
+        """Remove prefixes that lie in the box. Raises Rejected if one repeats or overlaps an earlier one."""
         depth, width = prefixes.shape[1], self.type.itemsize
         levels = [set(keys((prefixes - self.lows[:depth]).astype(self.type)))]
         require(len(levels[0]) == len(prefixes), "a prefix is repeated")
@@ -72,7 +79,7 @@ class _Uncovered:
         self.open -= levels[0]
 
     def boxes(self) -> Iterator[tuple[Array, Array]]:
-        """What is still open, as rows of lower and of upper ends."""
+        """Yield the boxes that are still open, as arrays of their lower and of their upper ends."""
         left = sorted(self.open)
         for start in range(0, len(left), _BOXES_AT_ONCE):
             part = left[start : start + _BOXES_AT_ONCE]
@@ -86,7 +93,11 @@ class _Uncovered:
 
 
 class Tiling:
-    """Checks records about windings, which are given by their components in `order`. It counts the states."""
+    """Checks records about windings, which are given by their components in `order`, and counts the states.
+
+    With `complete`, the records must cover the box. With `narrowed`, they may leave out what narrowing rules out.
+    Raises Rejected if the box is too small, the order is wrong, or a generator is no symmetry.
+    """
 
     def __init__(
         self,
@@ -109,7 +120,10 @@ class Tiling:
             sorted([*order, *forced]) == list(range(len(box))),
             "the order lacks a cycle that can wind, or repeats one",
         )
-        self.group, self.cuts = Group(block, generators, order, forced), Cuts(block, stable=False)
+        self.group, self.inequalities = (
+            Group(block, generators, order, forced),
+            Inequalities(block, stable=False),
+        )
         self._uncovered = _Uncovered(block, [box[j] for j in order]) if complete else None
         self._lows, self._highs = np.array(box, np.int64).reshape(-1, 2).T
         self._type = np.min_scalar_type(-largest(np.array(box)) - 1)
@@ -117,7 +131,10 @@ class Tiling:
         self._proved: dict[tuple[int, ...], int] = {}
 
     def check(self, record: Any) -> tuple[str, Array]:
-        """The kind of a record that holds, and its prefixes."""
+        """Check one record, and return its kind and its prefixes. Raises Rejected if it does not hold.
+
+        The inequalities of a `separated` record are proved only once `finish` has returned.
+        """
         if (kind := field(record, "kind", str)) == "products":
             only(record, "kind factors")
             for factors in field(record, "factors", list):
@@ -183,14 +200,18 @@ class Tiling:
         return kind, prefixes
 
     def finish(self) -> int:
-        self.cuts.settle()
+        """Return the number of normal states that are proved, which is all of them if the tiling is `complete`.
+
+        Raises Rejected if an inequality fails, or if a complete tiling leaves a winding open.
+        """
+        self.inequalities.settle()
         for lows, highs in self._uncovered.boxes() if self._uncovered else ():
             left = self._open_windings(lows, highs) if self._recorded is not None else iter(lows.tolist())
             require((winding := next(left, None)) is None, f"no record covers the winding {winding!s:.200}")
         return self.count
 
     def _open_windings(self, lows: Array, highs: Array) -> Iterator[list[int]]:
-        """Those in these boxes that neither have a record nor are ruled out by narrowing."""
+        """Yield the windings in these boxes that have no record, and that the checker cannot rule out itself."""
         ends = np.tile(self._lows, (2, len(lows), 1))
         ends[:, :, self.order] = lows, highs
         for windings in self._narrowing.open_windings(*ends):
@@ -203,6 +224,7 @@ class Tiling:
         return Narrowing(self.block, largest(np.array(self.box)))
 
     def _remember(self, windings: Array) -> None:
+        """Note whole windings as recorded. Raises Rejected if one was recorded before."""
         assert self._recorded is not None
         before = len(self._recorded)
         self._recorded.update(keys(windings.astype(self._type)))
@@ -212,6 +234,7 @@ class Tiling:
         )
 
     def _count(self, leaders: Array, greatest: int) -> Array:
+        """Add the orbits of these states to the count, and return their sizes. `greatest` only chooses the batches."""
         step = max(1, _ORBIT_MEMBERS_AT_ONCE // max(greatest, 1))
         sizes = np.concatenate(
             [self.group.orbit_sizes(leaders[i : i + step]) for i in range(0, len(leaders), step)]
@@ -220,13 +243,17 @@ class Tiling:
         return sizes
 
     def _separate(self, record: Any, windings: Array, fixed: list[int]) -> None:
-        """Of the prefixes that share a cut, only the nearest on each side of it needs the lemma."""
+        """Record the claims of a `separated` record, for `finish` to prove.
+
+        Of the prefixes that share an inequality, only the nearest on each side of it needs the lemma.
+        """
         block = self.block
         a = matrix(record, "a", None, len(self.box))
         v, chosen = matrix(record, "v", len(a), block.size), vector(record, "cuts", len(windings))
-        require(bool(((chosen >= 0) & (chosen < len(a))).all()), "there is no such cut")
+        require(bool(((chosen >= 0) & (chosen < len(a))).all()), "there is no such inequality")
         require(
-            not (a[:, self.order[len(fixed) :]] != 0).any(), "a cut involves components that are not fixed"
+            not (a[:, self.order[len(fixed) :]] != 0).any(),
+            "an inequality involves components that are not fixed",
         )
         wound = (holding(largest(a) * (1 + largest(windings)) * len(self.box), a)[chosen] * windings).sum(1)
         # A state has 2π a·z near a·offset − v·f. That only tells which side to try.
@@ -240,8 +267,11 @@ class Tiling:
         sides = np.where(wound > middle[chosen], 1, -1)
         rows = np.argsort(sides * wound, kind="stable")
         for row in rows[np.unique((2 * chosen + (sides > 0))[rows], return_index=True)[1]].tolist():
-            side, cut = int(sides[row]), chosen[row]
-            weights, reach = (*(side * a[cut]).tolist(), *(side * v[cut]).tolist()), side * int(wound[row])
+            side, inequality = int(sides[row]), chosen[row]
+            weights, reach = (
+                (*(side * a[inequality]).tolist(), *(side * v[inequality]).tolist()),
+                side * int(wound[row]),
+            )
             if self._proved.get(weights, reach + 1) > reach:
                 if len(self._proved) * len(weights) > _REMEMBERED_ENTRIES:
                     self._proved.clear()
@@ -250,7 +280,7 @@ class Tiling:
                     (z, z) for z in windings[row].tolist()
                 ]
                 data = {"a": _flat(weights[: len(self.box)]), "v": _flat(weights[len(self.box) :])}
-                self.cuts.exclude(
+                self.inequalities.exclude(
                     data, node, [None], f"the record 'separated' at {windings[row, fixed].tolist()!s:.200}"
                 )
 
@@ -260,6 +290,10 @@ def _flat(weights: Iterable[int]) -> list[int]:
 
 
 def count_by_search(block: Block, proof: Any, records: Iterable[Any]) -> int:
+    """Check a proof of the method `search`, and return the number of normal states that it proves.
+
+    There are no others if the proof's flag `complete` is set. Raises Rejected if the evidence does not hold.
+    """
     ends = matrix(proof, "box", len(block.cycles), 2).tolist()
     generators, complete = field(proof, "generators", list), field(proof, "complete", bool)
     tiling = Tiling(
@@ -276,7 +310,10 @@ def count_by_search(block: Block, proof: Any, records: Iterable[Any]) -> int:
 
 
 def count_by_interval(block: Block, records: Iterable[Any]) -> int:
-    """On one cycle, the windings of the normal states form an interval. The records mark its ends."""
+    """Return the exact number of normal states of a block with one cycle, whose windings form an interval.
+
+    Raises Rejected unless the records prove a state at each end of it, and none at the neighbours in the box.
+    """
     require(len(block.cycles) == 1, "it has not one cycle")
     ((low, high),) = box = winding_box(block)
     tiling, states, empty = Tiling(block, box, [0], [], complete=False), set[int](), {low - 1, high + 1}

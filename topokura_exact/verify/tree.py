@@ -1,4 +1,7 @@
-"""That no stable state, or no state at all, is missing from a list: a tree over the ranges of the angles."""
+"""Checks a tree over the ranges of the angles, which shows that a list lacks no stable state, or no state at all.
+
+docs/theory/certificates.md defines the steps under "Trees", and docs/theory/search.md proves their lemmas.
+"""
 
 from __future__ import annotations
 
@@ -10,13 +13,13 @@ from flint import arb, ctx, fmpq
 
 from topokura_exact.errors import InputError
 from topokura_exact.verify.arcs import GRID
-from topokura_exact.verify.cuts import Cuts, Node, Piece, Range
 from topokura_exact.verify.document import Line, check_room, field, only, require
+from topokura_exact.verify.inequalities import Inequalities, Node, Piece, Range
 from topokura_exact.verify.lattice import Block
 from topokura_exact.verify.lemmas import negative_squares
 from topokura_exact.verify.listed import BLUR, TURN, Listed
-from topokura_exact.verify.neighbourhoods import Zone
 from topokura_exact.verify.symmetry import checked_symmetry
+from topokura_exact.verify.zones import Zone
 
 HALF, RIGHT_ANGLE = TURN // 2, TURN // 4
 MARGIN = 1 << 10
@@ -30,15 +33,20 @@ def _whole(*values: Any) -> bool:
 
 
 class Tree:
-    """Each open node has a name. A record takes one, and closes it, narrows it, or leaves two in its place."""
+    """The open nodes of a tree, by name. Each record takes one, and closes it, narrows it, or splits it in two.
+
+    The wanted states are those of the kind `listed.which`. With `has_normal`, the caller must prove that every normal
+    state is listed.
+    """
 
     def __init__(self, block: Block, listed: Listed, zones: list[Zone], *, has_normal: bool) -> None:
         self.block, self.listed, self.zones, self.has_normal = block, listed, zones, has_normal
-        self.cuts = Cuts(block, stable=listed.which == "stable")
+        self.inequalities = Inequalities(block, stable=listed.which == "stable")
         self._open: dict[str, Node] = {"": [(-HALF, HALF)] * block.size}
         self._symmetries: set[tuple[int, ...]] = set()
 
     def visit(self, record: Any) -> None:
+        """Apply the steps of a record to its node. Raises Rejected if the node is not open or a step does not hold."""
         only(record, "node steps")
         name = field(record, "node", str)
         place = f"node {name!r:.200}"
@@ -52,11 +60,15 @@ class Tree:
         check_room(len(self._open) * (8 * self.block.work + 200 + len(name)), "the set of open nodes")
 
     def finish(self) -> None:
-        self.cuts.settle()
+        """Prove that every wanted state is listed. Raises Rejected if an inequality fails or a node is still open."""
+        self.inequalities.settle()
         require(not self._open, f"no record closes node {min(self._open, default='')!r:.200}")
 
     def _step(self, node: Node, step: Any, place: str) -> dict[str, Node]:
-        """What is left of the node, by the digit that each part adds to its name."""
+        """Apply one step, and return what is left of the node by the digit that each part adds to its name.
+
+        The digit is "" for a node that is only narrowed, and nothing is left of a closed one.
+        """
         size, wound = self.block.size, len(node) == self.block.size + len(self.block.cycles)
         match step:
             case ["symmetry", cell, at, list(symmetries)] if _whole(cell, at) and 0 <= cell < size == len(
@@ -75,10 +87,10 @@ class Tree:
                 (low, high), gap = node[j], j >= size
                 require(low <= at <= high - gap, f"{place} is split outside its range")
                 return {"0": _with(node, j, (low, at)), "1": _with(node, j, (at + gap, high))}
-            case ["narrow", cut, list(changes)] if wound:
-                return {"": self._narrowed(node, cut, changes, place)}
-            case ["prune", cut] if wound:
-                self.cuts.exclude(cut, node, [None], place)
+            case ["narrow", inequality, list(changes)] if wound:
+                return {"": self._narrowed(node, inequality, changes, place)}
+            case ["prune", inequality] if wound:
+                self.inequalities.exclude(inequality, node, [None], place)
             case ["normal"]:
                 acute = all(low >= -RIGHT_ANGLE and high <= RIGHT_ANGLE for low, high in node[:size])
                 require(acute and self.has_normal, f"{place} is not shown to hold normal states alone")
@@ -93,7 +105,11 @@ class Tree:
     def _by_symmetry(
         self, node: Node, cell: int, at: int, symmetries: list[Any], place: str
     ) -> dict[str, Node]:
-        """Some image of a state has its angle on the cell at `at` or above, or none has."""
+        """Split a node into the angles with y ≥ `at` on the cell, and those whose images all have y ≤ `at` there.
+
+        Each state has an image in one part. Raises Rejected unless every symmetry keeps the node and the list of
+        states.
+        """
         require(node[cell][0] <= at <= node[cell][1] and at > 0, f"{place} is split outside its range")
         rest = _with(node, cell, (node[cell][0], at))
         for g in symmetries:
@@ -109,13 +125,14 @@ class Tree:
         return {"0": _with(node, cell, (at, node[cell][1])), "1": rest}
 
     def _windings(self, node: Node, cycle: int) -> Range:
-        """The least and the greatest winding that the ranges of the angles allow."""
+        """Return bounds on the winding of a cycle that hold for all angles in the node's ranges."""
         low, high = _sum_range(self.block.cycles[cycle], node)
         offset, error = self.block.fixed_offset(GRID + 1 + _FINE)[cycle], 2 * bool(self.block.offset[cycle])
         unit = TURN << _FINE
         return -(-((low << _FINE) + offset - error) // unit), ((high << _FINE) + offset + error) // unit
 
-    def _narrowed(self, node: Node, cut: Any, changes: list[Any], place: str) -> Node:
+    def _narrowed(self, node: Node, inequality: Any, changes: list[Any], place: str) -> Node:
+        """Return the node with the changed ranges, and record the claim that no wanted state lies in what is removed."""
         left, pieces = list(node), list[Piece]()
         for change in changes:
             if (
@@ -130,11 +147,14 @@ class Tree:
             require(least <= low <= high <= most, f"{place} is narrowed to more than it was")
             pieces += [(j, (least, low - gap))] * (least < low) + [(j, (high + gap, most))] * (high < most)
             left[j] = low, high
-        self.cuts.exclude(cut, node, pieces, place)
+        self.inequalities.exclude(inequality, node, pieces, place)
         return left
 
     def _check_unique(self, node: Node, index: int, place: str) -> None:
-        """If H has one index at the least cosines and at the greatest, a winding has one state at most."""
+        """Raise Rejected unless the node holds at most one state, which is listed or is not wanted.
+
+        The windings must be fixed, and H must have this index at the least cosines and at the greatest.
+        """
         block, winding = self.block, node[self.block.size :]
         require(all(low == high for low, high in winding), f"{place}: its windings are not fixed")
         ranges = [(low - MARGIN, high + MARGIN) for low, high in node[: block.size]]
@@ -150,13 +170,14 @@ class Tree:
             require(found_one, f"{place} holds no listed state")
 
     def _lifts(self, number: int, ranges: list[Range]) -> Iterator[Node]:
-        """Small boxes around a listed state, in each way that puts it into the ranges."""
+        """Yield a small box around a listed state for each way in which whole turns put it into the ranges."""
         position = zip(self.listed.positions[number].tolist(), ranges, strict=True)
         for lift in product(*(range(low + (y - low) % TURN, high + 1, TURN) for y, (low, high) in position)):
             self.block.meter.charge(4 * self.block.work)
             yield [(y - BLUR, y + BLUR) for y in lift]
 
     def _lies_in(self, node: Node, zone: Zone) -> bool:
+        """Return True if the node is proved to lie within the zone's radii, and to have only its centre's winding."""
         block, centre = self.block, []
         block.meter.charge(20 * block.work)
         for (low, high), angle, radius in zip(node, *zone, strict=False):
@@ -183,7 +204,10 @@ def _sum_range(line: Line, node: Node) -> Range:
 
 
 def _extreme_cosine(ends: Range, side: int) -> arb:
-    """The least (side −1) or the greatest cosine on a widened range; a little beyond, if that is 0."""
+    """Enclose the least (side −1) or the greatest (+1) cosine on a widened range.
+
+    A cosine of exactly 0 is moved a little further to that side, so that it has a sign.
+    """
     low, high = ends
     angle = min(max(-low, high), HALF) if side < 0 else max(low, -high, 0)
     return arb.cos_pi_fmpq(fmpq(angle - side * (angle == RIGHT_ANGLE), HALF))

@@ -1,4 +1,7 @@
-"""A proof of version 1, rewritten as one of version 2. What comes out is checked like any other."""
+"""Rewrites a proof of version 1 as one of version 2, which is then checked like any other.
+
+So no claim rests on this module. docs/theory/certificates.md has the differences, under "Version 1".
+"""
 
 from __future__ import annotations
 
@@ -30,12 +33,14 @@ _ENTRIES_AT_ONCE = 1 << 19
 
 
 def check_fields(proof: Any) -> None:
+    """Raise InputError unless a proof has a method of version 1, and no field foreign to that method."""
     if (method := field(proof, "method", str)) not in _METHODS:
         raise InputError(f"{method!r:.30} is not a method of proof")
     only(proof, f"method {_METHODS[method]}")
 
 
 def upgraded(block: Block, proof: Any) -> Any:
+    """Return a proof about a block in the form of version 2. The records of a search are converted as they are read."""
     if proof["method"] == "list":
         return {"method": "list", "records": field(proof, "states", list)}
     if proof["method"] != "search":
@@ -49,6 +54,7 @@ def upgraded(block: Block, proof: Any) -> Any:
 
 
 def _records(block: Block, proof: Any, weighed: list[int]) -> Iterator[Any]:
+    """Yield the records of a search in batches. `weighed` is the order in which a separator weighs the cycles."""
     records, separators = field(proof, "records", list), field(proof, "separators", list)
     for separator in separators:
         only(separator, "a v")
@@ -75,6 +81,8 @@ def _records(block: Block, proof: Any, weighed: list[int]) -> Iterator[Any]:
 
 
 def _merged(block: Block, batch: list[Any], separators: list[Any], weighed: list[int]) -> dict[str, Any]:
+    """Merge records of one kind, one length of prefix and one precision into a single record of version 2."""
+
     def column(key: str, kind: type) -> list[Any]:
         return [field(record, key, kind) for record in batch]
 

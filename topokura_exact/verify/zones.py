@@ -1,6 +1,6 @@
-"""Sets of angles without a stable state, beside degenerate states; and graphs on which only synchrony is stable.
+"""Checks zones: sets of angles around a degenerate state in which no state is stable.
 
-The lemmas are those of docs/theory/degenerate.md.
+docs/theory/degenerate.md proves the three lemmas, under "Zones".
 """
 
 from __future__ import annotations
@@ -26,32 +26,14 @@ class Zone(NamedTuple):
     radius: Vector
 
 
-def check_synchrony(block: Block, data: Any) -> None:
-    """M ≺ L ≺ 2M off the constants, for the Laplacian L and M = diag(d) − ddᵀ/Σd."""
-    edges = _edges_at_rest(block)
-    size = max(map(max, edges))
-    require(size > 0, "the graph has one vertex")
-    weights = _rationals(block, field(data, "weights", list, size + 1))
-    require(min(weights) > 0, "a weight is not positive")
-    block.meter.charge(size**2 + (size**3 >> 5))
-    with ctx.workprec(_BITS):
-        laplacian, column = arb_mat(size, size), arb_mat(size, 1, weights[:size])
-        for (tail, head), coupling in zip(edges, map(block.numbers.ball, block.couplings), strict=True):
-            for i, j, side in ((tail, tail, 1), (head, head, 1), (tail, head, -1), (head, tail, -1)):
-                if max(i, j) < size:
-                    laplacian[i, j] += side * coupling
-        complete = column * column.transpose() * arb(-1 / sum(weights, fmpq(0)))
-        for i in range(size):
-            complete[i, i] += weights[i]
-        gaps = laplacian - complete, 2 * complete - laplacian
-        require(all(map(_is_positive, gaps)), "the Laplacian is not between M and 2M")
-
-
 def zone(block: Block, data: Any) -> Zone:
-    """The centre over π and the radii of a set {centre + d : Cᵀd = 0}, once it is proved to hold no stable state."""
+    """Return the zone that `data` describes, once its lemma proves that it holds no stable state.
+
+    Raises Rejected if the centre is not exactly a state, or if a hypothesis of the lemma is not proved.
+    """
     only(data, "lemma centre radius cells vectors")
     numbers, lemma = block.numbers, field(data, "lemma", str)
-    centre, radius = (_rationals(block, field(data, key, list, block.size)) for key in ("centre", "radius"))
+    centre, radius = (rationals(block, field(data, key, list, block.size)) for key in ("centre", "radius"))
     require(min(radius) > 0 and max(radius) <= 3, "a zone's radius is not between 0 and 3")
     for total, offset in zip(_sums(block, centre), block.offset_turns, strict=True):
         turns = numbers.sum([(1, rational(total / 2)), (1, offset)])
@@ -64,7 +46,7 @@ def zone(block: Block, data: Any) -> Zone:
     require(block.balances(sines), "a zone's centre is not locked")
     cells = integers(data, "cells")
     vectors = [
-        _rationals(block, field({"vector": v}, "vector", list, block.size))
+        rationals(block, field({"vector": v}, "vector", list, block.size))
         for v in field(data, "vectors", list, len(cells))
     ]
     require(all(0 <= cell < block.size for cell in cells), "a zone names a cell out of range")
@@ -72,7 +54,7 @@ def zone(block: Block, data: Any) -> Zone:
         is_unit = all(abs(vector[cell]) == int(i == j) for j, cell in enumerate(cells))
         require(is_unit and not any(_sums(block, vector)), "a zone's vector is not in ker Cᵀ, or no unit")
     if lemma == "right angles":
-        _edges_at_rest(block)
+        edges_at_rest(block)
         is_narrow = all(
             q == 0 or (2 * abs(q) == 1 and 4 * r <= 5) for q, r in zip(centre, radius, strict=True)
         )
@@ -95,7 +77,10 @@ def zone(block: Block, data: Any) -> Zone:
 
 
 def _check_identity(block: Block, sines: list[Number], cosines: list[Number], vectors: list[Vector]) -> None:
-    """The current law holds at centre + Vs for all s, since the cells of each frequency balance by themselves."""
+    """Raise Rejected unless the current law holds at centre + Vs for all s, where V has the `vectors` as columns.
+
+    `sines` and `cosines` are K sin and K cos of the centre. The cells of each frequency must balance by themselves.
+    """
     rows = list(zip(*vectors, strict=True))
     frequencies = [max(row, tuple(-v for v in row)) for row in rows]
     for frequency in {frequency for frequency in frequencies if any(frequency)}:
@@ -109,7 +94,10 @@ def _check_identity(block: Block, sines: list[Number], cosines: list[Number], ve
 def _check_tube(
     block: Block, centre: Vector, radius: Vector, cells: list[int], vectors: list[Vector]
 ) -> None:
-    """The zone holds the projections of its points onto the family, and H is positive definite across that."""
+    """Raise Rejected unless every state in the zone is proved to lie on the family.
+
+    The zone must hold the projections of its points onto the family, and H must be positive definite across it.
+    """
     for cell, most in enumerate(radius):
         reach = sum(abs(vector[cell]) * radius[lead] for vector, lead in zip(vectors, cells, strict=True))
         require(reach <= most, "the family leaves its zone")
@@ -124,7 +112,10 @@ def _check_tube(
 def _error(
     block: Block, kernel: arb_mat, sines: list[arb], cosines: list[arb], radius: Vector, cells: list[int]
 ) -> arb:
-    """By the majorant, the error ε of the reduced equations' quadratic part."""
+    """Return the majorant's bound ε on how far the equations on the kernel differ from their quadratic part.
+
+    `sines` and `cosines` are K sin and K cos of the centre. Raises Rejected if the zone is too wide for the majorant.
+    """
     size, lines = block.size, [*block.cycles, *([(cell, 1)] for cell in cells)]
     block.meter.charge((size + len(lines)) ** 3 >> 2)
     bordered = arb_mat(size + len(lines), size + len(lines))
@@ -140,7 +131,7 @@ def _error(
     linear = sizes * _column([reach * 3 / 2] * len(cells))
     widest = 2 * max(entry.upper() for entry in linear.entries())
     contracts = all(2 * entry < 1 for entry in (response * slopes).entries())
-    require(contracts and widest <= width, "a zone is too wide for the reduction to its kernel")
+    require(contracts and widest <= width, "a zone is too wide for the contraction to its kernel")
     bounds = [widest] * size  # The contraction keeps these below the width, so all that follows is finite.
     for _ in range(4):
         excess = _column(
@@ -153,11 +144,15 @@ def _error(
 
 
 def _check_directions(block: Block, kernel: arb_mat, sines: list[arb], error: arb) -> None:
-    """On the surface of the cube, each box of directions misses the equations or has a negative square."""
+    """Raise Rejected unless no direction of the kernel leads to a stable state.
+
+    The surface of the unit cube is halved into boxes, until on each a combination of the equations misses 0 or their
+    derivative has a negative square, in spite of `error`.
+    """
     count, back = kernel.ncols(), kernel.transpose()
 
     def pulled(first: Sequence[arb], second: Sequence[arb]) -> arb_mat:
-        """The derivative of the quadratic part along one vector on the cells, applied to another."""
+        """Return the derivative of the quadratic part along one vector on the cells, applied to another."""
         return back * _column([-s * a * b for s, a, b in zip(sines, first, second, strict=True)])
 
     def is_empty(box: list[arb]) -> bool:
@@ -191,7 +186,7 @@ def _check_directions(block: Block, kernel: arb_mat, sines: list[arb], error: ar
 
 
 def _lowest_eigenvector(matrix: arb_mat) -> list[arb]:
-    """By repeated squaring, with no proof."""
+    """Propose an eigenvector for the least eigenvalue, by repeated squaring. No proof rests on it."""
     power, shift = -matrix, sum(map(abs, matrix.entries()), arb(0)).upper()
     for i in range(matrix.nrows()):
         power[i, i] += 2 * shift
@@ -199,28 +194,20 @@ def _lowest_eigenvector(matrix: arb_mat) -> list[arb]:
     return list(max(columns, key=lambda column: sum(map(abs, column), arb(0)).mid()))
 
 
-def _is_positive(matrix: arb_mat) -> bool:
-    """Whether a symmetric matrix is proved positive definite: a leading block is, and its Schur complement."""
-    if not (half := matrix.nrows() // 2):
-        return bool(matrix[0, 0] > 0)
-    top, bottom = (rows := matrix.tolist())[:half], rows[half:]
-    head, side = arb_mat([row[:half] for row in top]), arb_mat([row[half:] for row in top])
-    rest = arb_mat([row[half:] for row in bottom]) - side.transpose() * head.solve(side, nonstop=True)
-    return _is_positive(head) and _is_positive(rest)
-
-
-def _edges_at_rest(block: Block) -> list[tuple[int, int]]:
+def edges_at_rest(block: Block) -> list[tuple[int, int]]:
+    """Return the block's edges. Raises Rejected unless it is a graph with no drive and no offset."""
     require(block.edges is not None and block.is_undriven, "the block is not a graph at rest")
     return block.edges or []
 
 
 def _require_circulation(block: Block, flows: Sequence[Number]) -> None:
+    """Raise Rejected unless Aᵀ·flows is exactly 0."""
     totals = [block.numbers.sum([(1, flow), (1, own)]) for flow, own in zip(flows, block.flow, strict=True)]
     require(block.balances(totals), "a zone's vectors are not flat directions")
 
 
 def _wave(block: Block, half_turns: fmpq) -> Number:
-    """sin(π·half_turns), by an angle in [0, π/2], so that equal sines cancel as they are written."""
+    """Return sin(π·half_turns) in terms of an angle in [0, π/2], so that equal sines cancel as they are written."""
     whole = (half_turns + fmpq(1, 2)).floor()
     rest = half_turns - whole
     side = (-1 if whole % 2 else 1) * (-1 if rest < 0 else 1)
@@ -229,7 +216,8 @@ def _wave(block: Block, half_turns: fmpq) -> Number:
     return block.numbers.sum([(side, block.numbers.atom("sin", {PI: abs(rest)}))])
 
 
-def _rationals(block: Block, texts: list[Any]) -> Vector:
+def rationals(block: Block, texts: list[Any]) -> Vector:
+    """Read stored numbers, and raise Rejected unless each is written as a rational."""
     values = list(map(block.numbers.read, texts))
     require(all(value.keys() <= {UNIT} for value in values), "a number of a zone is not rational")
     return [value.get(UNIT, fmpq(0)) for value in values]

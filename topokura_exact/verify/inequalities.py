@@ -1,4 +1,8 @@
-"""The lemma of cuts, which closes and narrows the nodes of a tree. Cuts wait to be checked in bulk."""
+"""Checks the inequalities that close and narrow the nodes of a tree, and that separate windings.
+
+Each is a weighted sum of statements that every wanted state satisfies, so no such state lies where the sum is
+negative. docs/theory/search.md proves this, under "The lemma".
+"""
 
 from __future__ import annotations
 
@@ -24,8 +28,11 @@ Piece = tuple[int, Range] | None
 _PRECISIONS, _WAITING_RANGES = (GRID, 64, 256, 2048), 4000
 
 
-class _Cut(NamedTuple):
-    """For each cell involved: u, v, and the weights of cos y and cos² y. `a` and u count 2^scale."""
+class _Inequality(NamedTuple):
+    """The weights of one inequality: `a` on the cycles, `energy` on the energy, and four for each cell.
+
+    Those of a cell are u = Ca, v, and the weights of K cos y and K cos² y. Both `a` and u count units of 2^scale.
+    """
 
     cells: dict[int, list[int]]
     a: Line
@@ -34,7 +41,9 @@ class _Cut(NamedTuple):
 
 
 class _Claim(NamedTuple):
-    cut: _Cut
+    """The claim that an inequality fails on each of these pieces of a node. `place` names it in a rejection."""
+
+    inequality: _Inequality
     node: Node
     pieces: list[Piece]
     place: str
@@ -46,7 +55,12 @@ def _sparse(flat: Any, what: str, size: int) -> Line:
     return pairs([flat[i : i + 2] for i in range(0, len(flat), 2)], what, size)
 
 
-class Cuts:
+class Inequalities:
+    """Collects claims about a block and checks them in bulk. None is proved until `settle` has returned.
+
+    With `stable`, the wanted states are the stable ones, and an inequality may assume that.
+    """
+
     def __init__(self, block: Block, *, stable: bool) -> None:
         self.block, self.stable = block, stable
         self._waiting: list[_Claim] = []
@@ -54,22 +68,29 @@ class Cuts:
         self._plane = lru_cache(maxsize=64)(self._plane_terms)
 
     def exclude(self, data: Any, node: Node, pieces: list[Piece], place: str) -> None:
-        """Have `settle` prove that no state of the kind sought lies in any of these pieces of the node."""
-        cut = self._read(data)
+        """Record the claim that, by the inequality in `data`, no wanted state lies in these pieces of the node.
+
+        Raises Rejected if the weights do not meet the lemma's hypotheses, and may do so for any claim that waits.
+        """
+        inequality = self._read(data)
         windings = node[self.block.size :]
-        require(not cut.energy or all(low == high for low, high in windings), "its windings are not fixed")
-        self._waiting.append(_Claim(cut, node, pieces, place))
-        self._ranges += 1 + len(cut.cells) + len(pieces)
+        require(
+            not inequality.energy or all(low == high for low, high in windings), "its windings are not fixed"
+        )
+        self._waiting.append(_Claim(inequality, node, pieces, place))
+        self._ranges += 1 + len(inequality.cells) + len(pieces)
         if self._ranges > _WAITING_RANGES:
             self.settle()
 
     def settle(self) -> None:
+        """Prove every claim that waits, in more bits where necessary, or raise Rejected."""
         waiting, self._waiting, self._ranges = self._waiting, [], 0
         for claim in self._unproved(waiting, GRID) if waiting else ():
             proved = any(not self._unproved([claim], bits) for bits in _PRECISIONS[1:])
             require(proved, f"{claim.place}: its weights do not exclude it")
 
-    def _read(self, data: Any) -> _Cut:
+    def _read(self, data: Any) -> _Inequality:
+        """Gather stored weights by cell. Raises Rejected unless each meets its hypothesis in the lemma."""
         block = self.block
         only(data, "a v p b e s")
         data = {"a": [], "v": [], "p": [], "b": [], "e": 0, "s": 0} | data
@@ -79,7 +100,7 @@ class Cuts:
             field(data, "s", int),
         )
         if abs(scale) > MAX_PRECISION:
-            raise LimitError(f"the scale of a cut is past the limit of {MAX_PRECISION} bits")
+            raise LimitError(f"the scale of an inequality is past the limit of {MAX_PRECISION} bits")
         tests, rotations = field(data, "p", list), field(data, "b", list)
         require(self.stable or not (tests or rotations), "it assumes that the state is stable")
         cells = {cell: [0, 0, 0, 0] for cell in (range(block.size) if energy or rotations else ())}
@@ -98,10 +119,13 @@ class Cuts:
                 first, second = b.get(tail, 0), b.get(head, 0)
                 cells[cell][2] += first * first + second * second
                 cells[cell][3] -= 2 * first * second
-        return _Cut(cells, a, energy, scale)
+        return _Inequality(cells, a, energy, scale)
 
     def _plane_terms(self, winding: tuple[int, ...], bits: int) -> tuple[list[int], int]:
-        """K·y₀ and f·y₀ within 2 units, for the point y₀ = W(2πz − offset) of this winding."""
+        """Return each K·y₀, and the sum f·y₀, in units of 2^-bits and within 2 units.
+
+        The point y₀ = W(2πz − offset) has the winding z, and is the origin of the energy's term.
+        """
         block = self.block
         lengths = [*block.fixed(0)[0], *block.fixed(0)[1], *block.fixed_offset(0), *winding]
         lengths += [entry for line in block.section for _, entry in line]
@@ -119,8 +143,11 @@ class Cuts:
             return [scaled(pull, bits) for pull in pulls], scaled(sum(drives, arb(0)), bits)
 
     def _terms(self, claim: _Claim, bits: int) -> tuple[dict[int, list[int]], list[int]]:
-        """The terms of `maxima` for each cell, and for each piece an upper bound on the rest of the sum."""
-        block, (cells, a, e, scale), node, size = self.block, claim.cut, claim.node, self.block.size
+        """Return the terms of `maxima` for each cell, and for each piece an upper bound on the rest of the sum.
+
+        All are scaled by one positive factor, which keeps the sign of the sum.
+        """
+        block, (cells, a, e, scale), node, size = self.block, claim.inequality, claim.node, self.block.size
         fine = bits + 32 + max(0, -block.coupling_range[0], -scale + 31 >> 5 << 5)
         couplings, flow = block.fixed(fine)
         pulls, rest = self._plane(tuple(z for z, _ in node[size:]), fine) if e else (flow, 0)
@@ -150,6 +177,7 @@ class Cuts:
         return {cell: [x >> drop for x in row] for cell, row in terms.items()}, rests
 
     def _unproved(self, claims: list[_Claim], bits: int) -> list[_Claim]:
+        """Return the claims that so many bits leave undecided. One that clearly fails raises Rejected."""
         rows, plans = list[list[int]](), []
         for claim in claims:
             terms, rests = self._terms(claim, bits)
