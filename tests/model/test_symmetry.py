@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy
+from support.sweeps import paths
 
 import topokura_exact as tk
 from topokura_exact.model import symmetry
@@ -144,3 +145,19 @@ assert axes.artists
 """
     pytest.importorskip("matplotlib")
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_sweep_with_mirrored_folds_finds_the_group_once(searches):
+    couplings = ["w", 1.1, 1.2, 1.3, 1.15, 1.25, 1.05, 1.4, 0.9]
+    assert tk.sweep(paths(3, 3, 3), between=(0.1, 3), coupling=couplings, which="stable").complete
+    assert len(searches) == 1
+
+
+def test_a_critical_coupling_finds_the_group_once(searches):
+    # A bridge ends first, at a load where only twisted states of the other block are left.
+    edges = [*paths(1, 6, 6).cells(1), (1, 12)]
+    model = tk.Model(
+        tk.CellComplex.from_graph(edges), omega=[1, -2, *[0] * 10, 1], coupling=[1, *[3] * 12, 6]
+    )
+    assert model.critical_coupling().complete
+    assert len(searches) == 1
