@@ -1,11 +1,16 @@
 import ast
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import topokura_exact as tk
+from topokura_exact.solvers.dispatch import METHODS
 
 PACKAGE = Path(tk.__file__).parent
+PAGE = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text(encoding="utf-8")
 LAYERS = [
     "errors",
     "tabular",
@@ -94,3 +99,23 @@ def test_type_checkers_see_every_public_name():
     tree = ast.parse((PACKAGE / "__init__.py").read_text(encoding="utf-8"))
     (typed,) = [node for node in tree.body if isinstance(node, ast.If)]
     assert sorted(alias.asname for node in typed.body for alias in node.names) == tk.__all__
+
+
+def test_the_page_lists_the_methods_in_their_order():
+    listed = re.findall(r"^\| `([\w.]+:\w+)` \| ([\w, ]+) \|", PAGE, re.MULTILINE)
+    questions = ["any" if len(row.questions) == 3 else ", ".join(row.questions) for row in METHODS]
+    assert listed == list(zip((row.solver for row in METHODS), questions, strict=True))
+
+
+def test_every_file_that_the_page_names_exists():
+    files = [path.as_posix() for folder in (PACKAGE, Path(__file__).parent) for path in folder.rglob("*.py")]
+    named = re.findall(r"`([\w/]+\.py)`", PAGE)
+    assert named
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
+
+
+@pytest.mark.parametrize("command", re.findall(r"`topokura (.*?)`", PAGE))
+def test_the_requests_that_the_page_follows_are_complete(command):
+    subprocess.run(
+        [sys.executable, "-m", "topokura_exact", *command.split()], check=True, capture_output=True
+    )

@@ -38,5 +38,5 @@ def test_a_resumed_spool_forgets_what_came_after_its_checkpoint(spilling, tmp_pa
     second.store()
     assert plain(second) == plain(RECORDS + RECORDS[2:])
     (tmp_path / "e").write_bytes(b"")
-    with pytest.raises(tk.InputError, match="cut short"):
+    with pytest.raises(tk.InputError, match="truncated"):
         Spool(stored, tmp_path / "e")

@@ -176,7 +176,7 @@ def test_a_matpower_case(tmp_path):
         ("a.g6", "D~{\nD~{\n", "line 2: a second graph"),
         ("a.g6", "D~", "length"),
         ("a.g6", ":~~~~~~~~", "limit"),
-        ("a.msh", "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n5\n", "cut short"),
+        ("a.msh", "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n5\n", "truncated"),
     ],
     ids=lambda text: text[:20],
 )

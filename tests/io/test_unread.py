@@ -252,7 +252,7 @@ VTK = "# vtk DataFile Version 3.0\nx\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 4
         (GMSH.replace("$Elements\n2", "$Elements\n1"), "has 2 elements here, but 1"),
         (GMSH + GMSH[GMSH.index("$Elements") :], "a second section"),
         (VTK + "CELLS 2 9\n3 0 1 2\n4 0 1 2 3\nCELL_TYPES 2\n5\n6\n", "cells that meshio cannot handle"),
-        (VTK + "CELLS 2 9\n3 0 1\nCELL_TYPES 2\n5\n5\n", "damaged, cut short"),
+        (VTK + "CELLS 2 9\n3 0 1\nCELL_TYPES 2\n5\n5\n", "damaged, truncated"),
         ('<VTKFile type="PolyData"></VTKFile>', "'PolyData' is not read"),
     ],
     ids=lambda value: repr(value[-24:]),

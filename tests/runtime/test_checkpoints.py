@@ -68,7 +68,7 @@ def test_a_checkpoint_of_another_problem_is_refused(tmp_path, capsys, arguments)
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text[: len(text) // 2], "cut short"),
+        (lambda text: text[: len(text) // 2], "truncated"),
         (lambda text: text.replace(b'"count":', b'"count":1'), "damaged"),
         (lambda text: text.replace(b'"version":1', b'"version":3'), "version 3"),
         (lambda text: b"1 2\n2 3\n", "not a checkpoint"),

@@ -1,6 +1,6 @@
 """The block: the smallest independent part of the locking problem, and the unit of work of every solver.
 
-docs/theory/README.md defines its symbols.
+"Blocks" in docs/theory/normal.md defines its symbols.
 """
 
 from __future__ import annotations

@@ -50,7 +50,7 @@ def warn_of_drift(system: System, place: str = "") -> bool:
         return False
     with precision(_BITS):
         first, *others = _drifts(system, parts)
-        # One that differs goes second, so that a message that is cut short still shows it.
+        # One that differs goes second, so that a message that is shortened still shows it.
         apart = next((other for other in others if other.differs_from(first)), None)
         if apart is None:
             return False

@@ -69,7 +69,7 @@ class Checkpoint:
         except (ValueError, RecursionError):
             stored = None
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
-            raise InputError(f"{self.path} is not a checkpoint, or is cut short; it was left as it is")
+            raise InputError(f"{self.path} is not a checkpoint, or is truncated; it was left as it is")
         if stored.get("version") not in (1, VERSION):
             raise InputError(
                 f"the checkpoint {self.path} has format version {stored.get('version')!r:.20}, and this release "

@@ -43,7 +43,7 @@ class Spool:
         if self._length:
             if path is None or not path.is_file() or path.stat().st_size < self._length:
                 raise InputError(
-                    f"the checkpoint's evidence {path} is missing or cut short; keep the two together"
+                    f"the checkpoint's evidence {path} is missing or truncated; keep the two together"
                 )
             self._open("r+b")
 

@@ -15,7 +15,7 @@ from topokura_exact.io.readers.source import MAX_FILE_BYTES, Source, quoted
 from topokura_exact.io.writers.escape import terminal_text
 
 _LIBRARIES = ("meshio", "networkx", "openpyxl", "scipy")
-_DAMAGED = "it is damaged, cut short, or of a variant that is not read; save it again, or in another format"
+_DAMAGED = "it is damaged, truncated, or of a variant that is not read; save it again, or in another format"
 
 
 def parser_library(source: Source, name: str) -> Any:

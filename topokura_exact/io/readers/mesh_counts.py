@@ -53,7 +53,7 @@ def check_before(source: Source, format: str, title: str, data: bytes) -> None:
         and not (format == "stl" and b"\0" in data)
         and not re.search(_ENDINGS[format], data)
     ):
-        raise source.error(f"this is no {title} file, or it is cut short")
+        raise source.error(f"this is no {title} file, or it is truncated")
     if format in ("vtk", "vtu"):
         kind = re.search(rb"""(?i)\nDATASET\s+(\w+)|<VTKFile\b[^>]*?\stype=["'](\w+)""", data[:4000])
         name = (kind[1] or kind[2]).decode() if kind else ""
