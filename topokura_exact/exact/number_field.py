@@ -65,7 +65,7 @@ class NumberField:
         return result
 
     def value(self, expression: Any, known: Mapping[Any, fmpq_poly]) -> fmpq_poly:
-        """Evaluate a SymPy expression that is a rational function of the `known` parts. Another part raises KeyError."""
+        """Evaluate a rational function of the `known` parts of a SymPy expression. Another part raises KeyError."""
         if expression.is_Rational:
             return fmpq_poly([fmpq(expression.p, expression.q)])
         if expression.is_Add:

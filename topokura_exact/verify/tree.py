@@ -132,7 +132,7 @@ class Tree:
         return -(-((low << _FINE) + offset - error) // unit), ((high << _FINE) + offset + error) // unit
 
     def _narrowed(self, node: Node, inequality: Any, changes: list[Any], place: str) -> Node:
-        """Return the node with the changed ranges, and record the claim that no wanted state lies in what is removed."""
+        """Return the narrowed node, and record the claim that no wanted state lies in what is removed."""
         left, pieces = list(node), list[Piece]()
         for change in changes:
             if (
