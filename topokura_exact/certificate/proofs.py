@@ -10,7 +10,7 @@ from topokura_exact.errors import InputError
 from topokura_exact.model.block import Block
 from topokura_exact.states.blocks import BlockResult, Which
 from topokura_exact.states.evidence import Evidence
-from topokura_exact.verify.tally import Tally, uniform_cycle_tally
+from topokura_exact.verify.tally import Tally, uniform_ring_tally
 
 _NO_EVIDENCE = "these states have no evidence for a certificate; solve with evidence=True"
 
@@ -33,7 +33,7 @@ def prove(block: Block, result: BlockResult, which: Which, *, chosen: bool = Fal
         return Proved([{"method": "bridge"}], tally)
     if not chosen and block.is_uniform:
         regular = Tally(sum(result.by_index), result.by_index, result.is_regular or which != "all")
-        shown = regular if result.complete else uniform_cycle_tally(as_checked(block), which)
+        shown = regular if result.complete else uniform_ring_tally(as_checked(block), which)
         return Proved([{"method": "symmetric cycle"}], shown)
     if not result.count and not tally.complete:
         return Proved([{"method": "list", "records": []}], Tally(0, (), False))

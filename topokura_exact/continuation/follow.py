@@ -25,7 +25,7 @@ from topokura_exact.solvers.dispatch import solve_block
 from topokura_exact.states.blocks import Request, Which, Winding
 
 _SHARE_FOR_NORMAL_STATES = 0.75
-"""If they take more of the time, the count of stable states is out of reach, and the rest goes to their folds."""
+"""The share of a time limit that the normal states may take. The rest is kept for the folds."""
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ def follow_block(block: VaryingBlock, question: Question, control: Control) -> C
 
 
 def count_states(block: Block, which: Which, control: Control) -> Counts:
-    """The count of a block with fixed numbers, from the solver for those. Its normal states are not counted apart."""
+    """Count the states of a block that has no parameter, by `solve_block`. `normal` is left None."""
     try:
         with interruptible(control, Grace.RESULT):
             result = solve_block(block, Request(which, keep_states=False), control)

@@ -1,6 +1,6 @@
 """A proved threshold to many digits, and in closed form where one is proved.
 
-Each kind of event describes itself as a `Job`, and this module treats all jobs alike. See "Closed forms" in
+Each kind of threshold describes itself as a `Job`, and this module treats all jobs alike. See "Closed forms" in
 docs/theory/sweeps.md.
 """
 
@@ -47,7 +47,7 @@ class Refined(NamedTuple):
 
 
 class Job(Protocol):
-    """A threshold that is proved to exist. Each kind of event has its own job, which must pickle."""
+    """A threshold that is proved to exist. Each kind of threshold has its own job, which must pickle."""
 
     @property
     def block(self) -> VaryingBlock: ...

@@ -116,7 +116,7 @@ class VaryingBlock:
 
     @property
     def may_be_obtuse(self) -> bool:
-        """False if every stable state is normal. Equal cells in series are acute in one, and so is a bridge."""
+        """False if every stable state is normal: the block is a bridge, or each cell has an equal one in series."""
         return self.cycle_count > 0 and 1 in self.sizes
 
     def unmerged(self, angles: Sequence[Any]) -> list[Any]:

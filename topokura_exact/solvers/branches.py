@@ -75,7 +75,7 @@ def normal_states_only(block: Block, request: Request, control: Control) -> Bloc
 
 
 def no_states(block: Block, request: Request, control: Control) -> BlockResult:
-    """The complete and empty list of a block that is proved to be overdriven."""
+    """The complete and empty list of a block with an overloaded cut."""
     return BlockResult(0, (), [] if request.keep_states else None)
 
 
@@ -117,7 +117,10 @@ def _likely_states(empty: Inventory, control: Control) -> _Likely:
 
 
 def _examined(likely: _Likely, normal: BlockResult, control: Control) -> SearchResult:
-    """Deal with the solutions that have waited. The result is complete unless time ran out, and a search may begin."""
+    """Try the lemmas on the singular solutions, and prove the acute ones if the normal states are incomplete.
+
+    The result is complete unless time ran out. A search may begin only if it is.
+    """
     examiner, is_small = Examiner(likely.inventory), likely.inventory.torus.dimension <= MAX_BOX_RANK
     try:
         with interruptible(control, Grace.STEP):
@@ -131,7 +134,7 @@ def _examined(likely: _Likely, normal: BlockResult, control: Control) -> SearchR
 
 
 def _search_tree(start: _Start) -> TreeResult:
-    """The tree leaves the normal states to their own search, so what that left undecided stays so."""
+    """Run the tree, which skips normal states, and add what the search for those has left undecided."""
     found = TreeSearch(start.inventory, start.control, keep_evidence=start.request.keep_evidence).run()
     return replace(found, undecided=[*found.undecided, *start.normal.undecided])
 

@@ -55,11 +55,11 @@ def _has_huge_entries(block: Block, request: Request) -> bool:
     return not Torus.of(block).fits_floats
 
 
-def _is_overdriven(block: Block, request: Request) -> bool:
-    """A certificate needs the tree's record of this, so the shortcut is taken only without one."""
+def _is_overloaded(block: Block, request: Request) -> bool:
+    """Whether a cut cannot carry its drive. It is False if evidence is wanted, since only the tree records that."""
     from topokura_exact.solvers.torus.torus import Torus
 
-    return not request.keep_evidence and Torus.of(block).is_overdriven
+    return not request.keep_evidence and Torus.of(block).is_overloaded
 
 
 def _fits_tree(block: Block, request: Request) -> bool:
@@ -141,7 +141,7 @@ FOR_ANY_BLOCK = (
     Method(
         "branches:no_states",
         ("stable", "all"),
-        _is_overdriven,
+        _is_overloaded,
         "Some cut cannot carry its drive, so there is nothing to search.",
     ),
     Method(
@@ -207,7 +207,7 @@ def solve_in_partition(
 def with_cycle_evidence(block: Block, result: BlockResult, which: Which, control: Control) -> BlockResult:
     """The result for one cycle with the evidence of a general method, because its own solver leaves none.
 
-    Any other result is returned as it is, and so is this one if the general method cannot finish. A uniform cycle
+    Any other result is returned as it is, and so is this one if the general method cannot finish. A uniform ring
     needs no evidence, and a list of all states that holds a degenerate one cannot be certified as complete.
     """
     if which == "normal" or block.cycle_count != 1 or block.size > MAX_CELLS_FOR_CYCLE_EVIDENCE:

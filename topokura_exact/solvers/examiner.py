@@ -23,7 +23,7 @@ _NUDGE = 4e-3
 class Examiner:
     """The working copy of an inventory for one stage. Points are rows of coordinates on the torus, in turns.
 
-    Each step is kept by one assignment, so `inventory` is true also after a time limit has interrupted a method.
+    Each update is one assignment, so `inventory` stays valid if a time limit interrupts a method.
     """
 
     def __init__(self, start: Inventory) -> None:

@@ -22,7 +22,7 @@ from topokura_exact.verify.listed import Listed
 from topokura_exact.verify.numbers import Numbers
 from topokura_exact.verify.stream import Reader, opened
 from topokura_exact.verify.synchrony import check_synchrony
-from topokura_exact.verify.tally import Tally, bridge_tally, product, uniform_cycle_tally
+from topokura_exact.verify.tally import Tally, bridge_tally, product, uniform_ring_tally
 from topokura_exact.verify.tiling import count_by_interval, count_by_search
 from topokura_exact.verify.tree import Tree
 from topokura_exact.verify.zones import zone
@@ -201,7 +201,7 @@ def block_tally(block: Block, proof: Any, which: str, following: Iterator[Any]) 
         case "bridge":
             return bridge_tally(block, which)
         case "symmetric cycle":
-            return uniform_cycle_tally(block, which)
+            return uniform_ring_tally(block, which)
         case "synchrony":
             check_synchrony(block, proof)
             return Tally(1, (1,), which != "all")

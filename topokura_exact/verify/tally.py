@@ -1,4 +1,4 @@
-"""Counts of states, their products, and the counts for a bridge and for a uniform cycle.
+"""Counts of states, their products, and the counts for a bridge and for a uniform ring.
 
 docs/theory/certificates.md proves these, under "From the model to blocks" and "Closed forms".
 """
@@ -63,7 +63,7 @@ def bridge_tally(block: Block, which: str) -> Tally:
     return Tally.of({0: int(slack > 0)}, True)
 
 
-def uniform_cycle_tally(block: Block, which: str) -> Tally:
+def uniform_ring_tally(block: Block, which: str) -> Tally:
     """Count the states of one cycle of m cells with entries ±1, equal couplings and no drive.
 
     With j cells on the second branch, each integer n with |4n − 2j − 2·offset/π| < |m − 2j| gives one state for each

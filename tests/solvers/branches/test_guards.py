@@ -306,4 +306,4 @@ def test_rounding_does_not_discard_a_saturated_cut():
         couplings = [Fraction(n, 10) for n in tenths]
         torus = Torus.of(matrix_block([[1, 1, 1]], coupling_upper=couplings, omega=[sum(couplings)]))
         arcs = torus.equations.arcs(np.zeros((1, 1)), np.full((1, 1), 0.5))
-        assert may_balance(torus.equations, arcs).all() and not torus.is_overdriven
+        assert may_balance(torus.equations, arcs).all() and not torus.is_overloaded

@@ -58,7 +58,10 @@ def fold_threshold(
 
 
 def symmetric_copies(block: VaryingBlock, folds: list[Fold], refined: dict[int, Refined]) -> dict[int, int]:
-    """By position: for folds that a lasting symmetry is proved to relate, the first. Their parameters are equal."""
+    """Map the position of a fold to that of the first fold of which it is proved to be a symmetric image.
+
+    Such folds lie at the same value of the parameter.
+    """
     tied = [i for i in refined if any(j != i and overlap(refined[i].at, refined[j].at) for j in refined)]
     originals: dict[int, int] = {}
     generators = lasting_symmetries(block) if any(refined[i].form is None for i in tied) else []

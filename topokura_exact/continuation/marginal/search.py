@@ -1,7 +1,7 @@
 """The marginal states of a block with several cycles: those where H is positive semidefinite and singular.
 
 The number of stable states changes nowhere else. The tree search discards all other states, and hands back small
-nodes. A lemma explains each with a proved event, whose zone the search then leaves out, or else the node's span is
+nodes. A lemma explains each with a proved fold, whose zone the search then leaves out, or else the node's span is
 given up. See "Several cycles" in docs/theory/sweeps.md.
 """
 
@@ -37,7 +37,9 @@ from topokura_exact.states.blocks import Winding
 
 DEGENERATE = "a state here is degenerate, or nearly so, and not at a simple fold"
 
-EVENT_LEMMAS: tuple[Callable[[LockingEquations, Sequence[float], Fraction], Fold | None], ...] = (find_fold,)
+THRESHOLD_LEMMAS: tuple[Callable[[LockingEquations, Sequence[float], Fraction], Fold | None], ...] = (
+    find_fold,
+)
 """The ways to explain a small node, in the order in which they are tried.
 
 Each takes the equations of the node's winding, with coordinates and a parameter in the node. It returns a proved
@@ -156,13 +158,13 @@ def _search(
 
 
 def _explain(block: VaryingBlock, w: Fraction, leaf: Leaf) -> Fold | None:
-    """What the first of the `EVENT_LEMMAS` that applies proves near a small node."""
+    """What the first of the `THRESHOLD_LEMMAS` that applies proves near a small node."""
     equations, start = LockingEquations.around(block.source, leaf.angles, w)
-    return next(filter(None, (lemma(equations, start, w) for lemma in EVENT_LEMMAS)), None)
+    return next(filter(None, (lemma(equations, start, w) for lemma in THRESHOLD_LEMMAS)), None)
 
 
 def _given_up(span: Span, doubts: Sequence[Doubt]) -> Doubt:
-    """A doubt around a node's span. One that has to grow doubles, which bounds the work next to a degenerate state."""
+    """A doubt around a node's span. It is made wider if it meets an earlier one, so that the search ends."""
     start, end = span
     margin = 2 * (end - start)
     for (low, high), _ in doubts:

@@ -93,7 +93,7 @@ class RegularStates:
             self._unclosed.pop()
 
     def _entered(self, root: Root | None, unclosed: list[tuple[ProvedState, Floats]]) -> KnownState | None:
-        """A new state joins `unclosed` before it is stored."""
+        """Store a root if it is new. It is queued in `unclosed` first, so that no interruption loses its images."""
         if root is None:
             return None
         try:

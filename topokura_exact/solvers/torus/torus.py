@@ -75,7 +75,7 @@ class Torus:
         return wrapped(np.array(self.chart.apply((angles - self.view.origin).tolist())) / math.tau)
 
     @cached_property
-    def is_overdriven(self) -> bool:
+    def is_overloaded(self) -> bool:
         """True if some cut is proved unable to carry its drive, so that there is no state.
 
         If it is False, the drive is small enough for floats.

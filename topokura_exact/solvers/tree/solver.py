@@ -29,7 +29,7 @@ from topokura_exact.solvers.tree.search import search
 from topokura_exact.states.blocks import Undecided
 
 RESOLUTIONS = (2.0**-5, 2.0**-8, 2.0**-11, 2.0**-14, 2.0**-17)
-"""In radians. A node this narrow is examined, and goes on to the next unless that gave a new zone."""
+"""Widths of nodes, in radians. If examining a node gives no new zone, it is split down to the next width."""
 
 _PATIENCE, _MOST_PATIENCE = 4, 128
 _NODES_BETWEEN_PROOFS = 4096
