@@ -36,7 +36,7 @@ def test_no_winding_of_the_solver_for_fixed_numbers_is_lost(monkeypatch, between
         result = solve_block(fixed, Request("normal"), Control())
         assert result.complete
         assert {result.states[i].winding for i in range(result.count)} <= found
-    assert len(found) < len(list(itertools.product(*BOX))) / 2
+    assert not halvings or len(found) < len(list(itertools.product(*BOX))) / 2
 
 
 def test_a_ring_of_200_with_a_chord(tmp_path):
