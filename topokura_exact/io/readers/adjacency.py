@@ -27,6 +27,8 @@ from topokura_exact.topology.builders import check_size
 
 _TRUTHS = {"true": "1", "false": "0", "": "0"}
 
+_NO_ENTRY = frozenset({"NA", "NaN", "nan", "-", "–", "—"})
+
 _Entries = dict[tuple[int, int], Exact]
 
 
@@ -73,6 +75,7 @@ def _square(
     rows: list[Record], header: list[str] | None, labelled: bool, blanks: bool = False
 ) -> Square | None:
     size = len(rows)
+    rows = _with_zeros_for_marks(rows, labelled)
     blanks = blanks or _is_blank_triangle([row.fields[labelled:] for row in rows])
     padding = [""] * size if blanks else []
     block = [
@@ -87,6 +90,27 @@ def _square(
     if spelled := {text: _TRUTHS[text.lower()] for text in texts if text.lower() in _TRUTHS}:
         block = [Record(line, [spelled.get(text, text) for text in fields]) for line, fields in block]
     return Square(block, header, [row.fields[0] for row in rows] if labelled else None)
+
+
+def _with_zeros_for_marks(rows: list[Record], labelled: bool) -> list[Record]:
+    """The rows with 0 for NA or a dash, if these fill exactly the diagonal, one side of it, or both."""
+    if len(rows) < 3 or all(_NO_ENTRY.isdisjoint(row.fields[labelled:]) for row in rows):
+        return rows
+    marked_by_side: dict[int, set[bool]] = {-1: set(), 0: set(), 1: set()}
+    for i, row in enumerate(rows):
+        for j, text in enumerate(row.fields[labelled:]):
+            marked_by_side[(i < j) - (j < i)].add(text in _NO_ENTRY)
+    if (
+        any(len(marks) != 1 for marks in marked_by_side.values())
+        or False not in marked_by_side[-1] | marked_by_side[1]
+    ):
+        return rows
+    return [
+        Record(
+            line, [*fields[:labelled], *("0" if text in _NO_ENTRY else text for text in fields[labelled:])]
+        )
+        for line, fields in rows
+    ]
 
 
 def _is_blank_triangle(block: list[list[str]]) -> bool:

@@ -25,6 +25,7 @@ from topokura_exact.io.readers.table import (
     is_number,
     is_whole,
     plain_name,
+    shows_row_names,
 )
 
 _END_NAMES = [
@@ -104,6 +105,11 @@ def _beside_row_names(source: Source, layout: Layout) -> Layout:
     header, rows = layout.header, layout.rows
     if header is None or not has_row_names(header, rows):
         return layout
+    shifted = Layout(
+        rows, (layout.ends[0] + 1, layout.ends[1] + 1), Record(header.line, ["", *header.fields])
+    )
+    if shows_row_names(source, header, rows):
+        return shifted
     if len(header.fields) == 2:
         first, second, third = ({row.fields[j] for row in rows} for j in range(3))
         if any(text.startswith("{") for text in third):
@@ -119,7 +125,7 @@ def _beside_row_names(source: Source, layout: Layout) -> Layout:
             return layout
     elif not (counts_rows(rows) or source.lines()[rows[0].line - 1].lstrip().startswith('"')):
         return layout
-    return Layout(rows, (layout.ends[0] + 1, layout.ends[1] + 1), Record(header.line, ["", *header.fields]))
+    return shifted
 
 
 def _lacks_an_end(header: Record, below: list[Record]) -> bool:
@@ -246,7 +252,7 @@ def _unnamed_layout(table: FileTable) -> Layout:
     named = Layout(rows, (free[0], free[1]), header) if len(free) > 1 else Layout(rows)
     shifted = (
         _beside_row_names(table.source, named)
-        if table.source.lines()[header.line - 1].startswith('"')
+        if table.source.lines()[header.line - 1].startswith(('"', " "))
         else named
     )
     if shifted is named and (table.delimiter == SPACE or not 3 <= len(header.fields) == len(rows[0].fields)):

@@ -11,11 +11,14 @@ from topokura_exact.io.readers.listed import LISTS, table_of
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import Source, quoted
 from topokura_exact.io.readers.stray_rows import check_one_table, warn_of_stray_rows
-from topokura_exact.io.readers.table import FileTable, Record, counts_rows, read_table
+from topokura_exact.io.readers.table import FileTable, Record, counts_rows, read_table, row_names_advice
 
 KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\b[ \t]*(\w*)[ \t]*\n")
+NETWORKX_PREAMBLE = re.compile(r"#.*\n# GMT .*\n#")
 
-_ARROWS = frozenset({"--", "->", "<->", "-", "–", "—", "→", "↔", "<-->", "-->"})
+_ONE_WAY = frozenset({"->", "→", "-->"})
+_ARROWS = _ONE_WAY | {"--", "<->", "-", "–", "—", "↔", "<-->"}
+_SNAP_COUNTS = re.compile(r"(?i)#\s*Nodes:\s*\d+,?\s+Edges:\s*(\d{1,12})")
 _ATTRIBUTE = re.compile(
     r"""['"]([^'"]*)['"]\s*:\s*((?:'[^']*'|"[^"]*"|\([^()]*\)|\[[^\]]*\]|\{[^{}]*\}|[^,}])*+)"""
 )
@@ -24,6 +27,7 @@ _ATTRIBUTE = re.compile(
 def read_edge_list(source: Source) -> Network:
     """The graph of a table with an edge in each row."""
     table = table_of(source)
+    directed = all(row.field(1) in _ONE_WAY for row in table.records[-2:])
     if table.records[-1].field(1) in _ARROWS:
         rows = [
             Record(n, [t for j, t in enumerate(row) if j != 1 or t not in _ARROWS])
@@ -32,10 +36,19 @@ def read_edge_list(source: Source) -> Network:
         table = replace(table, records=rows)
     layout = edge_layout(table)
     if table.delimiter != LISTS:
-        check_one_table(source, layout)
-    edges = _edges(table, layout, EdgeTable(source, "an edge list", "column"))
+        check_one_table(table, layout)
+    edges = _edges(table, layout, EdgeTable(source, "an edge list", "column", directed=directed))
     warn_of_stray_rows(source, layout)
+    _compare_announced_edges(table, len(layout.rows))
     return edges.network()
+
+
+def _compare_announced_edges(table: FileTable, count: int) -> None:
+    """SNAP's comment counts the rows or half of them. It often outlives a cut made on purpose, so it only warns."""
+    for line, text in table.comments:
+        if (found := _SNAP_COUNTS.fullmatch(text)) and count not in (int(found[1]), 2 * int(found[1])):
+            table.source.warn(f"the comment announces {found[1]} edges, but the file holds {count}", line)
+            return
 
 
 def read_konect(source: Source) -> Network:
@@ -67,6 +80,8 @@ def read_adjacency_list(source: Source) -> Network:
     labels, edges = Labels(source), EdgeTable(source, "an adjacency list")
     table = read_table(source)
     table.take(*table.records)
+    if NETWORKX_PREAMBLE.match(source.text):
+        source.inventory.take_lines((1, 2, 3))
     warn_of_lone_words(
         source, [(line, [text.removesuffix(":") for text in row]) for line, row in table.records]
     )
@@ -82,6 +97,12 @@ def read_adjacency_list(source: Source) -> Network:
 def _edges(table: FileTable, layout: Layout, edges: EdgeTable) -> EdgeTable:
     source, rows, (tail, head) = table.source, layout.rows, layout.ends
     if not rows:
+        if below := [line for line, _ in table.comments if layout.header and line > layout.header.line]:
+            raise source.error(
+                "the file has a header but no edges; a line that starts with #, % or // is a comment, "
+                "so put such a label in quotation marks",
+                below[0],
+            )
         raise source.error("the file has a header but no edges")
     names = _column_names(source, layout)
     labels, width = Labels(source), max(*layout.ends, *names) + 1
@@ -94,7 +115,8 @@ def _edges(table: FileTable, layout: Layout, edges: EdgeTable) -> EdgeTable:
         if len(row.fields) > width:
             raise source.error(
                 f"the row has {len(row.fields)} fields, and only {width} have a meaning; name the columns in a "
-                "header (source,target,coupling), or give --coupling-column the number of one",
+                "header (source,target,coupling), or give --coupling-column the number of one"
+                + row_names_advice(layout.header, rows),
                 row.line,
             )
         values = {}

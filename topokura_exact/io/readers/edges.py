@@ -104,7 +104,7 @@ class EdgeTable:
         self._account(coupling, {coupling, lag, *switches})
         couplings, lags = self._couplings(coupling, reciprocal, rows), self._numbers(lag, rows)
         if lag is not None:
-            lags = dict(zip(lags, in_radians(self.source, lag, lags.values()), strict=True))
+            lags = dict(zip(lags, in_radians(self.source, lag, lags.values(), self.table), strict=True))
         listings = [
             Listing(self.ends[i], self.places[i], couplings.get(i, _ONE), lags.get(i, _ZERO), self.arcs[i])
             for i in rows

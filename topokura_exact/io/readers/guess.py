@@ -16,7 +16,7 @@ from topokura_exact.io.readers.adjacency import Square, find_square, square_of
 from topokura_exact.io.readers.arrays import is_array, load_array
 from topokura_exact.io.readers.attributes import are_time_stamps
 from topokura_exact.io.readers.edge_layout import end_columns
-from topokura_exact.io.readers.edge_list import KONECT
+from topokura_exact.io.readers.edge_list import KONECT, NETWORKX_PREAMBLE
 from topokura_exact.io.readers.graph6 import is_graph6
 from topokura_exact.io.readers.json_files import load_json
 from topokura_exact.io.readers.listed import LISTS, table_of
@@ -140,7 +140,7 @@ def _by_first_words(source: Source, extension: str) -> str | None:
         return "off"
     if len(words) == 1 and all(map(is_graph6, text.split(maxsplit=2)[:2])):
         return "graph6"
-    if re.match(r"#.*\n# GMT .*\n#", text):
+    if NETWORKX_PREAMBLE.match(text):
         return "adjlist"
     return "obj" if re.search(r"(?m)^v(?:[ \t]++[-+.\d][-+.\deE]*+){3}", text) else None
 
@@ -256,11 +256,7 @@ def _is_matrix(source: Source, square: Square, usual: str) -> bool:
         if square.labels is None and all(map(is_whole, block[0])):
             source.warn("this is read as an adjacency matrix; --input-format edges reads each row as an edge")
         return True
-    if (
-        usual == "edges"
-        and all(_number(row[j]) == 0 for i, row in enumerate(block) for j in range(i + 1, size))
-        and size > 2
-    ):
+    if usual == "edges" and size > 2 and _is_triangular(block):
         return True
     could_be_cells = _are_simplices(block[:20])
     if usual == "facets":
@@ -351,6 +347,11 @@ def _share_sides(rows: Rows) -> bool:
     """Whether each row shares two vertices with another, as the cells of a mesh do."""
     sides = Counter(frozenset(side) for row in rows for side in combinations(row[:9], 2))
     return all(any(sides[frozenset(side)] > 1 for side in combinations(row[:9], 2)) for row in rows)
+
+
+def _is_triangular(block: Rows) -> bool:
+    upper = all(_number(block[j][i]) == 0 for i, j in combinations(range(len(block)), 2))
+    return upper or all(_number(block[i][j]) == 0 for i, j in combinations(range(len(block)), 2))
 
 
 def _is_symmetric(block: Rows) -> bool:

@@ -55,6 +55,8 @@ def load_json(source: Source) -> Any:
 def read_json_complex(source: Source, document: Any) -> Network:
     """The complex that a list of facets, or an object with facets, faces, boundaries or edges, describes."""
     if isinstance(document, list):
+        if document and isinstance(document[0], dict) and _KEYS.keys() & document[0].keys():
+            raise source.error("this is a list of graphs or complexes; keep one in a file, or use census")
         document = {"edges" if document and isinstance(document[0], dict) else "facets": document}
     content = fields_of(document, source.name)
     kind = _kind(source, content)

@@ -209,6 +209,11 @@ def is_cell(complex: CellComplex, dim: int, text: str) -> bool:
     return True
 
 
+def vertex_words(complex: CellComplex) -> set[str]:
+    """The labels that are words, in lower case: a text among them is meant as a vertex, even if it names none."""
+    return {vertex.casefold() for vertex in complex.cells(0) if isinstance(vertex, str)}
+
+
 def find_vertex(complex: CellComplex, text: str) -> Hashable:
     """The label of the vertex that is written as `text`."""
     label: Hashable = complex.cells(0)[find_cell(complex, 0, text)[0]]

@@ -20,7 +20,7 @@ def read_mtx(source: Source) -> Network:
     lines = [(number, line.strip()) for number, line in enumerate(source.lines(), 1) if line.strip()]
     content = [Record(number, line.split()) for number, line in lines[1:] if not line.startswith("%")]
     # SciPy's parser needs the banner in full and at the very start, and the last line ended.
-    banner = "%%" + lines[0][1].lstrip("%")
+    banner = "%%" + " ".join(lines[0][1].lstrip("%").split())
     data = "\n".join([banner, *(" ".join(row.fields) for row in content), ""]).encode()
     if not re.fullmatch(r"(?i)%%MatrixMarket(?:\s+\S+){4}", banner):
         raise source.error(

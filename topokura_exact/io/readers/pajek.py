@@ -42,8 +42,14 @@ def read_pajek(source: Source) -> Network:
     for section in sections:
         if section.name in _LINKS:
             is_arc = section.name.startswith("arcs") or (section.name == "matrix" and not first_mode)
-            links += [(link, is_arc) for link in _links(source, section, len(labels), first_mode)]
-            if section.arguments:
+            listed = list(_links(source, section, len(labels), first_mode))
+            links += [(link, is_arc) for link in listed]
+            if re.fullmatch(r"[0-9]{1,30}", count := " ".join(section.arguments)):
+                if int(count) != len(listed):
+                    raise source.error(
+                        f"the section announces {count} edges, but holds {len(listed)}", section.line
+                    )
+            elif section.arguments:
                 source.inventory.hold("relation name", [" ".join(section.arguments)], section.line)
         elif section.name != "vertices" and (section.name != "network" or section.rows):
             source.inventory.hold("section", [f"*{section.name}"], section.line)
@@ -113,6 +119,8 @@ def _links(source: Source, section: _Section, count: int, first_mode: int) -> It
             raise source.error(f"an edge needs two vertices, but the row is {quoted(' '.join(words))}", line)
         else:
             weighted = len(words) > 2 and (len(words) == 3 or not words[2][:1].isalpha())
+            if weighted and len(words) > 3 and words[3] in ("+", "-", "*", "/"):
+                raise source.error(f"write the weight {quoted(' '.join(words[2:]))} without spaces", line)
             values = _attributes(source, words[2 + weighted :], line)
             if weighted and values.setdefault("weight", words[2]) != words[2]:
                 raise source.error("'weight' is given twice, with different values", line)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from topokura_exact.errors import InputError
 from topokura_exact.exact.numbers import Exact
 from topokura_exact.io.readers.arrays import is_array, read_array
-from topokura_exact.io.readers.labels import find_cell, is_cell, note_order
+from topokura_exact.io.readers.labels import find_cell, is_cell, note_order, vertex_words
 from topokura_exact.io.readers.source import FilePath, Source, open_source, quoted
 from topokura_exact.io.readers.table import (
     TITLE_ROWS,
@@ -21,9 +21,12 @@ from topokura_exact.io.readers.table import (
     is_non_finite,
     is_number,
     number_at,
+    plain_name,
     read_table,
+    row_names_advice,
+    shows_row_names,
 )
-from topokura_exact.io.readers.units import angle_unit
+from topokura_exact.io.readers.units import angle_unit, warn_of_degrees
 from topokura_exact.io.readers.unused import name_unused
 from topokura_exact.io.readers.workbook import as_text
 from topokura_exact.topology.complex import CellComplex
@@ -120,7 +123,10 @@ def _table_rows(source: Source, complex: CellComplex, dim: int) -> tuple[list[Ro
     header, records = _split_header(table, complex, dim)
     if not records:
         raise source.error("the file has no rows of numbers")
-    if header and has_row_names(header, records) and counts_rows(records, 1):
+    if header and (
+        shows_row_names(source, header, records)
+        or (has_row_names(header, records) and counts_rows(records, 1))
+    ):
         header = Record(header.line, ["", *header.fields])
     layout = _named_layout(source, header, complex, dim) if header else _plain_layout(records, count)
     if layout.extras.get("index") == 0 and _numbers_the_rows(records):
@@ -133,21 +139,38 @@ def _table_rows(source: Source, complex: CellComplex, dim: int) -> tuple[list[Ro
         if not max(layout.phases)[0] < len(record.fields) <= layout.width:
             raise source.error(
                 f"the row has {len(record.fields)} fields, not {layout.width}; the complex has {count} cells "
-                f"of dimension {dim}, and other columns need a header that names them",
+                f"of dimension {dim}, and other columns need a header that names them"
+                + row_names_advice(header, records),
                 record.line,
             )
     columns = [column for column, _ in layout.phases]
     if header and (name := next(filter(angle_unit, map(header.field, columns)), None)):
         raise source.error(f"the phases under {quoted(name)} are not in radians; convert them", header.line)
+    if len(records) > 2 and 0 in columns and not layout.named and counts_rows(records):
+        source.warn("the first column counts the rows, but is read as phases", records[0].line)
     claims = [
         layout.extras[name] for name in (_stable_column(layout.extras), "index") if name in layout.extras
     ]
     table.take_columns(header, records, {*columns, *claims})
     entries = [(record.line, record.fields[column]) for record in records for column, _ in layout.phases]
     texts = iter(table.with_decimal_points(entries))
-    return [
-        _row(source, record, layout, [next(texts) for _ in range(count)]) for record in records
-    ], layout.named
+    rows = [_row(source, record, layout, [next(texts) for _ in range(count)]) for record in records]
+    if not warn_of_degrees(source, table):
+        _doubt_radians(source, rows)
+    return rows, layout.named
+
+
+def _doubt_radians(source: Source, rows: list[Row]) -> None:
+    """Point out a phase such as 90 or 120. Integrated phases grow as large, but not to such round numbers."""
+    for row in rows:
+        for text in row.texts:
+            if (
+                (number := _whole_number(text.lstrip("-−")))
+                and number <= 360
+                and not (number % 15 and number % 36)
+            ):
+                source.warn(f"the phase {text} is read as radians; if it is in degrees, convert it", row.line)
+                return
 
 
 def _numbers_the_rows(records: list[Record]) -> bool:
@@ -238,6 +261,10 @@ def _named_layout(source: Source, header: Record, complex: CellComplex, dim: int
         raise source.error(
             f"the header must name each of the {count} cells once, not {len(by_cell)}", header.line
         )
+    elif not dim and (stray := _misspelled_vertex(complex, named, cells)):
+        raise source.error(
+            f"the header names vertices, but the complex has no vertex {quoted(stray)}", header.line
+        )
     else:
         choices = (
             [j for j in columns if _PHASE_PREFIX.match(header.fields[j])],
@@ -258,6 +285,15 @@ def _named_layout(source: Source, header: Record, complex: CellComplex, dim: int
         len(names),
         len(by_cell) == count,
     )
+
+
+def _misspelled_vertex(complex: CellComplex, named: dict[int, str], cells: Collection[int]) -> str | None:
+    """A name that is no vertex, in a header that has the words of most vertices."""
+    words = vertex_words(complex)
+    if 2 * len(words & {text.casefold() for text in named.values()}) <= len(complex.cells(0)):
+        return None
+    strays = (text for j, text in named.items() if j not in cells and plain_name(text) not in _OTHER_COLUMNS)
+    return max(strays, key=lambda text: text.casefold() in words, default=None)
 
 
 def _by_their_numbers(columns: list[int], names: list[str]) -> list[int]:

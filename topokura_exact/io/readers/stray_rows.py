@@ -8,14 +8,14 @@ from topokura_exact.io.readers.attributes import COUPLING_NAMES, IDENTIFIERS, OM
 from topokura_exact.io.readers.edge_layout import Layout, end_columns
 from topokura_exact.io.readers.labels import IF_A_NOTE, warn_of_lone_words
 from topokura_exact.io.readers.source import Source, quoted
-from topokura_exact.io.readers.table import Record, is_decimal, is_number, is_whole
+from topokura_exact.io.readers.table import Entry, FileTable, Record, is_decimal, is_number, is_whole
 
 _HEADINGS = {*COUPLING_NAMES, *OMEGA_NAMES, *IDENTIFIERS, "node", "vertex", "bus", "cell", "value"} - {""}
 
 
-def check_one_table(source: Source, layout: Layout) -> None:
-    """Refuse a second header among the edges, and point out where rows of another shape start after a gap."""
-    rows, (tail, head) = layout.rows, layout.ends
+def check_one_table(table: FileTable, layout: Layout) -> None:
+    """Refuse a second header among the edges, and point out a heading or rows of another shape after a gap."""
+    source, rows, (tail, head) = table.source, layout.rows, layout.ends
     starts = [i for i, (above, row) in enumerate(pairwise(rows), 1) if row.line > above.line + 1]
     mentions = Counter(row.field(column) for row in rows for column in layout.ends)
     once = {text for text, count in mentions.items() if count == 1 and not text.isdigit()}
@@ -39,6 +39,24 @@ def check_one_table(source: Source, layout: Layout) -> None:
                 below[0].line,
             )
             return
+    if heading := _second_heading(table, layout, blocks):
+        source.warn(
+            f"{quoted(heading[1])} may head a second table, but the rows above and below it are all read as edges; "
+            "keep only one graph's edges in this file",
+            heading[0],
+        )
+
+
+def _second_heading(table: FileTable, layout: Layout, blocks: list[list[Record]]) -> Entry | None:
+    """A comment or the header again, between an empty line and more rows, in a table that has a heading too."""
+    if len(blocks) < 2 or not (layout.header or table.comment):
+        return None
+    lines = table.source.lines()
+    for above, below in pairwise(blocks):
+        gap = [(n, lines[n - 1].strip(" \t,;")) for n in range(above[-1].line + 1, below[0].line)]
+        if not gap[0][1] and (heading := next((entry for entry in gap if entry[1].strip("#%/-= ")), None)):
+            return heading
+    return None
 
 
 def _shapes(rows: list[Record], layout: Layout) -> set[tuple[bool, ...]]:
@@ -50,8 +68,11 @@ def warn_of_stray_rows(source: Source, layout: Layout) -> None:
     """Point out a number in the place of a vertex, and a title or footer that was taken for an edge."""
     rows = layout.rows
     ends = [(row.fields[layout.ends[0]], row.fields[layout.ends[1]]) for row in rows]
+    signed = any(u.startswith("-") for u, _ in ends)
     for row, (_, target) in zip(rows, ends, strict=True):
-        if not target.isdigit() and re.fullmatch(r"-?\d+[.,]0*+[1-9]\d*", target):
+        if not target.isdigit() and (
+            re.fullmatch(r"-?\d+[.,]0*+[1-9]\d*", target) or (not signed and re.fullmatch(r"-\d+", target))
+        ):
             source.warn(
                 f"{quoted(target)} is read as a vertex; a coupling goes in the third column", row.line
             )

@@ -34,8 +34,10 @@ _WORD = re.compile(r'"[^"]*"|\{.*|\([^()]*\)(?!\S)|[^\W\d]\w*+ [(\[](?:[^\W\d]|[
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) ?"[^"]*+$')
 _COMMENT_STARTS = ("#", "%", "//")
 _MATLAB_DISPLAY = re.compile(
-    r"(?m)^[ \t]*+(?:\d[\d.]*+(?:[eE][-+]?\d+)? *\*|Columns? \d+ (?:through|and) \d+:?|Common scale factor is.*)[ \t]*$"
+    r"(?m)^[ \t]*+(?:\d[\d.]*+(?:[eE][-+]?\d+|\^-?\d+)? *[*×]"
+    r"|Columns? \d+ (?:through|and) \d+:?|Common scale factor is.*)[ \t]*$"
 )
+_R_DISPLAY = re.compile(r"(?m)^[ \t]*+(?:\[,1\][ \t]++\[,2\]|\[1,?\](?=[ \t]++[-\d]))")
 _UNIT = re.compile(
     r"(?i)[(\[](.*?)(?:[)\]].*)?$|(?<=\w)(?:(?:[\s_/,.-]++(?:in[\s_])?)?(deg(?:rees?|s)?|°)|[\s_/,.-]++(?:in[\s_])?(rad(?:ians?)?|hz))$"
 )
@@ -64,6 +66,8 @@ class FileTable:
     delimiter: str
     records: list[Record]
     comment: Record | None
+    comments: Sequence[Entry] = ()
+    """Every line that is a comment."""
 
     def take(self, *records: Record) -> None:
         """Say that these rows are used."""
@@ -134,6 +138,7 @@ class FileTable:
 def read_table(source: Source, delimiter: str | None = None) -> FileTable:
     """Split a file into rows and fields, without its comments and empty rows."""
     _refuse_matlab_display(source)
+    _refuse_r_display(source)
     lines: list[Entry] = []
     comments: list[Entry] = []
     for number, line in _joined_lines(source):
@@ -164,7 +169,7 @@ def read_table(source: Source, delimiter: str | None = None) -> FileTable:
     if above := [comment for comment in comments if comment[0] < records[0].line]:
         number, text = above[-1][0], above[-1][1].lstrip("#%/ ").replace('"', "")
         header = Record(number, _split(Source("", b""), number, text, _find_delimiter([text])))
-    return FileTable(source, delimiter, _without_empty_columns(records), header)
+    return FileTable(source, delimiter, _without_empty_columns(records), header, comments)
 
 
 def plain_name(text: str) -> str:
@@ -196,6 +201,24 @@ def has_row_names(header: Record, rows: Sequence[Record]) -> bool:
     """Whether a header may be R's, which has no field above the names of the rows."""
     wider = all(len(row.fields) == len(header.fields) + 1 for row in rows)
     return bool(rows) and wider and len({row.fields[0] for row in rows}) == len(rows)
+
+
+def shows_row_names(source: Source, header: Record, rows: Sequence[Record]) -> bool:
+    """Whether the text itself shows names before the rows: R quotes them, and R and pandas print a blank above them."""
+    if not has_row_names(header, rows):
+        return False
+    lines, name = source.lines(), rows[0].fields[0]
+    above, first = lines[header.line - 1], lines[rows[0].line - 1]
+    is_quoted = above.startswith('"') and re.match(r'"[^"]*"[\s,;]+[^"\s]', first) is not None
+    is_aligned = len(above.rstrip()) == len(first.rstrip()) and first.startswith(name + " ")
+    return is_quoted or (is_aligned and above.startswith(" " * (len(name) + 1)))
+
+
+def row_names_advice(header: Record | None, rows: Sequence[Record]) -> str:
+    """What to add to the refusal of rows that are wider than their header."""
+    if header and has_row_names(header, rows):
+        return "; if the first field names the row, as in R, give it a name in the header"
+    return ""
 
 
 def is_whole(text: str) -> bool:
@@ -245,12 +268,21 @@ def number_at(place: str, text: str, names: Mapping[str, Any] | None = None) -> 
 
 def _refuse_matlab_display(source: Source) -> None:
     """What MATLAB prints may be scaled by a factor above it, or broken into blocks of columns."""
-    if any(mark in source.text for mark in ("*", "Column", "Common")) and (
+    if any(mark in source.text for mark in ("*", "×", "Column", "Common")) and (
         found := _MATLAB_DISPLAY.search(source.text)
     ):
         raise source.error(
             f"{quoted(found[0].strip())} belongs to MATLAB's display, which scales, splits and rounds numbers; "
             "save them with writematrix or save",
+            1 + source.text.count("\n", 0, found.start()),
+        )
+
+
+def _refuse_r_display(source: Source) -> None:
+    if "[" in source.text and (found := _R_DISPLAY.search(source.text)):
+        raise source.error(
+            f"{quoted(found[0].strip())} belongs to R's display, which splits and rounds numbers; "
+            "save them with write.csv",
             1 + source.text.count("\n", 0, found.start()),
         )
 

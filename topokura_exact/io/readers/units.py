@@ -7,7 +7,7 @@ from fractions import Fraction
 from topokura_exact.exact.numbers import Exact, exact
 from topokura_exact.exact.values import plain
 from topokura_exact.io.readers.source import Source, quoted, shown_number
-from topokura_exact.io.readers.table import unit_of
+from topokura_exact.io.readers.table import FileTable, unit_of
 
 # Each unit of angles as a multiple of π.
 _ANGLES = {
@@ -18,7 +18,9 @@ _ANGLES = {
 _OUR_UNITS = re.compile(r"|-|1|rads?|radians?|(?:rad|1)/s(?:ec)?|p\.?u\.?|perunit|a\.?u\.?")
 _PER_LENGTH = re.compile(
     r"(?i)(?:per[\s_-]*|/\s*|_p)(?:k?m|mi|miles?|k?ft|(?:kilo)?met(?:er|re)|(?:unit.?)?length)(?![a-z])"
+    r"|(?:ohms?|Ω)[\s_]k?m(?![a-z])"
 )
+_DEGREES = re.compile(r"(?i)°|\bin\s+deg|[(\[:=]\s*deg(?:rees?)?\b|\bdegrees\W*$")
 
 
 def angle_unit(name: str) -> str | None:
@@ -27,7 +29,9 @@ def angle_unit(name: str) -> str | None:
     return next((size for pattern, size in _ANGLES.items() if re.fullmatch(pattern, unit)), None)
 
 
-def in_radians(source: Source, name: str, angles: Iterable[Exact]) -> list[Exact]:
+def in_radians(
+    source: Source, name: str, angles: Iterable[Exact], table: FileTable | None = None
+) -> list[Exact]:
     """The angles of the column `name`, converted from the unit in that name.
 
     Without a known unit they are radians already, with a warning if they look like degrees.
@@ -37,12 +41,23 @@ def in_radians(source: Source, name: str, angles: Iterable[Exact]) -> list[Exact
         converted = {value: plain(value * exact(size)) for value in set(values)}
         return [converted[value] for value in values]
     hold_unit(source, name)
-    large = next((value for value in values if isinstance(value, Fraction) and abs(value) >= 10), None)
-    if large and not unit_of(name):
+    large = next((value for value in values if isinstance(value, Fraction) and abs(value) >= 7), None)
+    if not unit_of(name) and not warn_of_degrees(source, table) and large:
         source.warn(
             f"the angle {shown_number(large)} is read as radians; for degrees, end the column's name with (deg)"
         )
     return values
+
+
+def warn_of_degrees(source: Source, table: FileTable | None) -> bool:
+    """Point out a comment that speaks of degrees, in a table whose angles are read as radians."""
+    for line, text in table.comments if table else ():
+        if _DEGREES.search(text[:1000]) and "radian" not in text.lower():
+            source.warn(
+                f"the comment {quoted(text)} speaks of degrees, but the angles are read as radians", line
+            )
+            return True
+    return False
 
 
 def hold_unit(source: Source, name: str) -> None:

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, combinations
 from typing import Any, NamedTuple
 
 from topokura_exact.io.readers.attributes import COUPLING_NAMES, LAG_NAMES, OMEGA_NAMES
 from topokura_exact.io.readers.edge_layout import end_columns
-from topokura_exact.io.readers.labels import is_cell
+from topokura_exact.io.readers.labels import is_cell, vertex_words
 from topokura_exact.io.readers.source import Source, quoted
 from topokura_exact.io.readers.table import (
     SPACE,
@@ -19,7 +19,9 @@ from topokura_exact.io.readers.table import (
     has_row_names,
     is_decimal,
     is_number,
+    plain_name,
     read_table,
+    shows_row_names,
     usual_width,
 )
 from topokura_exact.io.readers.units import angle_unit
@@ -41,7 +43,21 @@ _CELL_NAMES = ("cell", "vertex", "node", "edge", "face", "simplex", "bus", "id",
 _CELL_COLUMN = re.compile(
     r"(?:cell|vertex|node|edge|face|simplex|bus|oscillator)(?:id|name|label|no|nr|number|i|index)?"
 )
+_LISTS_OF_CELLS = (
+    *_CELL_NAMES,
+    "index",
+    "cells",
+    "edges",
+    "faces",
+    "vertices",
+    "nodes",
+    "buses",
+    "ids",
+    "labels",
+    "names",
+)
 _PANDAS_SERIES = ["", "0"]
+_MOST_COLUMNS = 20
 
 
 class Columns(NamedTuple):
@@ -105,6 +121,7 @@ class ValueLayout:
             return []
         if any(len(title.fields) >= len(row.fields) for title in above[:-1]):
             return []
+        header = self._without_quantity(header)
         cells = [j for j, text in enumerate(header.fields) if self._is_cell(text)]
         # Two cells, each beside its value, make a table of the same shape.
         if 2 * len(cells) <= count or (
@@ -121,6 +138,30 @@ class ValueLayout:
             "column", (text for j, text in enumerate(header.fields) if text and j not in cells), header.line
         )
         return [Record(row.line, [header.fields[j], row.fields[j]]) for j in cells]
+
+    def _without_quantity(self, header: Record) -> Record:
+        """A header such as omega_2,omega_1 as the cells that it names, if it names them all."""
+        prefix = re.compile(rf"(?i)(?:{'|'.join(self._value_names)})[ _]?")
+        texts = [text[found.end() :] if (found := prefix.match(text)) else "" for text in header.fields]
+        if self._are_all_cells(texts) and not self._are_all_cells(header.fields):
+            return Record(header.line, texts)
+        return header
+
+    def cell_column(self, columns: Mapping[str, list[str]]) -> str | None:
+        """Among columns by their names, the one that gives each value's cell."""
+        headed = (
+            name
+            for name, texts in columns.items()
+            if _CELL_COLUMN.fullmatch(plain_name(name)) and any(map(self._is_cell, texts))
+        )
+        complete = (
+            name
+            for name, texts in columns.items()
+            if plain_name(name) not in _ANY_QUANTITY
+            and (plain_name(name) in _LISTS_OF_CELLS or not all(map(is_decimal, texts)))
+            and self._are_all_cells(texts)
+        )
+        return next(chain(headed, complete), None)
 
     @property
     def _value_names(self) -> tuple[str, ...]:
@@ -168,7 +209,10 @@ class ValueLayout:
         return len(starts) == len(rows) and all(map(str.isdigit, starts))
 
     def _named_columns(self, table: FileTable, header: Record, rows: list[Record]) -> Columns | None:
-        if len(header.fields) > 1 and has_row_names(header, rows) and counts_rows(rows, 1):
+        if len(header.fields) > 1 and (
+            shows_row_names(table.source, header, rows)
+            or (has_row_names(header, rows) and counts_rows(rows, 1))
+        ):
             header = Record(header.line, ["", *header.fields])
         names = header.names
         value = next((names.index(name) for name in self._value_names if name in names), None)
@@ -200,17 +244,23 @@ class ValueLayout:
         )
         if (column := next(chain(*candidates), None)) is not None:
             return (column,)
+        for u, v in combinations(others[:_MOST_COLUMNS], 2) if self.dim == 1 else ():
+            if self._are_all_cells([f"{row.field(u)}-{row.field(v)}" for row in rows]):
+                return u, v
         column = int(value == 0)
         if len(names) == 1 or names[column] in _ANY_QUANTITY:
             return ()
         texts = [row.field(column) for row in rows]
-        is_note = value == 0 and not any(map(self._is_cell, texts))
+        words = vertex_words(self.complex)
+        is_note = value == 0 and not any(self._is_cell(text) or text.casefold() in words for text in texts)
         is_row_count = names[column] in ("", "index") and texts == [str(i) for i in range(len(rows))]
         return () if is_note or (is_row_count and not all(map(self._is_cell, texts))) else (column,)
 
     def _names_each_cell(self, rows: list[Record], column: int) -> bool:
-        texts = {row.field(column) for row in rows}
-        return len(texts) == len(self.complex.cells(self.dim)) and all(map(self._is_cell, texts))
+        return self._are_all_cells([row.field(column) for row in rows])
+
+    def _are_all_cells(self, texts: list[str]) -> bool:
+        return len(set(texts)) == len(self.complex.cells(self.dim)) and all(map(self._is_cell, texts))
 
     def _check_unknown_header(self, source: Source, header: Record, first: Record) -> None:
         names = header.names

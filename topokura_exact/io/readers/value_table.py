@@ -8,11 +8,12 @@ from topokura_exact.errors import InputError
 from topokura_exact.exact.numbers import Exact
 from topokura_exact.io.readers.arrays import is_array, read_array
 from topokura_exact.io.readers.attributes import named
+from topokura_exact.io.readers.edge_layout import end_columns
 from topokura_exact.io.readers.json_files import hold_keys, list_of, load_json
 from topokura_exact.io.readers.labels import find_cell, label_of, note_order
 from topokura_exact.io.readers.network import check_coupling, note_negative
 from topokura_exact.io.readers.source import Source, Where, quoted, spelled
-from topokura_exact.io.readers.table import is_decimal, number_at, plain_name
+from topokura_exact.io.readers.table import FileTable, is_decimal, number_at, plain_name
 from topokura_exact.io.readers.units import hold_unit, in_radians
 from topokura_exact.io.readers.unused import name_unused
 from topokura_exact.io.readers.value_layout import ANGLES, QUANTITY_NAMES, ValueLayout
@@ -37,6 +38,7 @@ class ValueTable:
         self._source, self._complex, self._dim = as_text(source), complex, dim
         self._quantity, self._names = quantity, names
         self._count = len(complex.cells(dim))
+        self._layout = ValueLayout(complex, dim, quantity, names)
 
     def values(self) -> tuple[Exact, ...]:
         """The values in cell order, after a warning of whatever else the file holds."""
@@ -53,9 +55,7 @@ class ValueTable:
         return values
 
     def _from_table(self) -> tuple[Exact, ...]:
-        table, columns, rows = ValueLayout(self._complex, self._dim, self._quantity, self._names).of(
-            self._source
-        )
+        table, columns, rows = self._layout.of(self._source)
         for row in rows:
             if len(row.fields) > columns.width:
                 raise self._source.error(
@@ -69,7 +69,7 @@ class ValueTable:
         header = columns.header
         shared = (j for j, name in enumerate(header.names if header else ()) if name in self._others)
         table.take_columns(header, rows, {columns.value, *columns.cell, *shared})
-        values = self._in_our_unit(header.field(columns.value) if header else "", values)
+        values = self._in_our_unit(header.field(columns.value) if header else "", values, table)
         if not columns.cell:
             return self._in_order(values, rows[0].line if rows else None)
         parts = ([row.field(column) for column in columns.cell] for row in rows)
@@ -82,8 +82,8 @@ class ValueTable:
         return self._in_cell_order(names, [row.line for row in rows], values, hint)
 
     def _from_json(self) -> tuple[Exact, ...]:
-        """A list in cell order or an object of cells, alone or under the quantity's name."""
-        document, key = load_json(self._source), None
+        """A list in cell order or an object of cells, alone, under the quantity's name, or in a table."""
+        document, key = _by_columns(load_json(self._source)), None
         if isinstance(document, dict):
             key = named(
                 (k for k, v in document.items() if isinstance(v, list | dict)),
@@ -92,6 +92,8 @@ class ValueTable:
         if key is not None:
             hold_keys(self._source, document)
             self._source.inventory.take("key", key, *(k for k in document if plain_name(k) in self._others))
+            if (by_cell := self._beside_cells(document, key)) is not None:
+                return by_cell
             document = document[key]
         items = (
             document.values()
@@ -104,6 +106,26 @@ class ValueTable:
         places: list[Where] = [f"key {quoted(name)}" for name in document]
         values = self._in_our_unit(key or "", self._numbers(places, texts))
         return self._in_cell_order(list(document), places, values)
+
+    def _beside_cells(self, document: dict[str, Any], key: str) -> tuple[Exact, ...] | None:
+        """The values under a key, if other keys list their cells, as the columns of a data frame do."""
+        rows = _row_keys(document[key])
+        columns = {
+            name: [_text(column[row]) for row in rows]
+            for name, column in document.items()
+            if type(column) is type(document[key]) and set(_row_keys(column)) == set(rows)
+        }
+        texts, names = columns.pop(key), list(columns)
+        if self._dim == 1 and (ends := end_columns([plain_name(name) for name in names])):
+            used = [names[j] for j in ends]
+        elif (name := self._layout.cell_column(columns)) is not None:
+            used = [name]
+        else:
+            return None
+        self._source.inventory.take("key", *used)
+        cells = ["-".join(parts) for parts in zip(*(columns[name] for name in used), strict=True)]
+        places: list[Where] = [f"value {number}" for number in range(1, len(texts) + 1)]
+        return self._in_cell_order(cells, places, self._in_our_unit(key, self._numbers(places, texts)))
 
     def _array_texts(self) -> list[str]:
         rows = read_array(self._source)
@@ -120,9 +142,9 @@ class ValueTable:
         pairs = zip(map(self._source.place, places), texts, strict=True)
         return [self._checked(number_at(place, text, self._names), place) for place, text in pairs]
 
-    def _in_our_unit(self, name: str, values: list[Exact]) -> list[Exact]:
+    def _in_our_unit(self, name: str, values: list[Exact], table: FileTable | None = None) -> list[Exact]:
         if self._quantity in ANGLES:
-            return in_radians(self._source, name, values)
+            return in_radians(self._source, name, values, table)
         hold_unit(self._source, name)
         return values
 
@@ -169,3 +191,21 @@ class ValueTable:
                 f"it has {length} values{start}, "
                 f"but the complex has {self._count} cells of dimension {self._dim}"
             )
+
+
+def _by_columns(document: Any) -> Any:
+    """A list of objects as one object of lists; any other document as it is."""
+    if not (isinstance(document, list) and document and all(isinstance(row, dict) for row in document)):
+        return document
+    if any(row.keys() != document[0].keys() for row in document):
+        return document
+    return {key: [row[key] for row in document] for key in document[0]}
+
+
+def _row_keys(column: list[Any] | dict[str, Any]) -> list[Any]:
+    return list(column if isinstance(column, dict) else range(len(column)))
+
+
+def _text(item: Any) -> str:
+    """A JSON value as a field of a table would hold it."""
+    return f"[{', '.join(map(str, item))}]" if isinstance(item, list) else str(item)
