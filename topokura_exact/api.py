@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 from topokura_exact.errors import InputError, InputWarning, expect_path
 from topokura_exact.model import symbolic
+from topokura_exact.model.cell_values import cell_count, is_scalar, shared_coupling
 from topokura_exact.model.drift import warn_of_drift
+from topokura_exact.model.interactions import Interactions
 from topokura_exact.model.sector import DIMENSION_OFFSET, SectorName
-from topokura_exact.model.system import System, cell_count, is_scalar, resolve_dim, shared_coupling
+from topokura_exact.model.system import System, resolve_dim
 from topokura_exact.runtime.control import Control, RunOptions, controlled
 from topokura_exact.runtime.files import check_writable
 from topokura_exact.solvers.solve import solve, with_evidence
@@ -66,13 +68,18 @@ class Model(System):
         coupling_upper: Any = None,
         lag_lower: Any = None,
         lag_upper: Any = None,
+        sakaguchi: Any = None,
+        triads: Any = None,
+        asymmetric_triads: Any = None,
+        action: Any = None,
+        directed: bool = False,
         coupling_column: str | None = None,
         parallel_edges: str | None = None,
         symmetrize: bool = False,
         slack: bool = False,
     ) -> None:
-        cells, dim, values = _problem(locals())
-        super().__init__(cells, dim, **values)
+        cells, dim, values = _problem(arguments := locals())
+        super().__init__(cells, dim, **values, **{name: arguments[name] for name in Interactions._fields})
 
     def states(
         self,
@@ -234,7 +241,9 @@ class Model(System):
         >>> tk.Model("cycle:3", omega=[w, -w, 0]).subs({w: 0.5}).omega[0]
         Fraction(1, 2)
         """
-        return type(self)(self.complex, self.dim, **symbolic.substituted(self, mapping))
+        return type(self)(
+            self.complex, self.dim, directed=self.interactions.directed, **symbolic.substituted(self, mapping)
+        )
 
     def polynomial_system(self, program: Program, *, sector: SectorName | None = None) -> str:
         """Input for "msolve", "singular", "macaulay2" or "phcpack" whose real solutions are the states.

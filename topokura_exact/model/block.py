@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ from topokura_exact.exact.kernel import CycleLattice, cycle_lattice
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import Exact, bit_size, plain
 from topokura_exact.model.flow import DeferredFlow
+from topokura_exact.model.terms import Action
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Block:
     `cycles` is C, a saturated basis of the kernel of `matrix`ᵀ, and `section` is an integer W with CᵀW = I.
     `flow` is any particular solution of the current law, not the pseudoinverse one. The couplings are positive and
     there are no lags: the angles are measured from the sector's `shifts`, which leaves one `offset` on each cycle.
+
+    A block with an `action` has no gradient. That gives its equations, and it has no couplings, flow or offset.
     """
 
     cycles: IntMatrix
@@ -36,6 +39,7 @@ class Block:
     section: IntMatrix = field(compare=False)
     matrix: IntMatrix = field(compare=False)
     offset: tuple[Exact, ...] = ()
+    action: Action | None = None
 
     def __post_init__(self) -> None:
         if not self.offset:
@@ -43,14 +47,19 @@ class Block:
 
     @cached_property
     def _hash(self) -> int:
-        return hash((self.cycles, self.couplings, self.flow, self.offset))
+        return hash((self.cycles, self.couplings, self.flow, self.offset, self.action))
 
     def __hash__(self) -> int:
         return self._hash
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the hash, which differs between processes."""
-        return Block, (self.cycles, self.couplings, self.flow, self.section, self.matrix, self.offset)
+        return Block, tuple(getattr(self, own.name) for own in fields(self))
+
+    @property
+    def is_gradient(self) -> bool:
+        """Whether the flow descends an energy, as all solvers but the box search assume."""
+        return self.action is None
 
     @property
     def size(self) -> int:
@@ -91,7 +100,9 @@ class Block:
 
     @cached_property
     def is_undriven(self) -> bool:
-        """Whether ω is proved to drive no flow through these cells."""
+        """Whether ω is proved to drive no flow through these cells. Without a gradient it is False."""
+        if not self.is_gradient:
+            return False
         if isinstance(self.flow, DeferredFlow):
             with precision(128):
                 if any(drive > 0 or drive < 0 for drive in self.matrix.T.apply(self.flow.enclose(64))):
@@ -115,6 +126,8 @@ class Block:
 
     def describe(self) -> list[Any]:
         """Plain data that determines the problem, for a fingerprint."""
+        if self.action is not None:
+            return self.action.describe()
         numbers = (self.couplings, self.flow, *([self.offset] if self.has_offset else []))
         return [self.cycles.columns, *(list(map(str, values)) for values in numbers)]
 

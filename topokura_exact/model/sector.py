@@ -23,6 +23,7 @@ from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import Exact, bit_size, plain, to_sympy
 from topokura_exact.model.block import Block, PlacedBlock
 from topokura_exact.model.flow import CurrentLaw, DeferredFlow
+from topokura_exact.model.terms import Action, Term
 
 SectorName = Literal["lower", "upper"]
 SECTOR_NAMES: tuple[SectorName, SectorName] = ("lower", "upper")
@@ -50,7 +51,8 @@ def check_sector_name(name: object) -> None:
 class Sector:
     """The angles x = Aθ, where `matrix` A is Bₙ (lower) or Bₙ₊₁ᵀ (upper).
 
-    They lock when A(ω − AᵀK sin(x − α)) = 0, with the `couplings` K of either sign and the `lags` α.
+    They lock when A(ω − AᵀK sin(x − α)) = 0, with the `couplings` K of either sign and the `lags` α. A model with no
+    gradient has one sector with an `action` and no couplings, whose angles lock when A(ω − P sin(x − α)) = 0.
     """
 
     name: SectorName
@@ -59,6 +61,7 @@ class Sector:
     omega: tuple[Exact, ...]
     short_cycles: IntMatrix | None = None
     lags: tuple[Exact, ...] = ()
+    action: Action | None = None
 
     def __post_init__(self) -> None:
         if not self.lags:
@@ -68,6 +71,22 @@ class Sector:
     def size(self) -> int:
         """The number of cells."""
         return self.matrix.shape[0]
+
+    @property
+    def is_gradient(self) -> bool:
+        """Whether the flow descends an energy. If not, there are no couplings, flows or normal states."""
+        return self.action is None
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The sines in the equation of motion, each with the phases that it pulls. Every kind of sector has them."""
+        if self.action is not None:
+            return self.action.terms
+        cells = enumerate(zip(self.matrix.rows, self.couplings, self.lags, strict=True))
+        return tuple(
+            Term(cell, lag, tuple((phase, plain(entry * coupling)) for phase, entry in row))
+            for cell, (row, coupling, lag) in cells
+        )
 
     @cached_property
     def lattice(self) -> CycleLattice:
@@ -133,6 +152,9 @@ class Sector:
     @cached_property
     def blocks(self) -> tuple[PlacedBlock, ...]:
         """The independent parts, by first cell. The states of the sector are the products of theirs."""
+        if self.action is not None:
+            whole = Block(self.cycles, (), (), self.lattice.section, self.matrix, action=self.action)
+            return (PlacedBlock(tuple(range(self.size)), range(whole.cycle_count), whole),)
         return tuple(
             PlacedBlock(cells, span, self._block(cells, span)) for cells, span in self.lattice.blocks
         )

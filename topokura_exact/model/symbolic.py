@@ -10,6 +10,7 @@ from topokura_exact.exact.numbers import exact_or_symbolic, symbols_in
 from topokura_exact.exact.values import plain, to_sympy
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
+from topokura_exact.model.terms import velocities
 
 
 def phase_symbols(system: System) -> tuple[Any, ...]:
@@ -37,8 +38,12 @@ def equations_of_motion(system: System) -> Any:
     import sympy
 
     theta = phase_symbols(system)
-    pulls = [s.matrix.T.apply(cell_terms(s, theta, sympy.sin)) for s in system.sectors()]
-    return sympy.Matrix([to_sympy(w) - sum(own) for w, *own in zip(system.omega, *pulls, strict=True)])
+    terms, sines = [], []
+    for sector in system.sectors():
+        angles = sector.matrix.apply(theta)
+        terms += sector.terms
+        sines += [sympy.sin(angles[term.cell] - to_sympy(term.lag)) for term in sector.terms]
+    return sympy.Matrix(velocities(terms, system.omega, sines, to_sympy))
 
 
 def drift(system: System) -> Any:
@@ -47,6 +52,7 @@ def drift(system: System) -> Any:
 
     from topokura_exact.topology.hodge import harmonic_drift
 
+    system.require_gradient("all states drift alike", "each of its states has a `drift` of its own")
     return sympy.Matrix(list(map(to_sympy, harmonic_drift(system.complex, system.dim, list(system.omega)))))
 
 

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Mapping, Set
-from fractions import Fraction
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from topokura_exact.errors import InputError, LimitError
-from topokura_exact.exact.algebraic import sign
-from topokura_exact.exact.numbers import exact, exact_or_symbolic, exact_vector, symbols_in
-from topokura_exact.exact.values import MAX_MAGNITUDE_EXPONENT, Exact
+from topokura_exact.errors import InputError
+from topokura_exact.exact.numbers import exact_or_symbolic, symbols_in
+from topokura_exact.exact.sparse import IntMatrix
+from topokura_exact.exact.values import Exact
+from topokura_exact.model.cell_values import cell_values, coupling_values, interaction_values, shared_coupling
+from topokura_exact.model.interactions import Angle, Interactions, angles_of, matrix_of, terms_of
 from topokura_exact.model.sector import DIMENSION_OFFSET, Sector, SectorName, check_sector_name
+from topokura_exact.model.terms import Action, Term, gradient_terms
 from topokura_exact.topology.complex import CellComplex
-
-_SMALLEST_COUPLING = Fraction(1, 10**MAX_MAGNITUDE_EXPONENT)
+from topokura_exact.topology.labels import cell_name
 
 
 def resolve_dim(complex: CellComplex, dim: int | None) -> int:
@@ -34,6 +36,9 @@ class System:
 
     Frequencies, couplings and lags are one value, a sequence in cell order, or a mapping from every cell to its
     value. `coupling` stands for each sector's that is not given; with neither, it is 1.
+
+    The last five keywords give the general model θ̇ = ω − P sin(Aθ − α). If that has no gradient, all its angles stand
+    in the upper sector. If it has one, it becomes a model of the kind above, on the complex whose B₁ is Aᵀ if need be.
     """
 
     def __init__(
@@ -47,11 +52,18 @@ class System:
         coupling_upper: Any = None,
         lag_lower: Any = 0,
         lag_upper: Any = 0,
+        sakaguchi: Any = None,
+        triads: Any = None,
+        asymmetric_triads: Any = None,
+        action: Any = None,
+        directed: bool = False,
     ) -> None:
         if not isinstance(complex, CellComplex):
             raise InputError(f"expected a CellComplex, not a {type(complex).__name__}")
         n = resolve_dim(complex, dim)
         self._complex, self._dim = complex, n
+        keywords = (sakaguchi, triads, asymmetric_triads, action, directed)
+        given = interaction_values(complex, n, dict(zip(Interactions._fields, keywords, strict=True)))
         frequencies = cell_values(complex, n, omega, "omega", oriented=True, read=exact_or_symbolic)
         lower, upper = shared_coupling(complex, n, coupling, coupling_lower, coupling_upper)
 
@@ -60,7 +72,9 @@ class System:
             return Sector(
                 name,
                 matrix,
-                _couplings(complex, cells, couplings, f"the {name} coupling"),
+                coupling_values(
+                    complex, cells, couplings, f"the {name} coupling", may_vanish=given.has_triads
+                ),
                 frequencies,
                 short_cycles,
                 cell_values(complex, cells, lags, f"the {name} lag", oriented=True, read=exact_or_symbolic),
@@ -68,8 +82,54 @@ class System:
 
         below = complex.boundary(n - 1).T if n >= 2 else None
         above = complex.boundary(n + 2) if n + 2 <= complex.dimension else None
-        self._lower = sector("lower", complex.boundary(n), below, lower, lag_lower)
-        self._upper = sector("upper", complex.boundary(n + 1).T, above, upper, lag_upper)
+        self._on_cells = (
+            sector("lower", complex.boundary(n), below, lower, lag_lower),
+            sector("upper", complex.boundary(n + 1).T, above, upper, lag_upper),
+        )
+        if given.action and any(k != 1 for k in self._on_cells[1].couplings):
+            raise InputError("action gives every pull outright, so it cannot be combined with couplings")
+        self._sectors, self._interactions, self._angle_names = (
+            self._on_cells,
+            Interactions(),
+            tuple[str, ...](),
+        )
+        if any(given):
+            self._generalise(given)
+
+    def _generalise(self, given: Interactions) -> None:
+        angles = angles_of(self._complex, self._dim, self._on_cells, given)
+        matrix, terms, omega = matrix_of(angles, len(self.omega)), terms_of(angles), self.omega
+        if (gradient := gradient_terms(matrix, terms)) is not None:
+            self._become_gradient(angles, gradient)
+            return
+        self._interactions = given
+        self._angle_names = tuple(cell_name(angle.dimension, angle.label) for angle in angles)
+        self._sectors = (
+            Sector("lower", IntMatrix(0, ((),) * len(omega)), (), omega),
+            Sector("upper", matrix, (), omega, action=Action(matrix, terms, omega)),
+        )
+
+    def _become_gradient(self, angles: Sequence[Angle], gradient: Sequence[tuple[Term, Exact]]) -> None:
+        """Take the couplings and lags of these terms, and a new complex unless there is one term on each cell."""
+        kept = [angles[term.cell] for term, _ in gradient]
+        couplings, lags = tuple(k for _, k in gradient), tuple(term.lag for term, _ in gradient)
+        lower, upper = self._on_cells
+        if [angle.row for angle in kept] != [*lower.matrix.rows, *upper.matrix.rows]:
+            old, matrix = self._complex, matrix_of(kept, len(self.omega))
+            phases = old.cell_names(self._dim) if self._dim else old.cells(0)
+            self._complex = CellComplex.from_boundaries(
+                [matrix.T],
+                labels=[phases, [angle.label for angle in kept]],
+                name=old.name,
+                positions=None if self._dim else old.positions,
+            )
+            self._dim = 0
+            lower = Sector("lower", self._complex.boundary(0), (), self.omega)
+            upper = Sector("upper", matrix, couplings, self.omega)
+        self._sectors = self._on_cells = (
+            replace(lower, couplings=couplings[: lower.size], lags=lags[: lower.size]),
+            replace(upper, couplings=couplings[lower.size :], lags=lags[lower.size :]),
+        )
 
     @property
     def complex(self) -> CellComplex:
@@ -84,29 +144,52 @@ class System:
     @property
     def omega(self) -> tuple[Exact, ...]:
         """The frequencies, in cell order."""
-        return self._lower.omega
+        return self._on_cells[0].omega
 
     @property
     def lower(self) -> Sector:
         """The sector of θ⁻ = Bₙθ, with its `couplings`, `lags` and `cycles`."""
-        return self._lower
+        return self._sectors[0]
 
     @property
     def upper(self) -> Sector:
         """The sector of θ⁺ = Bₙ₊₁ᵀθ, with its `couplings`, `lags` and `cycles`."""
-        return self._upper
+        return self._sectors[1]
+
+    @property
+    def is_gradient(self) -> bool:
+        """Whether the flow descends an energy. If not, it has no normal states, and its states drift differently."""
+        return self.upper.is_gradient
+
+    @property
+    def interactions(self) -> Interactions:
+        """What keeps the model from being a gradient flow. For a gradient flow it is empty."""
+        return self._interactions
+
+    def require_gradient(self, subject: str, advice: str = "") -> None:
+        """Refuse a model with no gradient. `subject` completes "… only for a gradient flow"."""
+        if not self.is_gradient:
+            kinds = " and ".join(self._interactions.in_words())
+            raise InputError(
+                f"{subject} only for a gradient flow, and with {kinds} this model is none"
+                + (f"; {advice}" if advice else "")
+            )
 
     @property
     def has_shifts(self) -> bool:
         """Whether some coupling is negative or some lag is not 0."""
-        return self._lower.is_shifted or self._upper.is_shifted
+        return any(sector.is_shifted for sector in self._sectors)
 
     @property
     def values(self) -> dict[str, tuple[Exact, ...]]:
-        """The frequencies, couplings and lags, under the keywords that give this model again."""
+        """The frequencies, couplings and lags, under the keywords that give this model again, with `directed`."""
         values = {"omega": self.omega}
-        values |= {f"coupling_{sector.name}": sector.couplings for sector in self.sectors()}
-        return values | {f"lag_{sector.name}": sector.lags for sector in self.sectors()}
+        values |= {f"coupling_{sector.name}": sector.couplings for sector in self._on_cells}
+        return (
+            values
+            | {f"lag_{sector.name}": sector.lags for sector in self._on_cells}
+            | self._interactions.values
+        )
 
     @cached_property
     def symbols(self) -> tuple[Any, ...]:
@@ -125,14 +208,20 @@ class System:
     def sectors(self, only: str | None = None) -> tuple[Sector, ...]:
         """Both sectors, or only the one named."""
         check_sector_name(only)
-        return tuple(sector for sector in (self._lower, self._upper) if only in (None, sector.name))
+        if only == "lower":
+            self.require_gradient(
+                "the lower sector locks by itself", "all its angles stand in the upper sector"
+            )
+        return tuple(sector for sector in self._sectors if only in (None, sector.name))
 
     def cell_names(self, sector: Sector) -> tuple[str, ...]:
         """The names of the cells that carry a sector's angles."""
+        if not self.is_gradient:
+            return self._angle_names if sector.size else ()
         return self._complex.cell_names(self._dim + DIMENSION_OFFSET[sector.name])
 
     def _identity(self) -> tuple[Any, ...]:
-        return self._complex, self._dim, *self.values.values()
+        return self._complex, self._dim, self._interactions.directed, *self.values.items()
 
     def __eq__(self, other: object) -> bool:
         return self._identity() == other._identity() if isinstance(other, System) else NotImplemented
@@ -142,94 +231,3 @@ class System:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} on the {self._dim}-cells of {self._complex.name or 'a complex'}>"
-
-
-def cell_count(complex: CellComplex, n: int) -> int:
-    return complex.cell_counts[n] if 0 <= n <= complex.dimension else 0
-
-
-def shared_coupling(complex: CellComplex, dim: int, coupling: Any, lower: Any, upper: Any) -> list[Any]:
-    """The lower and the upper couplings, with `coupling` for each sector that has cells and none of its own."""
-    given = [lower, upper]
-    takers = [i for i, n in enumerate((dim - 1, dim + 1)) if given[i] is None and cell_count(complex, n)]
-    if coupling is not None:
-        if len(takers) == 2 and not is_scalar(coupling):
-            raise InputError(
-                "coupling: both sectors have cells, so it must be one value; "
-                "give a value for each cell by coupling_lower and coupling_upper"
-            )
-        given = [coupling if i in takers else own for i, own in enumerate(given)]
-    return [1 if own is None else own for own in given]
-
-
-def _couplings(complex: CellComplex, n: int, given: Any, what: str) -> tuple[Exact, ...]:
-    values = cell_values(complex, n, given, what, oriented=False, read=exact_or_symbolic)
-    passed = set()
-    for value in [exact_or_symbolic(given)] if is_scalar(given) else values:
-        if isinstance(value, Fraction) and value and value.denominator <= _SMALLEST_COUPLING.denominator:
-            continue
-        if value in passed:
-            continue
-        passed.add(value)
-        if symbols_in(value) or ((side := sign(value)) and sign(side * value - _SMALLEST_COUPLING) in (0, 1)):
-            continue
-        place = "" if is_scalar(given) else f" of cell {complex.cell_names(n)[values.index(value)]}"
-        if side == 0:
-            raise InputError(f"{what}{place} is 0; remove the cell from the complex instead")
-        raise LimitError(f"{what}{place} is below the limit of 1e-{MAX_MAGNITUDE_EXPONENT} in size")
-    return values
-
-
-def is_scalar(given: Any) -> bool:
-    """Whether this is one value for all cells."""
-    return (
-        isinstance(given, str)
-        or getattr(given, "ndim", None) == 0
-        or not (hasattr(given, "__iter__") or hasattr(given, "tolist"))
-    )
-
-
-def cell_values(
-    complex: CellComplex,
-    n: int,
-    given: Any,
-    what: str,
-    *,
-    oriented: bool,
-    read: Callable[[Any], Exact] = exact,
-) -> tuple[Exact, ...]:
-    count = cell_count(complex, n)
-    try:
-        if isinstance(given, Mapping):
-            return _values_by_cell(complex, n, count, given, read, oriented=oriented)
-        if isinstance(given, Set):
-            raise InputError("a set has no order; give a sequence in cell order")
-        values = (read(given),) * count if is_scalar(given) else exact_vector(given, read)
-    except InputError as error:
-        raise type(error)(f"{what}: {error}") from None
-    if len(values) != count:
-        raise InputError(
-            f"{what} has {len(values)} values, but the complex has {count} cells of dimension {n}"
-        )
-    return values
-
-
-def _values_by_cell(
-    complex: CellComplex,
-    n: int,
-    count: int,
-    given: Mapping[Any, Any],
-    read: Callable[[Any], Exact],
-    *,
-    oriented: bool,
-) -> tuple[Exact, ...]:
-    values: dict[int, Exact] = {}
-    for cell, number in given.items():
-        index, orientation = complex.locate(n, cell)
-        value = read(number) * (orientation if oriented else 1)
-        if values.setdefault(index, value) != value:
-            raise InputError(f"cell {complex.cell_names(n)[index]} has two different values")
-    for index in range(count):
-        if index not in values:
-            raise InputError(f"cell {complex.cell_names(n)[index]} has no value")
-    return tuple(values[index] for index in range(count))

@@ -18,9 +18,10 @@ from topokura_exact.exact.balls import ball, midpoint, precision, scaled_integer
 from topokura_exact.exact.numbers import exact
 from topokura_exact.exact.values import Exact, to_sympy
 from topokura_exact.model.block import Block
+from topokura_exact.model.cell_values import cell_values
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.sector import Sector
-from topokura_exact.model.system import System, cell_values
+from topokura_exact.model.system import System
 from topokura_exact.roots.regular import find_root
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import OutOfTime, interruptible

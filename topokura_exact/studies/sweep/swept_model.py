@@ -27,9 +27,10 @@ from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.numbers import exact
 from topokura_exact.exact.parser import parse_number
 from topokura_exact.exact.values import MAX_MAGNITUDE_EXPONENT, Exact, checked, plain, to_sympy
+from topokura_exact.model.cell_values import cell_values, shared_coupling
 from topokura_exact.model.parameter import PARAMETER, function
 from topokura_exact.model.sector import Sector
-from topokura_exact.model.system import System, cell_values, shared_coupling
+from topokura_exact.model.system import System
 from topokura_exact.topology.complex import CellComplex
 
 Model = TypeVar("Model", bound=System)
