@@ -16,6 +16,7 @@ from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.inertia import Span, column_span
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import Exact, to_sympy
+from topokura_exact.model.action_views import ReducedAction, reduced_action
 from topokura_exact.model.block import Block
 from topokura_exact.model.flow import CurrentLaw
 from topokura_exact.model.hessian import Floats, Solver, linear_solver
@@ -34,6 +35,8 @@ class LockingEquations:
 
     The base is a block's `origin`, or minus a sector's `shifts`. E is the given `basis` of the image of A, or else
     some of A's columns. The anchor lies in that image, so every u gives the angles of some phases.
+
+    A part with no gradient has the equations of `action_views.py` instead, and E is the basis of its `angle_lattice`.
     """
 
     part: Block | Sector
@@ -67,10 +70,14 @@ class LockingEquations:
 
     @property
     def span(self) -> Span:
+        if self._reduced is not None:
+            return self._reduced.span
         return column_span(self.part.matrix) if self.basis is None else _given_span(self.basis)
 
     def balls(self, w: Parameter = None) -> BallView:
         """The equations with their constants enclosed at the current precision."""
+        if self._reduced is not None:
+            return self._reduced.balls(self._origin(None))
         at, numbers, span, bits = _as_ball(w), self._numbers, self.span, ctx.prec
 
         def find_slopes() -> Slopes[Sequence[arb]]:
@@ -87,6 +94,8 @@ class LockingEquations:
         """The equations in floating point, from which only proposals come."""
         with precision(_FLOAT_BITS):
             balls = self.balls(w)
+        if self._reduced is not None:
+            return self._reduced.floats(_floats(balls.origin))
         largest = max((k.abs_upper() for k in balls.couplings if k.is_finite()), default=arb(1))
         mantissa, exponent = largest.man_exp()
         unit = arb(2) ** (int(exponent) + (int(mantissa) - 1).bit_length())
@@ -122,6 +131,13 @@ class LockingEquations:
         if self.turns:
             origin = [y + full_turn * n if n else y for y, n in zip(origin, self.turns, strict=True)]
         return [y + ball(x) for y, x in zip(origin, self.anchor, strict=True)] if self.anchor else origin
+
+    @cached_property
+    def _reduced(self) -> ReducedAction | None:
+        if self.part.action is None:
+            return None
+        lattice = (self.part if isinstance(self.part, Block) else self.part.blocks[0].block).angle_lattice
+        return reduced_action(self.part.action, lattice.cycles, lattice.section.T)
 
     @cached_property
     def _numbers(self) -> _PartNumbers:

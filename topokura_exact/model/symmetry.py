@@ -70,9 +70,10 @@ def find_generators(block: Block, most: int | None = None) -> list[list[int]]:
     """Proved symmetries that generate the automorphisms of A, K, the drive Aᵀf and the offsets modulo 2π.
 
     For a large block, for offsets that break most of a large group, or past `most`, they generate a subgroup only.
+    Without a gradient there are none.
     The group of a block is computed once in a process, and all callers share it.
     """
-    return [] if most == 0 else _group_of(block, block.matrix).generators(most)
+    return [] if most == 0 or not block.is_gradient else _group_of(block, block.matrix).generators(most)
 
 
 class _SymmetryGroup:

@@ -12,13 +12,13 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from flint import arb, arb_mat
 
-from topokura_exact.exact.inertia import Span, form_entries
-from topokura_exact.model.hessian import Floats
+from topokura_exact.exact.inertia import Span, form_entries, scaled_floats
+from topokura_exact.model.hessian import Floats, Solver, linear_solver
 
 Vector = TypeVar("Vector")
 Entry = TypeVar("Entry")
 
-_MOST_DENSE_ENTRIES = 40_000
+MOST_DENSE_ENTRIES = 40_000
 
 
 class Slopes(NamedTuple, Generic[Vector]):
@@ -124,6 +124,23 @@ class BallView(_ListView[arb]):
     def _form(self, weights: Sequence[arb]) -> arb_mat:
         return self.span.form(weights)
 
+    def newton_solver(self, angles: Sequence[arb], damping: arb | None = None) -> Solver:
+        """An approximate inverse of H at these angles, as `linear_solver` gives it."""
+        return linear_solver(self.span, self.weights(angles), damping)
+
+    def by_terms(self) -> BallView:
+        """The same equations, with the argument of each sine as an angle of its own."""
+        return self
+
+    def amplitudes(self, balance: Sequence[arb]) -> list[arb]:
+        """The factor of each sine in the sum of the equations with these weights."""
+        return list(map(operator.mul, self.spread(balance), self.couplings))
+
+    def float_forces(self) -> tuple[Any, arb]:
+        """The factors of the sines in each equation as a sparse matrix of floats, and the unit of its entries."""
+        couplings, unit = scaled_floats(self.couplings)
+        return self.span.sparse.T.multiply(couplings), unit
+
 
 class SymbolicView(_ListView[Any]):
     """The equations on lists of SymPy expressions."""
@@ -161,7 +178,7 @@ class FloatView(View[Floats]):
 
     @cached_property
     def is_dense(self) -> bool:
-        return self.span.basis.height * self.span.rank <= _MOST_DENSE_ENTRIES
+        return self.span.basis.height * self.span.rank <= MOST_DENSE_ENTRIES
 
     def spread(self, point: Floats) -> Floats:
         return np.asarray(point @ (self.basis if self.is_dense or point.ndim > 2 else self.span.sparse).T)

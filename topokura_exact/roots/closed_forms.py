@@ -25,6 +25,7 @@ from topokura_exact.exact.recognise import (
 from topokura_exact.exact.sparse import Line
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.block import Block
+from topokura_exact.model.terms import Action, velocities
 from topokura_exact.roots.arcsines import arcsine, beyond_half_turns, sine_of, whole_turns
 
 Enclose = Callable[[int], Sequence[arb]]
@@ -38,14 +39,28 @@ _MOST_FAILURES = 24
 
 def is_state(block: Block, angles: Sequence[Any]) -> bool:
     """True if these SymPy angles are proved to be a state of the block. False proves nothing."""
-    sines = {angle: sine_of(to_sympy(angle)) for angle in set(angles)}
-    terms = list(zip(block.couplings, angles, block.flow, strict=True))
-    excess = {term: to_sympy(term[0]) * sines[term[1]] - to_sympy(term[2]) for term in set(terms)}
-    imbalances = set(_combinations(block.matrix.columns, [excess[term] for term in terms]))
-    if not all(map(proved_zero, imbalances)):
+    imbalances = _imbalances(block, angles) if block.action is None else _speeds(block.action, angles)
+    if not all(map(proved_zero, set(imbalances))):
         return False
     totals = zip(_combinations(block.cycles.columns, angles), block.offset, strict=True)
     return all(whole_turns(total + to_sympy(offset)) is not None for total, offset in set(totals))
+
+
+def _imbalances(block: Block, angles: Sequence[Any]) -> list[Any]:
+    sines = {angle: sine_of(to_sympy(angle)) for angle in set(angles)}
+    terms = list(zip(block.couplings, angles, block.flow, strict=True))
+    excess = {term: to_sympy(term[0]) * sines[term[1]] - to_sympy(term[2]) for term in set(terms)}
+    return _combinations(block.matrix.columns, [excess[term] for term in terms])
+
+
+def _speeds(action: Action, angles: Sequence[Any]) -> list[Any]:
+    """The velocity of each angle. Every sine is expanded, so that the sine and the cosine of a lag can cancel."""
+    arguments = [(to_sympy(angles[term.cell]), to_sympy(term.lag)) for term in action.terms]
+    sines = {
+        (x, lag): sine_of(x) * sympy.cos(lag) - sympy.cos(x) * sympy.sin(lag) for x, lag in set(arguments)
+    }
+    speeds = velocities(action.terms, action.omega, map(sines.__getitem__, arguments), to_sympy)
+    return _combinations(action.matrix.rows, speeds)
 
 
 def has_winding(block: Block, angles: Sequence[Any], winding: Sequence[int]) -> bool:
@@ -120,6 +135,8 @@ class _Guesser:
                 yield from self.in_one_field()
             if has_roots:
                 yield forms
+        if not self._block.is_gradient:
+            return
         yield from self._by_current_law(self._plain)
         if self._algebraic and len(forms) < len(self._sines):
             yield from self._by_current_law(forms)
@@ -151,8 +168,10 @@ class _Guesser:
 
     @cached_property
     def _plain(self) -> dict[int, Any]:
-        """The reference angles that seem to be rational combinations of π and the terms of the offsets."""
-        rests = (to_sympy(beyond_half_turns(offset)) for offset in self._block.offset if offset)
+        """The reference angles that seem to be rational combinations of π and the terms of the offsets or lags."""
+        action = self._block.action
+        offsets = self._block.offset if action is None else {term.lag for term in action.terms}
+        rests = (to_sympy(beyond_half_turns(offset)) for offset in offsets if offset)
         terms = sorted({term for rest in rests if rest for term in rest.as_coefficients_dict()}, key=str)
         units = [sympy.pi, *terms] if 0 < len(terms) <= _MOST_OFFSET_TERMS else []
         most = max(10_000, 12 * self._block.size)
@@ -175,8 +194,9 @@ class _Guesser:
 
         Those of weak cells say most about ζ, and go first.
         """
-        forms, strengths = {}, {k: float(ball(k)) for k in set(self._block.couplings)}
-        for cell in sorted(range(self._block.size), key=lambda i: strengths[self._block.couplings[i]]):
+        couplings = self._block.couplings or [1] * self._block.size
+        forms, strengths = {}, {k: float(ball(k)) for k in set(couplings)}
+        for cell in sorted(range(self._block.size), key=lambda i: strengths[couplings[i]]):
             if (key := self._keys[cell]) not in forms and key not in self._plain:
                 if (sine := algebraic_number(self._sines[key], self._bits, self._degree)) is None:
                     break

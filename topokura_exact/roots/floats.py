@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from topokura_exact.exact.inertia import factorise
+from topokura_exact.model.action_views import ActionFloats
 from topokura_exact.model.hessian import Floats, SparseSolver
 from topokura_exact.model.views import FloatView
 
@@ -34,15 +36,30 @@ def _frame(view: FloatView) -> _Frame:
 
 
 def curvatures(view: FloatView, points: Floats) -> tuple[Floats, Floats]:
-    """The eigenvalues of H against EᵀKE, which rise and lie in [−1, 1], and their axes as columns."""
+    """The eigenvalues of H against EᵀKE, which rise and lie in [−1, 1], and their axes as columns.
+
+    Without a gradient they are the singular values of H, with each equation scaled to the size 1.
+    """
+    if isinstance(view, ActionFloats):
+        _, values, axes = np.linalg.svd(view.hessian(view.angles(points)) / view.capacities[:, None])
+        return np.asarray(values[..., ::-1], np.float64), np.asarray(axes.mT[..., ::-1], np.float64)
     units = _frame(view).units
     values, axes = np.linalg.eigh(units.T @ view.hessian(view.angles(points)) @ units)
     return np.asarray(values, np.float64), np.asarray(units @ axes, np.float64)
 
 
+def least_decay(view: FloatView, points: Floats) -> Floats:
+    """At each point, a number that is negative if some direction is unstable, and about 0 if one is marginal."""
+    if isinstance(view, ActionFloats):
+        return np.asarray(np.linalg.eigvals(view.hessian(view.angles(points))).real.min(-1))
+    return curvatures(view, points)[0][:, 0]
+
+
 def is_solved(view: FloatView, points: Floats) -> NDArray[np.bool_]:
     """Which points have a residual that rounding explains."""
     residual = view.residual(view.angles(points))
+    if isinstance(view, ActionFloats):
+        return np.asarray((np.abs(residual) < 1e-11 * view.capacities).all(-1))
     if not view.is_dense:
         return np.asarray((np.abs(residual) < 1e-10).all(-1))
     units, tolerance = _frame(view)
@@ -53,15 +70,40 @@ def polish(view: FloatView, starts: Floats, *, downhill: bool = False, steps: in
     """Where damped Newton steps lead. `downhill` steps run away from saddles, towards stable states."""
     points = np.array(starts, np.float64, ndmin=2)
     active = np.flatnonzero(np.isfinite(points).all(1))
-    correct = _dense_steps if view.is_dense else _sparse_steps
     for _ in range(steps):
         if not len(active):
             break
-        moves = correct(view, points[active], downhill)
+        moves = _steps(view, points[active], downhill)
         length = np.abs(moves).max(1, initial=0)
         points[active] -= moves * (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
         active = active[length > _SETTLED]
     return points.reshape(np.shape(starts))
+
+
+def _steps(view: FloatView, points: Floats, downhill: bool) -> Floats:
+    if isinstance(view, ActionFloats):
+        return _steps_without_gradient(view, points, downhill)
+    return (_dense_steps if view.is_dense else _sparse_steps)(view, points, downhill)
+
+
+def _steps_without_gradient(view: ActionFloats, points: Floats, downhill: bool) -> Floats:
+    """Downhill, these are implicit steps along the flow, which become Newton's as the residual shrinks."""
+    angles = view.angles(points)
+    residuals = view.residual(angles)
+    shifts = 2 * np.abs(residuals).max(1) * downhill
+    if view.is_dense:
+        matrices = view.hessian(angles) + shifts[:, None, None] * np.eye(view.span.rank)
+        left, values, right = np.linalg.svd(matrices / view.capacities[:, None])
+        sides = np.einsum("bij,bi->bj", left, residuals / view.capacities)
+        damping = 0.01 * (sides**2).sum(1, keepdims=True) * (not downhill) + 1e-22
+        return np.asarray(np.einsum("bji,bj->bi", right, values / (values**2 + damping) * sides))
+    from scipy.sparse import eye_array
+
+    moves = np.zeros_like(points)
+    for move, own, residual, shift in zip(moves, angles, residuals, shifts, strict=True):
+        factors = factorise(view.sparse_hessian(own) + shift * eye_array(view.span.rank), pivoting=True)
+        move[:] = 0 if factors is None else np.nan_to_num(factors.solve(residual), posinf=0, neginf=0)
+    return moves
 
 
 def _dense_steps(view: FloatView, points: Floats, downhill: bool) -> Floats:

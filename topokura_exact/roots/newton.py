@@ -8,7 +8,7 @@ from typing import NamedTuple
 from flint import arb
 
 from topokura_exact.exact.inertia import SMALL_RANK, norm
-from topokura_exact.model.hessian import Solver, linear_solver
+from topokura_exact.model.hessian import Solver
 from topokura_exact.model.views import BallView
 
 Point = list[arb]
@@ -84,7 +84,7 @@ def settle(view: BallView, start: Sequence[arb], goal: int, steps: int, *, singu
         residual = [value.mid() for value in view.residual(angles)]
         # Floats gain nothing from new factors once the point stands still in their precision.
         if solve is None or view.span.rank <= SMALL_RANK or size > 2.0**-40:
-            solve = linear_solver(view.span, view.weights(angles), norm(residual) if singular else None)
+            solve = view.newton_solver(angles, norm(residual) if singular else None)
         if (step := solve(residual)) is None:
             return None
         size = largest(view.spread(step))

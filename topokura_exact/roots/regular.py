@@ -4,7 +4,7 @@ Let EᵀDE keep its signature while each cosine moves by 2s. Within s of the poi
 eigenvalue below s·min K on the image of E. So two states there would coincide, and a residual g is left by a
 displacement of at most |g| / (σ·s·min K), with σ the smallest singular value of E. If that is below s, the
 solution can be followed inside the box while g is scaled down to 0. No inverse is formed, and all is sparse.
-See "A regular state" in docs/theory/points.md.
+See "A regular state" in docs/theory/points.md. Without a gradient, `contraction.py` bounds the displacement instead.
 """
 
 from __future__ import annotations
@@ -19,8 +19,10 @@ from flint import arb
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.inertia import SMALL_RANK, Span, margin_signs, norm
+from topokura_exact.model.action_views import ActionBalls
 from topokura_exact.model.equations import LockingEquations, Parameter
 from topokura_exact.model.views import BallView
+from topokura_exact.roots.contraction import contraction_at, index_at
 from topokura_exact.roots.newton import settle
 
 _NEWTON_STEPS = 40
@@ -34,6 +36,7 @@ class Root:
     """The only solution whose angles are all within 2^-`exponent` of those at the coordinates `centre`.
 
     If the `parameter` is a range, that holds at each value, and the enclosures are no sharper than the range allows.
+    A root with no gradient has the `gain` of its `Contraction`. Unless it `has_index`, `index` is only a lower bound.
     """
 
     equations: LockingEquations
@@ -42,6 +45,8 @@ class Root:
     index: int
     parameter: Parameter = None
     _best: tuple[int, list[arb]] | None = None
+    gain: Fraction | None = None
+    has_index: bool = True
 
     @property
     def isolation(self) -> float:
@@ -64,7 +69,7 @@ class Root:
 
     def _distance_from(self, view: BallView, angles: Sequence[arb]) -> arb:
         centre = view.angles(list(map(ball, self.centre)))
-        return distance_in_box(view, view.residual(angles), angles, centre, self.exponent)
+        return distance_in_box(view, view.residual(angles), angles, centre, self.exponent, self.gain)
 
     def _refine(self, bits: int) -> list[arb]:
         for guard in (96, 1024, 4096):
@@ -78,7 +83,16 @@ class Root:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Balls do not pickle.
-        return Root, (self.equations, self.centre, self.exponent, self.index, self.parameter)
+        return Root, (
+            self.equations,
+            self.centre,
+            self.exponent,
+            self.index,
+            self.parameter,
+            None,
+            self.gain,
+            self.has_index,
+        )
 
 
 def find_root(equations: LockingEquations, start: Sequence[float | arb], w: Parameter = None) -> Root | None:
@@ -108,16 +122,38 @@ def prove_root(
     view = equations.balls(w)
     angles = view.angles(point)
     residual = view.residual(angles)
+    if isinstance(view, ActionBalls):
+        return _contracted_root(equations, view, point, residual)
     for exponent in exponents:
         if not (error := displacement(view, residual, exponent)) < arb(2) ** -exponent / 8:
             return None
         if (index := index_in_box(view.span, view.couplings, angles, exponent)) is not None:
             balls = [x + arb(0, error) for x in angles]
-            widest = max((x.rad() for x in balls), default=arb(0)) + arb(2) ** -4096
-            mantissa, power = map(int, widest.upper().man_exp())
-            best = -power - mantissa.bit_length(), balls
-            return Root(equations, tuple(map(midpoint, point)), exponent, index, w, best)
+            return Root(equations, tuple(map(midpoint, point)), exponent, index, w, _with_bits(balls))
     return None
+
+
+def _contracted_root(
+    equations: LockingEquations, view: ActionBalls, point: Sequence[arb], residual: Sequence[arb]
+) -> Root | None:
+    """`prove_root` for equations with no gradient, which choose their own box."""
+    angles = view.angles(point)
+    if (found := contraction_at(view, angles)) is None:
+        return None
+    if not (error := displacement(view, residual, *found)) < arb(2) ** -found.exponent / 8:
+        return None
+    balls = [x + arb(0, error) for x in angles]
+    index, centre = index_at(view, balls), tuple(map(midpoint, point))
+    return Root(
+        equations, centre, found.exponent, index.unstable, None, _with_bits(balls), found.gain, index.is_exact
+    )
+
+
+def _with_bits(balls: list[arb]) -> tuple[int, list[arb]]:
+    """The balls, after a number of bits such that each has a radius of at most 2^-bits."""
+    widest = max((x.rad() for x in balls), default=arb(0)) + arb(2) ** -4096
+    mantissa, power = map(int, widest.upper().man_exp())
+    return -power - mantissa.bit_length(), balls
 
 
 def index_in_box(span: Span, couplings: Sequence[arb], centre: Sequence[arb], exponent: int) -> int | None:
@@ -126,11 +162,13 @@ def index_in_box(span: Span, couplings: Sequence[arb], centre: Sequence[arb], ex
     return signs.negative if sum(signs) == span.rank else None
 
 
-def displacement(view: BallView, residual: Sequence[arb], exponent: int) -> arb:
+def displacement(view: BallView, residual: Sequence[arb], exponent: int, gain: Fraction | None = None) -> arb:
     """A bound on how far the angles must move to remove a residual, within a box that `index_in_box` has passed.
 
-    It is infinite unless the couplings are proved positive.
+    It is infinite unless the couplings are proved positive. In the box of a `Contraction`, its `gain` gives the bound.
     """
+    if gain is not None:
+        return (norm(residual) * ball(gain)).upper()
     if not all(coupling > 0 for coupling in view.couplings):
         return arb("inf")
     weakest = min((coupling.lower() for coupling in view.couplings), default=arb(1))
@@ -138,12 +176,17 @@ def displacement(view: BallView, residual: Sequence[arb], exponent: int) -> arb:
 
 
 def distance_in_box(
-    view: BallView, residual: Sequence[arb], angles: Sequence[arb], centre: Sequence[arb], exponent: int
+    view: BallView,
+    residual: Sequence[arb],
+    angles: Sequence[arb],
+    centre: Sequence[arb],
+    exponent: int,
+    gain: Fraction | None = None,
 ) -> arb:
     """A bound on the distance from these angles to a solution, in a box that `index_in_box` has passed.
 
     It is infinite unless the way there is proved to stay in the box.
     """
-    error = displacement(view, residual, exponent)
+    error = displacement(view, residual, exponent, gain)
     room = arb(2) ** -exponent - error
     return error if all(abs(x - y) < room for x, y in zip(angles, centre, strict=True)) else arb("inf")

@@ -62,6 +62,11 @@ def all_by_boxes(block: Block, request: Request, control: Control) -> BlockResul
     return _solved(block, request, control, _search_boxes)
 
 
+def states_without_gradient(block: Block, request: Request, control: Control) -> BlockResult:
+    """The stable states, or all states, of a block with no gradient, by the boxes. They leave no evidence."""
+    return _solved(block, replace(request, keep_evidence=False), control, _search_boxes)
+
+
 def likely_states_only(block: Block, request: Request, control: Control) -> BlockResult:
     """The normal states and the likely ones. Each is proved, but the list is never complete."""
     return _solved(block, request, control, _search_nothing)
@@ -70,12 +75,13 @@ def likely_states_only(block: Block, request: Request, control: Control) -> Bloc
 def normal_states_only(block: Block, request: Request, control: Control) -> BlockResult:
     """The normal states of a block whose entries do not fit floats. The list is never complete."""
     normal = solve_block(block, Request("normal", request.keep_states), control)
-    reason = f"a block has entries past the limit of {MAX_ENTRY:,}, so only its normal states are listed"
+    listed = "only its normal states are" if block.is_gradient else "none of its states is"
+    reason = f"a block has entries past the limit of {MAX_ENTRY:,}, so {listed} listed"
     return BlockResult(normal.count, normal.by_index, normal.states, (Undecided(reason), *normal.undecided))
 
 
 def no_states(block: Block, request: Request, control: Control) -> BlockResult:
-    """The complete and empty list of a block with an overloaded cut."""
+    """The complete and empty list, for a block that is proved to have no state of the kind asked for."""
     return BlockResult(0, (), [] if request.keep_states else None)
 
 
@@ -110,7 +116,7 @@ def _likely_states(empty: Inventory, control: Control) -> _Likely:
     with suppress(OutOfTime), interruptible(control, Grace.STEP - (reserved if reserved < math.inf else 0)):
         minima = likely_minima(torus, empty.regular.generators)
         for points in chain(minima, () if empty.stable_only else likely_states(torus)):
-            is_acute = np.cos(torus.angles(points)).min(1) > _CLEARLY_ACUTE
+            is_acute = (np.cos(torus.angles(points)).min(1) > _CLEARLY_ACUTE) & torus.block.is_gradient
             acute.append(points[is_acute])
             singular.append(examiner.prove_regular(points[~is_acute]))
     return _Likely(examiner.inventory, np.vstack(acute), np.vstack(singular))
@@ -167,7 +173,7 @@ def _search_nothing(start: _Start) -> SearchResult:
     block = start.inventory.torus.block
     reason = (
         f"a block of {block.size:,} cells with {block.rank:,} free phases is past the limits of the search over "
-        "all branches, so states that are not normal may be missing"
+        f"all branches, so {'states that are not normal' if block.is_gradient else 'other states'} may be missing"
     )
     return SearchResult(start.inventory, [Undecided(reason), *start.normal.undecided])
 

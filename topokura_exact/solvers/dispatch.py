@@ -1,7 +1,8 @@
 """Every choice of method: which block and which question go to which solver, and why.
 
-`METHODS` is read from the top, and the first row that suits a block and answers wins. Solvers are named by text and
-imported only when their row is chosen, because most of a small command's time goes into imports.
+`METHODS` is read from the top, and the first row that suits a block and answers wins. A block with no gradient has the
+table `WITHOUT_GRADIENT`. Solvers are named by text and imported only when their row is chosen, because most of a small
+command's time goes into imports.
 """
 
 from __future__ import annotations
@@ -169,12 +170,44 @@ FOR_ANY_BLOCK = (
         "No search reaches a block this large, so the count is a lower bound.",
     ),
 )
+WITHOUT_GRADIENT = (
+    Method(
+        "branches:no_states",
+        ("normal",),
+        _always,
+        "A model with no gradient has no normal states.",
+    ),
+    Method(
+        "branches:normal_states_only",
+        ("stable", "all"),
+        _has_huge_entries,
+        "The boxes hold the integer matrices in floats, which these entries do not fit.",
+    ),
+    Method(
+        "branches:no_states",
+        ("stable", "all"),
+        lambda block, request: _is_overloaded(block, Request(request.which)),
+        "The terms of some equation cannot balance its drive, so there is nothing to search.",
+    ),
+    Method(
+        "branches:states_without_gradient",
+        ("stable", "all"),
+        lambda block, request: block.rank <= MAX_BOX_RANK,
+        "Of all the searches, only the boxes need neither an energy nor a symmetric Hessian.",
+    ),
+    Method(
+        "branches:likely_states_only",
+        ("stable", "all"),
+        _always,
+        "No search reaches a block this large, so the count is a lower bound.",
+    ),
+)
 METHODS = FOR_SPECIAL_BLOCKS + FOR_ANY_BLOCK
 
 
 def solve_block(block: Block, request: Request, control: Control) -> BlockResult:
     """The states of one block, by the first method that suits it. What is not decided is listed in the result."""
-    return _first_answer(METHODS, block, request, control)
+    return _first_answer(METHODS if block.is_gradient else WITHOUT_GRADIENT, block, request, control)
 
 
 def _first_answer(methods: Sequence[Method], block: Block, request: Request, control: Control) -> BlockResult:
@@ -210,6 +243,8 @@ def with_cycle_evidence(block: Block, result: BlockResult, which: Which, control
     Any other result is returned as it is, and so is this one if the general method cannot finish. A uniform ring
     needs no evidence, and a list of all states that holds a degenerate one cannot be certified as complete.
     """
+    if not block.is_gradient:
+        return result
     if which == "normal" or block.cycle_count != 1 or block.size > MAX_CELLS_FOR_CYCLE_EVIDENCE:
         return result
     if result.evidence or result.states is None or not result.complete or block.is_uniform:

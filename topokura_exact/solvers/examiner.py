@@ -13,7 +13,14 @@ import numpy as np
 from topokura_exact.solvers.degenerate.explanations import NEARBY, Explanation, Kind, Suspect
 from topokura_exact.solvers.degenerate.lemmas import LEMMAS, Lemma
 from topokura_exact.solvers.inventory import Inventory
-from topokura_exact.solvers.torus.proposals import SINGULAR, curvatures, distinct, flat_directions, polished
+from topokura_exact.solvers.torus.proposals import (
+    SINGULAR,
+    curvatures,
+    distinct,
+    flat_directions,
+    least_decay,
+    polished,
+)
 from topokura_exact.solvers.torus.sines import Floats
 from topokura_exact.solvers.torus.torus import wrapped
 
@@ -38,9 +45,9 @@ class Examiner:
         """Prove the wanted states among approximate solutions, and return the wanted ones that look singular."""
         singular = np.zeros(len(points), bool)
         if self.torus.view.is_dense:
-            values = curvatures(self.torus, points)[0]
-            wanted = (values[:, 0] > -SINGULAR) | (not self.degenerate.stable_only)
-            points, singular = points[wanted], np.abs(values[wanted]).min(1) < SINGULAR
+            if self.degenerate.stable_only:
+                points = points[least_decay(self.torus, points) > -SINGULAR]
+            singular = np.abs(curvatures(self.torus, points)[0]).min(1) < SINGULAR
         for angles in self.torus.angles(points[~singular]):
             self.regular.propose(angles)
         return points[singular]
@@ -83,6 +90,8 @@ class Examiner:
 
     def _is_worth_trying(self, lemma: Lemma, suspect: Suspect) -> bool:
         known = self.degenerate
+        if not self.torus.block.is_gradient:  # Every lemma uses the symmetric Hessian.
+            return False
         return lemma.suits(suspect, known) and known.failures.count(lemma.name) < lemma.patience
 
     def _explain(self, suspect: Suspect) -> bool:

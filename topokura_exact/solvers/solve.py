@@ -20,6 +20,8 @@ from topokura_exact.states.results import SectorStates, States
 def solve(system: System, request: Request, control: Control, sector: str | None = None) -> States:
     """The states of all sectors, or of the one named. A run that expires returns what is proved, as incomplete."""
     system.require_numbers()
+    if request.which == "normal":
+        system.require_gradient("normal states exist", "ask for the stable states, or for all")
     sectors = system.sectors(sector)
     control.bind(
         lambda: [list(map(describe, sectors)), request.which, request.keep_states, request.keep_evidence]
@@ -52,6 +54,7 @@ def solve_partitions(
     system: System, second_branch: Mapping[Any, Sequence[bool]], request: Request, control: Control
 ) -> States:
     """The states of the named sectors whose cosines are not positive on exactly the flagged cells."""
+    system.require_gradient("partitions are defined")
     sectors = [sector for sector in system.sectors() if sector.name in second_branch]
     request = replace(request, keep_evidence=False)
     parts: list[list[tuple[Block, tuple[bool, ...]]]] = []
@@ -104,10 +107,16 @@ def with_evidence(states: States, control: Control) -> States:
 
 def describe(sector: Sector) -> list[Any]:
     """Plain data that determines a sector's states, for a fingerprint."""
+    if sector.action is not None:
+        return sector.action.describe()
     numbers = (sector.couplings, sector.omega, *([sector.lags] if any(sector.lags) else []))
     return [sector.name, sector.matrix.rows, *([*map(str, values)] for values in numbers)]
 
 
 def _rests(sector: Sector) -> bool:
     """Whether θ = 0 is plainly a normal state."""
-    return not sector.is_shifted and not (any(sector.omega) and any(sector.matrix.apply(sector.omega)))
+    return (
+        sector.is_gradient
+        and not sector.is_shifted
+        and not (any(sector.omega) and any(sector.matrix.apply(sector.omega)))
+    )

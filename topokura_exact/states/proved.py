@@ -45,18 +45,27 @@ class _RootState(ProvedState):
     _forms: tuple[Any | None, ...]
 
     def __init__(self, root: Root) -> None:
+        if not root.has_index:
+            raise UndecidedError(
+                "a state lies here, but an eigenvalue of its Jacobian cannot be told from the imaginary axis"
+            )
         self._root, self.part, self.index = root, root.equations.part, root.index
         self.stable, self.isolation = not root.index, _within_winding(self.part, root.isolation)
         with precision(128):
             self._turns = [round(midpoint(x / (2 * arb.pi()))) for x in root.enclose(64)]
         self._settle_turns()
-        normal = False if root.index else is_normal(self.enclose, self._needed_forms)
+        normal = (
+            False if root.index or not self.part.is_gradient else is_normal(self.enclose, self._needed_forms)
+        )
         if normal is None:
             raise UndecidedError("a state is near, but one of its cosines cannot be told from 0")
         self.normal = normal
 
     def _settle_turns(self) -> None:
-        """Move the angles into (−π, π]. One that balls cannot tell from ±π needs its closed form."""
+        """Move the angles into (−π, π]. One that balls cannot tell from ±π needs its closed form.
+
+        Without a gradient it is listed at π if there is none, as in `shift.py`.
+        """
         for bits in (64, 512):
             with precision(bits + 32):
                 angles = self.enclose(bits)
@@ -68,9 +77,10 @@ class _RootState(ProvedState):
                 return
         forms = self._needed_forms()
         for cell in set(doubtful) - set(outside):
-            if forms[cell] is None:
+            if forms[cell] is None and self.part.is_gradient:
                 raise UndecidedError("a state is near, but one of its angles cannot be told from π")
-            self._turns[cell] += round((float(angles[cell]) - float(ball(forms[cell]))) / math.tau)
+            listed = math.pi if forms[cell] is None else float(ball(forms[cell]))
+            self._turns[cell] += round((float(angles[cell]) - listed) / math.tau)
 
     def enclose(self, bits: int) -> list[arb]:
         angles = self._root.enclose(bits + 1)
@@ -87,6 +97,8 @@ class _RootState(ProvedState):
 
     def _needed_forms(self) -> tuple[Any | None, ...]:
         """Closed forms for the angles at multiples of π/2, on which a decision hangs."""
+        if not self.part.is_gradient:
+            return self.closed_form()
         if self._pins:
             return tuple(map(self._pins.get, range(self.part.size)))
         if self._effort < 1:
@@ -95,7 +107,7 @@ class _RootState(ProvedState):
 
     @cached_property
     def _pins(self) -> dict[int, Any]:
-        if not (turns := pinned_angles(self._root)):
+        if not self.part.is_gradient or not (turns := pinned_angles(self._root)):
             return {}
         import sympy
 
@@ -196,6 +208,8 @@ def exact_state(block: Block, angles: Sequence[Any]) -> ProvedState | Unproved:
     """The state with these SymPy angles modulo 2π, or `Unproved` if they or their stability cannot be proved."""
     from topokura_exact.roots.closed_forms import is_state
 
+    if not block.is_gradient:
+        return Unproved("without a gradient, only regular states are proved")
     try:
         if not is_state(block, angles):
             return Unproved("the closed forms are not proved to be a state")
@@ -223,7 +237,7 @@ def prove_state(block: Block, angles: Sequence[float], *, degenerate: bool = Fal
             return root_state(root)
     except UndecidedError as error:
         return Unproved(str(error))
-    if degenerate:
+    if degenerate and block.is_gradient:
         from topokura_exact.roots.singular import singular_candidates
 
         for candidate in singular_candidates(block, equations, start):

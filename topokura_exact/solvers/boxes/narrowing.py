@@ -21,7 +21,7 @@ _UNDERFLOW = 2.0**-700
 def may_balance(equations: RoundedEquations, arcs: Arcs) -> Mask:
     """For each box, False if it is proved to hold no state because the range of some equation misses 0."""
     low, high = arcs.sine_range()
-    terms = equations.sums @ equations.basis.T * (equations.couplings / 2)
+    terms = equations.sums @ equations.mixing.T * (equations.couplings / 2)
     offset = terms @ (low + high) - (equations.sums @ equations.drive)[:, None]
     spread = np.abs(terms) @ (high - low) + (np.abs(equations.sums) @ equations.noise)[:, None]
     return np.asarray(~(np.abs(offset) > spread).any(0))
@@ -71,8 +71,8 @@ def linear_enclosure(equations: RoundedEquations, arcs: Arcs, radius: Floats) ->
     error *= couplings
     return Enclosure(
         equations.forces @ level - equations.drive[:, None],
-        equations.gram(slope * (math.tau * couplings)) * radius,
-        equations.basis,
+        equations.slopes(slope * (math.tau * couplings)) * radius,
+        equations.mixing,
         error,
         equations.noise,
         equations.gram((error + equations.cell_noise[:, None]) ** 2),
@@ -110,16 +110,16 @@ def contracted(boxes: Floats, enclosure: Enclosure) -> Floats:
 def is_injective(equations: RoundedEquations, arcs: Arcs, directions: Floats) -> Mask:
     """True where no two states with angles in the arcs differ by a combination of the columns of `directions`.
 
-    F(t) − F(t′) = H(t − t′), for H = Pᵀ diag(K c) P with mean cosines c. So it is enough that Y·H·directions is
+    F(t) − F(t′) = H(t − t′), for H = mixingᵀ diag(K c) P with mean cosines c. So it is enough that Y·H·directions is
     closer than 1 to the identity for all such c, in a weighted maximum norm.
     """
     low, high = (bound.T * (equations.couplings / 2) for bound in arcs.cosine_range())
     moves = equations.basis @ directions
-    middle = (equations.basis.T * (low + high)[:, None]) @ moves
+    middle = (equations.mixing.T * (low + high)[:, None]) @ moves
     inverse = _tamed(np.asarray(np.linalg.pinv(middle), np.float64))
     defect = np.abs(np.eye(moves.shape[1]) - inverse @ middle)
-    defect += (np.abs(inverse @ equations.basis.T) * np.abs(high - low)[:, None]) @ np.abs(moves)
-    defect += np.abs(inverse) @ (equations.reach.T * equations.cell_noise @ np.abs(moves))
+    defect += (np.abs(inverse @ equations.mixing.T) * np.abs(high - low)[:, None]) @ np.abs(moves)
+    defect += np.abs(inverse) @ (equations.mixing_reach.T * equations.cell_noise @ np.abs(moves))
     weights = np.ones((*defect.shape[:2], 1))
     for _ in range(3):
         weights = defect @ weights + 1e-3 * weights

@@ -12,6 +12,7 @@ from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.solvers.boxes.contractor import Contractor
+from topokura_exact.solvers.boxes.instability import StableContractor
 from topokura_exact.solvers.boxes.mean_field import Graph, MeanFieldContractor
 from topokura_exact.solvers.boxes.narrowing import is_injective
 from topokura_exact.solvers.boxes.rounds import Forecast, forecast, pack, refine
@@ -33,7 +34,10 @@ _MEAN_FIELD_COST = 2
 
 
 class BoxSearch:
-    """One search for all states of a block, which starts from what an inventory already holds."""
+    """One search for all states of a block, which starts from what an inventory already holds.
+
+    Without a gradient it also serves for the stable states alone.
+    """
 
     def __init__(self, start: Inventory, control: Control) -> None:
         self.examiner, self.torus, self.control = Examiner(start), start.torus, control
@@ -76,6 +80,8 @@ class BoxSearch:
         return boxes, reached
 
     def _contractor(self) -> Contractor:
+        if self.examiner.degenerate.stable_only:
+            return StableContractor(self.torus.equations)
         families = tuple(family.subtorus for family in self.examiner.degenerate.families if family.bare)
         zones = (
             ZoneUnion(self.torus.block, self.examiner.degenerate.zones)
@@ -112,7 +118,8 @@ class BoxSearch:
     def _plan(self, contractor: Contractor, boxes: Floats, reached: int) -> tuple[Contractor, Forecast]:
         """The contractor that promises less work."""
         outlook = forecast(contractor, boxes, self.control)
-        if outlook.work[-1] > _EASY_SEARCH and (graph := Graph.of(contractor.equations)):
+        may_be_graph = self.torus.block.is_gradient
+        if outlook.work[-1] > _EASY_SEARCH and may_be_graph and (graph := Graph.of(contractor.equations)):
             rival = MeanFieldContractor(
                 contractor.equations, contractor.families, contractor.zones, graph=graph
             )
@@ -159,4 +166,4 @@ class BoxSearch:
         """A group of boxes, with the best explanation of why it is left."""
         reason = self.examiner.degenerate.obstacle(*covering_arcs(*centre_and_radius(boxes)))
         reason = reason or "the search would take too many boxes to settle this region"
-        return Undecided(reason, region=angle_bounds(self.torus.equations, boxes))
+        return Undecided(reason, region=angle_bounds(self.torus, boxes))

@@ -62,6 +62,8 @@ def likely_states(torus: Torus) -> Iterator[Floats]:
 def _descended(torus: Torus, starts: Floats) -> Floats:
     """Cheap steps with momentum bring the starts near minima, so that few are left for Newton's method."""
     view = torus.view
+    if not torus.block.is_gradient:
+        return solutions(torus, polished(torus, starts, downhill=True), steps=40)
     sizes = np.abs(view.basis) if view.is_dense else abs(view.span.sparse)
     rates = 1 / (sizes.T @ (view.couplings * (sizes @ np.ones(torus.dimension))))
     points, speed = math.tau * starts, np.zeros_like(starts)

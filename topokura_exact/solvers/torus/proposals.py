@@ -29,6 +29,11 @@ def curvatures(torus: Torus, points: Floats) -> tuple[Floats, Floats]:
     return floats.curvatures(torus.view, math.tau * points)
 
 
+def least_decay(torus: Torus, points: Floats) -> Floats:
+    """For each point, a number that is negative if the point looks unstable."""
+    return floats.least_decay(torus.view, math.tau * points)
+
+
 def flat_directions(torus: Torus, point: Floats) -> Floats:
     """Orthonormal columns along which the curvature looks like 0."""
     values, axes = curvatures(torus, point)

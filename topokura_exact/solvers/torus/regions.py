@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topokura_exact.solvers.torus.sines import Floats
-from topokura_exact.solvers.torus.torus import RoundedEquations, centre_and_radius, wrapped
+from topokura_exact.solvers.torus.torus import Torus, centre_and_radius, wrapped
 
 MAX_REGIONS = 32
 _FINEST_GRID = 32
@@ -70,11 +70,11 @@ def covering_arcs(centre: Floats, radius: Floats) -> tuple[Floats, Floats]:
     return wrapped(start + spread), spread
 
 
-def angle_bounds(equations: RoundedEquations, boxes: Floats) -> tuple[tuple[float, float], ...]:
+def angle_bounds(torus: Torus, boxes: Floats) -> tuple[tuple[float, float], ...]:
     """Short decimals that bound each angle on the boxes, modulo 2π."""
     centre, radius = centre_and_radius(boxes)
     bounds = []
-    for row, origin in zip(equations.basis[:, None], equations.origin, strict=True):
+    for row, origin in zip(torus.view.basis[:, None], torus.origin, strict=True):
         arc = covering_arcs(row @ centre + origin, np.abs(row) @ radius)
         bounds.append(decimal_bounds(*(math.tau * float(part[0]) for part in arc)))
     return tuple(bounds)

@@ -17,6 +17,7 @@ from flint import arb
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import bit_size
+from topokura_exact.model.action_views import ActionFloats, ReducedAction
 from topokura_exact.model.block import Block
 from topokura_exact.model.cuts import overloaded_cut
 from topokura_exact.model.equations import LockingEquations
@@ -80,24 +81,45 @@ class Torus:
 
         If it is False, the drive is small enough for floats.
         """
+        if not self.block.is_gradient:
+            with precision(self._bits):
+                anywhere = [arb(0, 4)] * self.block.size
+                return any(x > 0 or x < 0 for x in LockingEquations(self.block).balls().residual(anywhere))
         return overloaded_cut(self.block, self.basis, self._bits) is not None
 
     @cached_property
     def _bits(self) -> int:
-        return 256 + 2 * max(map(bit_size, (*self.block.couplings, *self.block.offset)))
+        return 256 + 2 * max(map(bit_size, (*self.block.couplings, *self.block.offset)), default=0)
+
+    @cached_property
+    def origin(self) -> Floats:
+        """The angles at t = 0, in turns."""
+        with precision(self._bits):
+            return _fractional_turns(list(map(ball, self.block.origin)))
 
     @cached_property
     def equations(self) -> RoundedEquations:
         """The problem in floats, with the largest coupling scaled to about 1."""
+        if isinstance(self.view, ActionFloats):
+            return self._rounded_action(self.view.reduced)
         with precision(self._bits):
             view = LockingEquations(self.block, basis=self.basis).balls()
             balls = [number / self.view.unit for number in (*view.couplings, *view.drive)]
-            origin = _fractional_turns(view.origin)
         values, doubt = np.array(list(map(float, balls))), max(float(value.rad()) for value in balls)
         sums = (self.chart @ self.block.matrix).to_numpy(np.float64).T
         sums = np.unique(np.vstack([np.eye(self.dimension), sums[np.abs(sums).sum(1) > 1]]), axis=0)
         couplings, drive = np.split(values, [self.block.size])
-        return RoundedEquations(self.basis.to_numpy(np.float64), origin, couplings, drive, sums, doubt)
+        basis = self.basis.to_numpy(np.float64)
+        return RoundedEquations(basis, self.origin, couplings, drive, sums, doubt, basis)
+
+    def _rounded_action(self, reduced: ReducedAction) -> RoundedEquations:
+        """Each term counts as a cell of coupling 1. The velocity of an angle is an equation with few terms."""
+        with precision(256 + 2 * reduced.length):
+            origin = _fractional_turns([-lag for lag in reduced.enclosed().lags])
+        basis, (forces, drive, _, blur) = reduced.term_span.basis.to_numpy(np.float64), reduced.rounded
+        sums = np.unique(np.vstack([np.eye(self.dimension), basis[np.abs(basis).sum(1) > 1]]), axis=0)
+        mixing = np.ascontiguousarray(forces.toarray().T)
+        return RoundedEquations(basis, origin, np.ones(len(basis)), drive, sums, blur, mixing, blur)
 
 
 def _fit_floats(*matrices: IntMatrix) -> bool:
@@ -111,11 +133,11 @@ def _fractional_turns(angles: Sequence[arb]) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class RoundedEquations:
-    """P, the origin in turns, K and g = Pᵀf in floats, for the box search.
+    """The equations `mixing`ᵀK sin(2π(Pt + origin)) = g in floats, for the box search. For a gradient, `mixing` is P.
 
     Arrays of points, boxes and matrices have one entry for each on their last axis.
     Each row of `sums` combines the equations into one with few terms. `doubt` bounds the error of K and g
-    beyond their rounding.
+    beyond their rounding, and `mixing_doubt` that of `mixing`.
     """
 
     basis: Floats
@@ -124,6 +146,8 @@ class RoundedEquations:
     drive: Floats
     sums: Floats
     doubt: float
+    mixing: Floats
+    mixing_doubt: float = 0.0
 
     @property
     def dimension(self) -> int:
@@ -136,8 +160,13 @@ class RoundedEquations:
 
     @cached_property
     def forces(self) -> Floats:
-        """PᵀK."""
-        return np.ascontiguousarray(self.basis.T * self.couplings)
+        """The factor of each sine in each equation."""
+        return np.ascontiguousarray(self.mixing.T * self.couplings)
+
+    @cached_property
+    def mixing_reach(self) -> Floats:
+        """|`mixing`|, raised so far that its product with `cell_noise` covers the error of `mixing` too."""
+        return np.abs(self.mixing) + 2.0**50 * self.mixing_doubt
 
     @cached_property
     def rounding(self) -> float:
@@ -154,7 +183,12 @@ class RoundedEquations:
     @cached_property
     def noise(self) -> Floats:
         """For each equation, a bound on all that rounding can add to it."""
-        return self.reach.T @ self.cell_noise + self.rounding * np.abs(self.drive) + 2 * self.doubt
+        return self.mixing_reach.T @ self.cell_noise + self.rounding * np.abs(self.drive) + 2 * self.doubt
+
+    @cached_property
+    def slope_noise(self) -> Floats:
+        """For each entry of H, a bound on all that rounding can add to it."""
+        return (self.mixing_reach.T * self.cell_noise) @ self.reach
 
     def arcs(self, centre: Floats, radius: Floats) -> Arcs:
         """The ranges of the angles on boxes."""
@@ -164,13 +198,17 @@ class RoundedEquations:
         """The angles at points, in turns."""
         return self.basis @ points + self.origin[:, None]
 
+    def slopes(self, weights: Floats) -> Floats:
+        """The matrices `mixing`ᵀ diag(w) P, for each column w of the weights."""
+        return (self._products[0] @ weights).reshape(self.dimension, self.dimension, -1)
+
     def gram(self, weights: Floats) -> Floats:
-        """The matrices Pᵀ diag(w) P, for each column w of the weights."""
-        return (self._squares @ weights).reshape(self.dimension, self.dimension, -1)
+        """The matrices `mixing`ᵀ diag(w) `mixing`, for each column w of the weights."""
+        return (self._products[1] @ weights).reshape(self.dimension, self.dimension, -1)
 
     @cached_property
-    def _squares(self) -> Floats:
-        return (self.basis.T[:, None] * self.basis.T).reshape(-1, len(self.basis))
+    def _products(self) -> list[Floats]:
+        return [(self.mixing.T[:, None] * own.T).reshape(-1, len(own)) for own in (self.basis, self.mixing)]
 
 
 class Subtorus(NamedTuple):
