@@ -18,7 +18,7 @@ from topokura_exact.model.system import System, resolve_dim
 from topokura_exact.runtime.control import Control, RunOptions, controlled
 from topokura_exact.runtime.files import check_writable
 from topokura_exact.solvers.solve import solve, with_evidence
-from topokura_exact.states.blocks import Request, Which
+from topokura_exact.states.blocks import Request, Which, default_which
 from topokura_exact.states.results import States
 from topokura_exact.topology.complex import CellComplex
 
@@ -83,7 +83,7 @@ class Model(System):
 
     def states(
         self,
-        which: Which = "normal",
+        which: Which | None = None,
         *,
         sector: SectorName | None = None,
         count_only: bool = False,
@@ -97,6 +97,7 @@ class Model(System):
     ) -> States:
         """The "normal", "stable" or "all" phase-locked states, each proved, and whether the list is complete.
 
+        By default they are the normal states or, for a model with no gradient, the stable ones.
         `evidence` keeps what a certificate needs. The run ends after `time_limit` seconds with what is proved. It
         uses `jobs` processes, an `executor` or a Dask `scheduler`, and resumes from the file `checkpoint`.
 
@@ -105,7 +106,8 @@ class Model(System):
         """
         self._check_question()
         with controlled(**_run(locals())) as control:
-            return solve(self, Request(which, not count_only or evidence, evidence), control, sector)
+            request = Request(default_which(which, self.is_gradient), not count_only or evidence, evidence)
+            return solve(self, request, control, sector)
 
     def normal_states(
         self,
@@ -140,7 +142,7 @@ class Model(System):
         checkpoint: FilePath | None = None,
         progress: bool = False,
     ) -> States:
-        """The states whose Jacobian is negative definite off the harmonic space.
+        """The states at which every eigenvalue of the Jacobian off the harmonic space has a negative real part.
 
         >>> tk.Model("ring:6", omega=[0, 0, 0, 0, 1.32, -1.32]).stable_states()[-1]
         <state with windings (0,) and (), stable, not normal>
@@ -301,6 +303,7 @@ class Model(System):
         """
         from topokura_exact.solvers.partition import partition_of
 
+        self.require_gradient("partitions are defined")
         warn_of_drift(self)
         return partition_of(self, sector, second_branch)
 

@@ -35,7 +35,7 @@ from topokura_exact.cli.running import (
 from topokura_exact.errors import InputError
 from topokura_exact.exact.balls import bits_for
 from topokura_exact.exact.vector import DEFAULT_DIGITS
-from topokura_exact.states.blocks import Request
+from topokura_exact.states.blocks import Request, default_which
 from topokura_exact.states.display import TABLE_DIGITS
 from topokura_exact.states.on_time import CLOSED_FORMS, Extras
 from topokura_exact.tabular import latex_table, markdown_table
@@ -55,7 +55,8 @@ def states(
         Literal["normal", "stable", "all"] | None,
         typer.Option(
             case_sensitive=False,
-            help="normal (the default): all cosines positive. stable: every stable state. all: every state.",
+            help="normal: all cosines positive. stable: every stable state. all: every state. "
+            "Default: normal, or stable for a model with no gradient.",
         ),
     ] = None,
     sector: SectorOption = None,
@@ -119,10 +120,15 @@ def states(
     if spectrum and (count or orbits or form == "csv"):
         raise InputError("--spectrum needs the list of states: no --count, --orbits or CSV")
     check_files(options.inputs(), output=output, certificate=certificate, plot=plot, checkpoint=checkpoint)
-    if certificate is not None:
-        request = _with_evidence(request, partition)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
-        found = _solve(load_model(options), request, control, sector, partition)
+        model = load_model(options)
+        if orbits:
+            model.require_gradient("--orbits is offered")
+        if partition is None:
+            request = replace(request, which=default_which(which, model.is_gradient))
+        if certificate is not None:
+            request = _with_evidence(request, partition)
+        found = _solve(model, request, control, sector, partition)
     extras = Extras(control)
 
     def text() -> Iterator[str]:
@@ -165,6 +171,7 @@ def _solve(
         from topokura_exact.solvers.solve import solve
 
         return solve(model, request, control, sector)
+    model.require_gradient("partitions are defined")
     from topokura_exact.solvers.partition import read_partitions
     from topokura_exact.solvers.solve import solve_partitions
 

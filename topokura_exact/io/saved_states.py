@@ -29,6 +29,7 @@ from topokura_exact.io.stored_states import (
 from topokura_exact.io.writers.files import write_text
 from topokura_exact.io.writers.states_json import FORMAT, VERSION, json_chunks
 from topokura_exact.model.block import Block, PlacedBlock
+from topokura_exact.model.interactions import Interactions
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
 from topokura_exact.solvers.normal.state import normal_state
@@ -97,12 +98,15 @@ def _states(document: StoredResult, model_type: type[System]) -> States:
         "coupling_upper",
         *["lag_lower", "lag_upper"] * (document["version"] > 1),
     ]
-    system = model_type(complex, document["dim"], **{name: list(map(decode, stored[name])) for name in names})
+    keywords: dict[str, Any] = {}
+    if document["version"] > 2:
+        keywords["directed"] = stored["directed"]
+        names += [name for name in Interactions._fields if name in stored and name != "directed"]
+    keywords |= {name: list(map(decode, stored[name])) for name in names}
+    system = model_type(complex, document["dim"], **keywords)
     system.require_numbers()
-    sectors = document["sectors"]
-    parts = [
-        _sector_states(system.sectors(name)[0], document["which"], fields) for name, fields in sectors.items()
-    ]
+    sectors, own = document["sectors"], {str(sector.name): sector for sector in system.sectors()}
+    parts = [_sector_states(own[name], document["which"], fields) for name, fields in sectors.items()]
     partitions = {
         name: tuple(s["partition"]["second_branch"]) for name, s in sectors.items() if "partition" in s
     }

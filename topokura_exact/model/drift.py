@@ -18,6 +18,7 @@ from topokura_exact.exact.balls import ball, decimal, precision
 from topokura_exact.exact.notation import trimmed
 from topokura_exact.model.system import System
 
+_MEANING = "A state locks each component by itself, and not to the others"
 _BITS = 256
 _FLOAT_ERROR = 1e-6
 _MOST_COMPONENTS, _MOST_CELLS = 4, 3
@@ -46,8 +47,18 @@ def warn_of_drift(system: System, place: str = "") -> bool:
     A component drifts with the harmonic part of its frequencies. On a graph that is their mean. Above dimension 0
     it differs from cell to cell, so two components drift apart if its ranges on them differ.
     """
-    if not any(system.omega) or len(parts := components(system)) < 2 or system.symbols:
+    if (
+        (system.is_gradient and not any(system.omega))
+        or len(parts := components(system)) < 2
+        or system.symbols
+    ):
         return False
+    if not system.is_gradient:
+        message = (
+            f"the model has {len(parts):,} components, which may drift apart as each state's `drift` says"
+        )
+        warnings.warn(f"{place}{message}. {_MEANING}", DriftWarning, stacklevel=4)
+        return True
     with precision(_BITS):
         first, *others = _drifts(system, parts)
         # One that differs goes second, so that a message that is shortened still shows it.
@@ -60,8 +71,7 @@ def warn_of_drift(system: System, place: str = "") -> bool:
         texts = [f"{_cells(drift.phases, names)} at {_velocity(drift, digits)}" for drift in shown]
     texts += [f"and {len(parts) - len(shown):,} more"] * (len(parts) > len(shown))
     warnings.warn(
-        f"{place}the model has {len(parts):,} components that drift apart: {'; '.join(texts)}. "
-        "A state locks each component by itself, and not to the others",
+        f"{place}the model has {len(parts):,} components that drift apart: {'; '.join(texts)}. {_MEANING}",
         DriftWarning,
         stacklevel=4,
     )

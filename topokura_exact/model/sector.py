@@ -77,6 +77,14 @@ class Sector:
         """Whether the flow descends an energy. If not, there are no couplings, flows or normal states."""
         return self.action is None
 
+    def require_gradient(self, subject: str, advice: str = "") -> None:
+        """Refuse a sector with no gradient. `subject` completes "… only for a gradient flow"."""
+        if not self.is_gradient:
+            raise InputError(
+                f"{subject} only for a gradient flow, and this model has no gradient"
+                + f"; {advice}" * bool(advice)
+            )
+
     @cached_property
     def terms(self) -> tuple[Term, ...]:
         """The sines in the equation of motion, each with the phases that it pulls. Every kind of sector has them."""

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from topokura_exact.errors import InputError, expect
 from topokura_exact.exact.numbers import exact_or_symbolic, symbols_in
 from topokura_exact.exact.values import plain, to_sympy
-from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
 from topokura_exact.model.terms import velocities
 
@@ -25,12 +24,6 @@ def own_symbols(system: System, symbols: Sequence[Any]) -> tuple[Any, ...]:
     if taken := sorted(set(map(str, symbols)) & set(map(str, system.symbols))):
         raise InputError(f"the model's symbol {taken[0]} has the name of an unknown; rename it with subs")
     return tuple(symbols)
-
-
-def cell_terms(sector: Sector, theta: Sequence[Any], function: Callable[[Any], Any]) -> list[Any]:
-    """K·function(x − α) for each cell, where x = Aθ."""
-    cells = zip(sector.couplings, sector.matrix.apply(theta), sector.lags, strict=True)
-    return [to_sympy(coupling) * function(x - to_sympy(lag)) for coupling, x, lag in cells]
 
 
 def equations_of_motion(system: System) -> Any:

@@ -168,12 +168,7 @@ class System:
 
     def require_gradient(self, subject: str, advice: str = "") -> None:
         """Refuse a model with no gradient. `subject` completes "… only for a gradient flow"."""
-        if not self.is_gradient:
-            kinds = " and ".join(self._interactions.in_words())
-            raise InputError(
-                f"{subject} only for a gradient flow, and with {kinds} this model is none"
-                + (f"; {advice}" if advice else "")
-            )
+        self.upper.require_gradient(subject, advice)
 
     @property
     def has_shifts(self) -> bool:

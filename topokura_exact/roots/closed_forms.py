@@ -25,7 +25,7 @@ from topokura_exact.exact.recognise import (
 from topokura_exact.exact.sparse import Line
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.block import Block
-from topokura_exact.model.terms import Action, velocities
+from topokura_exact.model.terms import Action, Term, velocities
 from topokura_exact.roots.arcsines import arcsine, beyond_half_turns, sine_of, whole_turns
 
 Enclose = Callable[[int], Sequence[arb]]
@@ -54,13 +54,16 @@ def _imbalances(block: Block, angles: Sequence[Any]) -> list[Any]:
 
 
 def _speeds(action: Action, angles: Sequence[Any]) -> list[Any]:
-    """The velocity of each angle. Every sine is expanded, so that the sine and the cosine of a lag can cancel."""
-    arguments = [(to_sympy(angles[term.cell]), to_sympy(term.lag)) for term in action.terms]
-    sines = {
-        (x, lag): sine_of(x) * sympy.cos(lag) - sympy.cos(x) * sympy.sin(lag) for x, lag in set(arguments)
-    }
-    speeds = velocities(action.terms, action.omega, map(sines.__getitem__, arguments), to_sympy)
+    """The velocity of each angle."""
+    speeds = velocities(action.terms, action.omega, term_sines(action.terms, angles), to_sympy)
     return _combinations(action.matrix.rows, speeds)
+
+
+def term_sines(terms: Sequence[Term], angles: Sequence[Any]) -> list[Any]:
+    """sin(x − α) for each term. It is expanded, so that the sine and the cosine of a lag can cancel."""
+    arguments = [(to_sympy(angles[term.cell]), to_sympy(term.lag)) for term in terms]
+    sines = {(x, a): sine_of(x) * sympy.cos(a) - sympy.cos(x) * sympy.sin(a) for x, a in set(arguments)}
+    return list(map(sines.__getitem__, arguments))
 
 
 def has_winding(block: Block, angles: Sequence[Any], winding: Sequence[int]) -> bool:

@@ -40,14 +40,14 @@ class Contraction(NamedTuple):
 
 
 class Index(NamedTuple):
-    """At least `unstable` eigenvalues have a positive real part. If it `is_exact`, all the others have a negative one."""
+    """At least `unstable` eigenvalues have a positive real part. If it `is_exact`, the rest have a negative one."""
 
     unstable: int
     is_exact: bool
 
 
 def contraction_at(view: ActionBalls, angles: Sequence[arb]) -> Contraction | None:
-    """A box around narrow balls in which F is one to one, or None if none is proved.
+    """A box around these balls in which F is one to one, or None if none is proved.
 
     For rows Z of about E·H⁻¹, it bounds the norms of Z, of ZM and of E − ZH, a few rows at a time.
     """

@@ -54,7 +54,6 @@ def solve_partitions(
     system: System, second_branch: Mapping[Any, Sequence[bool]], request: Request, control: Control
 ) -> States:
     """The states of the named sectors whose cosines are not positive on exactly the flagged cells."""
-    system.require_gradient("partitions are defined")
     sectors = [sector for sector in system.sectors() if sector.name in second_branch]
     request = replace(request, keep_evidence=False)
     parts: list[list[tuple[Block, tuple[bool, ...]]]] = []

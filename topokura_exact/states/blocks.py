@@ -36,6 +36,11 @@ class Request:
             raise InputError(f"which must be 'normal', 'stable' or 'all', not {self.which!r}")
 
 
+def default_which(which: Which | None, is_gradient: bool) -> Which:
+    """The kind that was asked for, or else the normal states. A model with no gradient has none, and gets "stable"."""
+    return which if which is not None else "normal" if is_gradient else "stable"
+
+
 class BlockState(ABC):
     """A state of one block that is proved to exist.
 

@@ -10,7 +10,7 @@ from typing import Any
 from topokura_exact.exact.notation import number_latex, number_text
 from topokura_exact.exact.vector import RealNumber, RealVector
 from topokura_exact.model.sector import MARKS, Sector
-from topokura_exact.states.state import SectorState, State, describe
+from topokura_exact.states.state import SectorState, State, describe, has_gradient
 from topokura_exact.tabular import Entry, Grid, entry_text
 
 TABLE_DIGITS = 6
@@ -37,7 +37,13 @@ def state_columns(sectors: Sequence[Sector]) -> list[Any]:
         marked("winding", "z", "z", filter(_has_cycles, sectors)),
         marked("angles", "θ", r"\theta", sectors),
     )
-    return [*windings, "stability", "index", "energy", *angles]
+    return [
+        *windings,
+        "stability",
+        "index",
+        "energy" if all(s.is_gradient for s in sectors) else "frequency",
+        *angles,
+    ]
 
 
 def _has_cycles(sector: Sector) -> bool:
@@ -50,9 +56,9 @@ def state_row(
     digits: int = TABLE_DIGITS,
     most: int | None = None,
 ) -> list[Any]:
-    """A state's windings, stability, index, energy and angles. `halves` are its parts in the sectors shown.
+    """A state's windings, stability, index, energy or frequency, and angles.
 
-    With `most`, a vector is shortened to so many runs of equal entries.
+    `halves` are its parts in the sectors shown. With `most`, a vector is shortened to so many runs of equal entries.
     """
     windings = [
         _vector(h.winding, [(str(z), str(z)) for z in h.winding], most)
@@ -60,7 +66,14 @@ def state_row(
         if _has_cycles(h.sector)
     ]
     angles = [_vector(h.angles.numpy(), _words(h.angles, digits), most) for h in halves]
-    return [*windings, stability(state), state.index, _number(state.energy, digits), *angles]
+    level = state.energy if has_gradient(state) else state.observed.get("frequency")
+    return [
+        *windings,
+        stability(state),
+        state.index,
+        None if level is None else _number(level, digits),
+        *angles,
+    ]
 
 
 def stability(state: State | SectorState) -> str:

@@ -96,14 +96,18 @@ class Observables:
 
     @cached_property
     def _tree(self) -> list[tuple[int, int, int]] | None:
-        """If the cells are the edges of a connected graph: for each phase but the first, (parent, cell, sign)."""
+        """If some cells are the edges of a connected graph: for each phase but the first, (parent, cell, sign)."""
         matrix = self._sector.matrix
-        if any(len(row) != 2 or row[0][1] * row[1][1] != -1 for row in matrix.rows):
+        if any(sum(entry for _, entry in row) for row in matrix.rows):
             return None
+        is_edge = [len(row) == 2 and row[0][1] * row[1][1] == -1 for row in matrix.rows]
         reached, places, tree = [0], {0: 0}, []
         for place, phase in enumerate(reached):
             for cell, entry in matrix.columns[phase]:
-                if (other := sum(column for column, _ in matrix.rows[cell]) - phase) not in places:
+                if (
+                    is_edge[cell]
+                    and (other := sum(column for column, _ in matrix.rows[cell]) - phase) not in places
+                ):
                     places[other] = len(reached)
                     reached.append(other)
                     tree.append((place, cell, -entry))

@@ -21,6 +21,7 @@ from topokura_exact.model.block import PlacedBlock
 from topokura_exact.model.sector import MARKS, Sector, SectorName
 from topokura_exact.model.system import System
 from topokura_exact.states.blocks import BlockState, Winding
+from topokura_exact.states.drift import common_frequency, drift
 from topokura_exact.states.observables import Observables, weighted_sum
 from topokura_exact.states.shift import Shift, winding_of
 
@@ -41,7 +42,7 @@ class _Classified:
 
     @property
     def stable(self) -> bool:
-        """Whether the Jacobian is negative definite off the harmonic space."""
+        """Whether every eigenvalue of the Jacobian off the harmonic space has a negative real part."""
         return all(part.stable for part in self.parts)
 
     @property
@@ -51,7 +52,7 @@ class _Classified:
 
     @property
     def index(self) -> int | None:
-        """The number of positive eigenvalues of the Jacobian, or None if that is not proved."""
+        """The number of eigenvalues of the Jacobian with a positive real part, or None if that is not proved."""
         indices = [part.index for part in self.parts]
         return None if None in indices else sum(indices)
 
@@ -107,6 +108,7 @@ class SectorState(_Classified):
     @cached_property
     def second_branch(self) -> tuple[bool, ...]:
         """For each cell, whether it lies in the paper's set S°, where K cos(x − α) is not positive."""
+        self.sector.require_gradient("the two branches are defined")
         pairs = zip(self.parts, self._groups, strict=True)
         return tuple(
             self._gather([False] * len(cells) if p.normal else p.second_branch() for p, cells in pairs)
@@ -115,7 +117,7 @@ class SectorState(_Classified):
     @property
     def paper_winding(self) -> Winding:
         """The winding vector with each x − α taken as arcsin ψ or π − arcsin ψ, as in the paper."""
-        if self.normal and not self.sector.is_shifted:
+        if not self.sector.is_gradient or (self.normal and not self.sector.is_shifted):
             return self.winding
         if not self.sector.is_shifted and (ratios := self.angles.half_turns) is not None:
             raised = self.sector.cycles.T.apply([int(2 * above <= -below) for above, below in ratios])
@@ -168,6 +170,7 @@ class SectorState(_Classified):
     @cached_property
     def psi(self) -> RealVector:
         """ψ = sin(x − α)."""
+        self.sector.require_gradient("ψ is defined")
 
         def closed_form() -> list[Any]:
             import sympy
@@ -193,6 +196,7 @@ class SectorState(_Classified):
 
         from topokura_exact.states.minimal_polynomial import sine_polynomial
 
+        self.sector.require_gradient("minimal polynomials are offered")
         size = self.sector.size
         if isinstance(cell, bool) or not isinstance(cell, Integral) or not -size <= cell < size:
             raise InputError(f"cell must be a position among the sector's {size} cells, not {cell!r:.40}")
@@ -224,6 +228,7 @@ class SectorState(_Classified):
     @cached_property
     def zeta(self) -> RealVector:
         """ζ, the loop flows in Kψ = f₀ + Cζ, where f₀ is the pseudoinverse solution."""
+        self.sector.require_gradient("loop flows are defined")
         couplings, flow = self.sector.couplings, self.sector.pseudoinverse_flow
         section = self.sector.lattice.section.columns
 
@@ -244,12 +249,21 @@ class SectorState(_Classified):
     @cached_property
     def energy(self) -> RealNumber:
         """This sector's term of the energy: Σ K(1 − cos(x − α)) − f₀·x."""
+        self.sector.require_gradient("an energy exists")
         return self._observables.energy(self.angles, self.shifted_angles, any(self.winding))
 
     @cached_property
     def order_parameters(self) -> dict[str, RealNumber]:
         """Those of `State.order_parameters` that this sector fixes, with `R_simplicial` over its cells alone."""
         return self._observables.order_parameters(self.angles)
+
+    @property
+    def observed(self) -> dict[str, RealNumber]:
+        """The numbers that reports show: the energy or, without a gradient, the frequency, and the order parameters."""
+        if self.sector.is_gradient:
+            return {"energy": self.energy, **self.order_parameters}
+        frequency = common_frequency([(self.sector, self.angles)])
+        return ({} if frequency is None else {"frequency": frequency}) | self.order_parameters
 
     @cached_property
     def theta(self) -> RealVector:
@@ -349,6 +363,29 @@ class State(_Classified):
         return weighted_sum([(Fraction(1), half.energy) for half in self.parts if half.sector.size])
 
     @cached_property
+    def drift(self) -> RealVector:
+        """The velocity of each phase in this state. In a gradient flow it is the harmonic part of ω."""
+        return drift([(part.sector, part.angles) for part in self.parts])
+
+    @cached_property
+    def frequency(self) -> RealNumber | None:
+        """The velocity that all phases share, as on a connected graph. It is None where they can `drift` apart.
+
+        >>> tk.Model("cycle:3", sakaguchi=0.3).stable_states()[0].frequency
+        -2*sin(3/10)
+        """
+        return common_frequency([(part.sector, part.angles) for part in self.parts])
+
+    @property
+    def observed(self) -> dict[str, RealNumber]:
+        """The numbers that reports show, as for the state of one sector."""
+        return (
+            {"energy": self.energy, **self.order_parameters}
+            if self.system.is_gradient
+            else self.upper.observed
+        )
+
+    @cached_property
     def order_parameters(self) -> dict[str, RealNumber]:
         """`R_lower` and `R_upper` are |⟨exp ix⟩| in each sector with cells, and `R_simplicial` is ⟨cos x⟩ in both.
 
@@ -382,17 +419,22 @@ def _independent_rows(matrix: IntMatrix) -> tuple[list[int], IntMatrix]:
     return cells, IntMatrix(matrix.shape[1], tuple(matrix.rows[cell] for cell in cells)).T
 
 
+def has_gradient(state: SectorState | State) -> bool:
+    """Whether the state is one of a gradient flow."""
+    return (state.system if isinstance(state, State) else state.sector).is_gradient
+
+
 def describe(state: SectorState | State) -> str:
     """The stability of a state in a few words."""
     if state.stable:
-        return "normal" if state.normal else "stable, not normal"
+        return "normal" if state.normal else "stable, not normal" if has_gradient(state) else "stable"
     index = "index undecided" if state.index is None else f"index {state.index}"
     return f"degenerate, {index}" if state.degenerate else index
 
 
 def _in_words(state: SectorState | State) -> str:
     if state.stable:
-        return f"stable, {'normal' if state.normal else 'not normal'}, index 0"
+        return f"{'stable, ' * state.normal}{describe(state)}, index 0"
     return "unstable, " * bool(state.index) + describe(state)
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from topokura_exact.exact.notation import number_text
 from topokura_exact.exact.vector import DEFAULT_DIGITS
 from topokura_exact.io.writers.layout import Fields, aligned
 from topokura_exact.states.linearisation.spectrum import EIGENVALUE_COLUMNS, Eigenvalue, spectrum
@@ -43,7 +42,7 @@ class Spectra:
         yield "eigenvalues of this sector, harmonic zeros left out:"
         rows = [
             [
-                number_text(entry.to_json(self._digits or _TEXT_DIGITS)),
+                entry.text(self._digits or _TEXT_DIGITS),
                 f"cluster of {entry.multiplicity}" if entry.cluster else f"×{entry.multiplicity}",
             ]
             for entry in found

@@ -10,10 +10,7 @@ from topokura_exact.io.writers.layout import csv_text
 from topokura_exact.states.results import States
 from topokura_exact.states.state import ORDER_PARAMETERS
 
-_OBSERVED = ("energy", *ORDER_PARAMETERS)
-_COLUMNS = "sector,complete,state,winding,normal,stable,degenerate,index,cell,angle,radius,exact" + "".join(
-    f",{name},{name}_radius,{name}_exact" for name in _OBSERVED
-)
+_COLUMNS = "sector,complete,state,winding,normal,stable,degenerate,index,cell,angle,radius,exact"
 
 
 def csv_chunks(states: States, digits: int, *, most: int | None = None) -> Iterator[str]:
@@ -23,17 +20,16 @@ def csv_chunks(states: States, digits: int, *, most: int | None = None) -> Itera
         rows.append(["total", states.count, states.complete, states.finite, states.met_marginal])
         yield csv_text([["sector", "count", "complete", "finite", "marginal"], *rows])
         return
-    yield _COLUMNS + "\n"
+    names = ("energy" if states.system.is_gradient else "frequency", *ORDER_PARAMETERS)
+    yield _COLUMNS + "".join(f",{name},{name}_radius,{name}_exact" for name in names) + "\n"
     for name, sector in states.sectors.items():
         cells = [_line([csv_cell(cell)]) for cell in states.system.cell_names(sector.sector)]
         for position in range(sector.count if most is None else min(most, sector.count)):
             state = sector[position]
             kind = [state.normal, state.stable, state.degenerate, state.index]
             head = _line([name, sector.complete, position + 1, str(list(state.winding)), *kind])
-            observed = {"energy": state.energy, **state.order_parameters}
-            tail = ",".join(
-                _number(observed[n].to_json(digits)) if n in observed else ",," for n in _OBSERVED
-            )
+            observed = state.observed
+            tail = ",".join(_number(observed[n].to_json(digits)) if n in observed else ",," for n in names)
             numbers = zip(cells, state.angles.to_json(digits), strict=True)
             yield "".join([f"{head},{cell},{_number(number)},{tail}\n" for cell, number in numbers])
 

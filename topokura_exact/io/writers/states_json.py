@@ -11,12 +11,13 @@ from topokura_exact.exact.encoding import encode
 from topokura_exact.io.writers.layout import Fields
 from topokura_exact.model.system import System
 from topokura_exact.states.blocks import BlockState, Continuum, Orbit, Undecided
+from topokura_exact.states.drift import drift
 from topokura_exact.states.results import SectorStates, States
-from topokura_exact.states.state import SectorState, State
+from topokura_exact.states.state import SectorState, State, has_gradient
 
 FORMAT = "topokura-states"
-VERSION = 2
-"""A model without lags and negative couplings is written as version 1, which has neither."""
+VERSION = 3
+"""The lowest version that holds a model is written. Version 2 adds lags and signs, and 3 models with no gradient."""
 _STORED_DIGITS = 30
 
 StateFields = Callable[[SectorState], Fields]
@@ -31,7 +32,7 @@ def json_chunks(
     """
     head = {
         "format": FORMAT,
-        "version": VERSION if states.system.has_shifts else 1,
+        "version": _version(states.system),
         "complex": states.system.complex.name,
         "dim": states.system.dim,
         "which": states.which,
@@ -51,6 +52,10 @@ def json_chunks(
             yield "]"
         yield "}"
     yield '},\n"model": ' + json.dumps(_model_fields(states.system)) + "}\n"
+
+
+def _version(system: System) -> int:
+    return VERSION if not system.is_gradient else 2 if system.has_shifts else 1
 
 
 def _verdict(states: States | SectorStates) -> Fields:
@@ -137,9 +142,18 @@ def _continuum_fields(family: Continuum) -> Fields:
 
 
 def observed_fields(state: State | SectorState, digits: int) -> Fields:
-    """A state's energy and order parameters, each as a number of so many digits."""
+    """A state's energy and order parameters, each as a number of so many digits.
+
+    Without a gradient the energy is null, and there is the common `frequency`, or else the `drift` of each phase.
+    """
     order = {name: value.to_json(digits) for name, value in state.order_parameters.items()}
-    return {"energy": state.energy.to_json(digits), "order_parameters": order}
+    if has_gradient(state):
+        return {"energy": state.energy.to_json(digits), "order_parameters": order}
+    fields: Fields = {"energy": None, "order_parameters": order}
+    if (frequency := state.observed.get("frequency")) is not None:
+        return fields | {"frequency": frequency.to_json(digits)}
+    upper = state.upper if isinstance(state, State) else state
+    return fields | {"frequency": None, "drift": drift([(upper.sector, upper.angles)]).to_json(digits)}
 
 
 def _state_fields(state: SectorState, digits: int) -> Fields:
@@ -181,6 +195,7 @@ def _model_fields(system: System) -> Fields:
         **{
             name: list(map(encode, values))
             for name, values in system.values.items()
-            if system.has_shifts or not name.startswith("lag")
+            if _version(system) > 1 or not name.startswith("lag")
         },
+        **({} if system.is_gradient else {"directed": system.interactions.directed}),
     }

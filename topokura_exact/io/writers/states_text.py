@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from topokura_exact.exact.notation import Number, equation_text, number_text
-from topokura_exact.exact.vector import RealVector
+from topokura_exact.exact.vector import RealNumber, RealVector
 from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.layout import aligned, counted
 from topokura_exact.model.sector import MARKS
@@ -67,6 +67,9 @@ def _summary(states: States) -> Iterator[str]:
     cells = counted(system.complex.cell_counts[system.dim], "cell")
     only = "" if states.is_whole else f", {next(iter(states.sectors))} sector only"
     yield f"{terminal_text(system.complex.name or 'complex')}: phases on {cells} of dimension {system.dim}{only}"
+    if not system.is_gradient:
+        kinds = " and ".join(system.interactions.in_words())
+        yield f"With {kinds}, the flow has no gradient: there is no energy, and no state is called normal."
     kind = "" if states.which == "all" else f"{states.which} "
     scope = " in the chosen partition" if states.partitions else ""
     found = counted(states.count, f"{'isolated ' if states.finite is False else kind}state") + scope
@@ -92,7 +95,7 @@ def _summary(states: States) -> Iterator[str]:
 
 
 def _heading(sector: SectorStates) -> str:
-    sizes = [counted(sector.sector.size, "cell")]
+    sizes = [counted(sector.sector.size, "cell" if sector.sector.is_gradient else "angle")]
     if sector.is_split:
         sizes.append(counted(sector.sector.cycles.shape[1], "winding component"))
     count = ("" if sector.complete else "at least ") + counted(sector.count, "state")
@@ -127,6 +130,10 @@ def _short_angles(angles: RealVector, width: int) -> str:
     return _runs((number_text(n, in_list=True) for n in angles.to_json(TABLE_DIGITS)), width)
 
 
+def _short_number(number: RealNumber) -> str:
+    return number_text(number.to_json(TABLE_DIGITS), in_list=True)
+
+
 def _pair_table(states: States) -> Iterator[str]:
     marks = [MARKS[name].raised for name in states.sectors]
     rows = [["#", *(f"z{mark}" for mark in marks), "kind", *(f"θ{mark}" for mark in marks)]]
@@ -144,13 +151,15 @@ def _pair_table(states: States) -> Iterator[str]:
 
 
 def _sector_table(sector: SectorStates, most: int) -> Iterator[str]:
-    rows = [["#", "winding", "kind", "angles"]]
+    has_frequency = not sector.sector.is_gradient and "frequency" in sector[0].observed
+    rows = [["#", "winding", "kind", *["frequency"] * has_frequency, "angles"]]
     for number, state in enumerate(sector[:most], 1):
         rows.append(
             [
                 str(number),
                 _runs(state.winding, _WINDING_WIDTH),
                 describe(state),
+                *([_short_number(state.observed["frequency"])] if has_frequency else []),
                 _short_angles(state.angles, _ANGLES_WIDTH),
             ]
         )
@@ -177,8 +186,7 @@ def _in_full(states: States, sector: SectorStates, style: TextStyle) -> Iterator
             yield f"  angles: {_short_angles(state.angles, _ANGLES_WIDTH)}"
         else:
             yield from _numbers(zip(names, state.angles.to_json(style.digits), strict=True))
-            observed = {"energy": state.energy, **state.order_parameters}
-            yield from _numbers((name, value.to_json(style.digits)) for name, value in observed.items())
+            yield from _numbers((name, value.to_json(style.digits)) for name, value in state.observed.items())
         yield from (f"  {line}" for line in (style.details(state) if style.details else ()))
 
 

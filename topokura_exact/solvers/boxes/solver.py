@@ -54,9 +54,8 @@ class BoxSearch:
     def _undecided(self) -> list[Undecided]:
         boxes, reached = self._refined(self._contractor().whole(), 0)
         if boxes.shape[2] and not reached and not self.control.expired:
-            cause = (
-                ": a continuum that is not straight seems to exist" * self.examiner.degenerate.suspects_curve
-            )
+            known = self.examiner.degenerate
+            cause = f": {known.unexplained_continuum} seems to exist" * known.suspects_curve
             return [Undecided(f"the search over all branches would take too long{cause}")]
         if boxes.shape[2] and not self.control.expired:
             count = len(self.examiner.degenerate.zones)

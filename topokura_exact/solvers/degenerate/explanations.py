@@ -126,6 +126,11 @@ class Degeneracies:
         """Whether some continuum seems to exist that is not straight."""
         return any(suspect.kind is Kind.MOVING for suspect in self.unexplained)
 
+    @property
+    def unexplained_continuum(self) -> str:
+        """What such a continuum is called in a message. Without a gradient, no lemma explains a straight one either."""
+        return "a continuum" + " that is not straight" * self.torus.block.is_gradient
+
     def has_family(self, family: StraightFamily) -> bool:
         """Whether a family seems to lie within one that is known."""
         return any(known.holds(family.samples()).all() for known in self.families)
@@ -160,7 +165,7 @@ class Degeneracies:
         inside = [suspect for suspect in self.unexplained if holds(suspect.point)]
         exact = [suspect.state for suspect in inside if suspect.state]
         if any(s.kind is Kind.MOVING for s in inside) and (radius.max() >= SMALL_REGION or not exact):
-            return "a continuum that is not straight seems to lie here, and may hide other states"
+            return f"{self.unexplained_continuum} seems to lie here, and may hide other states"
         if exact:
             angles, more = tuple(exact[0].closed_form()), f" and {len(exact) - 1} more" * (len(exact) > 1)
             return f"other states may lie beside the degenerate state with the angles {angles}{more}"

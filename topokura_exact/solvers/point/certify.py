@@ -220,9 +220,11 @@ class _Search:
     def _by_blocks(self, origin: Sequence[arb]) -> _Found | None:
         """Prove a state of each block within the radius, which may be an exact degenerate point.
 
-        None if some block has no such proof, or if the sector is too large to split.
+        None if some block has no such proof, or if the sector is too large to split or has no gradient.
         """
-        if self._sector.size > _MAX_DRIVEN_SPLIT and any(self._sector.omega):
+        if not self._sector.is_gradient or (
+            self._sector.size > _MAX_DRIVEN_SPLIT and any(self._sector.omega)
+        ):
             return None
         try:
             blocks = self._sector.blocks

@@ -14,8 +14,10 @@ import numpy as np
 from flint import arb
 
 from topokura_exact.exact.inertia import margin_signs, norm, scaled_floats
+from topokura_exact.model.action_views import ActionBalls
 from topokura_exact.model.hessian import Floats
 from topokura_exact.model.views import BallView
+from topokura_exact.roots.contraction import contraction_at
 from topokura_exact.runtime.control import Control
 
 _MAX_PROGRAM_CELLS = 3000
@@ -32,6 +34,9 @@ def alone(view: BallView, radius: float, state: Sequence[arb]) -> bool:
     """True if no state other than the one at these angles is within `radius` of the origin. False proves
     nothing.
     """
+    if isinstance(view, ActionBalls):
+        box = [(x + arb(0, radius)).union(y) for x, y in zip(view.origin, state, strict=True)]
+        return contraction_at(view, box) is not None
     cosines = [(x + arb(0, radius)).union(y).cos() for x, y in zip(view.origin, state, strict=True)]
     return sum(margin_signs(view.span, view.couplings, cosines, arb(0))) == view.span.rank
 
@@ -40,6 +45,7 @@ def excluded(
     view: BallView, radius: float, *, splitting: bool = True, control: Control | None = None
 ) -> bool:
     """True if no state has all its angles within `radius` of the origin. False proves nothing."""
+    view = view.by_terms()
     size = len(view.origin)
     if unbalanced(view, radius):
         return True
@@ -74,13 +80,13 @@ def _relax(
     middle, half = (low + high) / 2, (high - low) / 2
     centre = [x + shift for x, shift in zip(view.origin, middle.tolist(), strict=True)]
     sines, cosines = (np.array([float(f(x)) for x in centre]) for f in (arb.sin, arb.cos))
-    couplings, scale = scaled_floats(view.couplings)
+    flows, scale = view.float_forces()
     unit = float(half.max())  # Lengths are measured in this unit, to stay clear of the solver's tolerances.
     if not unit:  # Splitting has left no float between the box's ends.
         return None
     residual = np.clip([float(value / scale / unit) for value in view.residual(centre)], -1e12, 1e12)
     bend, slack = -sines * half**2 / 2, half**3 / 6
-    slopes, flows = basis.T.multiply(couplings * cosines), basis.T.multiply(couplings)
+    slopes, couplings = flows.multiply(cosines), scaled_floats(view.couplings)[0]
     equations = block_array([[-basis, eye_array(size), None], [None, slopes, flows]])
     misses = eye_array(size + rank)
     lowest = [np.full(rank, -np.inf), -half, np.minimum(bend, 0) - slack, np.zeros(2 * (size + rank))]
@@ -105,9 +111,9 @@ def _separates(view: BallView, balance: list[arb], cycle: Floats, low: Floats, h
     """True if the box is proved to hold no state: the sum stays above a·drive by more than Eᵀy ≠ 0 can explain."""
     basis, slopes = view.span.basis, [arb(y) for y in cycle.tolist()]
     total = -sum((a * drive for a, drive in zip(balance, view.drive, strict=True)), arb(0))
-    terms = zip(basis.apply(balance), view.couplings, slopes, view.origin, low, high, strict=True)
-    for weight, coupling, slope, angle, start, end in terms:
-        total += _least_value(weight * coupling, slope, angle, arb(float(start)), arb(float(end)))
+    terms = zip(view.amplitudes(balance), slopes, view.origin, low, high, strict=True)
+    for amplitude, slope, angle, start, end in terms:
+        total += _least_value(amplitude, slope, angle, arb(float(start)), arb(float(end)))
     reach = norm([arb(value) for value in np.maximum(-low, high).tolist()])
     leak = norm([arb(value) for value in basis.T.apply(slopes)])
     return total > leak * reach / view.span.smallest_singular_value
