@@ -27,9 +27,11 @@ _VALUES = {
     "lag_lower": ("lag", -1, "0"),
     "lag_upper": ("lag", 1, "0"),
 }
+# The keywords that are left out unless they are given. Each is a quantity of its own.
+_INTERACTIONS = ("sakaguchi", "triads", "asymmetric_triads")
 
 
-def _model_option(flag: str, metavar: str, text: str) -> Any:
+def _model_option(flag: str, metavar: str | None, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Model", show_default=False)
 
 
@@ -78,8 +80,35 @@ LagLowerOption = Annotated[
 LagUpperOption = Annotated[
     str | None,
     _model_option(
-        "--lag-upper", "VALUES", "Phase lags on the (N+1)-cells, in radians, like --omega. Default: 0."
+        "--lag-upper",
+        "VALUES",
+        "Phase lags on the (N+1)-cells, in radians, like --omega. They follow each cell's orientation; "
+        "--sakaguchi gives the same lag both ways. Default: 0.",
     ),
+]
+SakaguchiOption = Annotated[
+    str | None,
+    _model_option(
+        "--sakaguchi",
+        "VALUES",
+        "Sakaguchi lags a, like --omega, lower cells first. On a graph, j pulls i with K sin(θj − θi − a).",
+    ),
+]
+TriadsOption = Annotated[
+    str | None,
+    _model_option(
+        "--triads", "VALUES", "At --dim 0, each triangle pulls its vertex i with K sin(θj + θk − 2θi)."
+    ),
+]
+AsymmetricTriadsOption = Annotated[
+    str | None,
+    _model_option(
+        "--asymmetric-triads", "VALUES", "Likewise with K sin(2θj − θk − θi) + K sin(2θk − θj − θi)."
+    ),
+]
+DirectedOption = Annotated[
+    bool,
+    _model_option("--directed", None, "The edge (u, v), or the entry in row u and column v, pulls only θv."),
 ]
 SectorOption = Annotated[
     Literal["lower", "upper"] | None,
@@ -148,6 +177,7 @@ class ComplexOptions:
     parallel_edges: ParallelEdgesOption = None
     symmetrize: SymmetrizeOption = False
     slack: SlackOption = False
+    directed: DirectedOption = False
 
     def reading(self) -> dict[str, Any]:
         """The keywords of `as_network` and `many_networks`."""
@@ -170,10 +200,14 @@ class ModelOptions(ComplexOptions):
     coupling: CouplingOption = None
     lag_lower: LagLowerOption = None
     lag_upper: LagUpperOption = None
+    sakaguchi: SakaguchiOption = None
+    triads: TriadsOption = None
+    asymmetric_triads: AsymmetricTriadsOption = None
 
     def given(self) -> dict[str, str]:
         """The text of each flag with values, by the name of its keyword."""
-        return {name: text for name in (*_VALUES, "coupling") if (text := getattr(self, name)) is not None}
+        names = (*_VALUES, "coupling", *_INTERACTIONS)
+        return {name: text for name in names if (text := getattr(self, name)) is not None}
 
     def inputs(self) -> list[str | None]:
         return [*super().inputs(), *self.given().values()]
@@ -189,10 +223,14 @@ class ModelData(NamedTuple):
     coupling_upper: tuple["Exact", ...]
     lag_lower: tuple["Exact", ...]
     lag_upper: tuple["Exact", ...]
+    sakaguchi: tuple["Exact", ...] = ()
+    triads: tuple["Exact", ...] = ()
+    asymmetric_triads: tuple["Exact", ...] = ()
+    directed: bool = False
 
     def keywords(self) -> dict[str, Any]:
         """The values as keywords of `Model`, without lags that are all 0 and sectors that have no cells."""
-        values = {name: getattr(self, name) for name in _VALUES}
+        values = {name: getattr(self, name) for name in (*_VALUES, *_INTERACTIONS, "directed")}
         return {name: each for name, each in values.items() if (any(each) if "lag" in name else each)}
 
     def model(self) -> "Model":
@@ -210,7 +248,7 @@ def with_options(command: Callable[..., None]) -> Callable[..., None]:
     argument, *flags = inspect.signature(group).parameters.values()
     own = [parameter.replace(annotation=hints[parameter.name]) for parameter in own]
     # The help shows the model's flags before the readers'.
-    flags.sort(key=lambda flag: flag.name in ComplexOptions.__dataclass_fields__)
+    flags.sort(key=lambda flag: (flag.name in ComplexOptions.__dataclass_fields__, flag.name != "directed"))
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (argument, *own, *flags)]
 
     @functools.wraps(command)
@@ -263,33 +301,54 @@ def problem_on(
     network: "Network", options: ModelOptions, names: Mapping[str, Any] | None = None
 ) -> ModelData:
     """The options' model on a given network. A flag replaces what the network has."""
+    from topokura_exact.io.readers.labels import BothSectors
     from topokura_exact.io.readers.values import parse_values
+    from topokura_exact.model.cell_values import check_interactions
     from topokura_exact.model.system import resolve_dim
 
     complex = _filled(network, options).complex
     dim, given = resolve_dim(complex, options.dim), options.given()
+    check_interactions(complex, dim, [*given, *["directed"] * options.directed], _flag)
     values = network.values(dim, given)
     used = set()
+
+    def read(name: str, quantity: str, cells: "CellComplex", n: int, default: str = "") -> Any:
+        used.add(name)
+        text = given.get(name, default)
+        return parse_values(
+            text,
+            cells,
+            n,
+            quantity=quantity,
+            flag=_flag(name),
+            names=names,
+            encoding=options.encoding,
+            others=[_quantity(other) for other in given if given[other] == text],
+            may_vanish="triads" in given or "asymmetric_triads" in given,
+        )
+
     for keyword, (quantity, offset, default) in _VALUES.items():
         if not complex.cells(dim + offset):
             values[keyword] = ()
         elif keyword not in values:
-            used.add(name := _given_name(keyword, given))
-            text, flag = given.get(name, default), _flag(name)
-            values[keyword] = parse_values(
-                text,
-                complex,
-                dim + offset,
-                quantity=quantity,
-                flag=flag,
-                names=names,
-                encoding=options.encoding,
-                others=[other.partition("_")[0] for other in given if given[other] == text],
-            )
+            values[keyword] = read(_given_name(keyword, given), quantity, complex, dim + offset, default)
+    sides = [n for n in (dim - 1, dim + 1) if complex.cells(n)]
+    if "sakaguchi" in given and sides:
+        cells = BothSectors.of(complex, dim) if len(sides) == 2 else complex
+        values["sakaguchi"] = read("sakaguchi", "sakaguchi", cells, sides[-1])
+    for name in ("triads", "asymmetric_triads"):
+        if name in given:
+            values[name] = read(name, name, complex, 2)
     for name in sorted(given.keys() - used):
-        reason = "no sector is left for it" if name == "coupling" else "that sector has no cells"
+        reason = (
+            "no sector is left for it" if name in ("coupling", "sakaguchi") else "that sector has no cells"
+        )
         warn(f"{_flag(name)} is not used: at --dim {dim} {reason}")
-    return ModelData(complex, dim, **values)
+    return ModelData(complex, dim, directed=options.directed, **values)
+
+
+def _quantity(name: str) -> str:
+    return name if name in _INTERACTIONS else name.partition("_")[0]
 
 
 def _given_name(keyword: str, given: Mapping[str, str]) -> str:

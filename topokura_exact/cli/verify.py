@@ -6,11 +6,13 @@ from typing import Annotated
 import typer
 
 from topokura_exact.cli.options import (
+    AsymmetricTriadsOption,
     CouplingColumnOption,
     CouplingLowerOption,
     CouplingOption,
     CouplingUpperOption,
     DimOption,
+    DirectedOption,
     EncodingOption,
     FillCliquesOption,
     FillCyclesOption,
@@ -21,9 +23,11 @@ from topokura_exact.cli.options import (
     ModelOptions,
     OmegaOption,
     ParallelEdgesOption,
+    SakaguchiOption,
     SectorOption,
     SlackOption,
     SymmetrizeOption,
+    TriadsOption,
     load_model,
 )
 from topokura_exact.cli.output import (
@@ -59,6 +63,10 @@ def verify(
     coupling: CouplingOption = None,
     lag_lower: LagLowerOption = None,
     lag_upper: LagUpperOption = None,
+    sakaguchi: SakaguchiOption = None,
+    triads: TriadsOption = None,
+    asymmetric_triads: AsymmetricTriadsOption = None,
+    directed: DirectedOption = False,
     merge_vertices: MergeVerticesOption = False,
     fill_cliques: FillCliquesOption = None,
     fill_cycles: FillCyclesOption = None,
@@ -89,6 +97,10 @@ def verify(
         coupling=coupling,
         lag_lower=lag_lower,
         lag_upper=lag_upper,
+        sakaguchi=sakaguchi,
+        triads=triads,
+        asymmetric_triads=asymmetric_triads,
+        directed=directed,
         coupling_column=coupling_column,
         parallel_edges=parallel_edges,
         symmetrize=symmetrize,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Collection, Mapping, Set
 from fractions import Fraction
 from typing import Any
 
@@ -115,16 +115,7 @@ def interaction_values(complex: CellComplex, dim: int, given: Mapping[str, Any])
     if not isinstance(given["directed"], bool):
         raise InputError(f"directed must be True or False, not {given['directed']!r:.40}")
     named = [name for name, value in given.items() if value is not None and value is not False]
-    if dim and (stray := [name for name in named if name != "sakaguchi"]):
-        raise InputError(
-            f"{stray[0]} needs the phases on the vertices, and they are on the {dim}-cells; use --dim 0"
-        )
-    if "action" in named and len(named) > 1:
-        raise InputError(f"action gives every pull outright, so it cannot be combined with {named[0]}")
-    if given["directed"] and any(
-        sorted(e for _, e in c) not in ([-1, 1], []) for c in complex.boundary(1).columns
-    ):
-        raise InputError("directed needs a graph, in which each edge has one tail and one head")
+    check_interactions(complex, dim, named)
     return Interactions(
         _sakaguchi_lags(complex, dim, given["sakaguchi"]),
         _triad_couplings(complex, given["triads"], "triads"),
@@ -132,6 +123,30 @@ def interaction_values(complex: CellComplex, dim: int, given: Mapping[str, Any])
         _action_entries(complex, given["action"]),
         given["directed"],
     )
+
+
+def check_interactions(
+    complex: CellComplex, dim: int, keywords: Collection[str], spelled: Callable[[str], str] = str
+) -> None:
+    """Refuse the interactions among these keywords that the complex cannot carry. `spelled` words a keyword."""
+    named = [name for name in Interactions._fields if name in keywords]
+    if dim and (stray := [name for name in named if name != "sakaguchi"]):
+        raise InputError(
+            f"{spelled(stray[0])} needs the phases on the vertices, and they are on the {dim}-cells; use --dim 0"
+        )
+    if "action" in named and (others := [name for name in named if name != "action"]):
+        raise InputError(
+            f"action gives every pull outright, so it cannot be combined with {spelled(others[0])}"
+        )
+    if "directed" in named and any(
+        sorted(e for _, e in c) not in ([-1, 1], []) for c in complex.boundary(1).columns
+    ):
+        raise InputError(f"{spelled('directed')} needs a graph, in which each edge has one tail and one head")
+    if (triads := [name for name in named if "triads" in name]) and not triangles(complex):
+        raise InputError(
+            f"{spelled(triads[0])}: the complex has no triangle among its faces; "
+            "--fill-cliques 2 fills those of a graph"
+        )
 
 
 def _sakaguchi_lags(complex: CellComplex, dim: int, given: Any) -> tuple[Exact, ...]:
@@ -158,10 +173,6 @@ def _sakaguchi_lags(complex: CellComplex, dim: int, given: Any) -> tuple[Exact, 
 def _triad_couplings(complex: CellComplex, given: Any, what: str) -> tuple[Exact, ...]:
     if given is None:
         return ()
-    if not triangles(complex):
-        raise InputError(
-            f"{what}: the complex has no triangle among its faces; --fill-cliques 2 fills those of a graph"
-        )
     return coupling_values(complex, 2, given, what, may_vanish=True)
 
 

@@ -4,7 +4,9 @@ import re
 import unicodedata
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 from topokura_exact.errors import InputError, LimitError
@@ -185,6 +187,50 @@ def _difference(first: Hashable, second: Hashable) -> str:
     if a.lower() == b.lower():
         return "letter case"
     return "punctuation" if a.isascii() and b.isascii() else "Unicode form"
+
+
+@dataclass(frozen=True, repr=False)
+class BothSectors(CellComplex):
+    """A complex whose cells of dimension `upper` are preceded by those two dimensions below, for values on both."""
+
+    upper: int = 2
+
+    @classmethod
+    def of(cls, complex: CellComplex, dim: int) -> "BothSectors":
+        levels = range(complex.dimension + 1)
+        boundaries = tuple(map(complex.boundary, levels[1:]))
+        return cls(tuple(map(complex.cells, levels)), boundaries, upper=dim + 1)
+
+    @cached_property
+    def _plain(self) -> CellComplex:
+        return CellComplex(self._labels, self._boundaries)
+
+    def _levels(self, n: int) -> tuple[int, ...]:
+        return (n - 2, n) if n == self.upper else (n,)
+
+    def cells(self, n: int) -> tuple[Any, ...]:
+        return tuple(cell for level in self._levels(n) for cell in self._plain.cells(level))
+
+    def cell_names(self, n: int) -> tuple[str, ...]:
+        return tuple(name for level in self._levels(n) for name in self._plain.cell_names(level))
+
+    def locate(self, n: int, cell: Any) -> tuple[int, int]:
+        found, first = [], 0
+        for level in self._levels(n):
+            with suppress(InputError):
+                index, sign = self._plain.locate(level, cell)
+                found.append((first + index, sign))
+            first += len(self._plain.cells(level))
+        if len(found) != 1:
+            fault = "is ambiguous: both sectors have it" if found else "is in neither sector"
+            raise InputError(f"the cell {cell!r:.80} {fault}")
+        return found[0]
+
+
+def cells_in_words(complex: CellComplex, dim: int) -> str:
+    """How many cells need a value."""
+    levels = f"{dim - 2} and then {dim}" if isinstance(complex, BothSectors) else dim
+    return f"{len(complex.cells(dim))} cells of dimension {levels}"
 
 
 def find_cell(complex: CellComplex, dim: int, text: str) -> tuple[int, int]:

@@ -32,11 +32,17 @@ QUANTITY_NAMES = {
     "coupling": (*COUPLING_NAMES, "k"),
     "lag": (*LAG_NAMES, "alpha", "phaseshift"),
     "phase": ("theta", "θ", "phase", "phases", "angle"),
+    "sakaguchi": ("sakaguchi", "frustration", *LAG_NAMES, "alpha", "phaseshift"),
+    "triads": ("triads", "triad", *COUPLING_NAMES, "k"),
+    "asymmetric_triads": ("asymmetrictriads", "asymmetrictriad", "k3", *COUPLING_NAMES, "k"),
 }
 """The names of the column that holds each quantity."""
 
-ANGLES = ("lag", "phase")
+ANGLES = ("lag", "phase", "sakaguchi")
 """The quantities whose values are converted to radians."""
+
+ORIENTED = ("omega", "lag", "phase")
+"""The quantities whose sign flips when a cell is named against its orientation."""
 
 _ANY_QUANTITY = {name for names in QUANTITY_NAMES.values() for name in names}
 _CELL_NAMES = ("cell", "vertex", "node", "edge", "face", "simplex", "bus", "id", "label", "name")

@@ -10,13 +10,13 @@ from topokura_exact.io.readers.arrays import is_array, read_array
 from topokura_exact.io.readers.attributes import named
 from topokura_exact.io.readers.edge_layout import end_columns
 from topokura_exact.io.readers.json_files import hold_keys, list_of, load_json
-from topokura_exact.io.readers.labels import find_cell, label_of, note_order
+from topokura_exact.io.readers.labels import cells_in_words, find_cell, label_of, note_order
 from topokura_exact.io.readers.network import check_coupling, note_negative
 from topokura_exact.io.readers.source import Source, Where, quoted, spelled
 from topokura_exact.io.readers.table import FileTable, is_decimal, number_at, plain_name
 from topokura_exact.io.readers.units import hold_unit, in_radians
 from topokura_exact.io.readers.unused import name_unused
-from topokura_exact.io.readers.value_layout import ANGLES, QUANTITY_NAMES, ValueLayout
+from topokura_exact.io.readers.value_layout import ANGLES, ORIENTED, QUANTITY_NAMES, ValueLayout
 from topokura_exact.io.readers.workbook import as_text
 from topokura_exact.topology.complex import CellComplex
 
@@ -32,8 +32,14 @@ class ValueTable:
         quantity: str,
         names: Mapping[str, Any] | None = None,
         others: Collection[str] = (),
+        *,
+        may_vanish: bool = False,
     ) -> None:
-        """`others` are the quantities that other flags read from the same file, so their columns count as used."""
+        """`others` are the quantities that other flags read from the same file, so their columns count as used.
+
+        A coupling of 0 is refused unless it `may_vanish`.
+        """
+        self._may_vanish = may_vanish
         self._others = {name for other in others for name in QUANTITY_NAMES[other]}
         self._source, self._complex, self._dim = as_text(source), complex, dim
         self._quantity, self._names = quantity, names
@@ -164,7 +170,7 @@ class ValueTable:
                 index, sign = find_cell(self._complex, self._dim, name)
             except InputError as error:
                 raise self._source.error(f"{error}{hint}", where) from None
-            signed = -value if sign < 0 and self._quantity != "coupling" else value
+            signed = -value if sign < 0 and self._quantity in ORIENTED else value
             earlier, first = found.setdefault(index, (signed, where))
             if earlier != signed:
                 raise self._source.error(
@@ -180,7 +186,7 @@ class ValueTable:
         return tuple(found[index][0] for index in range(self._count))
 
     def _checked(self, value: Exact, place: str) -> Exact:
-        if self._quantity == "coupling":
+        if self._quantity == "coupling" and not self._may_vanish:
             check_coupling(value, place)
         return value
 
@@ -188,8 +194,7 @@ class ValueTable:
         if length != self._count:
             start = f" from line {first_line} on" if first_line else ""
             raise self._source.error(
-                f"it has {length} values{start}, "
-                f"but the complex has {self._count} cells of dimension {self._dim}"
+                f"it has {length} values{start}, but the complex has {cells_in_words(self._complex, self._dim)}"
             )
 
 

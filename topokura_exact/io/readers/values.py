@@ -8,7 +8,7 @@ from typing import Any, Literal
 from topokura_exact.errors import InputError, LimitError, expect
 from topokura_exact.exact.numbers import Exact
 from topokura_exact.exact.parser import parse_number
-from topokura_exact.io.readers.labels import note_order
+from topokura_exact.io.readers.labels import cells_in_words, note_order
 from topokura_exact.io.readers.network import check_coupling
 from topokura_exact.io.readers.source import FilePath, located, looks_like_path, open_source, quoted
 from topokura_exact.io.readers.table import is_decimal
@@ -22,12 +22,15 @@ def read_values(
     complex: CellComplex,
     dim: int,
     *,
-    quantity: Literal["omega", "coupling", "lag", "phase"] = "omega",
+    quantity: Literal[
+        "omega", "coupling", "lag", "phase", "sakaguchi", "triads", "asymmetric_triads"
+    ] = "omega",
     encoding: str | None = None,
 ) -> tuple[Exact, ...]:
     """A file's exact values for the cells of one dimension, in cell order.
 
-    Naming a cell against its orientation flips the sign of a frequency, lag or phase, but not of a coupling.
+    Naming a cell against its orientation flips the sign of a frequency, lag or phase, but not of a coupling or of
+    a Sakaguchi lag.
 
     >>> import pathlib
     >>> _ = pathlib.Path("lags.csv").write_text("cell,lag\\n2-1,pi/3\\n2-3,0\\n3-1,0\\n")
@@ -53,10 +56,12 @@ def parse_values(
     names: Mapping[str, Any] | None = None,
     encoding: str | None = None,
     others: Collection[str] = (),
+    may_vanish: bool = False,
 ) -> tuple[Exact, ...]:
     """What a flag gives to the dim-cells: one number for all, a comma-separated list, or a file.
 
-    `others` are the quantities that other flags read from the same file.
+    `others` are the quantities that other flags read from the same file. A coupling of 0 is refused unless it
+    `may_vanish`.
     """
     count = len(complex.cells(dim))
     try:
@@ -69,15 +74,16 @@ def parse_values(
         if not count:
             raise InputError(f"{flag}: the complex has no {dim}-cells to give values to") from None
         with located(flag):
-            return ValueTable(open_source(text, encoding), complex, dim, quantity, names, others).values()
-    if quantity == "coupling":
+            source = open_source(text, encoding)
+            return ValueTable(source, complex, dim, quantity, names, others, may_vanish=may_vanish).values()
+    if quantity == "coupling" and not may_vanish:
         for value in values:
             check_coupling(value, flag)
     if len(values) == 1:
         return tuple(values * count)
     if len(values) != count:
         raise InputError(
-            f"{flag} has {len(values)} values, but the complex has {count} cells of dimension {dim}"
+            f"{flag} has {len(values)} values, but the complex has {cells_in_words(complex, dim)}"
         )
     note_order(flag, complex, dim, values)
     return tuple(values)
