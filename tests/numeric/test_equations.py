@@ -69,7 +69,8 @@ from topokura_exact.numeric.integration import integrate
 from topokura_exact.runtime.control import Control
 
 edge = Record(name="upper", size=1, matrix=IntMatrix(1, (((0, -1),), ((0, 1),))), couplings=[F(1)], lags=[F(0)])
-pair = Record(omega=[F(0), F(1)], sectors=lambda: [edge], require_numbers=bool)
+edge.terms = [Record(cell=0, lag=F(0), pulls=((0, F(-1)), (1, F(1))))]
+pair = Record(omega=[F(0), F(1)], sectors=lambda: [edge], require_numbers=bool, is_gradient=True)
 for digits in (None, 20):
     a, b = integrate(pair, [F(0), F(0)], Control(), digits=digits).phases[-1]
     print(float(b - a))

@@ -40,9 +40,13 @@ def audit(
     options: ModelOptions,
     file: Annotated[str, typer.Argument(metavar="FILE", help=_FILE_HELP, show_default=False)],
     which: Annotated[
-        Literal["normal", "stable", "all"],
-        typer.Option(case_sensitive=False, help="The states that the rows should list."),
-    ] = "normal",
+        Literal["normal", "stable", "all"] | None,
+        typer.Option(
+            case_sensitive=False,
+            help="The states that the rows should list. Default: normal, or stable for a model with no gradient.",
+            show_default=False,
+        ),
+    ] = None,
     tolerance: Annotated[float | None, typer.Option(metavar="RADIANS", help=_TOLERANCE_HELP)] = None,
     allow_missed: Annotated[
         bool, typer.Option("--allow-missed", help="Missed states are no failure.")

@@ -29,6 +29,7 @@ from topokura_exact.cli.output import (
 from topokura_exact.cli.running import CHECK_FAILED, INCOMPLETE, JobsOption, TimeLimitOption, running
 from topokura_exact.errors import InputError, UndecidedError
 from topokura_exact.runtime.control import Control
+from topokura_exact.states.blocks import default_which
 from topokura_exact.states.on_time import SEARCH_SHARE, Extras
 
 if TYPE_CHECKING:
@@ -89,7 +90,7 @@ WhichOption = Annotated[
     Literal["normal", "stable", "all"] | None,
     typer.Option(
         case_sensitive=False,
-        help="The states that --from-state and --check mean. Default: normal.",
+        help="The states that --from-state and --check mean. Default: normal, or stable with no gradient.",
         show_default=False,
     ),
 ]
@@ -145,17 +146,14 @@ def simulate(
     check_files(inputs, output=output, csv=csv, plot=plot)
     model = load_model(options)
     start = None if theta is None else _initial_phases(model, theta, options.encoding)
+    kind = default_which(which, model.is_gradient)
     with running(time_limit, jobs) as control:
         if check:
-            report = _check(
-                model, which or "normal", control, form, seed=seed, **_given(max_states=max_states)
-            )
+            report = _check(model, kind, control, form, seed=seed, **_given(max_states=max_states))
         elif basins is not None:
             report = _basins(model, basins, control, form, plot, seed=seed, **_given(confidence=confidence))
         else:
-            near = (
-                None if from_state is None else _listed_state(model, which or "normal", from_state, control)
-            )
+            near = None if from_state is None else _listed_state(model, kind, from_state, control)
             report = _one_run(model, start, control, form, csv, plot, near=near, seed=seed, **run)
     emit(report.text, output, *report.side_files)
     raise typer.Exit(report.status)

@@ -19,7 +19,7 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, check_time, interruptible
 from topokura_exact.runtime.progress import Progress
 from topokura_exact.solvers.solve import solve
-from topokura_exact.states.blocks import Request, Which
+from topokura_exact.states.blocks import Request, Which, default_which
 from topokura_exact.states.on_time import SEARCH_SHARE
 from topokura_exact.states.results import States
 from topokura_exact.states.state import State
@@ -53,7 +53,7 @@ def audit(
     end = monotonic() + control.seconds_left
     if states is None:
         with control.portion(SEARCH_SHARE):
-            states = solve(system, Request(which or "normal"), control)
+            states = solve(system, Request(default_which(which, system.is_gradient)), control)
     elif not isinstance(states, States) or states.system != system:
         raise InputError("`states` must be a result of the same model")
     elif not states.is_whole or not states.listed:

@@ -16,13 +16,14 @@ from topokura_exact.model.system import System
 from topokura_exact.numeric.arguments import number_between, whole_number
 from topokura_exact.numeric.equations import Equations, Floats
 from topokura_exact.numeric.integration import SLIPPED_ANGLE, Ending, integrate, settling_time
-from topokura_exact.numeric.locating import Locator, windings
+from topokura_exact.numeric.locating import Locator, described, windings
+from topokura_exact.numeric.oscillation import Swings
 from topokura_exact.numeric.simulation import LOCK_TOLERANCE, judge_end
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.tasks import run_each
 from topokura_exact.states.display import plain_table
 from topokura_exact.states.on_time import Extras
-from topokura_exact.states.state import State, describe
+from topokura_exact.states.state import State
 from topokura_exact.tabular import Entry, Grid, Tabular
 
 MAX_BASIN_SAMPLES = 10_000_000
@@ -79,7 +80,7 @@ class Basins(Tabular):
         def numbers(share: Share) -> list[Any]:
             return [share.count, *(Entry(v, f"{v:.4f}", f"{v:.4f}") for v in (share.share, *share.interval))]
 
-        rows = [[windings(state), describe(state), *numbers(share)] for state, share in self.shares.items()]
+        rows = [[windings(state), described(state), *numbers(share)] for state, share in self.shares.items()]
         rows += [["", name.replace("_", " "), *numbers(s)] for name, s in self.others.items() if s.count]
         note = f"{self.samples} random starts (seed {self.seed}), with {100 * self.confidence:g}% intervals."
         stopped = ["The run was stopped early."] * (not self.complete)
@@ -150,7 +151,8 @@ def basins(
 
 
 def _judged(locator: Callable[[], Locator], batch: list[tuple[Floats, Ending]]) -> list[State | str]:
-    ends = [(judge_end(locator(), phases, ending, LOCK_TOLERANCE), ending) for phases, ending in batch]
+    judge = partial(judge_end, locator(), tolerance=LOCK_TOLERANCE, is_random=True)
+    ends = [(judge(phases, ending), ending) for phases, ending in batch]
     return [end.state or ("undecided" if ending == "effort" else end.outcome) for end, ending in ends]
 
 
@@ -202,18 +204,26 @@ def _settle_together(
     endings: list[Ending | None] = [None] * len(starts)
     earliest = float(settling_time(equations))
     now, end = 0.0, min(earliest / 2, SLIPPED_ANGLE / max(abs(equations.omega).max(), 1e-200))
+    swings = Swings(equations.angles(starts))
     while len(active) and end * equations.fastest_rate < _EXPLICIT_SPAN:
         solver = DOP853(rhs, now, phases[active].T.ravel(), end, rtol=1e-12, atol=_BATCH_ACCURACY)
         while solver.status == "running" and not control.expired:
             solver.step()
+            if not equations.is_gradient:
+                swings.record(equations.angles(solver.y.reshape(equations.size, -1).T))
         if solver.status != "finished":
             break
         reached = solver.y.reshape(equations.size, -1).T
         moved = abs(equations.angles(reached - phases[active])).max(axis=1, initial=0)
-        slipping = abs(equations.angles(reached - starts[active])).max(axis=1, initial=0) > SLIPPED_ANGLE
-        finished = slipping | ((moved < _BATCH_REST) & (end >= earliest))
-        phases[active] = reached
-        for start, slipped in zip(active[finished], slipping[finished], strict=True):
-            endings[start] = "slipping" if slipped else "rest"
+        ended: dict[Ending, Any] = {
+            "oscillating": swings.persist(end - now) & (end >= earliest),
+            "rest": (moved < _BATCH_REST) & (end >= earliest),
+            "slipping": equations.travel(reached - starts[active]) > SLIPPED_ANGLE,
+        }
+        phases[active], finished = reached, np.any(list(ended.values()), axis=0)
+        for ending, runs in ended.items():
+            for start in active[runs]:
+                endings[start] = ending
+        swings.keep(~finished)
         active, now, end = active[~finished], end, 2 * end
     return phases, endings

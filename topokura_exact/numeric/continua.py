@@ -37,7 +37,7 @@ class FlatFamilies:
 
         None says that no family was proved, and not that there is none.
         """
-        if not self._block.cycle_count or self._block.size > _MOST_CELLS:
+        if not self._block.is_gradient or not self._block.cycle_count or self._block.size > _MOST_CELLS:
             return None
         point, directions = _singular_point(self._block, np.array([float(x) for x in angles]))
         if not directions.size:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 import random
 from contextlib import suppress
@@ -11,6 +12,7 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from topokura_exact.errors import InputError, LimitError, UndecidedError
 from topokura_exact.numeric.arguments import whole_number
@@ -34,6 +36,10 @@ _ACCURACY = 1e-13
 _PUSH = 1e-3
 _SIGNAL_TO_NOISE = 2e3
 _TIME_SCALES = 2
+# A push that spirals is followed through no more radians than this.
+_LONGEST_SPIRAL = 200
+# A response is too far from linear if the part that is even in the push has this share.
+_MOST_EVEN = 0.05
 _REST = 1e-11
 _RATE_DIGITS = 10
 
@@ -42,8 +48,9 @@ _RATE_DIGITS = 10
 class StateCheck:
     """How `states[position]` responds. The rates are the proved leading eigenvalue and the measured one.
 
-    A state is "marginal" if that eigenvalue is 0, and "unresolved" if it is too small for doubles to measure.
-    `drift_error` is the largest difference of the measured harmonic velocity from the exact one.
+    Of an eigenvalue that is not real, they are the real part. A state is "marginal" is 0, and
+    "unresolved" if doubles cannot measure it. `drift_error` is the largest difference of the measured harmonic
+    velocity from the exact one.
     """
 
     position: int
@@ -148,9 +155,10 @@ class _Probe:
         check_size(len(system.omega))
         self._states, self._equations = states, Equations(system)
         self._random = np.random.default_rng(seed)
-        self._drift = np.array(
-            [float(v) for v in harmonic_drift(system.complex, system.dim, list(system.omega))]
-        )
+        self._shared_drift: Floats | None = None
+        if system.is_gradient:
+            drift = harmonic_drift(system.complex, system.dim, list(system.omega))
+            self._shared_drift = np.array(list(map(float, drift)))
         incidence = self._equations.incidence
         values, vectors = np.linalg.eigh((incidence.T @ incidence).toarray())
         self._active = vectors[:, values > 1e-11 * values.max()]
@@ -163,11 +171,13 @@ class _Probe:
         speed = abs(self._active.T @ self._equations.rhs(0, theta)).max(initial=0)
         if speed > _REST * self._scale * size:
             faults.append(f"its angles move at a speed of {speed:.2g}")
-        drift_error = self._drift_error(theta)
+        drift = state.drift.numpy() if self._shared_drift is None else self._shared_drift
+        drift_error = self._drift_error(theta, drift)
         if drift_error > 1e3 * _REST * self._scale * size:
             faults.append(f"its harmonic velocity is off by {drift_error:.2g}")
-        predicted = self._leading_eigenvalue(state, theta)
-        measured = self._rate(theta, predicted, faults) if predicted else None
+        leading = self._leading_eigenvalue(state, theta)
+        predicted = None if leading is None else leading.real
+        measured = self._rate(theta, drift, leading, faults) if leading and predicted else None
         behaviour: Behaviour
         if measured is not None:
             behaviour = "attracts" if measured < 0 else "repels"
@@ -178,51 +188,89 @@ class _Probe:
             faults.append(f"it is listed as {describe(state)}, but its behaviour is: {behaviour}")
         return StateCheck(position, state, behaviour, predicted, measured, drift_error, tuple(faults))
 
-    def _leading_eigenvalue(self, state: State, theta: Floats) -> float | None:
+    def _leading_eigenvalue(self, state: State, theta: Floats) -> complex | None:
         """None if all modes are harmonic. Where the exact spectrum is past its limit, floats give it."""
         try:
-            return next(map(float, spectrum(state, _RATE_DIGITS).transverse), None)
-        except LimitError:
-            return 0.0 if state.degenerate and not state.index else float(self._modes(theta)[0][-1])
+            return next(map(complex, spectrum(state, _RATE_DIGITS).transverse), None)
+        except (LimitError, UndecidedError):
+            return 0j if state.degenerate and not state.index else self._leading_float(theta)
 
-    def _modes(self, theta: Floats) -> tuple[Floats, Floats]:
-        rates, modes = np.linalg.eigh(self._active.T @ self._equations.jacobian(0, theta) @ self._active)
-        return rates, modes
+    def _leading_float(self, theta: Floats) -> complex:
+        if self._equations.is_gradient:
+            return complex(np.linalg.eigvalsh(self._jacobian(theta))[-1])
+        # The whole Jacobian keeps the zeros of a directed network, without which repeated eigenvalues scatter.
+        values = sorted(np.linalg.eigvals(self._equations.jacobian(0, theta)), key=abs)
+        return complex(max(values[-self._active.shape[1] :], key=np.real))
 
-    def _drift_error(self, theta: Floats) -> float:
+    def _jacobian(self, theta: Floats) -> Floats:
+        """The Jacobian off the harmonic space."""
+        return np.asarray(self._active.T @ self._equations.jacobian(0, theta) @ self._active)
+
+    def _drift_error(self, theta: Floats, drift: Floats) -> float:
+        """A gradient flow has its drift everywhere, and any other only at the state itself."""
         time = 1 / self._scale
-        start = theta + self._random.uniform(-0.1, 0.1, len(theta))
+        start = theta + self._random.uniform(-0.1, 0.1, len(theta)) * self._equations.is_gradient
         velocity = (self._flow(start, time) - start) / time
-        return float(abs(velocity - self._active @ (self._active.T @ velocity) - self._drift).max())
+        return float(abs(velocity - self._active @ (self._active.T @ velocity) - drift).max())
 
-    def _rate(self, theta: Floats, predicted: float, faults: list[str]) -> float | None:
+    def _rate(self, theta: Floats, drift: Floats, leading: complex, faults: list[str]) -> float | None:
         """Measure the rate of a push along the leading mode, or return None if doubles cannot resolve it.
 
-        It adds a fault if the rate is not the predicted one, or if a random push grows faster.
+        It adds a fault if the rate is not the predicted one, or if some other mode grows faster.
         """
-        time = _TIME_SCALES / abs(predicted)
+        predicted = leading.real
+        time = min(_TIME_SCALES / abs(predicted), _LONGEST_SPIRAL / abs(leading))
         push = _PUSH * abs(predicted) / self._equations.fastest_rate
-        if push < _SIGNAL_TO_NOISE * _ACCURACY * (1 + abs(theta).max() + abs(self._drift).max() * time):
+        signal = push * time * abs(predicted) / _TIME_SCALES
+        if signal < _SIGNAL_TO_NOISE * _ACCURACY * (1 + abs(theta).max() + abs(drift).max() * time):
             return None
         # Rounding in the strongest force moves the resting point along a weak mode by about so much.
         if push < _SIGNAL_TO_NOISE * 2**-52 * (1 + abs(theta).max()) * self._scale / abs(predicted):
             return None
-        _, modes = self._modes(theta)
+        measure = self._straight_push if self._equations.is_gradient else self._spiral_push
+        try:
+            measured, fault = measure(theta, leading, push, time)
+        except UndecidedError:
+            return None
+        if abs(measured - predicted) > RATE_TOLERANCE * abs(predicted):
+            fault = f"a push changes at the rate {measured:.6g}, not {predicted:.6g}"
+        faults += [fault] * bool(fault)
+        return measured
+
+    def _straight_push(self, theta: Floats, leading: complex, push: float, time: float) -> tuple[float, str]:
+        """The rate along the leading mode of a symmetric Jacobian, and a fault if a random push grows faster."""
+        _, modes = np.linalg.eigh(self._jacobian(theta))
 
         def growth(direction: Floats) -> float:
             start = theta + push * self._active @ direction / np.linalg.norm(direction)
             return float(np.linalg.norm(self._active.T @ (self._flow(start, time) - theta)) / push)
 
-        mixed = self._random.normal(size=len(modes))
-        try:
-            measured, random_growth = math.log(growth(modes[:, -1]) or 1e-300) / time, growth(mixed)
-        except UndecidedError:
-            return None
-        if abs(measured - predicted) > RATE_TOLERANCE * abs(predicted):
-            faults.append(f"a push changes at the rate {measured:.6g}, not {predicted:.6g}")
-        elif random_growth > 1.05 * math.exp(predicted * time):
-            faults.append("a random push outruns the leading eigenvalue")
-        return measured
+        measured = math.log(growth(modes[:, -1]) or 1e-300) / time
+        outruns = growth(self._random.normal(size=len(modes))) > 1.05 * math.exp(leading.real * time)
+        return measured, "a random push outruns the leading eigenvalue" * outruns
+
+    def _spiral_push(self, theta: Floats, leading: complex, push: float, time: float) -> tuple[float, str]:
+        """The same for any Jacobian, with which the length of a push may grow for a while at a stable state.
+
+        Its component along a left eigenvector is always a multiple of exp(λt), even if λ is defective.
+        """
+        jacobian = self._jacobian(theta)
+        left: NDArray[np.complex128] = np.linalg.svd(jacobian - leading * np.eye(len(jacobian)))[0][:, -1]
+        direction = max(left.real, left.imag, key=lambda part: float(part @ part))
+        ahead, behind = (
+            np.vdot(
+                left, self._active.T @ (self._flow(theta + step * self._active @ direction, time) - theta)
+            )
+            for step in (push, -push)
+        )
+        if not abs(ahead + behind) < _MOST_EVEN * abs(ahead - behind):
+            raise UndecidedError("the response is not linear")
+        growth = complex((ahead - behind) / (2 * push * np.vdot(left, direction)))
+        measured = math.log(abs(growth)) / time
+        if abs(cmath.phase(growth / cmath.exp(leading * time))) > RATE_TOLERANCE * _TIME_SCALES:
+            return measured, f"a push does not turn at the rate {abs(leading.imag):.6g}"
+        outruns = self._leading_float(theta).real > leading.real + 5 * RATE_TOLERANCE * abs(leading.real)
+        return measured, "another mode outruns the leading eigenvalue" * outruns
 
     def _flow(self, theta: Floats, time: float) -> Floats:
         stepper = ScipyStepper(self._equations, theta, "LSODA", time, _ACCURACY)

@@ -1,4 +1,4 @@
-"""The equation of motion in floating point, from each sector's matrix, ω, K and α alone.
+"""The equation of motion in floating point, from each sector's matrix, frequencies and terms alone.
 
 It shares no code with the solvers, so that it can check them.
 """
@@ -6,6 +6,7 @@ It shares no code with the solvers, so that it can check them.
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -18,6 +19,7 @@ from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.values import Exact
 
 if TYPE_CHECKING:
+    from topokura_exact.model.sector import Sector
     from topokura_exact.model.system import System
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -41,10 +43,20 @@ def _principal(lag: Exact) -> float:
     return math.atan2(float(sine), float(cosine))
 
 
-class Equations:
-    """dθ/dt = ω − BₙᵀK⁻ sin(Bₙθ − α⁻) − Bₙ₊₁K⁺ sin(Bₙ₊₁ᵀθ − α⁺) as NumPy callables, in SciPy's form f(t, θ).
+def _pulls(sector: Sector) -> Any:
+    """P, with a column for each of the sector's terms."""
+    columns = [term.pulls for term in sector.terms]
+    entries = np.array([float(pull) for column in columns for _, pull in column])
+    phases = np.array([phase for column in columns for phase, _ in column], np.int64)
+    starts = np.cumsum([0, *map(len, columns)])
+    return sparse.csc_array((entries, phases, starts), shape=(len(sector.omega), len(columns))).tocsr()
 
-    `incidence` is Bₙ stacked on Bₙ₊₁ᵀ, `couplings` is K⁻ followed by K⁺, and `lags` α⁻ followed by α⁺.
+
+class Equations:
+    """dθ/dt = ω − P sin(Aθ − α) as NumPy callables, in SciPy's form f(t, θ).
+
+    `incidence` is A, which on a complex is Bₙ stacked on Bₙ₊₁ᵀ. In a gradient flow P = AᵀK, `couplings` is K⁻ followed
+    by K⁺, and `lags` α⁻ followed by α⁺. Otherwise there are no couplings, and `lags` has one entry for each term.
 
     >>> tk.Model("cycle:3", omega=[1, 0, -1]).equations().rhs(0, [0, 0, 0])
     array([ 1.,  0., -1.])
@@ -56,7 +68,7 @@ class Equations:
         self.size = len(system.omega)
         self.omega = np.array([float(value) for value in system.omega])
         self.couplings = np.array([float(k) for sector in sectors for k in sector.couplings])
-        self.lags = np.array([_principal(lag) for sector in sectors for lag in sector.lags])
+        self.is_gradient = system.is_gradient
         self.incidence: Any = sparse.vstack(
             [sector.matrix.to_scipy(float) for sector in sectors], format="csr"
         )
@@ -65,11 +77,24 @@ class Equations:
             sector.name: slice(*end) for sector, end in zip(sectors, ends, strict=True)
         }
         """Where each sector's cells lie among the angles."""
-        forces = (self.incidence.T @ sparse.diags_array(self.couplings)).tocsr()
-        self._dense = self.size * len(self.couplings) <= _DENSE_ENTRIES
-        self._to_angles = self.incidence.toarray() if self._dense else self.incidence
-        self._to_forces = forces.toarray() if self._dense else forces
-        row_sums = abs(forces) @ (abs(self.incidence) @ np.ones(self.size))
+        if self.is_gradient:
+            lags = [lag for sector in sectors for lag in sector.lags]
+            self._arguments, strengths = self.incidence, self.couplings
+            self._forces = (self.incidence.T @ sparse.diags_array(self.couplings)).tocsr()
+        else:
+            lags = [term.lag for term in system.upper.terms]
+            self._arguments = self.incidence[[term.cell for term in system.upper.terms]]
+            self._forces = _pulls(system.upper)
+            strengths = self._forces.data
+        self.lags = np.array(list(map(_principal, lags)))
+        self.weakest_pull = float(abs(strengths).min()) if len(strengths) else 1.0
+        """The size of the weakest coupling, or without a gradient of the least entry of P that is not 0."""
+        self._dense = self.size * len(lags) <= _DENSE_ENTRIES
+        self._to_angles, self._to_arguments, self._to_forces = (
+            matrix.toarray() if self._dense else matrix
+            for matrix in (self.incidence, self._arguments, self._forces)
+        )
+        row_sums = abs(self._forces) @ (abs(self._arguments) @ np.ones(self.size))
         self.fastest_rate = float(row_sums.max(initial=0.0)) or 1.0
         """A bound on the size of every eigenvalue of the Jacobian, at any θ."""
 
@@ -84,26 +109,38 @@ class Equations:
         omega, lags = (
             (self.omega, self.lags) if phases.ndim == 1 else (self.omega[:, None], self.lags[:, None])
         )
-        forces: Floats = self._to_forces @ np.sin(self._to_angles @ phases - lags)
+        forces: Floats = self._to_forces @ np.sin(self._to_arguments @ phases - lags)
         return np.asarray(omega - forces)
 
     def jacobian(self, t: float, theta: ArrayLike) -> Floats:
-        """The derivative of `rhs` by θ, as a dense symmetric matrix."""
+        """The derivative of `rhs` by θ, as a dense matrix. It is symmetric in a gradient flow."""
         if not self._dense:
             return np.asarray(self.sparse_jacobian(t, theta).toarray())
-        return np.asarray(-(self._to_forces * self._cosines(theta)) @ self._to_angles)
+        return np.asarray(-(self._to_forces * self._cosines(theta)) @ self._to_arguments)
 
     def sparse_jacobian(self, t: float, theta: ArrayLike) -> Any:
         """The derivative of `rhs` by θ, as a SciPy sparse array."""
-        slopes = sparse.diags_array(self.couplings * self._cosines(theta))
-        return (-(self.incidence.T @ slopes @ self.incidence)).tocsc()
+        return (-(self._forces @ sparse.diags_array(self._cosines(theta)) @ self._arguments)).tocsc()
 
     def _cosines(self, theta: ArrayLike) -> Floats:
-        return np.asarray(np.cos(self.angles(np.ravel(theta)) - self.lags))
+        return np.asarray(np.cos(self._to_arguments @ self._checked(np.ravel(theta), 0) - self.lags))
 
     def angles(self, theta: ArrayLike) -> Floats:
         """θ⁻ followed by θ⁺, not wrapped, for a vector of phases or for each row of a matrix."""
         return np.asarray(self._to_angles @ self._checked(theta, -1).T).T
+
+    def travel(self, change: ArrayLike) -> Floats:
+        """The largest change of an angle, for a change of the phases or for each row of them.
+
+        An angle with larger entries in A than another counts for that much less, since it moves faster.
+        """
+        return np.asarray((abs(self.angles(change)) / self._gears).max(axis=-1, initial=0))
+
+    @cached_property
+    def _gears(self) -> Floats:
+        largest, entries = np.zeros(self.incidence.shape[0]), self.incidence.tocoo()
+        np.maximum.at(largest, entries.row, abs(entries.data))
+        return np.asarray(np.maximum(largest / largest[largest > 0].min(initial=math.inf), 1))
 
     def order_parameters(self, theta: ArrayLike) -> dict[str, Floats]:
         """The order parameters of a vector of phases, or of each row; a sector without cells has none.

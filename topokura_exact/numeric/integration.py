@@ -1,10 +1,10 @@
-"""Integrating the equation of motion, for a given time or until the angles stop or keep slipping."""
+"""Integrating the equation of motion, for a given time or until the angles stop, keep slipping or keep swinging."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, Protocol
@@ -16,6 +16,7 @@ from topokura_exact.errors import InputError, LimitError, UndecidedError
 from topokura_exact.exact.values import Exact
 from topokura_exact.numeric.arguments import whole_number
 from topokura_exact.numeric.equations import Equations, Floats
+from topokura_exact.numeric.oscillation import Swings
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.progress import Progress
@@ -23,7 +24,7 @@ from topokura_exact.runtime.progress import Progress
 if TYPE_CHECKING:
     from topokura_exact.model.system import System
 
-Ending = Literal["time", "rest", "slipping", "effort", "stopped"]
+Ending = Literal["time", "rest", "slipping", "oscillating", "effort", "stopped"]
 
 MAX_SERIES_VALUES = 50_000_000
 MAX_INTEGRATION_DIGITS = 1_000
@@ -45,6 +46,7 @@ class Stepper(Protocol):
     time: Any
 
     def step(self) -> None: ...
+    def reached(self) -> Floats: ...
     def at(self, time: Fraction) -> Any: ...
 
 
@@ -73,6 +75,9 @@ class ScipyStepper:
             raise UndecidedError(f"the integrator failed at t = {self.time:g}: {failure or 'overflow'}")
         self.time, self._curve = math.inf if self._solver.status == "finished" else self._solver.t, None
 
+    def reached(self) -> Floats:
+        return np.asarray(self._solver.y)
+
     def at(self, time: Fraction) -> Floats:
         self._curve = self._curve or self._solver.dense_output()
         return np.asarray(self._curve(float(time)))
@@ -100,14 +105,14 @@ def integrate(
     equations: Equations | None = None,
     report: bool = True,
 ) -> Trajectory:
-    """Integrate from θ up to `time` or, without one, until the angles rest or keep slipping.
+    """Integrate from θ up to `time` or, without one, until the angles rest, keep slipping or keep swinging.
 
     The result is numeric, and its `ending` says why it ends. With `digits` it uses Taylor series, and otherwise
     SciPy. UndecidedError is raised if the integrator fails.
     """
     equations = equations or Equations(system)
     samples = whole_number("samples", samples, 2)
-    if samples * (equations.size + len(equations.couplings)) > MAX_SERIES_VALUES:
+    if samples * (equations.size + equations.incidence.shape[0]) > MAX_SERIES_VALUES:
         raise LimitError(f"{samples} samples of all cells are past the limit of {MAX_SERIES_VALUES} values")
     end = settling_time(equations) * 2**_DOUBLINGS if time is None else time
     stepper: Stepper
@@ -134,8 +139,7 @@ def integrate(
 
 def settling_time(equations: Equations) -> Fraction:
     """The first time at which rest is tested: a power of 2, by which the weakest coupling has acted."""
-    weakest = min(abs(equations.couplings), default=1.0)
-    return Fraction(2) ** math.ceil(math.log2(8 / weakest))
+    return Fraction(2) ** math.ceil(math.log2(8 / equations.weakest_pull))
 
 
 def _method(equations: Equations, asked: str | None, end: float) -> str:
@@ -169,7 +173,7 @@ class _Run:
         self.times, self.phases = [Fraction(0)], [stepper.at(Fraction(0))]
         self._steps, self._was_interrupted = 0, False
 
-    def reach(self, end: Fraction) -> bool:
+    def reach(self, end: Fraction, after_step: Callable[[], None] = lambda: None) -> bool:
         """Sample up to `end`, which is twice the last end if there was one. False if the run was stopped."""
         self.times, self.phases = self.times[::2], self.phases[::2]
         for position in range(len(self.times), self._samples):
@@ -185,6 +189,7 @@ class _Run:
                     self._was_interrupted = True
                     return False
                 self._steps += 1
+                after_step()
             self._progress.report(f"integrating to t = {float(end):g}", float(time / end))
             self.times.append(time)
             self.phases.append(self._stepper.at(time))
@@ -196,18 +201,25 @@ class _Run:
             self.phases.append(self._stepper.at(self.times[-1]))
 
     def settle(self, equations: Equations, digits: int | None, latest: Fraction) -> Ending:
-        """Double the span until the angles stood still for half of it, or one has slipped 25 turns."""
+        """Double the span until the angles stood still for half of it, one has slipped 25 turns, or they swing on."""
         end = Fraction(2) ** -math.ceil(math.log2(equations.fastest_rate + abs(equations.omega).max()))
         earliest = settling_time(equations)
+        swings = Swings(equations.angles(self.phases[0]))
+
+        def record() -> None:
+            if not equations.is_gradient:
+                swings.record(equations.angles(self._stepper.reached()))
+
         while end <= latest:
             before = self.phases[-1]
-            if not self.reach(end):
+            if not self.reach(end, record):
                 return "stopped"
             if end >= earliest and _stood_still(equations, before, self.phases[-1], digits):
                 return "rest"
-            travel = equations.angles(np.subtract(self.phases[-1], self.phases[0]))
-            if abs(travel).max(initial=0) > SLIPPED_ANGLE:
+            if equations.travel(np.subtract(self.phases[-1], self.phases[0])) > SLIPPED_ANGLE:
                 return "slipping"
+            if swings.persist(float(end) / 2) and end >= earliest:
+                return "oscillating"
             if self._steps > (_STEP_BUDGET if digits is None else _TAYLOR_STEP_BUDGET):
                 break
             end *= 2

@@ -127,7 +127,18 @@ def _joined(sector: Sector, answers: Sequence[Near]) -> SectorState:
 def named(state: State) -> str:
     """A state in a few words, such as "the state with z- = 1, z+ = 0 (normal)"."""
     turns = windings(state)
-    return f"the state with {turns} ({describe(state)})" if turns else f"a state ({describe(state)})"
+    return f"the state with {turns} ({described(state)})" if turns else f"a state ({described(state)})"
+
+
+def described(state: State) -> str:
+    """A state's stability and, without a gradient, its frequency, which tells it from others of its winding."""
+    frequency = own_frequency(state)
+    return describe(state) + ("" if frequency is None else f", frequency {frequency:.6g}")
+
+
+def own_frequency(state: State) -> float | None:
+    """The common frequency of a state, if its model has no gradient and leaves it one."""
+    return None if state.system.is_gradient or state.frequency is None else float(state.frequency)
 
 
 def windings(state: State) -> str:

@@ -117,7 +117,7 @@ class BlockFinder:
             return False
         listed = [result.states[position] for position in range(result.count)]
         self._add([state for state in listed if self._place(state) is None] if self._known else listed)
-        self._knows_normal |= result.complete
+        self._knows_normal |= result.complete and self._block.is_gradient
         self._knows_all |= result.complete and which == "all" and not result.continua
         return True
 
@@ -166,7 +166,7 @@ class BlockFinder:
         if self._knows_all or near.ambiguous:
             return True
         reach = query.tolerance if near.distance is None else float(query.reach(near.distance))
-        # Where every cosine is positive, a winding has one state at most.
+        # Where every cosine of a gradient flow is positive, a winding has one state at most.
         all_normal = abs(query.floats).max() + reach < math.pi / 2 - _FLOAT_SLACK
         if all_normal and (self._knows_normal or (near.state is not None and near.state.normal)):
             return True

@@ -46,6 +46,11 @@ class SimulateOptions(TypedDict, total=False):
     tolerance: float
 
 
+class _Start(NamedTuple):
+    phases: Sequence[Exact]
+    is_random: bool
+
+
 class End(NamedTuple):
     """What an end point is. `state` is the one it is locked in."""
 
@@ -147,7 +152,7 @@ def simulate(system: System, theta: Any, control: Control, **options: Unpack[Sim
         raise UndecidedError(f"{control.stop_reason} before the phases of the starting state were known")
     trajectory = integrate(
         system,
-        start,
+        start.phases,
         control,
         time=_duration(options.get("time")),
         samples=options.get("samples", DEFAULT_SAMPLES),
@@ -155,14 +160,22 @@ def simulate(system: System, theta: Any, control: Control, **options: Unpack[Sim
         method=options.get("method"),
     )
     control.progress.report("certifying the end point")
+    last, ending = trajectory.phases[-1], trajectory.ending
     end = Extras(control).attempt(
-        "the verdict", lambda: judge_end(Locator(system), trajectory.phases[-1], trajectory.ending, tolerance)
+        "the verdict", lambda: judge_end(Locator(system), last, ending, tolerance, is_random=start.is_random)
     ) or End("undecided", f"{control.stop_reason} before the end point was identified")
     return Simulation(system, *end, digits, trajectory)
 
 
-def judge_end(locator: Locator, phases: Any, ending: Ending, tolerance: float) -> End:
-    """Say whether a run's last phases lie within `tolerance` of a proved state, or why they do not."""
+def judge_end(
+    locator: Locator, phases: Any, ending: Ending, tolerance: float, *, is_random: bool = False
+) -> End:
+    """Say whether a run's last phases lie within `tolerance` of a proved state, or why they do not.
+
+    `is_random` says that the run had a random start.
+    """
+    if ending == "oscillating":
+        return End("not locked", "the angles keep swinging, as on a limit cycle or in chaos")
     if ending == "slipping":
         return End("not locked", "an angle has slipped by more than 25 turns")
     point = claim("the end point", phases)
@@ -177,7 +190,9 @@ def judge_end(locator: Locator, phases: Any, ending: Ending, tolerance: float) -
         return End("not locked", found.reason)
     if found.status == "none":
         return End("not locked", f"still {found.distance:.2g} from {named(found.state)}")
-    if found.state.index and found.distance > _ON_UNSTABLE:
+    # Without a gradient, a cycle of saddles can attract. Rounding then holds a run at one that it should pass.
+    only_passes = is_random and not found.state.system.is_gradient
+    if found.state.index and (only_passes or found.distance > _ON_UNSTABLE):
         return End("not locked", f"passing {found.distance:.2g} from {named(found.state)}")
     return End("locked", f"in {named(found.state)}", found.state, found.distance)
 
@@ -194,7 +209,7 @@ def _duration(time: Any) -> Fraction | None:
     return value if isinstance(value, Fraction) else Fraction(str(value.evalf(MAX_INTEGRATION_DIGITS + 20)))
 
 
-def _start(system: System, theta: Any, options: SimulateOptions) -> Sequence[Exact]:
+def _start(system: System, theta: Any, options: SimulateOptions) -> _Start:
     size, near, spread = len(system.omega), options.get("near"), options.get("perturbation")
     random = np.random.default_rng(whole_number("the seed", options.get("seed", 0), 0))
     if isinstance(theta, State) and near is None:
@@ -203,20 +218,18 @@ def _start(system: System, theta: Any, options: SimulateOptions) -> Sequence[Exa
         if theta is not None:
             raise InputError("start either from given phases or from a state, not from both")
         if not isinstance(near, State) or len(near.system.omega) != size:
-            raise InputError(f"`near` must be a State with {size} phases, such as model.normal_states()[0]")
+            raise InputError(f"`near` must be a State with {size} phases, such as model.states()[0]")
         theta = near.theta.mpmath((options.get("digits") or 17) + 10)
         spread = DEFAULT_PERTURBATION if spread is None else spread
     if theta is None:
         if spread is not None:
             raise InputError("a perturbation needs given phases or a state to start from")
-        return [Fraction(value) for value in random.uniform(-math.pi, math.pi, size)]
+        return _Start([Fraction(value) for value in random.uniform(-math.pi, math.pi, size)], True)
     rows = claims_from_rows(theta, size)
     if len(rows) != 1 or rows[0].theta is None:
         raise InputError(f"the initial phases must be one row of {size} finite numbers")
     if not spread:
-        return rows[0].theta
+        return _Start(rows[0].theta, False)
     spread = number_between("the perturbation", spread, 0, 1e6)
-    return [
-        x + Fraction(shift)
-        for x, shift in zip(rows[0].theta, random.uniform(-spread, spread, size), strict=True)
-    ]
+    shifts = map(Fraction, random.uniform(-spread, spread, size))
+    return _Start([x + shift for x, shift in zip(rows[0].theta, shifts, strict=True)], True)

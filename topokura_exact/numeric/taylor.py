@@ -9,9 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cache
 from operator import mul, sub
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from mpmath import libmp, mp
 
 from topokura_exact.exact.sparse import IntMatrix
@@ -19,6 +21,7 @@ from topokura_exact.exact.values import Exact, to_sympy
 
 if TYPE_CHECKING:
     from topokura_exact.model.system import System
+    from topokura_exact.numeric.equations import Floats
 
 _GUARD_DIGITS = 5
 
@@ -33,11 +36,14 @@ class TaylorStepper:
         # Series run in units of the longest step that damps the fastest mode, so no rounding error grows.
         self.longest_step = Fraction(2) ** math.floor(math.log2(self._order / (math.e * fastest_rate)))
         sectors = system.sectors()
-        self._to_phases = IntMatrix(len(system.omega), tuple(row for s in sectors for row in s.matrix.rows))
-        self._to_angles = self._to_phases.T
-        self._omega = [self._fixed(value * self.longest_step) for value in system.omega]
-        self._couplings = [self._fixed(k * self.longest_step) for s in sectors for k in s.couplings]
-        self._lags = [self._fixed(lag) for s in sectors for lag in s.lags]
+        rows = [sector.matrix.rows[term.cell] for sector in sectors for term in sector.terms]
+        terms = [term for sector in sectors for term in sector.terms]
+        per_step = cache(lambda value: self._fixed(value * self.longest_step))
+        pulls = (tuple((phase, per_step(p)) for phase, p in term.pulls if per_step(p)) for term in terms)
+        self._to_angles = IntMatrix(len(system.omega), tuple(rows)).T
+        self._to_forces = IntMatrix(len(system.omega), tuple(pulls))
+        self._omega = list(map(per_step, system.omega))
+        self._lags = [self._fixed(term.lag) for term in terms]
         self._series = [[self._fixed(value) for value in theta]]
         self._start = self.time = Fraction(0)
 
@@ -51,6 +57,10 @@ class TaylorStepper:
         whole = math.floor(share)
         length = Fraction(math.floor(2 ** (share - whole) * 256), 256) * Fraction(2) ** whole
         self._start, self.time = self.time, self.time + length * self.longest_step
+
+    def reached(self) -> Floats:
+        """The phases at `time`, as floats."""
+        return np.array([value / (1 << self._bits) for value in self._evaluate(self.time)])
 
     def at(self, time: Fraction) -> list[Any]:
         """The phases, as mpmath numbers, at a time within the last step."""
@@ -79,11 +89,9 @@ class TaylorStepper:
         speeds: list[list[int]] = [[] for _ in pairs]  # The series of x′, with its newest term first.
         series = [theta]
         for k in range(1, self._order + 1):
-            flows = [
-                coupling * sine[-1] >> bits for coupling, sine in zip(self._couplings, sines, strict=True)
-            ]
+            forces = (force >> bits for force in self._to_forces.apply([sine[-1] for sine in sines]))
             drive = self._omega if k == 1 else [0] * len(theta)
-            velocity = list(map(sub, drive, self._to_phases.apply(flows)))
+            velocity = list(map(sub, drive, forces))
             series.append([value // k for value in velocity])
             for newest, speed, sine, cosine in zip(
                 self._to_angles.apply(velocity), speeds, sines, cosines, strict=True

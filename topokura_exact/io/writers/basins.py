@@ -8,7 +8,7 @@ from dataclasses import asdict
 from topokura_exact.io.writers.layout import aligned, counted, csv_text, json_report
 from topokura_exact.io.writers.state_summary import state_json
 from topokura_exact.numeric.basins import Basins, binomial_share
-from topokura_exact.numeric.locating import windings
+from topokura_exact.numeric.locating import described, own_frequency, windings
 from topokura_exact.states.state import describe
 
 _SHOWN_STATES = 50
@@ -23,7 +23,7 @@ def basins_text(basins: Basins) -> str:
     """The largest basins for a reader, with a bound on the share of any state that no start reached."""
     level = f"{100 * basins.confidence:g}%"
     ends = [
-        (": ".join(filter(None, [windings(s), describe(s)])), share) for s, share in basins.shares.items()
+        (": ".join(filter(None, [windings(s), described(s)])), share) for s, share in basins.shares.items()
     ]
     ends = ends[:_SHOWN_STATES] + [(n.replace("_", " "), s) for n, s in basins.others.items() if s.count]
     rows = [(s.count, f"{s.share:.4f}", "{:.4f} to {:.4f}".format(*s.interval), name) for name, s in ends]
@@ -53,11 +53,17 @@ def basins_json(basins: Basins) -> str:
 
 
 def basins_csv(basins: Basins) -> str:
-    """A row for each state that was reached, and then one for each other outcome."""
+    """A row for each state that was reached, and then one for each other outcome.
+
+    Without a gradient, the last column has each state's frequency.
+    """
     columns = [f"winding_{sector.name}" for sector in basins.system.sectors()]
     rows: list[list[object]] = [["end", *columns, "count", "share", "low", "high"]]
     for state, share in basins.shares.items():
         turns = (json.dumps(part.winding) for part in state.parts)
         rows.append([describe(state), *turns, share.count, share.share, *share.interval])
     rows += [[name, *[""] * len(columns), s.count, s.share, *s.interval] for name, s in basins.others.items()]
+    if not basins.system.is_gradient:
+        column = ["frequency", *map(own_frequency, basins.shares), *[None] * len(basins.others)]
+        rows = [[*row, "" if entry is None else entry] for row, entry in zip(rows, column, strict=True)]
     return csv_text(rows)

@@ -16,6 +16,7 @@ from topokura_exact.io.writers.layout import Fields, aligned, csv_text, json_rep
 from topokura_exact.io.writers.state_summary import short_list, state_json
 from topokura_exact.model.sector import MARKS
 from topokura_exact.numeric.simulation import Simulation
+from topokura_exact.states.state import State
 
 _STATE_DIGITS = 17
 
@@ -93,8 +94,16 @@ def simulation_text(run: Simulation) -> str:
             for part in run.state.parts
             if part.sector.size
         ]
+        facts += [] if run.system.is_gradient else [_motion(run.state, run.digits or 10)]
     facts += [(name, f"{round(values[-1], 6) + 0:.6f}") for name, values in run.order_parameters.items()]
     return "\n".join([*lines, "", *aligned(facts), ""])
+
+
+def _motion(state: State, digits: int) -> tuple[str, str]:
+    """The common frequency or, where there is none, the velocity of each phase."""
+    if state.frequency is None:
+        return "drift", _angles(state.drift, digits)
+    return "frequency", number_text(state.frequency.to_json(digits))
 
 
 def _angles(angles: RealVector, digits: int) -> str:
