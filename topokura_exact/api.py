@@ -81,6 +81,27 @@ class Model(System):
         cells, dim, values = _problem(arguments := locals())
         super().__init__(cells, dim, **values, **{name: arguments[name] for name in Interactions._fields})
 
+    @classmethod
+    def from_equations(cls, column: Any, phases: Any) -> Self:
+        """The model whose θ̇ is this list or column of SymPy expressions, one for each of the `phases`.
+
+        Each must multiply out to a constant plus sines and cosines of integer combinations of the phases, with
+        constant lags; InputError names a term that does not. An entry may be `Eq(phase.diff(t), expression)`. Other
+        symbols stay as parameters. A state is the angles inside the sines, modulo 2π.
+
+        >>> from sympy import sin, symbols
+        >>> x, y, a = symbols("x y a")
+        >>> model = tk.Model.from_equations([0.5 + sin(y - x - a), sin(x - y - a)], [x, y])
+        >>> model.is_gradient, model.subs({a: 0}).is_gradient
+        (False, True)
+        >>> model.subs({a: 0.3}).all_states().by_index
+        (1, 1)
+        """
+        from topokura_exact.model.from_equations import read_equations
+
+        complex, values = read_equations(column, phases)
+        return cls(complex, 0, **values)
+
     def states(
         self,
         which: Which | None = None,

@@ -75,7 +75,18 @@ def angles_of(complex: CellComplex, dim: int, sectors: Sequence[Sector], given: 
             terms = list(_cell_terms(row, coupling, lag, frustration, directed=given.directed))
         if coupling != 0:
             angles.append(Angle(n, label, row, terms))
-    return [*angles, *_triad_angles(complex, given)]
+    return _joined(angles) if given.action else [*angles, *_triad_angles(complex, given)]
+
+
+def _joined(angles: Sequence[Angle]) -> list[Angle]:
+    """Cells with one row and one name in words are the terms of one angle, which goes if none of them pulls."""
+    joined: dict[int | tuple[str, Line], Angle] = {}
+    for place, angle in enumerate(angles):
+        if not isinstance(angle.label, str):
+            joined[place] = angle
+        elif terms := [term for term in angle.terms if term.pulls]:
+            joined.setdefault((angle.label, angle.row), angle._replace(terms=[])).terms.extend(terms)
+    return list(joined.values())
 
 
 def _cell_terms(

@@ -99,7 +99,7 @@ def _merged(matrix: IntMatrix, terms: Iterable[Term]) -> list[Term]:
     for term in terms:
         row = matrix.rows[term.cell]
         side = -1 if row and row[0][1] < 0 else 1
-        half_turns, rest = _split_half_turns(side * term.lag)
+        half_turns, rest = split_half_turns(side * term.lag)
         sign = -side if half_turns % 2 else side
         key = tuple((phase, side * entry) for phase, entry in row), rest
         _, first_sign, pulls = groups.setdefault(key, (term, sign, []))
@@ -107,14 +107,14 @@ def _merged(matrix: IntMatrix, terms: Iterable[Term]) -> list[Term]:
     return [first._replace(pulls=added_pulls(pulls)) for first, _, pulls in groups.values()]
 
 
-def _split_half_turns(angle: Exact) -> tuple[int, Exact]:
+def split_half_turns(angle: Exact) -> tuple[int, Exact]:
     """A whole n and the rest of an angle beyond nπ. Angles that differ by half turns get the same rest."""
     if isinstance(angle, Fraction):
         return 0, angle
     import sympy
 
     share = angle.as_coefficients_dict().get(sympy.pi, sympy.S.Zero)
-    whole = int(sympy.floor(share))
+    whole = int(sympy.ceiling(share - sympy.S.Half))
     return whole, plain(angle - whole * sympy.pi)
 
 
