@@ -380,7 +380,22 @@ CALLS = [
     ("False", centre_of_two_windings),
 ]
 
-SAMPLES = [*FILES, *FIELDS, *NUMBERS, *RECORDS, *VERSION_1, *STEPS, *ZONES, *CALLS]
+FOLLOWER = kept("follower")
+TERMS = changes_of(
+    FOLLOWER,
+    *(
+        ("'note' is not a field here;", f"{path}.note", 0)
+        for path in ("model", "model.terms.0", "proofs.0", "proofs.1")
+    ),
+    *(("a term names an angle or a phase", "model.terms.0.angle", n) for n in (-1, 1)),
+    ("not a method of proof for a model", "proofs.0.method", "bridge"),
+    *(("negative or past the limit", "proofs.0.bits", n) for n in (-1, 1 + (1 << 18))),
+    ("negative or past the limit", "proofs.0.exponent", 1 + (1 << 18)),
+    ("an index that no state", "proofs.1.index", -1),
+)
+TERMS.append(("expected its end", file(json.dumps(FOLLOWER).encode() + b"{}")))
+
+SAMPLES = [*TERMS, *FILES, *FIELDS, *NUMBERS, *RECORDS, *VERSION_1, *STEPS, *ZONES, *CALLS]
 FALSE = {name: (words, file((KEPT / "rejected" / name).read_bytes())) for name, words in REJECTED.items()}
 # Without these the answer is the same, and only takes longer.
 SHORTCUTS = {"lattice.edges: not len(row) > 2", "inequalities._unproved: worst <= SLACK * (len(cells) + 1)"}

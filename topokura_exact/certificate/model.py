@@ -74,6 +74,13 @@ def sparse(matrix: IntMatrix) -> list[Any]:
 
 def model_data(system: System) -> Json:
     """The field `model` of a certificate, which determines the problem."""
+    if (action := system.upper.action) is not None:
+        terms = [
+            {"angle": cell, "lag": numbers([lag])[0], "pulls": [[i, *numbers([p])] for i, p in pulls]}
+            for cell, lag, pulls in action.terms
+        ]
+        equations = {"angles": sparse(action.matrix.T), "omega": numbers(action.omega), "terms": terms}
+        return {"name": system.complex.name, "dim": system.dim} | equations
     lags = {f"lag_{sector.name}": numbers(sector.lags) for sector in system.sectors() if any(sector.lags)}
     return {
         "name": system.complex.name,

@@ -26,6 +26,8 @@ _PARTS = {
     "coupling_upper": "upper couplings",
     "lag_lower": "lower lags",
     "lag_upper": "upper lags",
+    "angles": "angles",
+    "terms": "terms",
 }
 _SHOWN_VALUES, _SHOWN_CHARACTERS = 12, 60
 
@@ -36,7 +38,8 @@ class Verification:
 
     The sectors that it `covers` have `count` distinct isolated states of the kind `which`, with the non-degenerate
     ones counted `by_index`. If `complete` there is no other, and no sector that was given for comparison is missing.
-    `sectors` has these three for each. `statements` say it all in words. `fingerprint` identifies the model.
+    `sectors` has these three for each. A model with no gradient has only the upper one, and is never `complete`.
+    `statements` say it all in words. `fingerprint` identifies the model.
 
     >>> model = tk.Model("cube")
     >>> tk.save_certificate(model.normal_states(sector="lower", evidence=True), "lower.json")
@@ -67,6 +70,8 @@ class Verification:
     def __repr__(self) -> str:
         if not self.valid:
             return f"<certificate not valid: {self.reason}>"
+        if "terms" in self._model:
+            return f"<valid certificate: {_amount(self.sectors['upper'], self.which)}>"
         if len(self.sectors) == 2:
             amount = _amount(Tally(self.count, self.by_index, self.complete), self.which)
             return f"<valid certificate: {amount} in both sectors>"
@@ -116,10 +121,12 @@ def verify_certificate(
         "name": name,
         "unchecked_name": data["name"],
         "dim": data["dim"],
-        "cells": [len(data[key]) for key in ("coupling_lower", "omega", "coupling_upper")],
+        "cells": [0, len(data["omega"]), len(data["angles"])]
+        if "terms" in data
+        else [len(data[key]) for key in ("coupling_lower", "omega", "coupling_upper")],
         "fingerprint": checked.fingerprint,
         "compared": model is not None,
-    }
+    } | ({"terms": len(data["terms"])} if "terms" in data else {})
     if reason or checked.total is None:
         return Verification(False, reason, checked.which, 0, (), False, {}, about["fingerprint"], (), about)
     statements = (*_about_model(data, about), *_about_states(checked, checked.total))
@@ -137,6 +144,9 @@ def _difference(data: dict[str, Any], model: System) -> str | None:
     if not isinstance(model, System):
         raise InputError(f"expected a Model to compare with, not a {type(model).__name__}")
     own = model_data(model)
+    if ("terms" in data) != ("terms" in own):
+        kinds = ("a gradient flow", "a model with no gradient")
+        return f"it is about another model: {kinds['terms' in data]}, and not {kinds['terms' in own]}"
     parts = dict.fromkeys(part for key, part in _PARTS.items() if data.get(key) != own.get(key))
     return f"it is about another model, which differs in its {' and '.join(parts)}" if parts else None
 
@@ -146,6 +156,8 @@ def _about_model(data: dict[str, Any], about: dict[str, Any]) -> list[str]:
     name = json.dumps(data["name"][:_SHOWN_CHARACTERS])
     if about["compared"]:
         identity = "It is the model that was given for comparison."
+    elif "terms" in data:
+        identity = "The model is given by its terms alone: give COMPLEX and the model's options to compare."
     elif data["name"]:
         identity = f"The file calls the complex {name}. That name is not checked: give COMPLEX to compare."
     else:
@@ -155,8 +167,15 @@ def _about_model(data: dict[str, Any], about: dict[str, Any]) -> list[str]:
         for key in ("omega", "coupling_lower", "coupling_upper", "lag_lower", "lag_upper")
         if data.get(key)
     ]
+    sizes = f"{below} cells below and {above} above"
+    if terms := data.get("terms"):
+        sizes = (
+            f"{above} angle{'s' * (above != 1)} x and {len(terms)} term{'s' * (len(terms) > 1)} p·sin(x − α)"
+        )
+        pulls = [pull for term in terms for _, pull in term["pulls"]]
+        values += [f"Factors p: {_values(pulls or ['0'])}.", f"Lags α: {_values([t['lag'] for t in terms])}."]
     return [
-        f"Model: phases on {cells} cells of dimension {n}, with {below} cells below and {above} above.",
+        f"Model: phases on {cells} cells of dimension {n}, with {sizes}.",
         *values,
         f"Fingerprint: {about['fingerprint']}",
         identity,
@@ -202,6 +221,13 @@ def _about_states(checked: Checked, total: Tally) -> list[str]:
         )
         return f"Proved: {subject} has {_amount(tally, checked.which)}{detail}."
 
+    if "terms" in checked.model:
+        kind = "state" if checked.which == "all" else "stable state"
+        return [
+            claim("the model", total),
+            "Each listed state exists, differs from the others, and has no eigenvalue on the imaginary axis.",
+            f"Not covered: that there is no other {kind}.",
+        ]
     lines = [claim(f"the {name} sector", tally) for name, tally in checked.sectors.items()]
     if len(lines) == 2:
         lines.append(claim("the model", total))

@@ -24,27 +24,43 @@ from topokura_exact.certificate.proofs import prove
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.files import atomic_write, check_writable
 from topokura_exact.states.results import States
-from topokura_exact.verify.document import FORMAT, FREE_BYTES, MAX_EXPANSION, VERSION, Meter
+from topokura_exact.verify.document import (
+    FORMAT,
+    FREE_BYTES,
+    MAX_EXPANSION,
+    SECTORS_VERSION,
+    TERMS_VERSION,
+    Meter,
+)
 from topokura_exact.verify.tally import Tally, product
 
-_ONE_A_LINE = ("blocks", "proofs", "records", "zones")
+_ONE_A_LINE = ("blocks", "proofs", "records", "terms", "zones")
 
 
 def write_certificate(states: States, path: str | os.PathLike[str]) -> None:
     """Write the model and the evidence that the states hold. It warns if that proves less than the result says."""
     check_writable(path)
-    content, total = _content(states)
+    is_gradient = states.system.is_gradient
+    content, total = _sector_content(states) if is_gradient else _term_content(states)
     chunks = _gathered(_pieces(content))
     with atomic_write(path) as stream:
         stream.writelines(_compressed(chunks) if os.fspath(path).lower().endswith(".gz") else chunks)
     if total.count < states.count:
         warnings.warn(
             f"the certificate covers {fmpz(total.count)} of the {fmpz(states.count)} states: it leaves out "
-            "degenerate ones, and those past the limit on its list",
+            + ("degenerate ones" if is_gradient else "those that the checker's lemmas do not reach")
+            + ", and those past the limit on its list",
             stacklevel=3,
         )
     if states.finite is False:
         warnings.warn("the certificate does not cover the continua", stacklevel=3)
+    elif not is_gradient:
+        if states.complete:
+            warnings.warn(
+                "the certificate proves the states that it lists, but not that there is no other: that is not "
+                "offered for a model with no gradient",
+                stacklevel=3,
+            )
     elif total.count == states.count and states.complete and not total.complete and not states.partitions:
         warnings.warn(
             "the certificate proves these states, but not that there is no other: a block was solved without "
@@ -54,7 +70,14 @@ def write_certificate(states: States, path: str | os.PathLike[str]) -> None:
         )
 
 
-def _content(states: States) -> tuple[Json, Tally]:
+def _term_content(states: States) -> tuple[Json, Tally]:
+    from topokura_exact.certificate.terms import listed_content
+
+    content, total = listed_content(states)
+    return _header(TERMS_VERSION, states, total) | content, total
+
+
+def _sector_content(states: States) -> tuple[Json, Tally]:
     meter = Meter(1 << 62)
     proofs: list[Json] = []
     known: dict[tuple[Block, Any], tuple[int, Tally]] = {}
@@ -86,8 +109,12 @@ def _content(states: States) -> tuple[Json, Tally]:
             "blocks": blocks,
         }
     total = product(totals, meter)
-    header = {"format": FORMAT, "version": VERSION, "which": states.which, "claim": _claim(total)}
+    header = _header(SECTORS_VERSION, states, total)
     return header | {"model": model_data(states.system), "sectors": sectors, "proofs": proofs}, total
+
+
+def _header(version: int, states: States, total: Tally) -> Json:
+    return {"format": FORMAT, "version": version, "which": states.which, "claim": _claim(total)}
 
 
 def _claim(tally: Tally) -> Json:

@@ -16,20 +16,33 @@ from flint import ctx, fmpz
 
 from topokura_exact.errors import InputError
 from topokura_exact.verify import version1
-from topokura_exact.verify.document import FORMAT, VERSION, Rejected, field, integer, integers, only, require
+from topokura_exact.verify.document import (
+    FORMAT,
+    SECTORS_VERSION,
+    TERMS_VERSION,
+    Rejected,
+    field,
+    integer,
+    integers,
+    only,
+    require,
+)
 from topokura_exact.verify.lattice import Block, Model
 from topokura_exact.verify.listed import Listed
 from topokura_exact.verify.numbers import Numbers
 from topokura_exact.verify.stream import Reader, opened
 from topokura_exact.verify.synchrony import check_synchrony
 from topokura_exact.verify.tally import Tally, bridge_tally, product, uniform_ring_tally
+from topokura_exact.verify.terms import Equations, listed_tally
 from topokura_exact.verify.tiling import count_by_interval, count_by_search
 from topokura_exact.verify.tree import Tree
 from topokura_exact.verify.zones import zone
 
 MODEL_KEYS = ("dim", "boundary_lower", "boundary_upper", "omega", "coupling_lower", "coupling_upper")
 LAG_KEYS = ("lag_lower", "lag_upper")
+TERM_KEYS = ("dim", "angles", "omega", "terms")
 _HEADER = "format version which claim model sectors"
+_TERMS_HEADER = "format version which claim model basis coordinates"
 _METHODS = {
     "bridge": "",
     "symmetric cycle": "",
@@ -46,6 +59,7 @@ class Checked:
     """The outcome of a check. If there is a `reason`, the certificate is rejected and proves nothing.
 
     Otherwise `sectors` and `total` count the states of the kind `which` in `model`, which is as the file has it.
+    A model that is given by terms has all its angles in the upper sector.
     """
 
     model: dict[str, Any]
@@ -59,7 +73,8 @@ class Checked:
 def _fingerprint(model: Any) -> str:
     """Return the SHA-256 of the numbers that define a model."""
     lags = [model.get(key) for key in LAG_KEYS] if model.keys() & LAG_KEYS else []
-    text = json.dumps([model[key] for key in MODEL_KEYS] + lags, separators=(",", ":"))
+    keys = TERM_KEYS if "terms" in model else MODEL_KEYS
+    text = json.dumps([model[key] for key in keys] + lags, separators=(",", ":"), sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -71,7 +86,8 @@ def check_file(path: str | os.PathLike[str], megabytes: int) -> Checked:
     """
     try:
         with opened(path, megabytes) as reader, ctx.workprec(64):
-            return _check(_content(reader), reader)
+            content = _content(reader)
+            return (_check_terms if content["version"] == TERMS_VERSION else _check)(content, reader)
     except InputError as error:
         raise type(error)(f"{os.fspath(path)}: {error}") from None
     except RecursionError:
@@ -85,7 +101,8 @@ def _content(reader: Reader) -> Any:
     """
 
     def has_header(content: dict[str, Any]) -> bool:
-        return content.keys() >= set(_HEADER.split()) and content["version"] == VERSION
+        headers = ((SECTORS_VERSION, _HEADER), (TERMS_VERSION, _TERMS_HEADER))
+        return any(content.keys() >= set(keys.split()) and content["version"] == n for n, keys in headers)
 
     def has_fields(proof: dict[str, Any]) -> bool:
         return {*proof, "records"} == {"method", *_METHODS.get(str(proof.get("method")), "").split()}
@@ -96,25 +113,27 @@ def _content(reader: Reader) -> Any:
         reader.check_size()
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError("it is not a certificate; `topokura states --certificate FILE` writes one")
-    if field(content, "version", int) not in range(1, VERSION + 1):
+    if field(content, "version", int) not in range(1, TERMS_VERSION + 1):
         raise InputError(
-            f"it has version {content['version']}, and only those up to {VERSION} are known here"
+            f"it has version {content['version']}, and only those up to {TERMS_VERSION} are known here"
         )
-    only(content, f"{_HEADER} proofs")
-    data, sectors = field(content, "model", dict), field(content, "sectors", dict)
+    has_terms = content["version"] == TERMS_VERSION
+    only(content, f"{_TERMS_HEADER if has_terms else _HEADER} proofs")
+    data, sectors = field(content, "model", dict), {} if has_terms else field(content, "sectors", dict)
     if (
         field(content, "which", str) not in ("normal", "stable", "all")
-        or not sectors
+        or not (sectors or has_terms)
         or sectors.keys() - {"lower", "upper"}
     ):
         raise InputError(
             "'which' must be normal, stable or all, and 'sectors' must hold lower, upper or both"
         )
-    only(data, " ".join(["name", *MODEL_KEYS, *(LAG_KEYS if content["version"] > 1 else ())]))
+    keys = TERM_KEYS if has_terms else MODEL_KEYS
+    only(data, " ".join(["name", *keys, *(LAG_KEYS if content["version"] == SECTORS_VERSION else ())]))
     if field(data, "dim", int) < 0:
         raise InputError("'dim' is negative")
     field(data, "name", str)
-    for name in MODEL_KEYS[1:]:
+    for name in keys[1:]:
         field(data, name, list)
     for sector in sectors.values():
         only(sector, "claim flow modulus pivots blocks")
@@ -168,6 +187,20 @@ def _check(content: Any, reader: Reader) -> Checked:
         return replace(checked, total=_as_claimed(product(checked.sectors.values(), reader.meter), content))
     except Rejected as reason:
         return replace(checked, sectors={}, reason=f"{place}: {reason}")
+
+
+def _check_terms(content: Any, reader: Reader) -> Checked:
+    """Check a proof for each listed state of a model that is given by terms, and compare them with the claim."""
+    data, which = content["model"], content["which"]
+    checked, place = Checked(data, _fingerprint(data), which, {}), "the model"
+    try:
+        equations, place = Equations(content, Numbers(reader.meter)), "the list"
+        tally = listed_tally(equations, _items(content, "proofs"), which)
+        reader.finish()
+        total = _as_claimed(tally, content)
+        return replace(checked, sectors={"upper": total}, total=total)
+    except Rejected as reason:
+        return replace(checked, reason=f"{place}: {reason}")
 
 
 def _as_claimed(proved: Tally, parent: Any) -> Tally:

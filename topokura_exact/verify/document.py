@@ -16,7 +16,9 @@ Kind = TypeVar("Kind")
 Line = list[tuple[int, int]]
 """The nonzero entries of a row or a column, as (position, value)."""
 
-FORMAT, VERSION = "topokura-certificate", 2
+FORMAT = "topokura-certificate"
+SECTORS_VERSION, TERMS_VERSION = 2, 3
+"""A gradient flow is written with its sectors, and any other model as a sum of terms."""
 MAX_MEGABYTES = 256
 MAX_EXPANSION, FREE_BYTES = 50, 1 << 22
 MAX_DIGITS = 200_000

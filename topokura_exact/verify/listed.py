@@ -77,8 +77,7 @@ class Listed:
 
     def check_distinct(self) -> None:
         """Raise Rejected unless Σ sin(yᵢ + i) is proved to take a different value on each state."""
-        distinct = all(low < high for low, high in pairwise(sorted(self._marks, key=arb.mid)))
-        require(distinct, "two of its states are not shown to differ")
+        check_apart(self._marks)
 
     @cached_property
     def positions(self) -> Array:
@@ -132,6 +131,12 @@ class Listed:
             gaps = [y - own for y, own in zip(permuted(symmetry, angles), state.angles, strict=True)]
             gaps = [abs(gap - turn * (scaled((gap / turn).mid(), 8) + 128 >> 8)) for gap in gaps]
             return all(gap < radius and gap * self.block.all_sums.norm < turn for gap in gaps)
+
+
+def check_apart(marks: list[arb]) -> None:
+    """Raise Rejected unless the balls are disjoint. Each encloses the value of one function on a listed state."""
+    distinct = all(low < high for low, high in pairwise(sorted(marks, key=arb.mid)))
+    require(distinct, "two of its states are not shown to differ")
 
 
 def _coarse(positions: Array) -> list[bytes]:

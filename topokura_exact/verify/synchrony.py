@@ -37,14 +37,14 @@ def check_synchrony(block: Block, proof: Any) -> None:
         for i in range(size):
             complete[i, i] += weights[i]
         gaps = laplacian - complete, 2 * complete - laplacian
-        require(all(map(_is_positive, gaps)), "the Laplacian is not between M and 2M")
+        require(all(map(is_positive, gaps)), "the Laplacian is not between M and 2M")
 
 
-def _is_positive(matrix: arb_mat) -> bool:
+def is_positive(matrix: arb_mat) -> bool:
     """Return True if a symmetric matrix is proved positive definite, by a leading block and its Schur complement."""
     if not (half := matrix.nrows() // 2):
         return bool(matrix[0, 0] > 0)
     top, bottom = (rows := matrix.tolist())[:half], rows[half:]
     head, side = arb_mat([row[:half] for row in top]), arb_mat([row[half:] for row in top])
     rest = arb_mat([row[half:] for row in bottom]) - side.transpose() * head.solve(side, nonstop=True)
-    return _is_positive(head) and _is_positive(rest)
+    return is_positive(head) and is_positive(rest)
