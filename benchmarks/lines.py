@@ -9,6 +9,8 @@ from measure import HERE, Bench, Measurement
 
 _MOST_MEGABYTES = 1000
 _GROWTH = 15
+NO_GRADIENT = "model/action_views.py"
+"""A commit with this file solves models with no gradient."""
 
 
 class Skipped(Exception):

@@ -96,6 +96,10 @@ class Bench:
         """For a peer, and for work that the earlier commit cannot do."""
         return Bench(self.folder, small=self.small)
 
+    def since(self, module: str) -> Bench:
+        """For work that needs this file of the package. An earlier commit without it is left out."""
+        return self if self.earlier and (self.earlier / "topokura_exact" / module).exists() else self.alone
+
     def script(self, *arguments: object, statuses: Sequence[int] = (0,)) -> Measurement:
         """A whole Python process, its start included. The result is its standard output."""
         return self._repeated(lambda tree: _once(arguments, statuses, tree))

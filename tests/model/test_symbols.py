@@ -1,11 +1,9 @@
 import json
-import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
 import sympy
+from support.programs import external, real_solutions
 
 import topokura_exact as tk
 from topokura_exact.cli.main import run
@@ -109,33 +107,12 @@ def test_refusals_of_the_command(capsys, line, message):
     assert message in command(capsys, line, 2).err
 
 
-def external(program, *arguments, cwd):
-    if not shutil.which(program):
-        pytest.skip(f"{program} is not installed")
-    done = subprocess.run(
-        [program, *arguments], cwd=cwd, input="", capture_output=True, text=True, timeout=120
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
-def real_solutions(program, text, folder):
-    (folder / "system").write_text(text)
-    if program == "msolve":
-        external("msolve", "-f", "system", "-o", "out", cwd=folder)
-        return (folder / "out").read_text().replace("\n", "").replace(" ", "").count("]],[[") + 1
-    if program == "phcpack":
-        external("phc", "-b", "-0", "system", "out", cwd=folder)
-        return int(re.findall(r"Number of real solutions\s*: (\d+)", (folder / "out").read_text())[-1])
-    if program == "singular":
-        (folder / "system").write_text(text + 'LIB "rootsmr.lib"; nrRootsDeterm(std(states)); quit;\n')
-        return int(external("Singular", "-q", "system", cwd=folder))
-    (folder / "system").write_text(text + 'needsPackage "RealRoots"; print traceCount states;\n')
-    return int(external("M2", "--script", "system", cwd=folder))
-
-
 REACTANCES = ["0.1234567890123457", "0.2718281828459045", "0.3141592653589793", "0.1618033988749895"]
 LONG = tk.Model("cycle:4", omega=[1, 0, 0, -1], coupling=[f"1/{x}" for x in REACTANCES])
+CHORD = tk.Model(
+    tk.CellComplex.from_graph([(1, 2), (2, 3), (3, 4), (4, 1), (1, 3)]),
+    coupling=[f"1/{x}" for x in (*REACTANCES, "0.1414213562373095")],
+)
 TORSION = tk.CellComplex.from_boundaries([[[2, 0], [0, 1], [2, 1]]])
 
 
@@ -146,6 +123,7 @@ TORSION = tk.CellComplex.from_boundaries([[[2, 0], [0, 1], [2, 1]]])
         ("msolve", tk.Model("ring:3", omega=[0.1, 0, 0.3], coupling_lower=[1, 2, -1.5])),
         ("phcpack", tk.Model("cycle:4", omega=[0.1, 0, 0, 0.3], lag_upper=[0.4, 0, 0, "sqrt(2)"])),
         ("phcpack", LONG),
+        ("phcpack", CHORD),
         ("phcpack", tk.Model("cycle:3", omega=["1e-60", 0, 0], coupling=["sqrt(2)*1e-59", "1e-59", "2e-59"])),
         ("msolve", LONG),
         ("singular", LONG),

@@ -46,10 +46,18 @@ def equations(
         raise InputError(f"--format {form} has all states in one system: no --jacobian or --partition")
     check_files(options.inputs(), output=output)
     model = load_problem(options, _symbols(options, symbols)).model()
+    if form == "sympy" and not model.is_gradient and "angles" in map(str, model.symbols):
+        raise InputError("'angles' cannot name a symbol; choose another name")
     if form not in WRITERS:
         emit(model.polynomial_system(form, sector=sector), output)
         return
-    found = derivation(model, read_partitions(model, partition or "none", sector), with_jacobian=jacobian)
+    if model.is_gradient or partition is not None:
+        model.require_gradient("--partition is defined")
+        partitions = read_partitions(model, partition or "none", sector)
+    else:
+        model.sectors(sector)  # This refuses the lower one.
+        partitions = []
+    found = derivation(model, partitions, with_jacobian=jacobian)
     emit([line + "\n" for line in WRITERS[form](found)], output)
 
 

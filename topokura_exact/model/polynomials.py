@@ -2,12 +2,14 @@
 
 Write x = Eu, where the columns of E are a basis of all integer vectors in the image of A. Then the angles modulo 2π
 are the u modulo 2π, one to one, and the conditions Eᵀ(K sin(Eu − α) − f) = 0 are polynomial in sin u and cos u.
+With no gradient the conditions are that as many independent angles as there are u stand still.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -18,6 +20,7 @@ from topokura_exact.exact.smith import invariant_factors
 from topokura_exact.exact.sparse import IntMatrix, Line
 from topokura_exact.exact.values import Exact, plain, to_sympy
 from topokura_exact.model.sector import Sector
+from topokura_exact.model.terms import Term, added_pulls, is_zero
 
 Monomial = tuple[tuple[int, int], ...]
 """Pairs of a variable and its power. The variables 2j and 2j + 1 are the sine and the cosine of uⱼ."""
@@ -40,27 +43,44 @@ class PolynomialSystem(NamedTuple):
 def polynomial_system(sector: Sector) -> PolynomialSystem:
     """The sector's exact polynomial system. One past `MAX_POLYNOMIAL_TERMS` raises LimitError."""
     basis, phases = _coordinates(sector)
-    if (
-        sum(len(row) * math.prod(abs(power) + 1 for _, power in row) for row in basis.rows)
-        > MAX_POLYNOMIAL_TERMS
-    ):
+    terms, drives = _conditions(sector, basis)
+    rows = [basis.rows[term.cell] for term in terms]
+    sizes = (math.prod(abs(power) + 1 for _, power in row) for row in rows)
+    if sum(len(term.pulls) * size for term, size in zip(terms, sizes, strict=True)) > MAX_POLYNOMIAL_TERMS:
         raise LimitError(
             f"the polynomials of the {sector.name} sector are past the limit of {MAX_POLYNOMIAL_TERMS} terms"
         )
-    laws: list[defaultdict[Monomial, Exact]] = [defaultdict(Fraction) for _ in basis.columns]
-    for row, coupling, lag in zip(basis.rows, sector.couplings, sector.lags, strict=True):
+    laws: list[defaultdict[Monomial, Exact]] = [defaultdict(Fraction) for _ in drives]
+    for row, (_, lag, pulls) in zip(rows, terms, strict=True):
         cosine, sine = _turn(lag)
-        for monomial, (real, imaginary) in _exponential(row).items():
-            for j, entry in row:
-                laws[j][monomial] += entry * coupling * (imaginary * cosine - real * sine)
-    for law, drive in zip(laws, basis.T.apply(sector.flow), strict=True):
+        for monomial, (real, imaginary) in _exponential(row).items() if pulls else ():
+            for j, pull in pulls:
+                laws[j][monomial] += pull * (imaginary * cosine - real * sine)
+    for law, drive in zip(laws, drives, strict=True):
         law[()] -= drive
     one = Fraction(1)
     circles: list[Polynomial] = [
         {((2 * j, 2),): one, ((2 * j + 1, 2),): one, (): -one} for j in range(len(laws))
     ]
-    kept = [{monomial: plain(value) for monomial, value in law.items() if value != 0} for law in laws]
+    kept = [{monomial: plain(value) for monomial, value in law.items() if not is_zero(value)} for law in laws]
     return PolynomialSystem(basis, phases, kept + circles)
+
+
+def _conditions(sector: Sector, basis: IntMatrix) -> tuple[list[Term], Sequence[Exact]]:
+    """Terms whose pulls are on the conditions instead of the phases, and the sum that each condition must have."""
+    if sector.is_gradient:
+        cells = enumerate(zip(basis.rows, sector.couplings, sector.lags, strict=True))
+        terms = [Term(cell, lag, tuple((j, e * k) for j, e in row)) for cell, (row, k, lag) in cells]
+        return terms, basis.T.apply(sector.flow)
+    matrix = sector.matrix
+    still = matrix.submatrix(sorted(independent_columns(matrix.T)), range(matrix.shape[1]))
+    terms = [
+        term._replace(
+            pulls=added_pulls((j, e * p) for phase, p in term.pulls for j, e in still.columns[phase])
+        )
+        for term in sector.terms
+    ]
+    return terms, still.apply(sector.omega)
 
 
 def _coordinates(sector: Sector) -> tuple[IntMatrix, list[int] | None]:
@@ -84,7 +104,10 @@ def _turn(lag: Exact) -> tuple[Exact, Exact]:
         return Fraction(1), Fraction(0)
     import sympy
 
-    return plain(sympy.cos(to_sympy(lag))), plain(sympy.sin(to_sympy(lag)))
+    parts = sympy.cos(angle := to_sympy(lag)), sympy.sin(angle)
+    # Sums of lags such as asin(3/5) have rational sines too, which SymPy sees only on expanding them.
+    cosine, sine = map(sympy.expand_trig, parts) if angle.has(sympy.asin, sympy.acos, sympy.atan) else parts
+    return plain(cosine), plain(sine)
 
 
 def _exponential(row: Line) -> dict[Monomial, tuple[int, int]]:

@@ -25,7 +25,10 @@ _SHOWN_VALUES = 12
 
 
 class Derivation(NamedTuple):
-    """What is written: the model, one partition for each sector with cells, and perhaps the Jacobian's entries."""
+    """What is written: the model, one partition for each sector with cells, and perhaps the Jacobian's entries.
+
+    A model with no gradient has no `drift` that all its states share, and no partitions.
+    """
 
     system: System
     motion: list[Any]
@@ -37,6 +40,12 @@ class Derivation(NamedTuple):
     def theta(self) -> tuple[Any, ...]:
         return phase_symbols(self.system)
 
+    @property
+    def angles(self) -> list[Any]:
+        """With no gradient, the angles Aθ, which stand in for the partitions. Otherwise none."""
+        upper = self.system.upper
+        return [] if upper.is_gradient else list(map(to_sympy, upper.matrix.apply(self.theta)))
+
 
 def derivation(system: System, partitions: Sequence[Partition], *, with_jacobian: bool) -> Derivation:
     """Derive all that the writers show. A model past `MAX_WRITTEN_CELLS` raises LimitError."""
@@ -44,7 +53,8 @@ def derivation(system: System, partitions: Sequence[Partition], *, with_jacobian
         raise LimitError(f"equations on {size:,} cells are past the limit of {MAX_WRITTEN_CELLS:,}")
     entries = dict(sorted(jacobian(system).todok().items())) if with_jacobian else None
     with_cells = [partition for partition in partitions if partition.sector.size]
-    return Derivation(system, list(equations_of_motion(system)), list(drift(system)), with_cells, entries)
+    shared = list(drift(system)) if system.is_gradient else []
+    return Derivation(system, list(equations_of_motion(system)), shared, with_cells, entries)
 
 
 def _second_branch(system: System, partition: Partition) -> list[str]:
@@ -60,10 +70,17 @@ def equations_text(found: Derivation) -> Iterator[str]:
     yield from ("", "Equations of motion")
     for theta, cell, rate in zip(found.theta, names, found.motion, strict=True):
         yield f"  d{theta}/dt = {rate}    (cell {cell})"
-    yield from ("", f"Harmonic drift: {', '.join(map(str, found.drift)) if any(found.drift) else 0}")
+    if system.is_gradient:
+        yield from ("", f"Harmonic drift: {', '.join(map(str, found.drift)) if any(found.drift) else 0}")
     if found.jacobian is not None:
         yield from ("", "Jacobian, without its zeros")
         yield from (f"  J[{i}, {j}] = {entry}" for (i, j), entry in found.jacobian.items())
+    if not system.is_gradient:
+        yield from ("", "Angles")
+        for cell, angle in zip(system.cell_names(system.upper), found.angles, strict=True):
+            yield f"  x[{terminal_text(cell)}] = {angle}"
+        yield from ("", "The model has no gradient. A state is where every x stands still, taken modulo 2π.")
+        return
     for partition in found.partitions:
         second = ", ".join(map(terminal_text, _second_branch(system, partition))) or "no cell"
         yield from ("", f"{partition.sector.name.capitalize()} sector, with {second} on the second branch")
@@ -87,6 +104,9 @@ def equations_latex(found: Derivation) -> Iterator[str]:
         )
     if found.jacobian:
         yield from block("Jacobian", [(f"J_{{{i},{j}}}", entry) for (i, j), entry in found.jacobian.items()])
+    if angles := found.angles:
+        sides = [(f"x_{{{i}}}", angle) for i, angle in enumerate(angles)]
+        yield from block("Angles, which stand still in a state", sides)
     for partition in found.partitions:
         mark = f"^{{[{MARKS[partition.sector.name].plain}]}}"
         sides = [(rf"\psi{mark}_{{{i}}}", sine) for i, sine in enumerate(partition.psi)]
@@ -112,7 +132,7 @@ def equations_script(found: Derivation) -> Iterator[str]:
         "",
         *column("theta", found.theta),
         *column("motion", found.motion),
-        *column("drift", found.drift),
+        *(column("drift", found.drift) if found.system.is_gradient else column("angles", found.angles)),
     )
     if found.jacobian is not None:
         size = len(found.motion)
@@ -132,7 +152,8 @@ def equations_json(found: Derivation) -> Iterator[str]:
     system = found.system
     fields: Fields = {"complex": system.complex.name, "dim": system.dim}
     fields |= {"cells": system.complex.cell_names(system.dim), "symbols": texts(system.symbols)}
-    fields |= {"phases": texts(found.theta), "motion": texts(found.motion), "drift": texts(found.drift)}
+    fields |= {"gradient": system.is_gradient, "phases": texts(found.theta), "motion": texts(found.motion)}
+    fields["drift"] = texts(found.drift) if system.is_gradient else None
     if found.jacobian is not None:
         fields["jacobian"] = [[i, j, str(entry)] for (i, j), entry in found.jacobian.items()]
     fields["sectors"] = {
@@ -143,6 +164,10 @@ def equations_json(found: Derivation) -> Iterator[str]:
         }
         for partition in found.partitions
     }
+    if not system.is_gradient:
+        fields["sectors"] = {
+            "upper": {"cells": system.cell_names(system.upper), "angles": texts(found.angles)}
+        }
     yield json_report("equations", fields).rstrip()
 
 
@@ -162,7 +187,10 @@ def model_latex(system: System) -> str:
         "lower": (rf"B_{{{n}}}^\top", f"B_{{{n}}}"),
         "upper": (f"B_{{{n + 1}}}", rf"B_{{{n + 1}}}^\top"),
     }
-    for sector in (sector for sector in system.sectors() if sector.size):
+    if not system.is_gradient:
+        motion += r" - P \sin(A\theta - \alpha)"
+        values.append(rf"\text{{no gradient: {' and '.join(system.interactions.in_words())}}}")
+    for sector in (sector for sector in system.sectors() if sector.size and sector.is_gradient):
         mark, (outer, inner), lagged = (
             f"^{{{MARKS[sector.name].plain}}}",
             matrices[sector.name],

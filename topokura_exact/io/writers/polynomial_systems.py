@@ -21,6 +21,12 @@ Program = Literal["msolve", "singular", "macaulay2", "phcpack"]
 
 _DECIMAL_DIGITS = 34
 _MEANING = "Each real solution is one phase-locked state."
+_ROUNDED = (
+    f"The coefficients are rounded to {_DECIMAL_DIGITS} digits, which can split or remove a degenerate state."
+)
+_LAG_ADVICE = (
+    ". An exact system needs lags with a rational sine and cosine, such as sympy.asin(sympy.S(7)/25) = 0.28…"
+)
 
 
 def system_text(system: System, program: Program, sector: str | None = None) -> str:
@@ -42,6 +48,7 @@ def system_text(system: System, program: Program, sector: str | None = None) -> 
     polynomials: list[str] = []
     notes = [
         _MEANING,
+        *[_ROUNDED] * (program == "phcpack"),
         *(f"{name} stands for {str(s)!a}." for s, name in parameters.items() if name != str(s)),
     ]
     for part, (basis, phases, own) in parts:
@@ -49,10 +56,13 @@ def system_text(system: System, program: Program, sector: str | None = None) -> 
         names = [f"{kind}{mark}{j}" for j in phases or range(len(basis.columns)) for kind in "sc"]
         variables += names
         polynomials += [_polynomial(polynomial, names, spell) for polynomial in own]
-        meaning = "theta_j, the other phases being 0" if phases else "coordinate j on the torus of its angles"
+        meaning = "theta_j, the other phases being 0" if phases else "uj, and its angles are as follows"
         notes.append(
             f"In the {part.name} sector, s{mark}j and c{mark}j are the sine and cosine of {meaning}."
         )
+        for cell, row in () if phases else zip(system.cell_names(part), basis.rows, strict=True):
+            angle = " + ".join(f"{entry}*u{j}" for j, entry in row).replace("+ -", "- ")
+            notes.append(f"The angle of {cell!a} is {angle or 0}.")
     return _WRITERS[program](variables, polynomials, list(parameters.values()), notes)
 
 
@@ -103,6 +113,7 @@ def _exact_coefficients(program: str, parameters: dict[Any, str]) -> Callable[[S
             except (ValueError, sympy.polys.CoercionFailed):
                 raise InputError(
                     f"{program} needs rational coefficients, and one is {value!s:.60}; phcpack takes decimals"
+                    + _LAG_ADVICE * value.has(sympy.sin, sympy.cos)
                 ) from None
             text = str(above) if above.is_Atom else f"({above})"
             texts.append((text + f"/({below})" * (below != 1)).replace("**", "^"))
