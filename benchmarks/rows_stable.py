@@ -7,7 +7,7 @@ import random
 from collections.abc import Iterator
 from pathlib import Path
 
-from lines import Line, counted, named, outside_data, within
+from lines import NO_GRADIENT, Line, counted, named, outside_data, within
 from measure import Bench
 
 
@@ -33,6 +33,15 @@ def stable(bench: Bench) -> Iterator[Line]:
 def stable_grids(bench: Bench) -> Iterator[Line]:
     for buses, seconds in [(14, 3), (30, 120)][: 1 if bench.small else 2]:
         yield _stable(bench, f"the IEEE {buses} grid", seconds, *_grid(buses))
+
+
+def lossy_grid(bench: Bench) -> Iterator[Line]:
+    """The lag is small because the grid's usual state ends near 0.05. The list need not be complete."""
+    buses, lag = 30 if bench.small else 118, 0.03
+    line = f"states --sakaguchi {lag} --which stable --count --time-limit 30"
+    measured = bench.since(NO_GRADIENT).command(line, *_grid(buses))
+    work = f"a proved stable state of the IEEE {buses} grid with `--sakaguchi {lag}`"
+    yield within(work, measured, 10, bool(measured.result["count"]))
 
 
 def stable_graphs(bench: Bench) -> Iterator[Line]:
@@ -103,4 +112,6 @@ def sweeps(bench: Bench) -> Iterator[Line]:
     yield _sweep(bench, name, edges, *omega, "--coupling-upper", path, "--param", "k=0.1:1")
 
 
-ROWS = named(stable, stable_grids, stable_graphs, critical, critical_grids, critical_large, sweeps)
+ROWS = named(
+    stable, stable_grids, lossy_grid, stable_graphs, critical, critical_grids, critical_large, sweeps
+)
