@@ -9,7 +9,7 @@ from topokura_exact.errors import InputError, expect
 from topokura_exact.exact.numbers import exact_or_symbolic, symbols_in
 from topokura_exact.exact.values import plain, to_sympy
 from topokura_exact.model.system import System
-from topokura_exact.model.terms import velocities
+from topokura_exact.model.terms import Term, velocities
 
 
 def phase_symbols(system: System) -> tuple[Any, ...]:
@@ -31,7 +31,7 @@ def equations_of_motion(system: System) -> Any:
     import sympy
 
     theta = phase_symbols(system)
-    terms, sines = [], []
+    terms, sines = list[Term](), list[Any]()
     for sector in system.sectors():
         angles = sector.matrix.apply(theta)
         terms += sector.terms
