@@ -14,7 +14,7 @@ from topokura_exact.model.cell_values import cell_count, is_scalar, shared_coupl
 from topokura_exact.model.drift import warn_of_drift
 from topokura_exact.model.interactions import Interactions
 from topokura_exact.model.sector import DIMENSION_OFFSET, SectorName
-from topokura_exact.model.system import System, resolve_dim
+from topokura_exact.model.system import System, rebuilt, resolve_dim
 from topokura_exact.runtime.control import Control, RunOptions, controlled
 from topokura_exact.runtime.files import check_writable
 from topokura_exact.solvers.solve import solve, with_evidence
@@ -38,7 +38,15 @@ if TYPE_CHECKING:
     from topokura_exact.studies.sweep.results import Sweep
 
 FilePath = str | os.PathLike[str]
-_VALUES = ("omega", "coupling", "coupling_lower", "coupling_upper", "lag_lower", "lag_upper")
+_VALUES = (
+    "omega",
+    "coupling",
+    "coupling_lower",
+    "coupling_upper",
+    "lag_lower",
+    "lag_upper",
+    *Interactions._fields,
+)
 _READING = ("coupling_column", "parallel_edges", "symmetrize", "slack")
 
 
@@ -78,8 +86,8 @@ class Model(System):
         symmetrize: bool = False,
         slack: bool = False,
     ) -> None:
-        cells, dim, values = _problem(arguments := locals())
-        super().__init__(cells, dim, **values, **{name: arguments[name] for name in Interactions._fields})
+        cells, dim, values = _problem(locals())
+        super().__init__(cells, dim, **values)
 
     @classmethod
     def from_equations(cls, column: Any, phases: Any) -> Self:
@@ -264,8 +272,12 @@ class Model(System):
         >>> tk.Model("cycle:3", omega=[w, -w, 0]).subs({w: 0.5}).omega[0]
         Fraction(1, 2)
         """
-        return type(self)(
-            self.complex, self.dim, directed=self.interactions.directed, **symbolic.substituted(self, mapping)
+        return rebuilt(
+            type(self),
+            self.complex,
+            self.dim,
+            directed=self.interactions.directed,
+            **symbolic.substituted(self, mapping),
         )
 
     def polynomial_system(self, program: Program, *, sector: SectorName | None = None) -> str:
@@ -447,20 +459,19 @@ def _run(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 def _problem(arguments: Mapping[str, Any]) -> tuple[CellComplex, int, dict[str, Any]]:
     """The complex, the dimension and the values that the arguments of a model give, or else their source."""
+    from topokura_exact.io.problems import has_triads, model_keywords, note_model
+    from topokura_exact.io.sources import as_network, note_orders
+
     given = {name: arguments[name] for name in _VALUES if arguments[name] is not None}
     source, reading = arguments["complex"], {n: arguments[n] for n in _READING}
-    if isinstance(source, CellComplex) and not any(reading.values()):
-        complex, dim, supplied = source, resolve_dim(source, arguments["dim"]), {}
-    else:
-        from topokura_exact.io.sources import as_network, note_orders
-
-        network = as_network(source, **reading)
-        complex, dim = network.complex, resolve_dim(network.complex, arguments["dim"])
-        supplied = network.values(dim, given)
-        if isinstance(source, str | os.PathLike):
-            note_orders(network, dim, given)
-    _warn_of_unused(complex, dim, given)
-    return complex, dim, supplied | given
+    network = as_network(source, **reading, directed=arguments["directed"], triads=has_triads(given))
+    dim = resolve_dim(network.complex, arguments["dim"])
+    keywords = model_keywords(network, dim, given)
+    if isinstance(source, str | os.PathLike):
+        note_orders(network, dim, given)
+    note_model(network, dim, given)
+    _warn_of_unused(network.complex, dim, given)
+    return network.complex, dim, keywords
 
 
 def _warn_of_unused(complex: CellComplex, dim: int, given: Mapping[str, Any]) -> None:
@@ -468,7 +479,12 @@ def _warn_of_unused(complex: CellComplex, dim: int, given: Mapping[str, Any]) ->
     with_cells = [name for name, offset in DIMENSION_OFFSET.items() if cell_count(complex, dim + offset)]
     for name, value in given.items():
         quantity, _, sector = name.partition("_")
-        if sector and sector not in with_cells and is_scalar(value) and value != int(quantity == "coupling"):
+        if (
+            sector in DIMENSION_OFFSET
+            and sector not in with_cells
+            and is_scalar(value)
+            and value != int(quantity == "coupling")
+        ):
             reason = (
                 f"that sector has no cells{f'; {quantity}_{with_cells[0]} has some' if with_cells else ''}"
             )
@@ -522,6 +538,11 @@ def sweep(
     coupling_upper: Any = None,
     lag_lower: Any = None,
     lag_upper: Any = None,
+    sakaguchi: Any = None,
+    triads: Any = None,
+    asymmetric_triads: Any = None,
+    action: Any = None,
+    directed: bool = False,
     coupling_column: str | None = None,
     parallel_edges: str | None = None,
     symmetrize: bool = False,
@@ -540,6 +561,7 @@ def sweep(
 
     The first argument is a Model with one symbol, or else all is as for `Model`, with the `parameter` ("w" unless
     named) in text or in SymPy expressions. The count is proved on the whole of each interval between thresholds.
+    The model must be a gradient flow for all values of the parameter.
 
     >>> found = tk.sweep("simplex:1", omega=["w", "-w"], between=(0, 2))
     >>> [float(event) for event in found.events], [interval.count for interval in found.intervals]
@@ -547,13 +569,14 @@ def sweep(
     """
     arguments = dict(locals())
     from topokura_exact.studies.sweep.run import run_sweep
-    from topokura_exact.studies.sweep.swept_model import SweptModel
+    from topokura_exact.studies.sweep.swept_model import SweptModel, require_gradient
 
     if isinstance(complex, System):
         if stray := [
             n for n in ("dim", *_VALUES, *_READING) if arguments[n] is not None and arguments[n] is not False
         ]:
             raise InputError(f"a model has its own values; give {stray[0]} to Model, not to sweep")
+        require_gradient(complex)
         if len(complex.symbols) != 1:
             raise InputError(
                 f"a sweep follows one symbol, and the model has {len(complex.symbols)}; see subs"

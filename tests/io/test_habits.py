@@ -203,7 +203,7 @@ def test_the_same_path_in_many_spellings(tmp_path, content, keywords):
         ("edge,weight\n1-2,3\n2-3,4\n", "not two columns source and target"),
         ("graph G {\n1 -- 2;\n}", "DOT files are not read"),
         ("p edge 3 2\ne 1 2\ne 2 3\n", "DIMACS files are not read"),
-        ("from,to,coupling,lag\n1,2,1,0.1\n2,1,1,0.1\n", "two lags"),
+        ("from,to,coupling,lag\n1,2,1,0.1\n2,1,1,0.1\n", "same lag as its reverse"),
     ],
 )
 def test_refusals(tmp_path, content, message):

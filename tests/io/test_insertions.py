@@ -176,6 +176,15 @@ SAMPLES = [
     ),
     Sample("json", "faces.json", '{\n"faces": [[1, 2, 3, 4]],\n"edges": [[4, 5]]\n}\n', [KEY]),
     Sample("json", "chain.json", '{\n"boundaries": [[[0]], [[2]]]\n}\n', [KEY]),
+    Sample(
+        "json",
+        "gradient.json",
+        '{\n"angles": [[-1, 1], [-2, 2]],\n"couplings": [1, 0.5],\n"omega": [1, -1],\n"lags": [0, "pi/3"]\n}\n',
+        [KEY],
+    ),
+    Sample("json", "action.json", '{\n"angles": [[-1, 1]],\n"action": [[0], [2]]\n}\n', [KEY]),
+    Sample("json", "hyper.json", '{\n"hyperedges": [[1, 2], [1, 2, 3]]\n}\n', [KEY]),
+    Sample("hyperedges", "a.hyperedges", "1 2\n2 3 4\n1 2 3\n"),
     Sample("json", "a.hif", json.dumps(HIF, indent=1), [KEY]),
     Sample("graphml", "a.graphml", "\n".join(networkx.generate_graphml(GRAPH)), XML),
     Sample("gexf", "a.gexf", "\n".join(networkx.generate_gexf(GRAPH)), XML),
@@ -265,7 +274,7 @@ def outcome(sample, path):
                 model = sample.read(path)
             else:
                 network = tk.read_network(path)
-                model = network.complex, network.couplings, network.omega, network.lags
+                model = network.complex, network.couplings, network.omega, network.lags, network.action
                 unused = " ".join(network.unused)
         except tk.InputError as error:
             refusal = [str(error)]

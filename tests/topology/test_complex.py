@@ -37,8 +37,9 @@ def test_a_polygon_follows_its_vertices():
 def test_graphs_keep_parallel_edges_and_loops():
     graph = CellComplex.from_graph([("a", "b"), ("b", "a"), ("a", "a")])
     assert graph.boundary(1).tolist() == [[-1, 1, 0], [1, -1, 0]]
+    assert [graph.locate(1, name) for name in ("a-b", "b-a")] == [(0, 1), (1, 1)]
     with pytest.raises(tk.InputError, match="ambiguous"):
-        graph.locate(1, "a-b")
+        CellComplex.from_graph([("a", "b"), ("a", "b")]).locate(1, "a-b")
 
 
 @seeded

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from topokura_exact.cli.options import (
+    CountedOption,
     ModelOptions,
     SectorOption,
     check_standard_input,
@@ -54,9 +55,7 @@ class _CensusOptions(ModelOptions):
 @with_options
 def census(
     options: _CensusOptions,
-    which: Annotated[
-        Literal["normal", "stable", "all"], typer.Option(case_sensitive=False, help="The states to count.")
-    ] = "normal",
+    which: CountedOption = None,
     sector: SectorOption = None,
     format: Annotated[Format | None, format_option(Format)] = None,
     output: OutputOption = None,
@@ -88,7 +87,8 @@ def census(
     form = chosen_format(format, output, Format)
     check_files(options.inputs(), output=output, checkpoint=checkpoint)
     check_standard_input(options.inputs())
-    question = census_question(partial(_model, options), which, sector, time_limit_each, certificates)
+    given = [*options.given(), *["directed"] * options.directed]
+    question = census_question(partial(_model, options), given, which, sector, time_limit_each, certificates)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         result = take_census(many_networks(options.complex, **options.reading()), question, control)
     emit(partial(census_chunks, result, form), output)
@@ -105,4 +105,4 @@ def census(
 
 
 def _model(options: ModelOptions, network: "Network") -> "System":
-    return problem_on(network, options).model()
+    return problem_on(network, options, in_study=True).model()

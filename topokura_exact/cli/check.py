@@ -1,5 +1,6 @@
 """`topokura check`: a formula against the solver, on a range of a family."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,11 +10,12 @@ from topokura_exact.cli.families import (
     FORMULA_OPTION,
     RANGE_OPTION,
     FamilyDimOption,
+    FamilyOptions,
     PythonOption,
     load_function,
     read_ranges,
 )
-from topokura_exact.cli.options import SectorOption
+from topokura_exact.cli.options import SectorOption, with_options
 from topokura_exact.cli.output import (
     OutputOption,
     PlotOption,
@@ -37,17 +39,24 @@ Quantity = Literal["normal", "stable", "all", "kernel", "betti", "cells"]
 
 _FAMILY_HELP = "A catalogue name with parameters, such as ring:s or torus:axb; or a function, with --python."
 _QUANTITY_HELP = (
-    "normal, stable or all count states; kernel is a sector's kernel dimension; betti and cells are at --dim."
+    "normal, stable or all count states; kernel is a sector's kernel dimension; betti and cells are at --dim. "
+    "Default: normal, or stable for models with no gradient."
 )
 
 
+@dataclass(frozen=True)
+class _CheckOptions(FamilyOptions):
+    family: Annotated[str, typer.Argument(metavar="FAMILY", help=_FAMILY_HELP)]
+
+
+@with_options
 def check(
-    family: Annotated[str, typer.Argument(metavar="FAMILY", help=_FAMILY_HELP)],
+    options: _CheckOptions,
     formula: Annotated[str, FORMULA_OPTION],
     ranges: Annotated[list[str], RANGE_OPTION],
     quantity: Annotated[
-        Quantity, typer.Option(metavar="NAME", case_sensitive=False, help=_QUANTITY_HELP)
-    ] = "normal",
+        Quantity | None, typer.Option(metavar="NAME", case_sensitive=False, help=_QUANTITY_HELP)
+    ] = None,
     dim: FamilyDimOption = None,
     sector: SectorOption = None,
     python: PythonOption = None,
@@ -69,11 +78,11 @@ def check(
     from topokura_exact.studies.check import compare
 
     form = chosen_format(format, output, TextOrJson)
-    check_files([python], output=output, plot=plot, checkpoint=checkpoint)
+    check_files([python, *options.inputs()], output=output, plot=plot, checkpoint=checkpoint)
     values = read_ranges(ranges)
-    members = family if python is None else load_function(python, family)
+    members = options.family if python is None else load_function(python, options.family)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
-        result = compare(members, formula, values, quantity, dim, sector, control)
+        result = compare(members, formula, values, quantity, dim, sector, control, options.with_values())
 
     def draw(path: Path) -> None:
         from topokura_exact.plot import save_figure, summaries

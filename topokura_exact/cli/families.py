@@ -2,15 +2,34 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import asdict, dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from topokura_exact.cli.options import (
+    AsymmetricTriadsOption,
+    CouplingLowerOption,
+    CouplingOption,
+    CouplingUpperOption,
+    DirectedOption,
+    LagLowerOption,
+    LagUpperOption,
+    ModelOptions,
+    OmegaOption,
+    SakaguchiOption,
+    TriadsOption,
+    flag_values,
+)
 from topokura_exact.errors import InputError
+
+if TYPE_CHECKING:
+    from topokura_exact.model.system import System
+    from topokura_exact.studies.check_families import WithValues
 
 _RANGE_HELP = "Both ends count, as in s=3:20. Repeat it for more parameters; n=0:d-1 may use an earlier one."
 _FORMULA_HELP = (
@@ -24,6 +43,45 @@ PythonOption = Annotated[Path | None, typer.Option(metavar="FILE", help=_PYTHON_
 FamilyDimOption = Annotated[
     str | None, typer.Option(metavar="N", help="The dimension: a number, or a formula in the parameters.")
 ]
+
+
+@dataclass(frozen=True)
+class FamilyOptions:
+    """FAMILY, and the flags that put a model on each member. Their values may use the parameters."""
+
+    family: str
+    omega: OmegaOption = None
+    coupling: CouplingOption = None
+    coupling_lower: CouplingLowerOption = None
+    coupling_upper: CouplingUpperOption = None
+    lag_lower: LagLowerOption = None
+    lag_upper: LagUpperOption = None
+    sakaguchi: SakaguchiOption = None
+    triads: TriadsOption = None
+    asymmetric_triads: AsymmetricTriadsOption = None
+    directed: DirectedOption = False
+
+    def _flags(self) -> ModelOptions:
+        return ModelOptions(self.family, **{k: v for k, v in asdict(self).items() if k != "family"})
+
+    def inputs(self) -> list[str]:
+        """The arguments that may name a file to read."""
+        return list(self._flags().given().values())
+
+    def with_values(self) -> "WithValues | None":
+        """What puts the flags' values on a member, or None if there are none."""
+        from topokura_exact.io.problems import model_keywords
+        from topokura_exact.io.readers.network import Network
+        from topokura_exact.studies.check_families import for_member, revalued
+
+        options = self._flags()
+
+        def put(system: "System", point: Mapping[str, int]) -> "System":
+            network, texts = Network(system.complex), for_member(system.complex, options.given())
+            given = flag_values(network, system.dim, options, texts, point)
+            return revalued(system, model_keywords(network, system.dim, given) if self.directed else given)
+
+        return put if options.given() or self.directed else None
 
 
 def read_ranges(texts: list[str]) -> str | dict[str, str]:

@@ -1,6 +1,6 @@
 """The `info` command: the topology of a complex."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,6 +14,9 @@ from topokura_exact.cli.output import (
     chosen_format,
     emit,
 )
+
+if TYPE_CHECKING:
+    from topokura_exact.io.readers.network import Network
 
 
 @with_options
@@ -44,11 +47,22 @@ def info(
     if dim is not None:
         checked_dimension(complex, dim)
     name = complex.name or options.complex
+    gradient = _is_gradient(network, options.directed)
     if form == "json":
-        emit(info_json(complex, name, dim, matrices, network.unused), output)
+        emit(info_json(complex, name, dim, matrices, network.unused, gradient), output)
     else:
-        emit((line + "\n" for line in info_lines(complex, name, dim, matrices)), output)
+        emit((line + "\n" for line in info_lines(complex, name, dim, matrices, gradient)), output)
     if plot is not None:
         from topokura_exact.plot import save_figure, summaries
 
         save_figure(summaries.complex_figure(complex, dim), plot)
+
+
+def _is_gradient(network: "Network", directed: bool) -> bool | None:
+    """Whether the model that an action or arcs give is a gradient flow. For any other source it is None."""
+    if network.action is None and not directed:
+        return None
+    from topokura_exact.io.problems import model_keywords
+    from topokura_exact.model.system import System
+
+    return System(network.complex, 0, **model_keywords(network, 0, {"directed": directed})).is_gradient

@@ -5,6 +5,7 @@ import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, get_type_hints
 
 import typer
@@ -19,13 +20,13 @@ if TYPE_CHECKING:
     from topokura_exact.io.readers.network import Network
     from topokura_exact.topology.complex import CellComplex
 
-# For each keyword of a model: its quantity, the dimension of its cells less that of the phases, and its default.
+# For each keyword of a model: the dimension of its cells less that of the phases, and its default.
 _VALUES = {
-    "omega": ("omega", 0, "0"),
-    "coupling_lower": ("coupling", -1, "1"),
-    "coupling_upper": ("coupling", 1, "1"),
-    "lag_lower": ("lag", -1, "0"),
-    "lag_upper": ("lag", 1, "0"),
+    "omega": (0, 0),
+    "coupling_lower": (-1, 1),
+    "coupling_upper": (1, 1),
+    "lag_lower": (-1, 0),
+    "lag_upper": (1, 0),
 }
 # The keywords that are left out unless they are given. Each is a quantity of its own.
 _INTERACTIONS = ("sakaguchi", "triads", "asymmetric_triads")
@@ -116,6 +117,13 @@ SectorOption = Annotated[
         case_sensitive=False, help="Only this sector: θ⁻ on the (N-1)-cells, or θ⁺ on the (N+1)-cells."
     ),
 ]
+CountedOption = Annotated[
+    Literal["normal", "stable", "all"] | None,
+    typer.Option(
+        case_sensitive=False,
+        help="The states to count. Default: normal, or stable for models with no gradient.",
+    ),
+]
 MergeVerticesOption = Annotated[
     bool, _input_option("--merge-vertices", None, "Join the vertices of a mesh that have equal positions.")
 ]
@@ -132,7 +140,9 @@ FillCyclesOption = Annotated[
 InputFormatOption = Annotated[
     str | None,
     _input_option(
-        "--input-format", "FORMAT", "edges, adjacency, facets, graph6, gml, obj, ... Default: detected."
+        "--input-format",
+        "FORMAT",
+        "edges, adjacency, facets, hyperedges, graph6, gml, obj, ... Default: detected.",
     ),
 ]
 CouplingColumnOption = Annotated[
@@ -182,7 +192,7 @@ class ComplexOptions:
     def reading(self) -> dict[str, Any]:
         """The keywords of `as_network` and `many_networks`."""
         names = ("encoding", "merge_vertices", "coupling_column", "parallel_edges", "symmetrize", "slack")
-        return {"format": self.input_format, **{name: getattr(self, name) for name in names}}
+        return {"format": self.input_format, **{name: getattr(self, name) for name in (*names, "directed")}}
 
     def inputs(self) -> list[str | None]:
         """The arguments that may name a file to read."""
@@ -212,6 +222,9 @@ class ModelOptions(ComplexOptions):
     def inputs(self) -> list[str | None]:
         return [*super().inputs(), *self.given().values()]
 
+    def reading(self) -> dict[str, Any]:
+        return super().reading() | {"triads": self.triads is not None or self.asymmetric_triads is not None}
+
 
 class ModelData(NamedTuple):
     """The data of a model, in cell order; its values may hold named parameters."""
@@ -226,17 +239,19 @@ class ModelData(NamedTuple):
     sakaguchi: tuple["Exact", ...] = ()
     triads: tuple["Exact", ...] = ()
     asymmetric_triads: tuple["Exact", ...] = ()
+    action: tuple["Exact", ...] = ()
     directed: bool = False
 
     def keywords(self) -> dict[str, Any]:
         """The values as keywords of `Model`, without lags that are all 0 and sectors that have no cells."""
-        values = {name: getattr(self, name) for name in (*_VALUES, *_INTERACTIONS, "directed")}
+        values = {name: getattr(self, name) for name in self._fields[2:]}
         return {name: each for name, each in values.items() if (any(each) if "lag" in name else each)}
 
     def model(self) -> "Model":
         from topokura_exact.api import Model
+        from topokura_exact.model.system import rebuilt
 
-        return Model(self.complex, self.dim, **self.keywords())
+        return rebuilt(Model, self.complex, self.dim, **self.keywords())
 
 
 def with_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -298,53 +313,78 @@ def load_problem(options: ModelOptions, names: Mapping[str, Any] | None = None) 
 
 
 def problem_on(
-    network: "Network", options: ModelOptions, names: Mapping[str, Any] | None = None
+    network: "Network",
+    options: ModelOptions,
+    names: Mapping[str, Any] | None = None,
+    *,
+    in_study: bool = False,
 ) -> ModelData:
     """The options' model on a given network. A flag replaces what the network has."""
+    from topokura_exact.io.problems import model_keywords, note_model
+    from topokura_exact.io.readers.values import names_a_file
+    from topokura_exact.model.system import resolve_dim
+
+    network = _filled(network, options)
+    complex, dim = network.complex, resolve_dim(network.complex, options.dim)
+    texts = options.given()
+    if in_study:
+        from topokura_exact.studies.check_families import for_member
+
+        texts = for_member(complex, texts)
+    given = flag_values(network, dim, options, texts, names)
+    values = model_keywords(network, dim, given)
+    lags = given.get("lag_upper")
+    is_one_lag = lags and "," not in texts["lag_upper"] and not names_a_file(texts["lag_upper"])
+    note_model(network, dim, given | {"lag_upper": lags[0] if lags and is_one_lag else 0})
+    for keyword, (offset, default) in _VALUES.items():
+        values.setdefault(keyword, (Fraction(default),) * len(complex.cells(dim + offset)))
+    return ModelData(complex, dim, **values)
+
+
+def flag_values(
+    network: "Network",
+    dim: int,
+    options: ModelOptions,
+    texts: Mapping[str, str],
+    names: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """The keywords of a model that the texts of these flags give, with a warning of each flag that has no cells."""
+    from topokura_exact.io.problems import has_triads
     from topokura_exact.io.readers.labels import BothSectors
     from topokura_exact.io.readers.values import parse_values
     from topokura_exact.model.cell_values import check_interactions
-    from topokura_exact.model.system import resolve_dim
 
-    complex = _filled(network, options).complex
-    dim, given = resolve_dim(complex, options.dim), options.given()
-    check_interactions(complex, dim, [*given, *["directed"] * options.directed], _flag)
-    values = network.values(dim, given)
-    used = set()
-
-    def read(name: str, quantity: str, cells: "CellComplex", n: int, default: str = "") -> Any:
-        used.add(name)
-        text = given.get(name, default)
-        return parse_values(
-            text,
-            cells,
-            n,
-            quantity=quantity,
-            flag=_flag(name),
-            names=names,
-            encoding=options.encoding,
-            others=[_quantity(other) for other in given if given[other] == text],
-            may_vanish="triads" in given or "asymmetric_triads" in given,
+    complex, used = network.complex, set()
+    check_interactions(complex, dim, [*texts, *["directed"] * options.directed], _flag)
+    if network.action is not None and (stray := [n for n in texts if n != "omega" and "lag" not in n]):
+        raise InputError(
+            f"{_flag(stray[0])} cannot be combined with an action, which gives every pull outright"
         )
-
-    for keyword, (quantity, offset, default) in _VALUES.items():
-        if not complex.cells(dim + offset):
-            values[keyword] = ()
-        elif keyword not in values:
-            values[keyword] = read(_given_name(keyword, given), quantity, complex, dim + offset, default)
-    sides = [n for n in (dim - 1, dim + 1) if complex.cells(n)]
-    if "sakaguchi" in given and sides:
-        cells = BothSectors.of(complex, dim) if len(sides) == 2 else complex
-        values["sakaguchi"] = read("sakaguchi", "sakaguchi", cells, sides[-1])
-    for name in ("triads", "asymmetric_triads"):
-        if name in given:
-            values[name] = read(name, name, complex, 2)
-    for name in sorted(given.keys() - used):
+    sides = [n for n in (dim - 1, dim + 1) if network.carrier(n).cells(n)]
+    levels = {keyword: dim + offset for keyword, (offset, _) in _VALUES.items()}
+    levels |= {"sakaguchi": max(sides, default=-1), "triads": 2, "asymmetric_triads": 2}
+    values: dict[str, Any] = {"directed": True} if options.directed else {}
+    for keyword, n in levels.items():
+        if (name := _given_name(keyword, texts)) in texts and (cells := network.carrier(n)).cells(n):
+            used.add(name)
+            values[keyword] = parse_values(
+                texts[name],
+                BothSectors.of(complex, dim) if keyword == "sakaguchi" and len(sides) == 2 else cells,
+                n,
+                quantity=_quantity(name),
+                flag=_flag(name),
+                names=names,
+                encoding=options.encoding,
+                others=[_quantity(other) for other in texts if texts[other] == texts[name]],
+                may_vanish=has_triads(texts),
+                arcs=options.directed and network.edges_are.kind != "undirected",
+            )
+    for name in sorted(texts.keys() - used):
         reason = (
             "no sector is left for it" if name in ("coupling", "sakaguchi") else "that sector has no cells"
         )
         warn(f"{_flag(name)} is not used: at --dim {dim} {reason}")
-    return ModelData(complex, dim, directed=options.directed, **values)
+    return values
 
 
 def _quantity(name: str) -> str:
@@ -365,7 +405,7 @@ def _origins(network: "Network", options: ModelOptions, problem: ModelData) -> d
     from topokura_exact.io.readers.values import names_a_file
 
     given = options.given()
-    supplied = network.supplied(problem.dim, given)
+    supplied = network.supplied(problem.dim, given) | {"action": "action"}
     origins = {}
     for keyword in problem.keywords():
         name = _given_name(keyword, given)
@@ -377,6 +417,8 @@ def _origins(network: "Network", options: ModelOptions, problem: ModelData) -> d
             )
         else:
             origins[keyword] = ""
+    if problem.action:
+        del origins["coupling_upper"]
     return origins
 
 

@@ -1,9 +1,9 @@
 """`topokura table`: the counts of a family, the paper's or the user's own."""
 
 import sys
-from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
+from typing import Annotated, Literal, cast
 
 import typer
 
@@ -11,21 +11,12 @@ from topokura_exact.cli.families import (
     FORMULA_OPTION,
     RANGE_OPTION,
     FamilyDimOption,
+    FamilyOptions,
     PythonOption,
     load_function,
     read_ranges,
 )
-from topokura_exact.cli.options import (
-    CouplingLowerOption,
-    CouplingOption,
-    CouplingUpperOption,
-    LagLowerOption,
-    LagUpperOption,
-    ModelOptions,
-    OmegaOption,
-    SectorOption,
-    problem_on,
-)
+from topokura_exact.cli.options import CountedOption, SectorOption, with_options
 from topokura_exact.cli.output import (
     OutputOption,
     PlotOption,
@@ -44,9 +35,6 @@ from topokura_exact.cli.running import (
     running,
 )
 
-if TYPE_CHECKING:
-    from topokura_exact.model.system import System
-
 Format = Literal["text", "markdown", "csv", "json", "latex"]
 
 _FAMILY_HELP = (
@@ -55,23 +43,21 @@ _FAMILY_HELP = (
 _MAX_HELP = "The largest ring (32), the number of solids (5), or the largest simplex dimension (5)."
 
 
+@dataclass(frozen=True)
+class _TableOptions(FamilyOptions):
+    family: Annotated[str, typer.Argument(metavar="FAMILY", help=_FAMILY_HELP)]
+
+
+@with_options
 def table(
-    family: Annotated[str, typer.Argument(metavar="FAMILY", help=_FAMILY_HELP)],
+    options: _TableOptions,
     largest: Annotated[int | None, typer.Option("--max", metavar="N", help=_MAX_HELP)] = None,
     ranges: Annotated[list[str] | None, RANGE_OPTION] = None,
-    which: Annotated[
-        Literal["normal", "stable", "all"], typer.Option(case_sensitive=False, help="The states to count.")
-    ] = "normal",
+    which: CountedOption = None,
     formula: Annotated[str | None, FORMULA_OPTION] = None,
     dim: FamilyDimOption = None,
     sector: SectorOption = None,
     python: PythonOption = None,
-    omega: OmegaOption = None,
-    coupling: CouplingOption = None,
-    coupling_lower: CouplingLowerOption = None,
-    coupling_upper: CouplingUpperOption = None,
-    lag_lower: LagLowerOption = None,
-    lag_upper: LagUpperOption = None,
     windings: Annotated[
         int, typer.Option(metavar="N", help="Keep the first N winding vectors of each sector; 0 only counts.")
     ] = 100,
@@ -89,26 +75,15 @@ def table(
 
     Example: topokura table prism:s --range s=3:7 --format latex
     """
-    from topokura_exact.io.readers.network import Network
     from topokura_exact.io.writers.table import format_table
     from topokura_exact.studies.tables import tabulate
     from topokura_exact.studies.tables_family import TableQuestion
 
     form = cast(Format, chosen_format(format, output, Format))
-    flags = {"omega": omega, "coupling": coupling, "coupling_lower": coupling_lower}
-    flags |= {"coupling_upper": coupling_upper, "lag_lower": lag_lower, "lag_upper": lag_upper}
-    given: dict[str, Any] = {name: text for name, text in flags.items() if text is not None}
-    check_files([python, *given.values()], output=output, plot=plot, checkpoint=checkpoint)
-
-    def with_flags(system: "System", point: Mapping[str, int]) -> "System":
-        options = ModelOptions(family, dim=system.dim, **given)
-        read = problem_on(Network(system.complex, None), options, point).model()
-        replaced = {*given, *(("coupling_lower", "coupling_upper") if coupling is not None else ())}
-        values: dict[str, Any] = {n: (read if n in replaced else system).values[n] for n in system.values}
-        return type(read)(system.complex, system.dim, **{name: v for name, v in values.items() if v})
-
+    check_files([python, *options.inputs()], output=output, plot=plot, checkpoint=checkpoint)
+    family = options.family
     members = load_function(python, family) if python else family if ranges else family.lower()
-    question = TableQuestion(which, sector, dim, formula, with_flags if given else None, windings)
+    question = TableQuestion(which, sector, dim, formula, options.with_values(), windings)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         result = tabulate(members, largest, read_ranges(ranges) if ranges else None, question, control)
 

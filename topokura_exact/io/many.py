@@ -59,10 +59,12 @@ def many_networks(
     parallel_edges: str | None = None,
     symmetrize: bool = False,
     slack: bool = False,
+    directed: bool = False,
+    triads: bool = False,
 ) -> Iterator[Item]:
     """The complexes of a file, a folder, standard input (`-`) or an iterable, each as soon as it has arrived."""
     choices = checked_choices(
-        Choices(format, merge_vertices, coupling_column, parallel_edges, symmetrize, slack)
+        Choices(format, merge_vertices, coupling_column, parallel_edges, symmetrize, slack, directed, triads)
     )
     options = {**choices._asdict(), "encoding": encoding}
     if not isinstance(source, str | os.PathLike):

@@ -31,7 +31,7 @@ from topokura_exact.io.writers.states_json import FORMAT, VERSION, json_chunks
 from topokura_exact.model.block import Block, PlacedBlock
 from topokura_exact.model.interactions import Interactions
 from topokura_exact.model.sector import Sector
-from topokura_exact.model.system import System
+from topokura_exact.model.system import System, rebuilt
 from topokura_exact.solvers.normal.state import normal_state
 from topokura_exact.states.blocks import (
     BlockResult,
@@ -103,7 +103,7 @@ def _states(document: StoredResult, model_type: type[System]) -> States:
         keywords["directed"] = stored["directed"]
         names += [name for name in Interactions._fields if name in stored and name != "directed"]
     keywords |= {name: list(map(decode, stored[name])) for name in names}
-    system = model_type(complex, document["dim"], **keywords)
+    system = rebuilt(model_type, complex, document["dim"], **keywords)
     system.require_numbers()
     sectors, own = document["sectors"], {str(sector.name): sector for sector in system.sectors()}
     parts = [_sector_states(own[name], document["which"], fields) for name, fields in sectors.items()]

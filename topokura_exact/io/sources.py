@@ -1,7 +1,7 @@
 """A network from whatever a user has: a name, a file, a matrix, or another library's object."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence, Set
 from contextlib import nullcontext
 from typing import Any
 
@@ -24,12 +24,16 @@ def as_network(
     parallel_edges: str | None = None,
     symmetrize: bool = False,
     slack: bool = False,
+    directed: bool = False,
+    triads: bool = False,
 ) -> Network:
     """The network of a catalogue name, a path, a complex, a matrix, a table, or an object of another library.
 
     The keywords are those of `read_network`.
     """
-    choices = Choices(format, merge_vertices, coupling_column, parallel_edges, symmetrize, slack)
+    choices = Choices(
+        format, merge_vertices, coupling_column, parallel_edges, symmetrize, slack, directed, triads
+    )
     if isinstance(source, str) and _is_catalogue_name(source):
         from topokura_exact.topology.catalog import by_name, is_name
 
@@ -49,7 +53,12 @@ def as_network(
 def note_orders(network: Network, dim: int, given: Mapping[str, Any]) -> None:
     """Say which cells get the first values of each keyword of a model that is a list, where vertices have names."""
     for keyword, values in given.items():
-        n = dim + {"lower": -1, "upper": 1}.get(keyword.partition("_")[2], keyword == "coupling")
+        beside = keyword in ("coupling", "sakaguchi")
+        n = (
+            2
+            if "triads" in keyword
+            else dim + {"lower": -1, "upper": 1}.get(keyword.partition("_")[2], beside)
+        )
         is_list = isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.ndim == 1)
         if is_list and n >= 0 and len(values) == len(network.complex.cells(n)):
             note_order(keyword, network.complex, n, list(map(str, values)))
@@ -76,18 +85,23 @@ def _from_object(thing: Any, choices: Choices) -> Network:
     from topokura_exact.io.adapters.cells import packages_of
     from topokura_exact.io.adapters.networkx import networkx_network
     from topokura_exact.io.adapters.transfer import as_complex
+    from topokura_exact.io.adapters.xgi import is_hypergraph, xgi_network
     from topokura_exact.io.readers.adjacency import matrix_edges
     from topokura_exact.io.readers.formats import accounted, read_source
 
     packages = packages_of(thing)
     if "networkx" in packages and hasattr(thing, "edges"):
         return networkx_network(thing, choices)
+    if "xgi" in packages and is_hypergraph(thing):
+        return xgi_network(thing, choices)
     if packages & {"xgi", "toponetx", "gudhi"}:
         _warn_of_unused(choices)
         return Network(as_complex(thing))
     if "pandas" in packages and hasattr(thing, "columns"):
         return read_source(Source("the table", thing.to_csv().encode(errors="replace"), "utf-8", choices))
     matrix = thing if hasattr(thing, "dtype") and hasattr(thing, "shape") else _square_array(thing)
+    if matrix is None and choices.triads and isinstance(thing, list | tuple):
+        return _from_hyperedges(thing, choices)
     if matrix is None:
         raise InputError(
             "expected a CellComplex, a catalogue name, a path, a NetworkX graph or an adjacency matrix, "
@@ -95,6 +109,21 @@ def _from_object(thing: Any, choices: Choices) -> Network:
         )
     source = Source("the matrix", b"", choices=choices)
     return accounted(source, matrix_edges(source, matrix).network())
+
+
+def _from_hyperedges(items: Sequence[Any], choices: Choices) -> Network:
+    from topokura_exact.io.readers.edges import EdgeTable
+    from topokura_exact.io.readers.formats import accounted
+    from topokura_exact.io.readers.hypergraphs import Hyperedge, hypergraph_network
+    from topokura_exact.topology.labels import listed, plain_label, sort_key
+
+    source, hyperedges = Source("the hyperedges", b"", choices=choices, title=""), []
+    for number, item in enumerate(items, 1):
+        place, is_set = f"hyperedge {number}", isinstance(item, Set)
+        members = [plain_label(vertex, place) for vertex in (item if is_set else listed(item, place))]
+        order = sorted(members, key=sort_key) if is_set else members
+        hyperedges.append(Hyperedge(tuple(order), place, is_arc=False if is_set else None))
+    return accounted(source, hypergraph_network(EdgeTable(source, "a list of hyperedges"), hyperedges))
 
 
 def _square_array(thing: Any) -> Any:

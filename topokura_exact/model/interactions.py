@@ -106,7 +106,7 @@ def _cell_terms(
 def triangles(complex: CellComplex) -> dict[int, tuple[int, ...]]:
     """The three vertices of each 2-cell that is a triangle, by the cell's position."""
     edges = complex.boundary(1).columns
-    found = {}
+    found: dict[int, tuple[int, ...]] = {}
     for face, sides in enumerate(complex.boundary(2).columns):
         corners = tuple(sorted({vertex for edge, _ in sides for vertex, _ in edges[edge]}))
         if len(sides) == len(corners) == 3:

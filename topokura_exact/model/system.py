@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from topokura_exact.errors import InputError
 from topokura_exact.exact.numbers import exact_or_symbolic, symbols_in
@@ -226,3 +226,13 @@ class System:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} on the {self._dim}-cells of {self._complex.name or 'a complex'}>"
+
+
+Kind = TypeVar("Kind", bound=System)
+
+
+def rebuilt(kind: type[Kind], complex: CellComplex, dim: int, **values: Any) -> Kind:
+    """A model of this class from values that were read before, without what its constructor says about input."""
+    model = kind.__new__(kind)
+    System.__init__(model, complex, dim, **values)
+    return model

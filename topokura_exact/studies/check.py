@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal, get_args
 
@@ -23,12 +23,15 @@ from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import States
 from topokura_exact.studies.check_families import (
+    NoGradient,
+    WithValues,
     check_ends,
     label,
     located,
     member,
     named_ranges,
     points,
+    with_values,
 )
 from topokura_exact.studies.check_formulas import evaluate
 from topokura_exact.studies.notices import Notices
@@ -125,10 +128,20 @@ def check_formula(
     family: Family,
     formula: Any,
     values: Any,
-    quantity: Quantity = "normal",
+    quantity: Quantity | None = None,
     *,
     dim: Any = None,
     sector: SectorName | None = None,
+    omega: Any = None,
+    coupling: Any = None,
+    coupling_lower: Any = None,
+    coupling_upper: Any = None,
+    lag_lower: Any = None,
+    lag_upper: Any = None,
+    sakaguchi: Any = None,
+    triads: Any = None,
+    asymmetric_triads: Any = None,
+    directed: bool = False,
     time_limit: float | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
@@ -140,10 +153,13 @@ def check_formula(
 
     `family` is text such as "ring:s", or a function that returns a complex or a model. `formula` and `dim`
     are text, SymPy expressions or functions. `values` is the one parameter's range, or maps names to ranges.
+    The model's keywords apply to each member. The default quantity is the number of normal states, or of stable
+    ones if a member has no gradient.
 
     >>> tk.check_formula("ring:s", "1 + 2*floor((s-1)/4)", "3:12").agrees
     True
     """
+    put = with_values(locals())
     with controlled(
         time_limit=time_limit,
         jobs=jobs,
@@ -152,20 +168,24 @@ def check_formula(
         checkpoint=checkpoint,
         progress=progress,
     ) as control:
-        return compare(family, formula, values, quantity, dim, sector, control)
+        return compare(family, formula, values, quantity, dim, sector, control, put)
 
 
 def compare(
     family: Family,
     formula: Any,
     values: Any,
-    quantity: Quantity,
+    asked: Quantity | None,
     dim: Any,
     sector: SectorName | None,
     control: Control,
+    put: WithValues | None = None,
 ) -> FormulaCheck:
     """Do what `check_formula` describes, within a run that has begun. A case not reached stays undecided."""
+    quantity = first_choice = "normal" if asked is None else asked
     _check_question(quantity, sector)
+    if put is not None and quantity not in get_args(Which):
+        raise InputError(f"{_NOUNS[quantity]} belongs to the complex, so it takes no values of a model")
     cases = []
     for point in points(named_ranges(values, family, formula)):
         with located(point):
@@ -173,9 +193,9 @@ def compare(
     check_ends(family, [case.parameters for case in cases], dim)
     # A search is stored under its own equations, so a checkpoint cannot mislead a family that has changed.
     name = family if isinstance(family, str) else getattr(family, "__name__", "")
-    control.bind(lambda: ["check", name, quantity, sector, [case.parameters for case in cases]])
+    control.bind(lambda: ["check", name, first_choice, sector, [case.parameters for case in cases]])
 
-    notices = Notices()
+    notices, blank = Notices(), list(cases)
 
     def work(position: int, turn: Control) -> bool:
         if position >= len(cases):
@@ -184,10 +204,12 @@ def compare(
         control.progress.report("checking", position / len(cases), label(point))
         try:
             with located(point), interruptible(control, Grace.RESULT):
-                system = member(family, point, dim)
+                system = own = member(family, point, dim)
                 if quantity in get_args(Which):
-                    notices.check_drift(system, label(point))
-                case = _measure(cases[position], system, quantity, sector, turn)
+                    system = notices.model(own, point, put)
+                if asked is None and quantity == "normal" and not system.is_gradient:
+                    raise NoGradient
+                case = replace(_measure(cases[position], system, quantity, sector, turn), dim=own.dim)
         except OutOfTime:
             return False
         cases[position] = case
@@ -195,7 +217,11 @@ def compare(
             del cases[position + 1 :]
         return case.complete or case.agrees is False or not turn.expired
 
-    take_turns(range(len(cases)), work, control)
+    try:
+        take_turns(range(len(cases)), work, control)
+    except NoGradient:
+        quantity, cases = "stable", blank
+        take_turns(range(len(cases)), work, control)
     notices.close()
     return FormulaCheck(quantity, sector, tuple(cases))
 

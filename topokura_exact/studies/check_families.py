@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from numbers import Integral
 from typing import Any
 
-from topokura_exact.errors import InputError, LimitError
-from topokura_exact.model.system import System
+from topokura_exact.errors import InputError, InputWarning, LimitError
+from topokura_exact.model.interactions import triangles
+from topokura_exact.model.system import System, rebuilt
 from topokura_exact.studies.check_formulas import Point, call, is_reserved, names_in, whole_value
 from topokura_exact.topology import catalog
 from topokura_exact.topology.complex import CellComplex
@@ -17,6 +19,13 @@ from topokura_exact.topology.complex import CellComplex
 MAX_CASES = 10_000
 MAX_PARAMETERS = 10
 MAX_FAMILY_LENGTH = 200
+_KEYWORDS = (
+    *("omega", "coupling", "coupling_lower", "coupling_upper", "lag_lower", "lag_upper"),
+    *("sakaguchi", "triads", "asymmetric_triads", "directed"),
+)
+
+WithValues = Callable[[System, Point], System]
+"""It puts the user's values on the member at a point."""
 
 
 def label(point: Point) -> str:
@@ -117,6 +126,34 @@ def member(family: Any, point: Point, dim: Any) -> System:
     if n not in (None, made.dim):
         raise InputError(f"dim is {n}, but the family's model has dim {made.dim}")
     return made
+
+
+def revalued(system: System, given: Mapping[str, Any]) -> System:
+    """A member with these keywords of a model in place of its own."""
+    kept = {name: v for name, v in system.values.items() if not ("coupling" in given and "coupling" in name)}
+    keywords = {**kept, "directed": system.interactions.directed, **given}
+    return rebuilt(type(system), system.complex, system.dim, **keywords)
+
+
+def for_member(complex: CellComplex, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The values for one complex of a study, in which some may well have no triangle."""
+    if all("triads" not in name for name in given) or triangles(complex):
+        return dict(given)
+    message = (
+        "a complex has no triangle among its faces, and so no triads; --fill-cliques 2 fills those of a graph"
+    )
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return {name: value for name, value in given.items() if "triads" not in name}
+
+
+def with_values(arguments: Mapping[str, Any]) -> WithValues | None:
+    """What puts a model's keywords among these arguments on each member, or None if none is given."""
+    given = {name: v for name in _KEYWORDS if (v := arguments[name]) is not None and v is not False}
+    return (lambda system, _: revalued(system, for_member(system.complex, given))) if given else None
+
+
+class NoGradient(Exception):
+    """A member has no normal states, so a study that was not told what to count starts again with the stable ones."""
 
 
 def _readings(family: str) -> Iterator[list[str]]:

@@ -10,6 +10,8 @@ from typing import NamedTuple
 from topokura_exact.errors import InputWarning
 from topokura_exact.model.drift import DriftWarning, warn_of_drift
 from topokura_exact.model.system import System
+from topokura_exact.studies.check_families import WithValues, label
+from topokura_exact.studies.check_formulas import Point
 
 _MOST_WARNINGS = 10
 _MOST_PLACES = 5
@@ -50,10 +52,13 @@ class Notices:
                 is_last = len(self._shown) > _MOST_WARNINGS
                 _warn("further warnings are not shown" if is_last else f"{message} (first at {place})")
 
-    def check_drift(self, system: System, place: str) -> None:
+    def model(self, member: System, point: Point, with_values: WithValues | None) -> System:
+        """The member with the user's values, after the warnings about them and about its drift."""
         with collected() as notices:
+            system = member if with_values is None else with_values(member, point)
             warn_of_drift(system)
-        self.add(notices, place)
+        self.add(notices, label(point))
+        return system
 
     def close(self) -> None:
         """Name the other models that drift apart."""

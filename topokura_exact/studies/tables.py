@@ -19,8 +19,8 @@ from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.tasks import Outcome, Task, explore
 from topokura_exact.runtime.turns import take_turns
 from topokura_exact.solvers.solve import solve
-from topokura_exact.states.blocks import Request, Which
-from topokura_exact.studies.check_formulas import Point
+from topokura_exact.states.blocks import Request, Which, default_which
+from topokura_exact.studies.check_families import with_values
 from topokura_exact.studies.tables_family import DEFAULT_WINDINGS, TableQuestion, family_table, table_sector
 from topokura_exact.studies.tables_rows import Table, TableRow, TableSector
 from topokura_exact.topology import catalog
@@ -78,7 +78,7 @@ def table(
     max: int | None = None,
     *,
     values: Any = None,
-    which: Which = "normal",
+    which: Which | None = None,
     dim: Any = None,
     sector: SectorName | None = None,
     formula: Any = None,
@@ -88,6 +88,10 @@ def table(
     coupling_upper: Any = None,
     lag_lower: Any = None,
     lag_upper: Any = None,
+    sakaguchi: Any = None,
+    triads: Any = None,
+    asymmetric_triads: Any = None,
+    directed: bool = False,
     windings: int = DEFAULT_WINDINGS,
     time_limit: float | None = None,
     jobs: int = 1,
@@ -100,20 +104,13 @@ def table(
 
     `max` is the largest ring, the number of solids, or the largest simplex dimension. Your own `family`, its
     `values`, `dim` and `formula` are as for `check_formula`, and the other keywords as for `Model`. Each sector
-    keeps its first `windings` winding vectors. A time limit leaves rows that are marked not complete.
+    keeps its first `windings` winding vectors. A time limit leaves rows that are marked not complete. By default the
+    normal states are counted, or the stable ones if a member has no gradient.
 
     >>> [row.count for row in tk.table("prism:s", values="3:5")]
     [9, 9, 15]
     """
-    given = {"omega": omega, "coupling": coupling, "coupling_lower": coupling_lower}
-    given |= {"coupling_upper": coupling_upper, "lag_lower": lag_lower, "lag_upper": lag_upper}
-    given = {name: value for name, value in given.items() if value is not None}
-
-    def with_values(system: System, point: Point) -> System:
-        kept = {n: v for n, v in system.values.items() if not ("coupling" in given and "coupling" in n)}
-        return System(system.complex, system.dim, **(kept | given))
-
-    question = TableQuestion(which, sector, dim, formula, with_values if given else None, windings)
+    question = TableQuestion(which, sector, dim, formula, with_values(locals()), windings)
     with controlled(
         time_limit=time_limit,
         jobs=jobs,
@@ -129,7 +126,7 @@ def tabulate(
     family: Any, largest: int | None, values: Any, question: TableQuestion, control: Control
 ) -> Table:
     """Do what `table` describes, within a run that has begun."""
-    Request(question.which)
+    which = Request(default_which(question.which, True)).which
     windings = question.windings
     if isinstance(windings, bool) or not isinstance(windings, Integral) or windings < 0:
         raise InputError(f"windings must be a whole number, 0 or more, not {windings!r}")
@@ -143,7 +140,7 @@ def tabulate(
             f"the table of {family} has the paper's models; "
             "for others give a family and a range, such as ring:s and s=3:9"
         )
-    asked = _Asked(int(windings), question.which)
+    asked = _Asked(int(windings), which)
     control.bind(lambda: ["table", family, len(models), *asked[: 1 if asked.which == "normal" else 2]])
     effort = {
         _Entry(name, dim, sector): _effort(cells, dim, sector)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from topokura_exact.model.sector import SECTOR_NAMES, SectorName
@@ -14,6 +14,8 @@ from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import SectorStates
 from topokura_exact.studies.check_families import (
+    NoGradient,
+    WithValues,
     check_ends,
     label,
     located,
@@ -22,7 +24,7 @@ from topokura_exact.studies.check_families import (
     named_ranges,
     points,
 )
-from topokura_exact.studies.check_formulas import Point, whole_value
+from topokura_exact.studies.check_formulas import whole_value
 from topokura_exact.studies.notices import Notices
 from topokura_exact.studies.tables_rows import Table, TableRow, TableSector
 
@@ -33,13 +35,16 @@ _LEFT_OUT = TableSector(None, 1, True)
 
 
 class TableQuestion(NamedTuple):
-    """What is asked of each member. `with_values` puts the user's frequencies, couplings and lags on it."""
+    """What is asked of each member. `with_values` puts the user's frequencies, couplings and lags on it.
 
-    which: Which = "normal"
+    If `which` is None, the normal states are counted, or the stable ones if a member has no gradient.
+    """
+
+    which: Which | None = None
     sector: SectorName | None = None
     dim: Any = None
     formula: Any = None
-    with_values: Callable[[System, Point], System] | None = None
+    with_values: WithValues | None = None
     windings: int = DEFAULT_WINDINGS
 
 
@@ -59,42 +64,54 @@ def family_table(family: Any, values: Any, question: TableQuestion, control: Con
             rows.append(TableRow(member_name(family, point), 0, (), TableSector(), TableSector(), expected))
     # A search is stored under its own equations, so a checkpoint cannot mislead a family that has changed.
     name = family if isinstance(family, str) else getattr(family, "__name__", "a family")
-    control.bind(lambda: ["table", name, question.which, question.sector, bool(question.windings), members])
+    which = question.which or "normal"
+    control.bind(
+        lambda: ["table", name, question.which or "normal", question.sector, bool(question.windings), members]
+    )
 
-    notices = Notices()
+    notices, blank = Notices(), list(rows)
+    kinds: dict[str, None] = {}
 
     def work(position: int, turn: Control) -> bool:
         point, before = members[position], rows[position]
         control.progress.report("rows", position / len(rows), label(point))
         try:
             with located(point), interruptible(control, Grace.RESULT):
-                system = member(family, point, question.dim)
-                if question.with_values is not None:
-                    system = question.with_values(system, point)
-                notices.check_drift(system, label(point))
-                row = _solved(before, system, question, turn)
+                own = member(family, point, question.dim)
+                system = notices.model(own, point, question.with_values)
+                if question.which is None and which == "normal" and not system.is_gradient:
+                    raise NoGradient
+                kinds.update(dict.fromkeys(system.interactions.in_words()))
+                row = replace(before, dim=own.dim, cells=own.complex.cell_counts)
+                row = _solved(row, system, which, question, turn)
         except OutOfTime:
             return False
         if row.complete or (row.count or 0) >= (before.count or 0):
             rows[position] = row
         return row.complete or not turn.expired
 
-    take_turns(range(len(rows)), work, control)
+    try:
+        take_turns(range(len(rows)), work, control)
+    except NoGradient:
+        which, rows = "stable", blank
+        take_turns(range(len(rows)), work, control)
     notices.close()
-    table = Table(name, tuple(rows), question.which, question.sector)
-    plain = isinstance(family, str) and question.with_values is None
-    return table if plain else Table(name, table.rows, table.which, table.sector, "the given models")
+    table = Table(name, tuple(rows), which, question.sector)
+    if isinstance(family, str) and question.with_values is None:
+        return table
+    return replace(table, setting="the given models" + f" with {' and '.join(kinds)}" * bool(kinds))
 
 
-def _solved(row: TableRow, system: System, question: TableQuestion, control: Control) -> TableRow:
-    states = solve(system, Request(question.which, question.windings > 0), control, question.sector)
+def _solved(
+    row: TableRow, system: System, which: Which, question: TableQuestion, control: Control
+) -> TableRow:
+    states = solve(system, Request(which, question.windings > 0), control, question.sector)
     lower, upper = (
         table_sector(states.sectors[name], question.windings) if name in states.sectors else _LEFT_OUT
         for name in SECTOR_NAMES
     )
-    cells = system.complex.cell_counts
-    return TableRow(
-        row.complex, system.dim, cells, lower, upper, row.formula, states.finite is False, states.met_marginal
+    return replace(
+        row, lower=lower, upper=upper, continuum=states.finite is False, marginal=states.met_marginal
     )
 
 

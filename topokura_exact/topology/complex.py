@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
@@ -143,6 +143,29 @@ def as_complex(complex: CellComplex | Iterable[Any]) -> CellComplex:
     return complex if isinstance(complex, CellComplex) else CellComplex.from_boundaries(complex)
 
 
+def with_repeated_edges(build: Callable[[list[Any]], CellComplex], edges: Sequence[Any]) -> CellComplex:
+    """What `build` makes on the first edge between each two vertices, with the others put back in their places.
+
+    `build` must list the edges that it is given first. The edges that are put back lie on no face.
+    """
+    firsts: dict[frozenset[Any], int] = {}
+    for place, edge in enumerate(edges):
+        firsts.setdefault(frozenset(edge), place)
+    simple = build([edges[place] for place in firsts.values()])
+    if len(firsts) == len(edges):
+        return simple
+    graph = CellComplex.from_graph([*edges, *simple.cells(1)[len(firsts) :]], vertices=simple.cells(0))
+    places = [*firsts.values(), *range(len(edges), len(graph.cells(1)))]
+    faces = [{places[edge]: sign for edge, sign in sides} for sides in simple.boundary(2).columns]
+    boundaries = (
+        graph.boundary(1),
+        IntMatrix.from_columns(len(graph.cells(1)), faces),
+        *simple._boundaries[2:],
+    )
+    labels = *graph._labels, *simple._labels[2:]
+    return CellComplex(labels, boundaries[: simple.dimension], simple.name, simple.positions)
+
+
 def checked_dimension(complex: CellComplex, n: Any) -> int:
     """The dimension n as an integer, refused unless the complex has n-cells."""
     try:
@@ -219,4 +242,7 @@ class _Finder:
 
     def _on_vertices(self, order: tuple[Label, ...]) -> list[tuple[int, int]]:
         candidates = self._by_vertices.get(frozenset(order), [])
-        return [(i, sign) for i, cell in candidates if (sign := relative_sign(self._n, cell, order))]
+        found = [(i, sign) for i, cell in candidates if (sign := relative_sign(self._n, cell, order))]
+        along = [match for match in found if match[1] > 0]
+        # Of two opposite arcs, each has its own name.
+        return along if self._n == 1 and len(found) == 2 and len(along) == 1 else found

@@ -1,6 +1,8 @@
 """Complexes made from a graph by filling its cliques or chosen cycles."""
 
+from collections import Counter
 from collections.abc import Iterable
+from functools import partial
 from itertools import pairwise
 from numbers import Integral
 from typing import Any
@@ -10,14 +12,15 @@ from topokura_exact.io.adapters.cells import vertex_tuples
 from topokura_exact.io.adapters.networkx import from_networkx
 from topokura_exact.io.readers.source import located
 from topokura_exact.topology.builders import check_size
-from topokura_exact.topology.complex import CellComplex
+from topokura_exact.topology.complex import CellComplex, with_repeated_edges
 from topokura_exact.topology.labels import listed, sort_key
 
 
 def fill_cliques(graph: Any, dim: int = 2) -> CellComplex:
     """The clique complex, up to dimension `dim`, of a graph given as a CellComplex or by NetworkX.
 
-    Vertices and edges keep their places and orientations; the new simplices are sorted.
+    Vertices and edges keep their places and orientations; the new simplices are sorted. Of two opposite
+    arcs, the first lies on them.
 
     >>> tk.interop.fill_cliques(tk.CellComplex.from_graph([(1, 2), (2, 3), (3, 1)])).cells(2)
     ((1, 2, 3),)
@@ -27,15 +30,20 @@ def fill_cliques(graph: Any, dim: int = 2) -> CellComplex:
     if dim < 1:
         raise InputError(f"cliques are filled up to a dimension of 1 or more, not {dim}")
     edges = vertex_tuples(graph, 1)
+    if loop := next((edge for edge in edges if edge[0] == edge[1]), None):
+        raise InputError(f"cliques need a simple graph, but the edge {loop!r:.60} is a loop")
+    if len(set(edges)) < len(edges):
+        again = next(edge for edge, times in Counter(edges).items() if times > 1)
+        raise InputError(f"cliques need a simple graph, but the edge {again!r:.60} is repeated")
+    return with_repeated_edges(partial(_clique_complex, graph, dim), edges)
+
+
+def _clique_complex(graph: CellComplex, dim: int, edges: list[Any]) -> CellComplex:
     labels = sorted(graph.cells(0), key=sort_key)
     rank = {label: i for i, label in enumerate(labels)}
     later: list[set[int]] = [set() for _ in labels]
     for edge in edges:
         u, v = sorted(rank[end] for end in edge)
-        if u == v or v in later[u]:
-            raise InputError(
-                f"cliques need a simple graph, but the edge {edge!r:.60} is a loop or is repeated"
-            )
         later[u].add(v)
 
     simplices = list(edges)
@@ -76,13 +84,13 @@ def fill_cycles(graph: Any, cycles: Iterable[Any]) -> CellComplex:
             for side in pairwise([*polygon, polygon[0]]):
                 graph.locate(1, side)
         polygons.append(polygon)
-    return CellComplex.from_polygons(
-        polygons,
-        edges=vertex_tuples(graph, 1),
-        vertices=graph.cells(0),
-        name=graph.name,
-        positions=graph.positions,
-    )
+
+    def build(edges: list[Any]) -> CellComplex:
+        return CellComplex.from_polygons(
+            polygons, edges=edges, vertices=graph.cells(0), name=graph.name, positions=graph.positions
+        )
+
+    return with_repeated_edges(build, vertex_tuples(graph, 1))
 
 
 def _as_graph(graph: Any) -> CellComplex:

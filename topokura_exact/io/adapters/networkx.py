@@ -34,7 +34,8 @@ def from_networkx(graph: Any) -> CellComplex:
     )
     if graph.is_directed() and any(graph.has_edge(v, u) for u, v in graph.edges() if u != v):
         warn(
-            "the two directions of an edge are two cells, which doubles its pull; Model(graph) makes them one"
+            "the two directions of an edge are two cells, which doubles its pull unless the model has directed=True; "
+            "Model(graph) makes them one"
         )
     return complex
 

@@ -5,9 +5,12 @@ from typing import Any
 
 from topokura_exact.errors import InputError, expect
 from topokura_exact.io.adapters.cells import Cell, library, name_attributes, simplices_of
-from topokura_exact.io.readers.source import warn
+from topokura_exact.io.readers.edges import EdgeTable
+from topokura_exact.io.readers.hypergraphs import Hyperedge, hypergraph_network
+from topokura_exact.io.readers.network import Network
+from topokura_exact.io.readers.source import Choices, Source, quoted, warn
 from topokura_exact.topology.complex import CellComplex
-from topokura_exact.topology.labels import permutation_sign
+from topokura_exact.topology.labels import permutation_sign, plain_label
 
 
 def from_xgi(complex: Any, orientations: Mapping[Any, int] | None = None) -> CellComplex:
@@ -32,6 +35,29 @@ def from_xgi(complex: Any, orientations: Mapping[Any, int] | None = None) -> Cel
             flipped = orientations is not None and orientations[key] % 2
             simplices.append((second, first, *rest) if flipped else (first, second, *rest))
     return CellComplex.from_facets(simplices, vertices=list(complex.nodes))
+
+
+def is_hypergraph(thing: Any) -> bool:
+    xgi = library("xgi")
+    return isinstance(thing, xgi.Hypergraph) and not isinstance(thing, xgi.SimplicialComplex)
+
+
+def xgi_network(hypergraph: Any, choices: Choices) -> Network:
+    """An `xgi.Hypergraph` with its attributes, under the rules for HIF."""
+    from topokura_exact.io.readers.formats import accounted
+
+    source = Source("the hypergraph", b"", choices=choices, title="")
+    table = EdgeTable(source, "an XGI hypergraph", parallel=True, directed=False)
+    for node, values in hypergraph.nodes.attrs.asdict().items():
+        table.add_vertex(plain_label(node, source.name), values)
+    attributes, members = hypergraph.edges.attrs.asdict(), hypergraph.edges.members(dtype=dict)
+    source.inventory.hold("empty edge", (key for key, nodes in members.items() if not nodes))
+    hyperedges = [
+        Hyperedge(_reference_order(nodes), f"edge {quoted(key)}", attributes[key])
+        for key, nodes in members.items()
+        if nodes
+    ]
+    return accounted(source, hypergraph_network(table, hyperedges))
 
 
 def to_xgi(complex: CellComplex) -> Any:

@@ -230,21 +230,25 @@ def _edges(source: Source, names: Sequence[Hashable], entries: _Entries) -> Edge
     if source.choices.symmetrize:
         source.inventory.take(FLAG, "--symmetrize")
         entries = _symmetrized(entries)
-    for (i, j), value in entries.items():
+    directed = source.choices.directed
+    for (i, j), value in () if directed else entries.items():
         if (mirror := entries.get((j, i), 0)) != value:
             raise source.error(
                 f"the adjacency matrix is not symmetric: {_entry(names, i, j)} has {shown_number(value)}, but "
                 f"{_entry(names, j, i)} has {shown_number(mirror)}; an edge pulls equally on both its ends, "
                 "so --symmetrize "
                 + ("mirrors this triangle" if _is_triangular(entries) else "takes the mean of the two")
+                + "; with --directed, the entry in row u and column v pulls only θv"
             )
     if any(i == j for i, j in entries):
-        if _is_laplacian(entries.items()):
-            raise source.error("each row adds up to 0, as in a Laplacian; give the adjacency matrix")
+        for side, turned in (("row", entries), ("column", {(j, i): k for (i, j), k in entries.items()})):
+            if _is_laplacian(turned.items()):
+                raise source.error(f"each {side} adds up to 0, as in a Laplacian; give the adjacency matrix")
         source.inventory.hold("matrix part", ["diagonal"])
         source.inventory.advice["matrix part"] = "a vertex has no pull on itself"
     edges = EdgeTable(source, "an adjacency matrix", entries=("entries", "its entries"), vertices=list(names))
-    for i, j in sorted(pair for pair in entries if pair[0] < pair[1]):
+    edges.directed = directed
+    for i, j in sorted((i, j) for i, j in entries if i < j or (directed and i > j)):
         edges.add(names[i], names[j], _entry(names, i, j), {"entries": entries[i, j]})
     return edges
 

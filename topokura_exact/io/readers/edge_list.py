@@ -16,8 +16,12 @@ from topokura_exact.io.readers.table import FileTable, Record, counts_rows, read
 KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\b[ \t]*(\w*)[ \t]*\n")
 NETWORKX_PREAMBLE = re.compile(r"#.*\n# GMT .*\n#")
 
-_ONE_WAY = frozenset({"->", "→", "-->"})
-_ARROWS = _ONE_WAY | {"--", "<->", "-", "–", "—", "↔", "<-->"}
+# Whether each makes an arc. A plain dash may be no more than a separator.
+_ARROWS: dict[str, bool | None] = {
+    **dict.fromkeys(("->", "→", "-->"), True),
+    **dict.fromkeys(("--", "<->", "↔", "<-->"), False),
+    **dict.fromkeys(("-", "–", "—")),
+}
 _SNAP_COUNTS = re.compile(r"(?i)#\s*Nodes:\s*\d+,?\s+Edges:\s*(\d{1,12})")
 _ATTRIBUTE = re.compile(
     r"""['"]([^'"]*)['"]\s*:\s*((?:'[^']*'|"[^"]*"|\([^()]*\)|\[[^\]]*\]|\{[^{}]*\}|[^,}])*+)"""
@@ -27,8 +31,9 @@ _ATTRIBUTE = re.compile(
 def read_edge_list(source: Source) -> Network:
     """The graph of a table with an edge in each row."""
     table = table_of(source)
-    directed = all(row.field(1) in _ONE_WAY for row in table.records[-2:])
+    arcs = {}
     if table.records[-1].field(1) in _ARROWS:
+        arcs = {row.line: _ARROWS.get(row.field(1)) for row in table.records}
         rows = [
             Record(n, [t for j, t in enumerate(row) if j != 1 or t not in _ARROWS])
             for n, row in table.records
@@ -37,7 +42,8 @@ def read_edge_list(source: Source) -> Network:
     layout = edge_layout(table)
     if table.delimiter != LISTS:
         check_one_table(table, layout)
-    edges = _edges(table, layout, EdgeTable(source, "an edge list", "column", directed=directed))
+    edges = _edges(table, layout, EdgeTable(source, "an edge list", "column"))
+    edges.arcs = [arcs.get(row.line) for row in layout.rows]
     warn_of_stray_rows(source, layout)
     _compare_announced_edges(table, len(layout.rows))
     return edges.network()

@@ -9,19 +9,26 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 from topokura_exact.errors import InputError
 from topokura_exact.exact.numbers import Exact, exact
 from topokura_exact.io.readers import attributes
 from topokura_exact.io.readers.attributes import COUPLING_NAMES, LAG_NAMES, OMEGA_NAMES, named
 from topokura_exact.io.readers.inventory import FLAG
-from topokura_exact.io.readers.network import Network, Reading, Values, check_coupling, note_negative
-from topokura_exact.io.readers.repeats import Edge, Listing, merged
+from topokura_exact.io.readers.network import (
+    EdgeKind,
+    Network,
+    Reading,
+    Values,
+    check_coupling,
+    note_negative,
+)
+from topokura_exact.io.readers.repeats import Edge, Listing, as_arcs, merged
 from topokura_exact.io.readers.source import Source, Where, located, quoted, spelled
 from topokura_exact.io.readers.table import FileTable, number_at, plain_name
 from topokura_exact.io.readers.units import hold_unit, in_radians
-from topokura_exact.topology.complex import CellComplex
+from topokura_exact.topology.complex import CellComplex, with_repeated_edges
 from topokura_exact.topology.labels import sort_key
 
 _ONE, _ZERO = Fraction(1), Fraction(0)
@@ -36,15 +43,15 @@ class EdgeTable:
     noun: str = "attribute"
     parallel: bool = False
     """Whether the format says that an edge which is listed again is another edge."""
-    directed: bool = False
-    """Whether an edge is an arc, unless `add` is told otherwise."""
+    directed: bool | None = None
+    """Whether an edge is an arc, unless `add` is told otherwise. It is None where the source does not say."""
     entries: tuple[str, str] | None = None
     """The column that the format itself makes the couplings, and the words for it."""
     table: FileTable | None = None
     """The text table behind the columns, which knows its decimal mark."""
     ends: list[Edge] = field(default_factory=list)
     places: list[Where] = field(default_factory=list)
-    arcs: list[bool] = field(default_factory=list)
+    arcs: list[bool | None] = field(default_factory=list)
     columns: dict[str, dict[int, Any]] = field(default_factory=dict)
     vertices: list[Hashable] = field(default_factory=list)
     vertex_columns: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
@@ -96,8 +103,13 @@ class EdgeTable:
     def _kind(self) -> str:
         return "edge attribute" if self.noun == "attribute" else self.noun
 
-    def network(self, build: Callable[[list[Edge]], CellComplex] | None = None) -> Network:
-        """The graph, or the complex that `build` makes on its edges, with all that the columns give."""
+    def network(
+        self, build: Callable[[list[Edge]], CellComplex] | None = None, *, links_only: bool = False
+    ) -> Network:
+        """The graph, or the complex that `build` makes on its edges, with all that the columns give.
+
+        With `links_only`, the edges that `build` adds get no values.
+        """
         coupling, reciprocal = self._coupling_column()
         lag = named(self.columns.keys() - {coupling}, LAG_NAMES)
         rows, switches = self._rows_in_service(coupling)
@@ -109,12 +121,25 @@ class EdgeTable:
             Listing(self.ends[i], self.places[i], couplings.get(i, _ONE), lags.get(i, _ZERO), self.arcs[i])
             for i in rows
         ]
-        kept, summed = merged(self.source, listings, parallel=self.parallel)
+        kind = self._edge_kind(listings)
+        if kind == "arcs":
+            listings = as_arcs(listings)
+        kept, summed = merged(self.source, listings, parallel=self.parallel, one_way=kind == "arcs")
         with located(self.source.name):
-            complex = (build or self._graph)([listing.edge for listing in kept])
+            edges = [listing.edge for listing in kept]
+            complex = (
+                with_repeated_edges(build, edges)
+                if build and kind == "arcs"
+                else (build or self._graph)(edges)
+            )
         implied = len(complex.cells(1)) - len(kept)
         if implied < 0:
             raise self.source.error("parallel edges with different lags cannot be part of this complex")
+        implied *= not links_only
+        if implied and kind == "arcs":
+            self.source.warn(
+                f"{implied} edges are not listed as arcs, and run from the lesser vertex to the greater"
+            )
         origins = {}
         if coupling is not None or summed:
             origins["couplings"] = (
@@ -132,7 +157,18 @@ class EdgeTable:
             omega,
             (*(each.lag for each in kept), *[_ZERO] * implied) if lag is not None else None,
             Reading(self.source.name, self.form, origins),
+            edges_are=EdgeKind(kind, len(kept) if links_only else None),
         )
+
+    def _edge_kind(self, listings: list[Listing]) -> Literal["arcs", "undirected", "merged"] | None:
+        if listings and all(listing.is_arc is False for listing in listings):
+            return "undirected"
+        if self.source.choices.directed:
+            return "arcs" if listings else None
+        if any(listing.is_arc is False for listing in listings):
+            return "merged"
+        edges = {listing.edge for listing in listings}
+        return "merged" if any((v, u) in edges for u, v in edges) else None
 
     def _graph(self, edges: list[Edge]) -> CellComplex:
         vertices = self.vertices

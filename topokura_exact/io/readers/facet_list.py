@@ -13,22 +13,37 @@ from topokura_exact.topology.complex import CellComplex
 
 def read_facet_list(source: Source) -> Network:
     """The simplicial complex of the listed facets."""
+    facets = [facet for _, facet in listed_cells(source, "facet")]
+    check_facets(source, facets)
+    with located(source.name):
+        complex = CellComplex.from_facets(facets, name=source.stem)
+    network = Network(complex, reading=Reading(source.name, "a list of facets", {}))
+    is_declared = "facets" in (source.choices.format, source.suffix[1:])
+    return network if is_declared else maybe_hyperedges(network, facets)
+
+
+def maybe_hyperedges(network: Network, cells: Sequence[Sequence[Hashable]]) -> Network:
+    """The network of a bare list, marked if it would have fewer links as a hypergraph."""
+    links = {frozenset(cell) for cell in cells if len(cell) == 2}
+    network.edges_are = network.edges_are._replace(implied=len(links) < len(network.complex.cells(1)))
+    return network
+
+
+def listed_cells(source: Source, noun: str) -> list[tuple[int, list[Hashable]]]:
+    """The line and the vertices of each row."""
     labels = Labels(source)
-    facets: list[list[Hashable]] = []
+    cells = []
     table = table_of(source)
     rows = _rows(table)
     table.take(*rows)
     for line, texts in rows:
-        facet = [labels.read(text, line) for text in texts]
-        if not facet or "" in facet or len(set(facet)) < len(facet):
-            raise source.error(f"the facet {quoted(','.join(texts))} repeats or lacks a vertex", line)
-        facets.append(facet)
-    check_facets(source, facets)
+        cell = [labels.read(text, line) for text in texts]
+        if not cell or "" in cell or len(set(cell)) < len(cell):
+            raise source.error(f"the {noun} {quoted(','.join(texts))} repeats or lacks a vertex", line)
+        cells.append((line, cell))
     if table.delimiter != LISTS:
         warn_of_lone_words(source, rows)
-    with located(source.name):
-        complex = CellComplex.from_facets(facets, name=source.stem)
-    return Network(complex, reading=Reading(source.name, "a list of facets", {}))
+    return cells
 
 
 def check_facets(source: Source, facets: Sequence[Sequence[Hashable]]) -> None:

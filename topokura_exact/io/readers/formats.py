@@ -15,8 +15,10 @@ from topokura_exact.io.readers.gml import read_gml
 from topokura_exact.io.readers.graph6 import read_graph6
 from topokura_exact.io.readers.guess import EXTENSIONS, guess_container, guess_format
 from topokura_exact.io.readers.hif import is_hif, read_hif
+from topokura_exact.io.readers.hypergraphs import read_hyperedges
 from topokura_exact.io.readers.inventory import FLAG
 from topokura_exact.io.readers.json_files import load_json, read_json_complex
+from topokura_exact.io.readers.json_models import is_model, read_json_model
 from topokura_exact.io.readers.labels import warn_of_lookalikes
 from topokura_exact.io.readers.matpower import read_matpower
 from topokura_exact.io.readers.matrix_files import read_mat, read_npy, read_npz
@@ -37,13 +39,15 @@ from topokura_exact.topology.complex import CellComplex
 
 def _read_json(source: Source) -> Network:
     document = source.parsed(load_json)
-    return read_hif(source, document) if is_hif(document) else read_json_complex(source, document)
+    reader = read_hif if is_hif(document) else read_json_model if is_model(document) else read_json_complex
+    return reader(source, document)
 
 
 _READERS: dict[str, Callable[[Source], Network]] = {
     "edges": read_edge_list,
     "adjacency": read_adjacency,
     "facets": read_facet_list,
+    "hyperedges": read_hyperedges,
     "json": _read_json,
     "graphml": read_graphml,
     "gexf": read_gexf,
@@ -80,6 +84,8 @@ def read_network(
     parallel_edges: str | None = None,
     symmetrize: bool = False,
     slack: bool = False,
+    directed: bool = False,
+    triads: bool = False,
 ) -> Network:
     """The complex in a file (`-` is standard input), and the couplings on its edges if the file has any.
 
@@ -87,7 +93,9 @@ def read_network(
     `coupling_column` names the column or attribute of the couplings, as `"K"` or `"1/x"`. `parallel_edges` is `"sum"`
     to add the couplings of an edge that is listed again, or `"once"` to count it once. `symmetrize` mirrors a
     triangular matrix, and takes the mean of any other with its transpose. `slack` lets the reference bus of a MATPOWER
-    case balance the power. Whatever the file holds that is not used gets an InputWarning, and is listed in `unused`.
+    case balance the power. `directed` reads arcs, and makes a model on the network directed. `triads` keeps just the
+    links and triples that a hypergraph lists. Whatever the file holds that is not used gets an InputWarning, and is
+    listed in `unused`.
 
     >>> import pathlib
     >>> _ = pathlib.Path("lines.csv").write_text("bus0,bus1,x\\nA,B,0.5\\nA,B,0.25\\n")
@@ -95,7 +103,7 @@ def read_network(
     (Fraction(6, 1),)
     """
     choices = checked_choices(
-        Choices(format, merge_vertices, coupling_column, parallel_edges, symmetrize, slack)
+        Choices(format, merge_vertices, coupling_column, parallel_edges, symmetrize, slack, directed, triads)
     )
     return read_source(replace(open_source(path, encoding), choices=choices))
 
@@ -118,7 +126,7 @@ def read_complex(
     network = read_network(
         path, format=format, encoding=encoding, merge_vertices=merge_vertices, symmetrize=symmetrize
     )
-    if held := network.held():
+    if held := network.held() + ["an action"] * (network.action is not None):
         warn(f"{path} has {' and '.join(held)}, which a complex does not hold; read_network returns them")
     return network.complex
 
@@ -135,6 +143,10 @@ def checked_choices(choices: Choices) -> Choices:
             raise InputError(f"unknown input format {quoted(format)}; there are {', '.join(FORMATS)}")
     if parallel_edges is not None and parallel_edges not in ("sum", "once"):
         raise InputError(f"--parallel-edges is sum or once, not {quoted(parallel_edges)}")
+    if not isinstance(choices.directed, bool):
+        raise InputError(f"directed must be True or False, not {choices.directed!r:.40}")
+    if choices.directed and choices.symmetrize:
+        raise InputError("give either --directed or --symmetrize, not both")
     return choices._replace(format=format)
 
 

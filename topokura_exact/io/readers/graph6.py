@@ -6,7 +6,7 @@ from math import isqrt
 
 from topokura_exact.io.readers.edges import EdgeTable
 from topokura_exact.io.readers.libraries import parser_library, reading
-from topokura_exact.io.readers.network import Network, Reading
+from topokura_exact.io.readers.network import EdgeKind, Network, Reading
 from topokura_exact.io.readers.source import Source, located, quoted
 from topokura_exact.topology.builders import check_size
 from topokura_exact.topology.complex import CellComplex
@@ -53,14 +53,14 @@ def graph6_network(code: str, place: str, name: str) -> Network:
         check_size("the graph", size + bits.count("1"), 2 * bits.count("1"))
         edges = sorted(_pair(bit.start()) for bit in re.finditer("1", bits[: size * (size - 1) // 2]))
         graph = CellComplex.from_graph(edges, vertices=range(size), name=name)
-    return Network(graph, reading=Reading(place, "graph6", {}))
+    return Network(graph, reading=Reading(place, "graph6", {}), edges_are=EdgeKind("undirected"))
 
 
 def _sparse6(source: Source, code: str, size: int, name: str) -> Network:
     networkx = parser_library(source, "networkx")
     with reading(source, "sparse6"):
         edges = sorted(sorted(edge) for edge in networkx.from_sparse6_bytes(code.encode()).edges())
-    table = EdgeTable(source, "sparse6", parallel=True)
+    table = EdgeTable(source, "sparse6", parallel=True, directed=False)
     for number, (u, v) in enumerate(edges, 1):
         table.add(u, v, f"edge {number}", {})
     return table.network(lambda edges: CellComplex.from_graph(edges, vertices=range(size), name=name))

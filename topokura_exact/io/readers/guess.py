@@ -41,7 +41,7 @@ _SIGNATURES = {
     rb"# vtk DataFile": "vtk",
 }
 EXTENSIONS = {
-    **{name: name for name in ("facets", "graphml", "gexf", "gml", "adjlist", "npz", "mtx")},
+    **{name: name for name in ("facets", "hyperedges", "graphml", "gexf", "gml", "adjlist", "npz", "mtx")},
     **{name: name for name in ("obj", "off", "ply", "stl", "vtk", "vtu")},
     "hif": "json",
     "g6": "graph6",
@@ -256,6 +256,11 @@ def _is_matrix(source: Source, square: Square, usual: str) -> bool:
         if square.labels is None and all(map(is_whole, block[0])):
             source.warn("this is read as an adjacency matrix; --input-format edges reads each row as an edge")
         return True
+    if source.choices.directed and hollow and plain:
+        if size == 2 and all(map(is_whole, chain(*block))) and _are_simplices(block):
+            source.warn("each row is read as an arc; --input-format adjacency reads them as a matrix")
+            return False
+        return True
     if usual == "edges" and size > 2 and _is_triangular(block):
         return True
     could_be_cells = _are_simplices(block[:20])
@@ -279,7 +284,7 @@ def _form_of_lists(source: Source, rows: Rows) -> str:
     """Lists are facets, but triples may be weighted edges, and repeated pairs parallel ones."""
     widths = set(map(len, rows))
     if widths == {2}:
-        repeats = len(set(map(frozenset, rows))) < len(rows)
+        repeats = source.choices.directed or len(set(map(frozenset, rows))) < len(rows)
         return "edges" if repeats and all(u != v for u, v in rows) else "facets"
     if widths != {3}:
         return "facets"

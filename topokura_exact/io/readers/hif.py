@@ -5,7 +5,7 @@ from typing import Any
 
 from topokura_exact.errors import InputError
 from topokura_exact.io.readers.edges import EdgeTable, with_content
-from topokura_exact.io.readers.facet_list import check_facets
+from topokura_exact.io.readers.hypergraphs import Hyperedge, hypergraph_network
 from topokura_exact.io.readers.json_files import (
     fields_of,
     flattened,
@@ -16,7 +16,6 @@ from topokura_exact.io.readers.json_files import (
 )
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import Source, located, quoted
-from topokura_exact.topology.complex import CellComplex
 
 
 def is_hif(document: Any) -> bool:
@@ -24,7 +23,7 @@ def is_hif(document: Any) -> bool:
 
 
 def read_hif(source: Source, document: Any) -> Network:
-    """The simplicial complex with a simplex for each hyperedge, oriented by the order of its incidences."""
+    """The network of a hypergraph, each of whose edges is oriented by the order of its incidences."""
     content = fields_of(document, source.name)
     table = EdgeTable(source, "HIF", parallel=True)
     hold_keys(source, document)
@@ -37,28 +36,30 @@ def read_hif(source: Source, document: Any) -> Network:
         for (edge,), values in _records(content, "edges", "edge"):
             if attributes.setdefault(edge, values) != values:
                 raise InputError(f"the edge {quoted(edge)} is listed twice, with different attributes")
-        members: dict[Hashable, dict[Hashable, None]] = {edge: {} for edge in attributes}
+        members: dict[Hashable, dict[Hashable, str | None]] = {edge: {} for edge in attributes}
         for (edge, node), values in _records(content, "incidences", "edge", "node"):
-            members.setdefault(edge, {})[node] = None
+            members.setdefault(edge, {})[node] = (
+                values.pop("direction") if values.get("direction") in ("head", "tail") else None
+            )
             source.inventory.hold("incidence attribute", with_content(values))
     for (node,), values in listed_nodes:
         table.add_vertex(node, values)
     source.inventory.hold("empty edge", (edge for edge, nodes in members.items() if not nodes))
-    source.inventory.advice["hyperedge attribute"] = "only edges with two nodes give couplings"
-    simplices = {edge: tuple(nodes) for edge, nodes in members.items() if nodes}
-    for edge, simplex in simplices.items():
-        if len(simplex) == 2:
-            table.add(simplex[0], simplex[1], f"edge {quoted(edge)}", attributes.get(edge, {}))
-        else:
-            source.inventory.hold("hyperedge attribute", with_content(attributes.get(edge, {})))
-    cells = [simplex for simplex in simplices.values() if len(simplex) != 2]
-    check_facets(source, [cell for cell in cells if len(cell) > 2])
-    network = table.network(
-        lambda edges: CellComplex.from_facets([*edges, *cells], vertices=table.vertices, name=source.stem)
-    )
-    listed = len({frozenset(simplex) for simplex in simplices.values() if len(simplex) > 1})
-    if content.get("network-type") != "asc" and (added := sum(network.complex.cell_counts[1:]) - listed) > 0:
-        source.warn(f"the hypergraph is read as a simplicial complex, which adds {added} faces of its edges")
+    hyperedges = []
+    for edge, nodes in members.items():
+        ends = {direction: node for node, direction in nodes.items()}
+        is_arc = source.choices.directed and len(nodes) == 2 and ends.keys() == {"tail", "head"}
+        if not is_arc and any(nodes.values()):
+            source.inventory.hold("incidence attribute", ["direction"])
+            source.inventory.advice["incidence attribute"] = "--directed reads a tail and a head as an arc"
+        if nodes:
+            order = (ends["tail"], ends["head"]) if is_arc else tuple(nodes)
+            hyperedges.append(Hyperedge(order, f"edge {quoted(edge)}", attributes.get(edge, {}), is_arc))
+    network = hypergraph_network(table, hyperedges, closed=content.get("network-type") == "asc")
+    if not source.choices.directed and any(any(nodes.values()) for nodes in members.values()):
+        network.edges_are = network.edges_are._replace(kind="merged")
+    if content.get("network-type") == "directed" and all(each.is_arc for each in hyperedges):
+        take_keys(source, document, {"network-type"})
     return network
 
 

@@ -11,7 +11,8 @@ from typing import Any
 
 from topokura_exact.errors import InputError, LimitError
 from topokura_exact.io.readers.edges import EdgeTable, with_content
-from topokura_exact.io.readers.facet_list import check_facets
+from topokura_exact.io.readers.facet_list import check_facets, maybe_hyperedges
+from topokura_exact.io.readers.hypergraphs import Hyperedge, hypergraph_network
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import MAX_VALUES, Source, located, quoted
 from topokura_exact.topology.complex import CellComplex
@@ -21,7 +22,12 @@ VERSION = 1
 
 # Each form's key, and the keys of other forms that it may be combined with.
 _KEYS = {"facets": (), "faces": ("edges",), "boundaries": (), "edges": (), "links": ()}
-_FORMS = {"facets": "a list of facets", "faces": "a list of polygons", "boundaries": "boundary matrices"}
+_FORMS = {
+    "facets": "a list of facets",
+    "faces": "a list of polygons",
+    "boundaries": "boundary matrices",
+    "hyperedges": "a list of hyperedges",
+}
 
 
 def load_json(source: Source) -> Any:
@@ -54,8 +60,12 @@ def load_json(source: Source) -> Any:
 
 def read_json_complex(source: Source, document: Any) -> Network:
     """The complex that a list of facets, or an object with facets, faces, boundaries or edges, describes."""
-    if isinstance(document, list):
-        if document and isinstance(document[0], dict) and _KEYS.keys() & document[0].keys():
+    if is_bare := isinstance(document, list):
+        if (
+            document
+            and isinstance(document[0], dict)
+            and {*_KEYS, "angles", "hyperedges"} & document[0].keys()
+        ):
             raise source.error("this is a list of graphs or complexes; keep one in a file, or use census")
         document = {"edges" if document and isinstance(document[0], dict) else "facets": document}
     content = fields_of(document, source.name)
@@ -68,7 +78,8 @@ def read_json_complex(source: Source, document: Any) -> Network:
     take_keys(source, document, {"labels"} if kind == "boundaries" else {listed, "edges"})
     name = content["name"] if is_named else source.stem
     table = EdgeTable(source, f"{_FORMS.get(kind, 'a graph')} in JSON")
-    table.parallel, table.directed = (content.get(key) is True for key in ("multigraph", "directed"))
+    table.parallel = content.get("multigraph") is True
+    table.directed = content["directed"] if "directed" in switches else None
     if isinstance(content.get("graph"), dict):
         take_keys(source, document, {"graph"})
         table.hold_graph_attributes(content["graph"])
@@ -76,10 +87,13 @@ def read_json_complex(source: Source, document: Any) -> Network:
     table.take_unnamed("3", "the third entry of each edge")
     with located(source.name):
         name = str(label_from(name, "the name"))
-        cells = _cells(content[kind], kind) if kind in ("facets", "faces") else []
+        cells = _cells(content[kind], kind) if kind in ("facets", "faces", "hyperedges") else []
         positions = _collect_vertices(table, content.get(listed, []), cells)
     if listed == "nodes" and table.vertices:
         _match_nodes(table)
+    if kind == "hyperedges":
+        hyperedges = (Hyperedge(cell, f"hyperedge {number}") for number, cell in enumerate(cells, 1))
+        return hypergraph_network(table, hyperedges, name=name)
     if kind == "facets":
         check_facets(source, cells)
     elif kind == "faces" and len(set(map(frozenset, cells))) < len(cells):
@@ -94,7 +108,17 @@ def read_json_complex(source: Source, document: Any) -> Network:
             cells, edges=edges, vertices=table.vertices, name=name, positions=positions
         )
 
-    return table.network(build)
+    network = table.network(build)
+    return maybe_hyperedges(network, cells) if is_bare and kind == "facets" else network
+
+
+def names_a_complex(keys: Collection[str]) -> bool:
+    return not _KEYS.keys().isdisjoint(keys)
+
+
+def check_version(source: Source, content: dict[str, Any]) -> None:
+    if type(content.get("version")) is int and content["version"] > VERSION:
+        raise source.error(f"the file has version {quoted(content['version'])}; this release reads {VERSION}")
 
 
 def hold_keys(source: Source, document: dict[str, Any]) -> None:
@@ -137,14 +161,15 @@ def label_from(value: Any, place: str, nested: bool = False) -> Hashable:
 
 
 def _kind(source: Source, content: dict[str, Any]) -> str:
-    kinds = [kind for kind in _KEYS if kind in content]
+    kinds = [kind for kind in _KEYS if kind in content] or ["hyperedges"] * ("hyperedges" in content)
     if not kinds:
         found = ", ".join(map(quoted, list(content)[:5])) or "none"
-        raise source.error(f'expected the key "facets", "faces", "boundaries" or "edges", but found {found}')
+        raise source.error(
+            f'expected the key "facets", "faces", "boundaries", "edges", "hyperedges" or "angles", but found {found}'
+        )
     if clash := [kind for kind in kinds[1:] if kind not in _KEYS[kinds[0]]]:
         raise source.error(f'"{kinds[0]}" and "{clash[0]}" cannot be combined; keep one of them')
-    if type(content.get("version")) is int and content["version"] > VERSION:
-        raise source.error(f"the file has version {quoted(content['version'])}; this release reads {VERSION}")
+    check_version(source, content)
     return kinds[0]
 
 
@@ -217,22 +242,31 @@ def flattened(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _chain_complex(content: dict[str, Any], name: str) -> CellComplex:
-    matrices = list_of(content["boundaries"], '"boundaries"')
-    for n, matrix in enumerate(matrices, 1):
-        for i, row in enumerate(list_of(matrix, f"boundary matrix B{n}"), 1):
-            place = f"boundary matrix B{n}, row {i}"
-            for j, entry in enumerate(list_of(row, place)):
-                if type(entry) is not int:
-                    if not (isinstance(entry, Decimal) and entry.is_finite() and entry == int(entry)):
-                        raise InputError(f"{place}, column {j + 1}: {_shown(entry)} is not an integer")
-                    row[j] = int(entry)
-    labels = [
+    given = list_of(content["boundaries"], '"boundaries"')
+    matrices = [integer_rows(matrix, f"boundary matrix B{n}") for n, matrix in enumerate(given, 1)]
+    return CellComplex.from_boundaries(matrices, labels=level_labels(content), name=name)
+
+
+def integer_rows(matrix: Any, name: str) -> list[list[int]]:
+    """The rows of a matrix, in which 2.0 becomes 2."""
+    for i, row in enumerate(rows := list_of(matrix, name), 1):
+        place = f"{name}, row {i}"
+        for j, entry in enumerate(list_of(row, place)):
+            if type(entry) is not int:
+                if not (isinstance(entry, Decimal) and entry.is_finite() and entry == int(entry)):
+                    raise InputError(f"{place}, column {j + 1}: {_shown(entry)} is not an integer")
+                row[j] = int(entry)
+    return rows
+
+
+def level_labels(content: dict[str, Any]) -> list[list[Hashable] | None]:
+    """What the key `labels` lists for each dimension."""
+    return [
         None
         if level is None
         else [label_from(label, '"labels"') for label in list_of(level, 'each of "labels"')]
         for level in list_of(content.get("labels", []), '"labels"')
     ]
-    return CellComplex.from_boundaries(matrices, labels=labels, name=name)
 
 
 def _short(number: str) -> str:

@@ -91,7 +91,7 @@ def grid_network(source: Source, tables: Mapping[str, Rows]) -> Network:
     choices = source.choices._replace(
         coupling_column=None, parallel_edges=source.choices.parallel_edges or "sum"
     )
-    edges = EdgeTable(replace(source, choices=choices), "a lossless MATPOWER grid")
+    edges = EdgeTable(replace(source, choices=choices), "a lossless MATPOWER grid", directed=False)
     for where, fields in tables["branch"]:
         branch = _numbers(source, "branch", where, fields)
         u, v = (_bus(source, text, powers, where) for text in fields[:2])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from topokura_exact.errors import InputError
 from topokura_exact.exact.numbers import Exact
@@ -30,6 +30,22 @@ class Reading(NamedTuple):
     """Where in the source each of `couplings`, `lags` and `omega` stands."""
 
 
+class EdgeKind(NamedTuple):
+    """What a source says of its edges, beyond their ends."""
+
+    kind: Literal["arcs", "undirected", "merged"] | None = None
+    """They were read as arcs, or the source says that they have no direction, or their directions were dropped."""
+    links: int | None = None
+    """In a hypergraph that was read for triads, only so many of the first edges are links."""
+    added: bool = False
+    """A hypergraph got faces that it does not list."""
+    implied: bool = False
+    """A list that may be meant as hyperedges has triangles whose sides it does not all list."""
+
+
+_NOTHING_SAID = EdgeKind()
+
+
 class _Weighted(NamedTuple):
     complex: CellComplex
     couplings: Values | None
@@ -39,8 +55,9 @@ class Network(_Weighted):
     """The pair of a complex and the couplings on its edges, in cell order.
 
     `omega` has the frequencies on the vertices and `lags` the lags on the edges. Each of the three is None if the
-    source has none. `reading` says what the source was taken for. `unused` names, in words, each part of the source
-    that was not used, such as a column or a key.
+    source has none, and so is `action`, the entries of P row by row. `reading` says what the source was taken for,
+    and `edges_are` how its edges were. `unused` names, in words, each part of the source that was not used, such as a
+    column or a key.
 
     >>> import pathlib
     >>> _ = pathlib.Path("path.csv").write_text("source,target,coupling,lag\\na,b,2,0\\nb,c,3,pi/4\\n")
@@ -54,6 +71,8 @@ class Network(_Weighted):
     lags: Values | None = None
     reading: Reading | None = None
     unused: tuple[str, ...] = ()
+    action: Values | None = None
+    edges_are: EdgeKind = _NOTHING_SAID
 
     def __new__(
         cls,
@@ -63,14 +82,24 @@ class Network(_Weighted):
         lags: Values | None = None,
         reading: Reading | None = None,
         unused: tuple[str, ...] = (),
+        action: Values | None = None,
+        edges_are: EdgeKind = _NOTHING_SAID,
     ) -> Network:
         network = super().__new__(cls, complex, couplings)
         network.omega, network.lags, network.reading, network.unused = omega, lags, reading, unused
+        network.action, network.edges_are = action, edges_are
         return network
 
     def on(self, complex: CellComplex) -> Network:
         """The same values on a complex with the same vertices and edges."""
-        return Network(complex, self.couplings, self.omega, self.lags, self.reading, self.unused)
+        return Network(complex, self.couplings, **vars(self))
+
+    def carrier(self, n: int) -> CellComplex:
+        """The complex whose n-cells take values: for the edges of a hypergraph, the graph of its links."""
+        if n != 1 or self.edges_are.links is None:
+            return self.complex
+        links = self.complex.cells(1)[: self.edges_are.links]
+        return CellComplex.from_graph(links, vertices=self.complex.cells(0))
 
     def values(self, dim: int, given: Collection[str] = ()) -> dict[str, Values]:
         """The keywords of a model with phases on the dim-cells that the source supplies and `given` lacks."""

@@ -51,10 +51,14 @@ class Choices(NamedTuple):
     parallel_edges: str | None = None
     symmetrize: bool = False
     slack: bool = False
+    directed: bool = False
+    triads: bool = False
 
     def flags(self) -> list[str]:
-        """The flags behind the choices that were made."""
-        names = (name for name, value in self._asdict().items() if value)
+        """The flags behind the choices that were made, without those that are the model's too."""
+        names = (
+            name for name, value in self._asdict().items() if value and name not in ("directed", "triads")
+        )
         return ["--" + name.replace("_", "-").replace("format", "input-format") for name in names]
 
 

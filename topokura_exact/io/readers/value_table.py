@@ -34,12 +34,13 @@ class ValueTable:
         others: Collection[str] = (),
         *,
         may_vanish: bool = False,
+        arcs: bool = False,
     ) -> None:
         """`others` are the quantities that other flags read from the same file, so their columns count as used.
 
-        A coupling of 0 is refused unless it `may_vanish`.
+        A coupling of 0 is refused unless it `may_vanish`. If the edges are `arcs`, none may be named in reverse.
         """
-        self._may_vanish = may_vanish
+        self._may_vanish, self._arcs = may_vanish, arcs and dim == 1
         self._others = {name for other in others for name in QUANTITY_NAMES[other]}
         self._source, self._complex, self._dim = as_text(source), complex, dim
         self._quantity, self._names = quantity, names
@@ -170,6 +171,8 @@ class ValueTable:
                 index, sign = find_cell(self._complex, self._dim, name)
             except InputError as error:
                 raise self._source.error(f"{error}{hint}", where) from None
+            if sign < 0 and self._arcs:
+                raise self._source.error(f"there is no arc {quoted(name)}, only its reverse", where)
             signed = -value if sign < 0 and self._quantity in ORIENTED else value
             earlier, first = found.setdefault(index, (signed, where))
             if earlier != signed:

@@ -57,11 +57,12 @@ def parse_values(
     encoding: str | None = None,
     others: Collection[str] = (),
     may_vanish: bool = False,
+    arcs: bool = False,
 ) -> tuple[Exact, ...]:
     """What a flag gives to the dim-cells: one number for all, a comma-separated list, or a file.
 
     `others` are the quantities that other flags read from the same file. A coupling of 0 is refused unless it
-    `may_vanish`.
+    `may_vanish`. If the edges are `arcs`, none may be named in reverse.
     """
     count = len(complex.cells(dim))
     try:
@@ -75,7 +76,9 @@ def parse_values(
             raise InputError(f"{flag}: the complex has no {dim}-cells to give values to") from None
         with located(flag):
             source = open_source(text, encoding)
-            return ValueTable(source, complex, dim, quantity, names, others, may_vanish=may_vanish).values()
+            return ValueTable(
+                source, complex, dim, quantity, names, others, may_vanish=may_vanish, arcs=arcs
+            ).values()
     if quantity == "coupling" and not may_vanish:
         for value in values:
             check_coupling(value, flag)

@@ -20,19 +20,32 @@ _JSON_GRID_ENTRIES = 1_000_000
 
 
 def info_json(
-    complex: CellComplex, name: str, dim: int | None, matrices: bool, unused: Sequence[str] = ()
+    complex: CellComplex,
+    name: str,
+    dim: int | None,
+    matrices: bool,
+    unused: Sequence[str] = (),
+    gradient: bool | None = None,
 ) -> str:
-    """The report as JSON. `unused` names the parts of the file that were not used."""
+    """The report as JSON. `unused` names the parts of the file that were not used.
+
+    `gradient` says whether the source's model is a gradient flow, where that is a question.
+    """
     report = _report(complex, name, dim) | {"unused": list(unused)}
+    report |= {} if gradient is None else {"gradient": gradient}
     if matrices:
         report["matrices"] = {key: _matrix_fields(*rest) for key, *rest in _matrices(complex, dim)}
     return json_report("info", report)
 
 
-def info_lines(complex: CellComplex, name: str, dim: int | None, matrices: bool) -> Iterator[str]:
+def info_lines(
+    complex: CellComplex, name: str, dim: int | None, matrices: bool, gradient: bool | None = None
+) -> Iterator[str]:
     """The report as lines of text."""
     shown = list(_matrices(complex, dim)) if matrices else []
     yield from _summary(_report(complex, name, dim))
+    if gradient is not None:
+        yield f"\nThe model on the vertices {'is a gradient flow' if gradient else 'has no gradient'}."
     for key, description, matrix, rows, columns in shown:
         yield f"\n{key}: {description}, {len(rows)} x {len(columns)}"
         yield from (f"  {line}" for line in _matrix_lines(matrix, rows, columns))

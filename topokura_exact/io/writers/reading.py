@@ -7,6 +7,12 @@ from topokura_exact.io.writers.escape import terminal_text
 
 _CELLS = (("vertex", "vertices"), ("edge", "edges"), ("face", "faces"))
 _DEFAULTS = {"frequencies": "0", "couplings": "1", "lags": "0"}
+_INTERACTIONS = {
+    "action": "the action",
+    "sakaguchi": "Sakaguchi lags",
+    "triads": "triads",
+    "asymmetric_triads": "asymmetric triads",
+}
 
 
 def reading_line(network: Network, origins: Mapping[str, str]) -> str:
@@ -25,4 +31,9 @@ def reading_line(network: Network, origins: Mapping[str, str]) -> str:
         for sector, origin in own.items():
             words = f"from {origin}" if origin else f"all {_DEFAULTS[noun]}"
             parts.append(f"{sector} {noun} {words}" if len(own) > 1 else f"{noun} {words}")
+    parts += [f"{noun} from {origins[name]}" for name, noun in _INTERACTIONS.items() if origins.get(name)]
+    if network.edges_are.links is not None:
+        parts.append(f"{network.edges_are.links} of the edges are links")
+    if network.edges_are.kind == "arcs":
+        parts.append("each edge is an arc")
     return terminal_text("; ".join(parts)) + "."

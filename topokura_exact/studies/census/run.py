@@ -7,8 +7,9 @@ import os
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -22,7 +23,7 @@ from topokura_exact.runtime.control import Control, TimeShare
 from topokura_exact.runtime.pool import Dispatch
 from topokura_exact.runtime.tasks import goes_on
 from topokura_exact.solvers.solve import describe, solve
-from topokura_exact.states.blocks import Request, Which
+from topokura_exact.states.blocks import Request, Which, default_which
 from topokura_exact.states.results import States
 from topokura_exact.studies.census.results import Census, CensusRow
 from topokura_exact.studies.notices import Notice, Notices, collected
@@ -45,14 +46,22 @@ class Member(Protocol):
 
 @dataclass(frozen=True)
 class Question:
-    """What is asked of each complex. `model_of` takes what it parses to; `save` writes into `certificates`."""
+    """What is asked of each complex. `model_of` takes what it parses to; `save` writes into `certificates`.
+
+    If `which` is None, it is the default of the first `sampled` models.
+    """
 
     model_of: Callable[[Any], System]
-    which: Which
+    which: Which | None
     sector: str | None
     seconds_each: float
     certificates: Path | None
     save: Callable[[States, Path], None]
+    sampled: int = 1
+
+    @property
+    def kind(self) -> Which:
+        return self.which or "normal"
 
 
 class _Record(NamedTuple):
@@ -90,9 +99,13 @@ def take_census(members: Iterable[Member], question: Question, control: Control)
     A member that cannot be read gives an error message, and one that is not finished in time an undecided row.
     Neither stops the others. Memory holds the rows, and only the complexes that are being solved.
     """
-    Request(question.which)
+    Request(question.kind)
     Control(question.seconds_each)
     check_sector_name(question.sector)
+    members = iter(members)
+    if question.which is None:
+        members, is_gradient = _sampled(members, question, control)
+        question = replace(question, which=default_which(None, is_gradient))
     control.bind(lambda: ["census", question.which, question.sector])
     ledger = _Ledger(members, control)
     dispatch: Dispatch[list[_Job], tuple[list[_Answer], float]] = Dispatch(control.pool)
@@ -106,6 +119,32 @@ def take_census(members: Iterable[Member], question: Question, control: Control)
             ledger.enter(batch, *_answer_batch(question, batch, control))
     dispatch.close()
     return ledger.census(question, finished=not (dispatch.held or ledger.pending))
+
+
+def _sampled(
+    members: Iterator[Member], question: Question, control: Control
+) -> tuple[Iterator[Member], bool]:
+    """All members again, and whether the first are gradient flows. Their faults are left for their turn."""
+    seen: list[Member] = []
+    fault, is_gradient = None, True
+    while is_gradient and len(seen) < question.sampled and not control.expired:
+        try:
+            seen.append(next(members))
+        except StopIteration:
+            break
+        except InputError as error:
+            fault = error
+            break
+        with collected(), suppress(InputError, UndecidedError):
+            is_gradient = question.model_of(seen[-1].parse()).is_gradient
+
+    def again() -> Iterator[Member]:
+        yield from seen
+        if fault is not None:
+            raise fault
+        yield from members
+
+    return again(), is_gradient
 
 
 class _Ledger:
@@ -167,7 +206,7 @@ class _Ledger:
         rows = tuple(sorted(self._rows, key=lambda row: row.position))
         errors = tuple(message for _, message in sorted(self._errors.items()))
         stopped = None if finished else self._control.stop_reason
-        return Census(question.which, question.sector, rows, errors, stopped, tuple(sorted(self._unsaved)))
+        return Census(question.kind, question.sector, rows, errors, stopped, tuple(sorted(self._unsaved)))
 
 
 def _answer_on_worker(question: Question, batch: list[_Job], seconds: float) -> tuple[list[_Answer], float]:
@@ -203,7 +242,7 @@ def _count(question: Question, job: _Job, run: Control) -> _Record:
         if known.complete or had_its_time:
             return known if question.which == "stable" else known._replace(marginal=False)
     share = TimeShare(run, question.seconds_each)
-    request = Request(question.which, keep_states=bool(certificate), keep_evidence=bool(certificate))
+    request = Request(question.kind, keep_states=bool(certificate), keep_evidence=bool(certificate))
     try:
         states = solve(system, request, share, question.sector)
         seconds = (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Set
 from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
@@ -27,10 +27,10 @@ from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.numbers import exact
 from topokura_exact.exact.parser import parse_number
 from topokura_exact.exact.values import MAX_MAGNITUDE_EXPONENT, Exact, checked, plain, to_sympy
-from topokura_exact.model.cell_values import cell_values, shared_coupling
+from topokura_exact.model.cell_values import cell_values, is_scalar, shared_coupling
 from topokura_exact.model.parameter import PARAMETER, function
 from topokura_exact.model.sector import Sector
-from topokura_exact.model.system import System
+from topokura_exact.model.system import System, rebuilt, resolve_dim
 from topokura_exact.topology.complex import CellComplex
 
 Model = TypeVar("Model", bound=System)
@@ -50,12 +50,21 @@ def parameter_symbol(name: Any) -> Any:
     return name if isinstance(name, sympy.Symbol) else sympy.Symbol(text)
 
 
+def require_gradient(system: System) -> None:
+    """Refuse a model that a sweep cannot follow."""
+    system.require_gradient(
+        "a sweep is offered",
+        "without one, states can also lose their stability to oscillations; use states or table",
+    )
+
+
 class SweptModel(Generic[Model]):
     """The models for `start` < parameter < `end`, with data proved smooth and couplings proved not to vanish.
 
     `inner` is a rational span that only just covers the range. The same holds on the wider span `outer`,
     whose ends are not round, so that no point at which it is halved is likely to be a threshold. At the
-    `open_ends` some coupling is 0, and `outer` stops there.
+    `open_ends` some coupling is 0, and `outer` stops there. The `interactions` are the other keywords of a model,
+    which must leave it a gradient flow for all values of the parameter.
     """
 
     def __init__(
@@ -72,12 +81,22 @@ class SweptModel(Generic[Model]):
         coupling_upper: Any = None,
         lag_lower: Any = 0,
         lag_upper: Any = 0,
+        **interactions: Any,
     ) -> None:
-        self._model, self._plain = model, System(complex, dim)
-        self.complex, self.dim = complex, self._plain.dim
         self.parameter = parameter_symbol(parameter)
         self.start, self.end = _ends(between)
-        lower, upper = shared_coupling(complex, self.dim, coupling, coupling_lower, coupling_upper)
+        dim = resolve_dim(complex, dim)
+        lower, upper = shared_coupling(complex, dim, coupling, coupling_lower, coupling_upper)
+        if any(given is not None and given is not False for given in interactions.values()):
+            values = {"omega": omega, "coupling_lower": lower, "coupling_upper": upper}
+            values |= {"lag_lower": lag_lower, "lag_upper": lag_upper, **interactions}
+            read = {name: self._read_all(given, name) for name, given in values.items()}
+            require_gradient(general := System(complex, dim, **read))
+            complex, dim, omega = general.complex, general.dim, general.omega
+            lower, upper = (sector.couplings for sector in general.sectors())
+            lag_lower, lag_upper = (sector.lags for sector in general.sectors())
+        self._model, self._plain = model, System(complex, dim)
+        self.complex, self.dim = complex, dim
         self._data = {
             "omega": self._values(omega, 0, "omega"),
             "coupling_lower": self._values(lower, -1, "the lower coupling", oriented=False),
@@ -130,7 +149,7 @@ class SweptModel(Generic[Model]):
         if any(number.has(sympy.zoo, sympy.nan) for number in numbers.values()):
             raise InputError(f"the model is not defined at {self.parameter} = {at[PARAMETER]}")
         data = {name: [numbers[entry] for entry in values] for name, values in self._data.items()}
-        return self._model(self.complex, self.dim, **data)
+        return rebuilt(self._model, self.complex, self.dim, **data)
 
     def describe(self) -> list[Any]:
         """Plain data that determines the problem, for a fingerprint."""
@@ -140,6 +159,21 @@ class SweptModel(Generic[Model]):
 
     def _values(self, given: Any, shift: int, what: str, *, oriented: bool = True) -> tuple[Any, ...]:
         return cell_values(self.complex, self.dim + shift, given, what, oriented=oriented, read=self._read)
+
+    def _read_all(self, given: Any, what: str) -> Any:
+        """Values in any of their forms, with each number read, and the parameter under the user's name."""
+        if given is None or isinstance(given, bool | Set):
+            return given
+        if isinstance(given, Mapping):
+            return {cell: self._read_all(value, what) for cell, value in given.items()}
+        if not is_scalar(given):
+            return [
+                self._read_all(row, what) for row in (given.tolist() if hasattr(given, "tolist") else given)
+            ]
+        try:
+            return self._read(given).xreplace({PARAMETER: self.parameter})
+        except InputError as error:
+            raise type(error)(f"{what}: {error}") from None
 
     def _read(self, value: Any) -> Any:
         name = self.parameter.name
