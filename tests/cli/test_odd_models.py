@@ -11,6 +11,7 @@ from support.odd_models import command_lines
 
 from topokura_exact.cli.main import _COMMANDS, run
 
+MODELS = int(os.environ.get("TOPOKURA_ODD_MODELS", "8"))
 UNTIMED = ("info", "equations", "verify")
 
 
@@ -50,9 +51,12 @@ def test_an_exclusion_that_splits_its_box_to_nothing(tmp_path, capsys):
     )
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("TOPOKURA_ODD_MODELS", "8"))))
-def test_every_command(seed, tmp_path, capsys):
-    lines = command_lines(seed, tmp_path)
+@pytest.mark.parametrize(
+    ("seed", "general"),
+    [(seed, general) for general in (False, True) for seed in range(MODELS // (1 + general))],
+)
+def test_every_command(seed, general, tmp_path, capsys):
+    lines = command_lines(seed, tmp_path, general)
     assert {line[0] for line in lines} == set(_COMMANDS)
     for line in lines:
         check_command(line, capsys)

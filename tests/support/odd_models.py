@@ -48,19 +48,43 @@ def _values(rng, count, scales, signs):
     return [f"{rng.choice(signs)}*{rng.choice(SIZES)}*{common or rng.choice(scales)}" for _ in range(count)]
 
 
-def command_lines(seed, folder):
+def _generalised(rng, content, cells):
+    """The complex or a model in JSON, the dimension, and the values of interactions. None marks a switch."""
+    kind = rng.choice(["sakaguchi", "sakaguchi", "triads", "directed", "action"])
+    if kind == "action":
+        angles = [[rng.choice([0, 1, -1, 2]) for _ in range(cells[0])] for _ in range(rng.randint(1, 3))]
+        action = [_values(rng, len(angles), SCALES, [0, 1, -1]) for _ in range(cells[0])]
+        return {"angles": angles, "action": action}, cells[:1], 0, {}
+    values, dim = {}, rng.randrange(len(cells)) if kind == "sakaguchi" else 0
+    if kind == "triads":
+        content, cells = rng.choice([([[1, 2, 3], [4]], (4, 3, 1)), ({"hyperedges": [[1, 2, 3]]}, (3,))])
+        for name in rng.sample(["triads", "asymmetric-triads"], rng.randint(1, 2)):
+            values[name] = _values(rng, 1, SCALES, [0, 1, 1, -1])
+    if kind == "sakaguchi" or rng.random() < 0.3:
+        count = sum(cells[n] for n in (dim - 1, dim + 1) if 0 <= n < len(cells))
+        values["sakaguchi"] = [rng.choice(LAGS) for _ in range(rng.choice([1, count or 1]))]
+    if kind == "directed" or (dim == 0 and rng.random() < 0.2):
+        values["directed"] = None
+    return content, cells, dim, values
+
+
+def command_lines(seed, folder, general=False):
     """The command lines for one model, whose files are written into the folder. `verify` follows its `states`."""
     rng = random.Random(seed)
     content, cells = _complex(rng)
+    dim, more = rng.randrange(len(cells)), {}
+    if general:
+        content, cells, dim, more = _generalised(rng, content, cells)
     (folder / "census").mkdir()
     (path := folder / "census" / "complex.json").write_text(json.dumps(content))
-    dim = rng.randrange(len(cells))
     values = {"omega": _values(rng, cells[dim], DRIVE_SCALES, rng.choice([[0], [0, 1, -1], [1, -1]]))}
     for name, n in (("lower", dim - 1), ("upper", dim + 1)):
         if 0 <= n < len(cells):
             values[f"coupling-{name}"] = _values(rng, cells[n], SCALES, rng.choice([[1], [-1], [1, 1, -1]]))
             if rng.random() < 0.25:
                 values[f"lag-{name}"] = [rng.choice(LAGS) for _ in range(cells[n])]
+    switches = [f"--{name}" for name, entries in more.items() if entries is None]
+    values |= {name: entries for name, entries in more.items() if entries}
     swept = {name: list(entries) for name, entries in values.items()}
     entries = rng.choice(list(swept.values()))
     entries[rng.randrange(len(entries))] += rng.choice(["*w", "+w"])
@@ -73,7 +97,11 @@ def command_lines(seed, folder):
     )
 
     def flags(given):
-        return [f"--dim={dim}", *(f"--{name}={','.join(entries)}" for name, entries in given.items())]
+        return [
+            f"--dim={dim}",
+            *switches,
+            *(f"--{name}={','.join(entries)}" for name, entries in given.items()),
+        ]
 
     def one_of(flag, *choices):
         return [] if (choice := rng.choice(choices)) is None else [f"--{flag}={choice}"]
@@ -82,7 +110,8 @@ def command_lines(seed, folder):
         return rng.choice(choices).split()
 
     model, family = [path, *flags(values)], ["family", f"--python={script}", "--range=s=1:1"]
-    which, sector = one_of("which", "normal", "stable", "all"), one_of("sector", None, None, "lower", "upper")
+    which = one_of("which", *((None, "all") if general else ("normal", "stable", "all")))
+    sector = one_of("sector", *[None] * (8 if general else 2), "lower", "upper")
     tables, plain = ("text", "json", "csv", "latex", "markdown"), ("text", "json")
     programs = ("latex", "sympy", "msolve", "singular", "macaulay2", "phcpack")
     plot = [f"--plot={folder / 'figure.svg'}"] * (rng.random() < 0.15)
@@ -92,6 +121,7 @@ def command_lines(seed, folder):
         [
             "info",
             path,
+            *switches,
             *one_of("dim", None, dim),
             *any_of("", "--matrices"),
             *one_of("format", *plain),
@@ -99,7 +129,7 @@ def command_lines(seed, folder):
         ],
         ["equations", *model, *sector, *one_of("format", *plain, *programs)],
         ["states", *model, *which, *sector, f"--certificate={proof}", *one_of("format", *tables), *plot],
-        ["verify", proof, *one_of("format", *plain)],
+        ["verify", proof, *(model if general else []), *one_of("format", *plain)],
         [
             "states",
             *model,
@@ -123,7 +153,7 @@ def command_lines(seed, folder):
         [
             "check",
             *family,
-            f"--dim={dim}",
+            *(flags(values) if general else [f"--dim={dim}"]),
             "--formula=1",
             *any_of("", "--quantity=all", "--quantity=betti", "--quantity=kernel --sector=upper"),
             *one_of("format", *plain),

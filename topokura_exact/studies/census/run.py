@@ -48,7 +48,8 @@ class Member(Protocol):
 class Question:
     """What is asked of each complex. `model_of` takes what it parses to; `save` writes into `certificates`.
 
-    If `which` is None, it is the default of the first `sampled` models.
+    If `which` is None, it is the default of the first `sampled` models. `lacks_gradient` says that one of
+    those has none, so that the search for it needs no compiled loops.
     """
 
     model_of: Callable[[Any], System]
@@ -58,6 +59,7 @@ class Question:
     certificates: Path | None
     save: Callable[[States, Path], None]
     sampled: int = 1
+    lacks_gradient: bool = False
 
     @property
     def kind(self) -> Which:
@@ -105,7 +107,7 @@ def take_census(members: Iterable[Member], question: Question, control: Control)
     members = iter(members)
     if question.which is None:
         members, is_gradient = _sampled(members, question, control)
-        question = replace(question, which=default_which(None, is_gradient))
+        question = replace(question, which=default_which(None, is_gradient), lacks_gradient=not is_gradient)
     control.bind(lambda: ["census", question.which, question.sector])
     ledger = _Ledger(members, control)
     dispatch: Dispatch[list[_Job], tuple[list[_Answer], float]] = Dispatch(control.pool)
@@ -215,7 +217,8 @@ def _answer_on_worker(question: Question, batch: list[_Job], seconds: float) -> 
 
 def _answer_batch(question: Question, batch: list[_Job], run: Control) -> tuple[list[_Answer], float]:
     """Solve as many jobs as fit into a batch's time. Return their answers, and the seconds that they took."""
-    if question.which == "stable":  # Compiling must not use up the time of the first complex.
+    if question.which == "stable" and not question.lacks_gradient:
+        # Compiling must not use up the time of the first complex.
         from topokura_exact.solvers.tree.compiling import load_loops
 
         load_loops(run)
