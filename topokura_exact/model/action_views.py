@@ -25,6 +25,8 @@ from topokura_exact.model.terms import Action, added_pulls
 from topokura_exact.model.views import MOST_DENSE_ENTRIES, BallView, FloatView
 
 _UNDERFLOW = 2.0**-1000
+_MOST_PIVOTED_ROWS = 1000
+"""Pivoting may fill the factors of a long ring completely, and a stable state seldom needs it."""
 
 
 class Enclosed(NamedTuple):
@@ -89,8 +91,24 @@ class ReducedAction:
         return Rounded(forces.tocsr(), values[len(entries) :], unit, 2 * blur + _UNDERFLOW)
 
     def float_hessian(self, cosines: Floats) -> Any:
-        """H divided by the unit, as a sparse matrix, for the cosine of each term."""
-        return (self.rounded.forces @ self.term_span.sparse.multiply(cosines[:, None])).tocsc()
+        """H divided by the unit, as a sparse matrix, for the cosine of each term.
+
+        Several rows of cosines give one H for each, along the diagonal of one matrix.
+        """
+        from scipy.sparse import eye_array, kron
+
+        forces, moves = self.rounded.forces, self.term_span.sparse
+        if cosines.ndim > 1:
+            forces, moves = (kron(eye_array(len(cosines)), matrix, "csr") for matrix in (forces, moves))
+        return (forces @ moves.multiply(cosines.reshape(-1, 1))).tocsc()
+
+    def float_factors(self, cosines: Floats, shifts: Floats | None = None) -> Any | None:
+        """The factors of `float_hessian` with the shifts added to its diagonal, or None if that seems singular."""
+        from scipy.sparse import diags_array
+
+        matrix = self.float_hessian(cosines)
+        pivoting = matrix.shape[0] <= _MOST_PIVOTED_ROWS
+        return factorise(matrix if shifts is None else matrix + diags_array(shifts), pivoting=pivoting)
 
     def balls(self, origin: Sequence[arb]) -> ActionBalls:
         """The equations at the current precision, for the angles `origin` + Eu."""
@@ -153,7 +171,7 @@ class ActionBalls(BallView):
     def newton_solver(self, angles: Sequence[arb], damping: arb | None = None) -> Solver:
         """It works in floats, so each step gains about as many digits as they have. It is never damped."""
         cosines = np.array(list(map(float, self.weights(angles))))
-        factors = factorise(self.reduced.float_hessian(cosines), pivoting=True) if self.span.rank else None
+        factors = self.reduced.float_factors(cosines) if self.span.rank else None
 
         def solve(side: Sequence[arb]) -> list[arb] | None:
             values, size = scaled_floats(side)

@@ -15,7 +15,6 @@ import numpy as np
 from flint import arb
 
 from topokura_exact.exact.balls import ball, midpoint
-from topokura_exact.exact.inertia import factorise
 from topokura_exact.exact.lyapunov import UNPROVED, count_left_of
 from topokura_exact.model.action_views import ActionBalls
 from topokura_exact.model.hessian import Floats
@@ -56,7 +55,7 @@ def contraction_at(view: ActionBalls, angles: Sequence[arb]) -> Contraction | No
         return Contraction(_WIDEST_EXPONENT, Fraction(0))
     cosines, cosine_error = _in_floats(view.weights(angles))
     forces, moves, basis = reduced.rounded.forces, reduced.term_span.sparse, view.span.sparse.tocsr()
-    if (factors := factorise(reduced.float_hessian(cosines), pivoting=True)) is None:
+    if (factors := reduced.float_factors(cosines)) is None:
         return None
     rounding, terms = (rank + len(cosines) + 8) * 2.0**-51, len(cosines)
     force_errors = rounding * (abs(forces) @ np.ones(terms)) + terms * reduced.rounded.blur

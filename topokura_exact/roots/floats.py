@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from topokura_exact.exact.inertia import factorise
 from topokura_exact.model.action_views import ActionFloats
 from topokura_exact.model.hessian import Floats, SparseSolver
 from topokura_exact.model.views import FloatView
@@ -97,13 +96,10 @@ def _steps_without_gradient(view: ActionFloats, points: Floats, downhill: bool) 
         sides = np.einsum("bij,bi->bj", left, residuals / view.capacities)
         damping = 0.01 * (sides**2).sum(1, keepdims=True) * (not downhill) + 1e-22
         return np.asarray(np.einsum("bji,bj->bi", right, values / (values**2 + damping) * sides))
-    from scipy.sparse import eye_array
-
-    moves = np.zeros_like(points)
-    for move, own, residual, shift in zip(moves, angles, residuals, shifts, strict=True):
-        factors = factorise(view.sparse_hessian(own) + shift * eye_array(view.span.rank), pivoting=True)
-        move[:] = 0 if factors is None else np.nan_to_num(factors.solve(residual), posinf=0, neginf=0)
-    return moves
+    # One factorisation serves all the points. The floor keeps a singular one from stopping the others.
+    factors = view.reduced.float_factors(view.weights(angles), np.repeat(shifts + 1e-15, view.span.rank))
+    moves = np.zeros(points.size) if factors is None else factors.solve(residuals.ravel())
+    return np.nan_to_num(moves, posinf=0, neginf=0).reshape(points.shape)
 
 
 def _dense_steps(view: FloatView, points: Floats, downhill: bool) -> Floats:

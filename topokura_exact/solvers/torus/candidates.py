@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from topokura_exact.exact.inertia import factorise
 from topokura_exact.exact.kernel import cycle_lattice
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.model.symmetry import Permutations, compose, permuted
-from topokura_exact.solvers.torus.proposals import distinct, polished, solutions
+from topokura_exact.solvers.torus.proposals import distinct, polished, residuals, solutions
 from topokura_exact.solvers.torus.sines import Floats
 from topokura_exact.solvers.torus.torus import Torus, wrapped
 
@@ -23,6 +24,7 @@ _SMALL_RANK = 9
 """Up to this rank the search is so short that a few starts will do."""
 _ROUTINE_RANK = 12
 _ROUNDS = 4
+_NEARLY_LOCKED = 1e-3
 _ENTRIES_PER_BATCH = 2**18
 _SYMMETRIES, _MOST_SYMMETRIC_RANK = 24, 2500
 _COMPONENTS, _KEPT_COMPONENTS = 256, 4
@@ -34,15 +36,18 @@ def batch_size(torus: Torus) -> int:
 
 
 def likely_minima(torus: Torus, generators: Sequence[Sequence[int]]) -> Iterator[Floats]:
-    """Batches of solutions that descent reaches: from rest, from symmetric starts, and from random ones."""
+    """Batches of solutions that descent reaches: from rest, from symmetric or wound starts, and from random ones."""
     random, rank = np.random.default_rng(0), torus.dimension
     if rank <= _SMALL_RANK:
         yield _descended(torus, np.vstack([np.zeros(rank), random.random((15, rank))]))
         return
     size = max(4, min(64, 2**22 // rank**3 if torus.view.is_dense else 2**14 // torus.block.size))
-    symmetric = _symmetric_starts(torus, np.array(generators), random)
+    if torus.block.is_gradient:
+        chosen = _symmetric_starts(torus, np.array(generators), random)
+    else:
+        chosen = _wound_starts(torus, size)
     scattered = (random.random((size, rank)) for _ in range(_ROUNDS))
-    for starts in chain([np.zeros((1, rank))], symmetric, scattered):
+    for starts in chain([np.zeros((1, rank))], chosen, scattered):
         yield _descended(torus, starts)
 
 
@@ -63,7 +68,8 @@ def _descended(torus: Torus, starts: Floats) -> Floats:
     """Cheap steps with momentum bring the starts near minima, so that few are left for Newton's method."""
     view = torus.view
     if not torus.block.is_gradient:
-        return solutions(torus, polished(torus, starts, downhill=True), steps=40)
+        ends = polished(torus, starts, downhill=True)
+        return solutions(torus, ends[np.abs(residuals(torus, ends)).max(1) < _NEARLY_LOCKED], steps=20)
     sizes = np.abs(view.basis) if view.is_dense else abs(view.span.sparse)
     rates = 1 / (sizes.T @ (view.couplings * (sizes @ np.ones(torus.dimension))))
     points, speed = math.tau * starts, np.zeros_like(starts)
@@ -74,6 +80,20 @@ def _descended(torus: Torus, starts: Floats) -> Floats:
     # A symmetric start may have ended at a saddle, which a nudge leaves.
     points += 1e-4 * np.sin(np.arange(torus.dimension) ** 2.0)
     return solutions(torus, polished(torus, points, downhill=True, steps=20), steps=40)
+
+
+def _wound_starts(torus: Torus, size: int) -> Iterator[Floats]:
+    """The smallest acute angles that wind around one long cycle. They stand in for the search for normal states."""
+    cycles = torus.block.cycles.to_scipy(np.float64).tocsc()
+    longest = np.argsort(-np.diff(cycles.indptr), kind="stable")[:size]
+    if not len(longest) or (factors := factorise(cycles.T @ cycles, pivoting=False)) is None:
+        return
+    once = (cycles @ factors.solve(np.equal.outer(np.arange(cycles.shape[1]), longest) * math.tau)).T
+    steps, most = np.abs(once).max(1), _ROUNDS * size
+    wound = sorted((n * step, i, n) for i, step in enumerate(steps) for n in range(1, most + 1))
+    choices = [(i, sign * n) for widest, i, n in wound if widest < math.pi / 2 for sign in (1, -1)][:most]
+    for first in range(0, len(choices), size):
+        yield np.array([torus.point(n * once[i]) for i, n in choices[first : first + size]])
 
 
 def _symmetric_starts(
