@@ -13,10 +13,12 @@ import numpy as np
 
 from topokura_exact.continuation.spans import Span
 from topokura_exact.exact.inertia import factorise
+from topokura_exact.model.action_views import ActionFloats
 from topokura_exact.model.block import Block
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.hessian import Floats, SparseSolver
 from topokura_exact.model.views import FloatView
+from topokura_exact.roots.contraction import MAX_LYAPUNOV_RANK
 from topokura_exact.roots.floats import curvatures, is_solved, polish
 from topokura_exact.roots.fold import Fold, find_fold
 from topokura_exact.roots.newton import Point
@@ -28,6 +30,7 @@ _MOST_STEPS = 400
 _NEWTON_STEPS = 8
 _STARTS = 12
 _LEAST_DRIVE = 1e-250
+_MOST_EIGENVALUES = 200
 
 
 class Step(NamedTuple):
@@ -95,13 +98,25 @@ def stable_step(
         push = -view.parameter_slope(angles)
         if view.is_dense:
             tangent = np.linalg.lstsq(view.hessian(angles), push, rcond=0)[0]
-        elif (tangent := SparseSolver(view.sparse_hessian(angles)).solve(push)) is None:
-            return None
+        else:
+            hessian = view.sparse_hessian(angles)
+            solver = (
+                factorise(hessian, pivoting=True) if isinstance(view, ActionFloats) else SparseSolver(hessian)
+            )
+            if solver is None or (tangent := solver.solve(push)) is None:
+                return None
     return Step(w, point, angles, tangent, float(np.abs(view.spread(tangent) + view.slopes.origin).max()))
 
 
 def _is_stable(view: FloatView, point: Floats) -> bool:
     angles = view.angles(point)
+    if isinstance(view, ActionFloats):
+        if view.span.rank > _MOST_EIGENVALUES and (view.weights(angles) > 0).all():
+            return True
+        if view.span.rank > MAX_LYAPUNOV_RANK:
+            return False
+        hessian = view.hessian(angles) if view.is_dense else view.sparse_hessian(angles).toarray()
+        return bool(np.linalg.eigvals(hessian).real.min() > 1e-13)
     if (np.cos(angles) > 1e-9).all():
         return True
     if view.is_dense:
@@ -110,12 +125,15 @@ def _is_stable(view: FloatView, point: Floats) -> bool:
     return factors is not None and bool((factors.U.diagonal() > 0).all())
 
 
-def follow_stable(equations: LockingEquations, first: Step, limit: float) -> Path:
-    """The path from a stable state towards the value `limit`. At a pitchfork it goes on along a stable side branch."""
+def follow_stable(equations: LockingEquations, first: Step, limit: float, near: float = _NEAR_FOLD) -> Path:
+    """The path from a stable state towards the value `limit`. At a pitchfork it goes on along a stable side branch.
+
+    It stops once its angles seem to be so `near` to a fold.
+    """
     steps, way, room = [first], math.copysign(1, limit - first.w), math.inf
     for _ in range(_MOST_STEPS):
         last, ahead = steps[-1], _way_to_fold(steps)
-        if 2 * ahead * last.speed < _NEAR_FOLD:
+        if 2 * ahead * last.speed < near:
             return Path(equations, steps, last.w + way * ahead, True)
         length = min(_LONGEST_TURN / max(last.speed, 1e-300), 0.8 * ahead, room, abs(limit - last.w))
         if not (length > 1e-11 * abs(last.w) and math.isfinite(length)):

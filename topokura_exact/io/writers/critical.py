@@ -82,6 +82,9 @@ def _lines(critical: CriticalCoupling) -> Iterator[str]:
     if critical.kind == "no drive":
         yield "Critical coupling 0. Complete: ω drives no flow, so a stable state exists at every coupling."
         return
+    if critical.kind == "never locks" and not critical.is_gradient:
+        yield "It never locks. Complete: it is proved that no factor gives a stable state."
+        return
     if critical.kind == "never locks":
         yield "It never locks. Complete: a block with no drive has no stable state, whatever the factor is."
         yield "Its least energy is at degenerate states or on a continuum, which may still attract."
@@ -112,6 +115,8 @@ def _lines(critical: CriticalCoupling) -> Iterator[str]:
 
 
 def _ending(critical: CriticalCoupling) -> str:
+    if critical.kind == "stable state" and not critical.is_gradient:
+        return "a stable state is proved; its branch seems to lose its stability or to end just below"
     return ("there is " if critical.kind == "fold" else "") + _ENDINGS[str(critical.kind)]
 
 

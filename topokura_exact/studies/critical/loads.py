@@ -144,7 +144,7 @@ class DrivenBlock:
         if self.path and (angles := self.path.state_on(span, bits)):
             return angles
         if known.goes_past(span[0]):
-            found = self._stable_states(near := _short(span[0]))
+            found = self._stable_states(near := short_load(span[0]))
             for state in (found.states[i] for i in range(found.count)) if found.states else ():
                 if angles := stable_state_on(
                     span, *LockingEquations.around(self.loaded, state.enclose(64), near), bits
@@ -203,14 +203,14 @@ class DrivenBlock:
         yield (known := replace(known, is_searched=True, first_end=known.end))
         if known.ceiling and not known.ceiling.equals(known.end):
             top = known.ceiling.at[1]
-            yield from self._search_below(known, top, _short(top * (1 + _MARGIN)))
+            yield from self._search_below(known, top, short_load(top * (1 + _MARGIN)))
 
     def search_again_below(self, known: Loads, ceiling: Threshold) -> Iterator[Loads]:
         """Forget the loads above another block's ceiling, if this block has no stable state just above that.
 
         The loads are then those of the model's critical load, not of the block's own. Otherwise nothing is yielded.
         """
-        load = _short(ceiling.at[1], up=True)
+        load = short_load(ceiling.at[1], up=True)
         if known.goes_past(load) and not (found := self._stable_states(load)).count and found.complete:
             end = known.first_end if known.first_end and known.first_end.at[1] < load else None
             yield (known := replace(known, end=end, ceiling=at_load(load), estimate=float(load), reason=""))
@@ -221,7 +221,7 @@ class DrivenBlock:
         low = known.end.at[0] if known.end else Fraction(0)
         # On a large block the highest loads go first, so that a search that is interrupted has proved something.
         inner = [low + (top - low) / 2**i for i in (1, 2, 3) if self.block.size > _SLABS_FROM_CELLS]
-        edges = sorted({empty, *map(_short, [*inner, low * (1 - _MARGIN)])}, reverse=True)
+        edges = sorted({empty, *map(short_load, [*inner, low * (1 - _MARGIN)])}, reverse=True)
         for span in zip(edges[1:], edges, strict=False):
             question = Question(
                 "stable", self.digits, f"{self.name} slab {span_text(span)}", folds=known.folds
@@ -253,7 +253,7 @@ def _after_slab(known: Loads, found: Continuation) -> tuple[Loads, bool]:
     if doubts := [d for d in doubts if overlap(d.span, span) and (not end or d.span[1] >= end.at[0])]:
         (_, highest_doubt), reason = max(doubts, key=lambda doubt: doubt.span[1])
         load = max(min(highest_doubt, span[1]), end.at[1] if end else Fraction(0))
-        return replace(known, reason=reason).capped(_short(load, up=True)), True
+        return replace(known, reason=reason).capped(short_load(load, up=True)), True
     if end and end.at[0] >= span[0]:
         return replace(known, ceiling=end), True
     return known.capped(span[0]) if span[0] > 0 else known, False
@@ -288,7 +288,7 @@ def loads_below(load: float) -> Iterator[Fraction]:
             yield 1 / found
 
 
-def _short(load: Fraction, *, up: bool = False) -> Fraction:
+def short_load(load: Fraction, *, up: bool = False) -> Fraction:
     """A load next to this one, and with `up` above it, whose reciprocal is a short decimal."""
     if not load:
         return load

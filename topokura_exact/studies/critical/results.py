@@ -25,7 +25,8 @@ class CriticalCoupling(Tabular):
 
     `kind` says what is at `at_most`, where the state has these `angles` and the cells `giving_way` are at or past a
     right angle. The main branch is normal just above `normal_above`. The `cut` alone gives the `cut_bound`.
-    If no factor gives a stable state, the `kind` is "never locks" and `at_most` is None.
+    If no factor gives a stable state, the `kind` is "never locks" and `at_most` is None. Unless the model
+    `is_gradient`, the factor scales all of P, and nothing is said of normal states or right angles.
 
     >>> critical = tk.Model("simplex:3", 0, omega=[-3, -1, 1, 3]).critical_coupling()
     >>> critical
@@ -49,6 +50,7 @@ class CriticalCoupling(Tabular):
     giving_way: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     angles: Mapping[str, RealVector] = field(default_factory=dict)
     reason: str = ""
+    is_gradient: bool = True
 
     def __float__(self) -> float:
         if self.kind == "never locks":

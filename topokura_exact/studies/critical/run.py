@@ -13,13 +13,14 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
+import numpy as np
 import sympy
 from flint import arb, fmpz_poly
 
 from topokura_exact.continuation.spans import Span, clipped_asin, span_ball
 from topokura_exact.continuation.thresholds import Threshold
 from topokura_exact.errors import UndecidedError
-from topokura_exact.exact.balls import MAX_DIGITS, ball, bits_for, precision
+from topokura_exact.exact.balls import MAX_DIGITS, ball, bits_for, midpoint, precision
 from topokura_exact.exact.recognise import root_near
 from topokura_exact.exact.values import bit_size, plain, to_sympy
 from topokura_exact.exact.vector import DEFAULT_DIGITS, RealNumber, RealVector
@@ -31,6 +32,7 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.states.shift import Shift
 from topokura_exact.studies.critical.bounds import Bounds, Part, Reached, closer_bounds, first_bounds
+from topokura_exact.studies.critical.loads import at_load
 from topokura_exact.studies.critical.results import CriticalCoupling, Ending
 
 _SPARE_DIGITS = 6
@@ -46,7 +48,10 @@ def critical_coupling(
     sectors = system.sectors(sector)
     control.bind(lambda: ["critical", digits, list(map(_describe, sectors))])
     control.progress.report("following the main branch")
-    unit, shown = _unit(sectors), max(digits, DEFAULT_DIGITS) + _SPARE_DIGITS
+    shown = max(digits, DEFAULT_DIGITS) + _SPARE_DIGITS
+    if not system.is_gradient:
+        return _without_gradient(system, control, sector, digits, shown)
+    unit = _unit(sectors)
     scaled = sectors if unit == 1 else tuple(_with_drive_over(part, unit) for part in sectors)
     # An angle as small as 10^-2·shown must still have all its digits.
     working, name = min(3 * shown, MAX_DIGITS), "critical {}" if unit == 1 else "critical {} scaled"
@@ -73,8 +78,58 @@ def critical_coupling(
         return answer.result(sector, digits, next(filter(None, reasons), _NO_COMMON_END))
 
 
+def _without_gradient(
+    system: System, control: Control, sector: str | None, digits: int, shown: int
+) -> CriticalCoupling:
+    """The factor scales all of P. Numbers are enclosed to more than the `shown` digits."""
+    from threadpoolctl import threadpool_limits
+
+    from topokura_exact.studies.critical.no_gradient.bounds import LoadBounds, load_bounds
+
+    bounds, bits, reason = LoadBounds(), bits_for(min(3 * shown, MAX_DIGITS)), ""
+    with precision(bits + 64), threadpool_limits(1), np.errstate(all="ignore"):
+        try:
+            with interruptible(control, Grace.RESULT):
+                for better in load_bounds(system.upper.blocks[0].block, bits, control):
+                    bounds = better
+        except OutOfTime:
+            pass
+        except UndecidedError as error:
+            reason = str(error)
+        build = partial(CriticalCoupling, system.complex, system.dim, sector, digits, is_gradient=False)
+        zero = _number(sympy.S.Zero, (Fraction(0), Fraction(0)))
+        if bounds.verdict:
+            return build(zero, zero if bounds.verdict == "no drive" else None, True, bounds.verdict)
+        reason = reason or (control.stop_reason if control.expired else bounds.reason)
+        result = build(zero, None, False, None, reason=reason)
+        if bounds.ceiling and bounds.cut:
+            least, by_cut = (_factor(bounds.unit, at_load(t))[0] for t in (bounds.ceiling, bounds.cut.load))
+            cut = {"upper": tuple(system.cell_names(system.upper)[cell] for cell in bounds.cut.cells)}
+            result = dataclasses.replace(result, at_least=least, cut_bound=by_cut, cut=cut)
+        if bounds.attained is None:
+            return result
+        (low, high), spans, is_last = bounds.attained
+        vector = RealVector(len(spans), partial(_principal, spans))
+        angles = {"upper": RealVector(len(spans), partial(_with_zeros, vector, 2 * shown))}
+        if not is_last:
+            at_most = _factor(bounds.unit, at_load(low))[0]
+            return dataclasses.replace(result, at_most=at_most, kind="stable state", angles=angles)
+        value = _number(None, (bounds.unit / high, bounds.unit / low))
+        return dataclasses.replace(
+            result, at_least=value, at_most=value, complete=True, kind="fold", angles=angles, reason=""
+        )
+
+
+def _principal(spans: tuple[Span, ...], bits: int) -> Point:
+    """The angles, less the whole turns that bring them to about (−π, π]."""
+    angles, turn = list(map(span_ball, spans)), 2 * arb.pi()
+    return [x - turn * math.ceil(midpoint(x / turn) - Fraction(1, 2) - Fraction(1, 2**64)) for x in angles]
+
+
 def _describe(sector: Sector) -> list[Any]:
     """Plain data that determines the problem, for a fingerprint."""
+    if sector.action is not None:
+        return sector.action.describe()
     return [
         sector.matrix.rows,
         *(list(map(str, data)) for data in (sector.couplings, sector.omega, sector.lags)),
