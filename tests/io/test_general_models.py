@@ -209,7 +209,7 @@ def test_a_model_in_json(tmp_path, key, matrix):
 
 def test_values_by_label_in_json(tmp_path):
     content = {
-        "angles": A.tolist(),
+        "angles": A.astype(str).tolist(),
         "labels": [["a", "b", "c"], ["x", "y", "z"]],
         "omega": {"c": 3, "a": 1, "b": 2},
     }

@@ -4,6 +4,7 @@ Every key of the document goes into the source's inventory, and each form takes 
 """
 
 import json
+import re
 import unicodedata
 from collections.abc import Collection, Hashable
 from decimal import Decimal
@@ -248,11 +249,13 @@ def _chain_complex(content: dict[str, Any], name: str) -> CellComplex:
 
 
 def integer_rows(matrix: Any, name: str) -> list[list[int]]:
-    """The rows of a matrix, in which 2.0 becomes 2."""
+    """The rows of a matrix, in which 2.0 and "2" become 2."""
     for i, row in enumerate(rows := list_of(matrix, name), 1):
         place = f"{name}, row {i}"
         for j, entry in enumerate(list_of(row, place)):
-            if type(entry) is not int:
+            if isinstance(entry, str) and re.fullmatch(r"[-+]?[0-9]{1,100}", entry):
+                row[j] = int(entry)
+            elif type(entry) is not int:
                 if not (isinstance(entry, Decimal) and entry.is_finite() and entry == int(entry)):
                     raise InputError(f"{place}, column {j + 1}: {_shown(entry)} is not an integer")
                 row[j] = int(entry)
