@@ -16,7 +16,8 @@ from topokura_exact.solvers.torus.sines import Floats, Mask
 from topokura_exact.solvers.torus.torus import RoundedEquations, centre_and_radius
 
 _LYAPUNOV_RADIUS = 2.0**-5
-_SHARE_OF_THE_RATE = 0.37
+_SHARES_OF_THE_RATE = (0.37, 0.07, 0.71)
+"""Where the line is laid. It fails if it meets an eigenvalue, or lies halfway between two."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,7 @@ def _has_unstable_eigenvalue(equations: RoundedEquations, cosines: Floats, sprea
     leftmost = np.linalg.eigvals(middle).real.min(1)
     hopeful = np.flatnonzero(leftmost < -radius.sum(2).max(1) / 4)
     unstable = np.zeros(len(middle), bool)
-    if len(hopeful):
-        unstable[hopeful] = (
-            count_left_of(middle[hopeful], radius[hopeful], _SHARE_OF_THE_RATE * leftmost[hopeful]) > 0
-        )
+    for share in _SHARES_OF_THE_RATE:
+        if len(hopeful := hopeful[~unstable[hopeful]]):
+            unstable[hopeful] = count_left_of(middle[hopeful], radius[hopeful], share * leftmost[hopeful]) > 0
     return unstable
