@@ -132,7 +132,7 @@ def polynomial_systems(bench: Bench) -> Iterator[Line]:
 
 
 def no_gradient_5(bench: Bench) -> Iterator[Line]:
-    for kind in ("lag", "triads") if bench.small else ("lag", "unequal-lag", "directed", "triads"):
+    for kind in ("lag",) if bench.small else ("lag", "unequal-lag", "directed", "triads"):
         yield from _compared(bench.since(NO_GRADIENT), 3 if bench.small else 5, kind, 5)
 
 
