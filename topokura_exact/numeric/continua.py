@@ -37,7 +37,7 @@ class FlatFamilies:
 
         None says that no family was proved, and not that there is none.
         """
-        if not self._block.is_gradient or not self._block.cycle_count or self._block.size > _MOST_CELLS:
+        if (self._block.is_gradient and not self._block.cycle_count) or self._block.size > _MOST_CELLS:
             return None
         point, directions = _singular_point(self._block, np.array([float(x) for x in angles]))
         if not directions.size:
@@ -64,6 +64,14 @@ class FlatFamilies:
         return min(
             member([angles[i] for i in pivots]), member([arb(float(point[i])) for i in pivots]), key=gap
         )
+
+
+def seems_degenerate(block: Block, angles: Floats, radius: float) -> bool:
+    """Whether floats find a degenerate state within `radius` of the angles. That proves nothing."""
+    if block.size > _MOST_CELLS:
+        return False
+    point, directions = _singular_point(block, angles)
+    return bool(directions.size) and bool(abs(point - angles).max() < radius)
 
 
 def _singular_point(block: Block, start: Floats) -> tuple[Floats, Floats]:

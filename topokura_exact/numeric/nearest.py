@@ -14,7 +14,7 @@ from flint import arb, ctx
 from topokura_exact.model.block import Block
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.views import BallView
-from topokura_exact.numeric.continua import FlatFamilies
+from topokura_exact.numeric.continua import FlatFamilies, seems_degenerate
 from topokura_exact.numeric.equations import Floats, wrapped
 from topokura_exact.runtime.control import Control
 from topokura_exact.solvers.dispatch import solve_block
@@ -94,6 +94,10 @@ class BlockFinder:
             distance = _largest([x - y for x, y in zip(point, query.angles, strict=True)])
             if distance < query.tolerance and (near.distance is None or distance < near.distance):
                 return Near("continuum", None, distance)
+        # Without a gradient, curved continua often attract, and each try to exclude one takes a second.
+        may_be_curved = near.status == "none" and not self._block.is_gradient
+        if may_be_curved and seems_degenerate(self._block, query.floats, query.tolerance):
+            return Near("undecided")
         if near.status == "none" and excluded(view, query.tolerance, splitting=False):
             return near
         self._learn(prove_state(self._block, query.floats.tolist(), degenerate=True))

@@ -21,7 +21,7 @@ from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.kernel import cycle_lattice
 from topokura_exact.exact.matrices import integer_matrix
 from topokura_exact.exact.sparse import IntMatrix, Line
-from topokura_exact.exact.values import to_sympy
+from topokura_exact.exact.values import Exact, to_sympy
 from topokura_exact.model.block import Block
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.roots.closed_forms import is_state, recognise_angles
@@ -88,14 +88,10 @@ def is_family(block: Block, angles: Sequence[Any], slopes: IntMatrix) -> bool:
     """
     if any((block.cycles.T @ slopes).columns) or not is_state(block, angles):
         return False
-    for column, drive in zip(block.matrix.columns, block.matrix.T.apply(block.flow), strict=True):
+    for drive, terms in _balances(block):
         coefficients: dict[tuple[Line, str], Any] = {((), "cos"): -to_sympy(drive)}
-        for cell, entry in column:
-            weight, angle, frequency = (
-                entry * to_sympy(block.couplings[cell]),
-                angles[cell],
-                slopes.rows[cell],
-            )
+        for cell, size, lag in terms:
+            weight, angle, frequency = to_sympy(size), angles[cell] - to_sympy(lag), slopes.rows[cell]
             if frequency and frequency[0][1] < 0:
                 weight, angle, frequency = -weight, -angle, tuple((j, -n) for j, n in frequency)
             for wave, factor in (("cos", sympy.sin), ("sin", sympy.cos))[: 2 if frequency else 1]:
@@ -105,6 +101,16 @@ def is_family(block: Block, angles: Sequence[Any], slopes: IntMatrix) -> bool:
         if not all(map(proved_zero, coefficients.values())):
             return False
     return True
+
+
+def _balances(block: Block) -> Iterator[tuple[Exact, list[tuple[int, Exact, Exact]]]]:
+    """Each equation Σ w sin(x − α) = drive, as its drive and the cell, the weight w and the lag α of each term."""
+    if (action := block.action) is None:
+        for column, drive in zip(block.matrix.columns, block.matrix.T.apply(block.flow), strict=True):
+            yield drive, [(cell, entry * block.couplings[cell], Fraction(0)) for cell, entry in column]
+        return
+    for row, drive in zip(map(dict, action.matrix.rows), action.matrix.apply(action.omega), strict=True):
+        yield drive, [(t.cell, row[i] * pull, t.lag) for t in action.terms for i, pull in t.pulls if i in row]
 
 
 def rational_angles(torus: Torus, turns: Sequence[Fraction]) -> tuple[Any, ...]:
