@@ -29,7 +29,10 @@ CALLS = {
     "rhs": lambda bad: MODEL.equations().rhs(0, bad),
     "axes": lambda bad: tk.plot.cell_complex(RING, ax=bad),
     "figure": lambda bad: tk.plot.save_figure(bad, "out.svg"),
-    **{name: getattr(tk.plot, name) for name in ("trajectory", "order_parameters", "basin_shares")},
+    **{
+        name: getattr(tk.plot, name)
+        for name in ("trajectory", "order_parameters", "basin_shares", "eigenvalues", "frequencies")
+    },
     **{name: getattr(tk.interop, name) for name in tk.interop.__all__ if name.startswith("to_")},
 }
 

@@ -7,6 +7,7 @@ from topokura_exact.plot.files import save_figure
 from topokura_exact.plot.kirchhoff import kirchhoff_curve
 from topokura_exact.plot.matrices import boundary_matrix
 from topokura_exact.plot.plane import zeta_plane
+from topokura_exact.plot.spectra import eigenvalues, frequencies
 from topokura_exact.plot.style import letter_panels
 from topokura_exact.plot.time_series import basin_shares, order_parameters, trajectory
 
@@ -16,7 +17,9 @@ __all__ = [
     "boundary_matrix",
     "cell_complex",
     "count_staircase",
+    "eigenvalues",
     "formula_check",
+    "frequencies",
     "index_counts",
     "kirchhoff_curve",
     "letter_panels",

@@ -27,8 +27,11 @@ class Skeleton:
     faces: list[list[int]]
 
 
-def skeleton(complex: CellComplex) -> Skeleton | None:
-    """The cells up to dimension 2, or None unless each edge is a segment of its own and each face a polygon."""
+def skeleton(complex: CellComplex, *, directed: bool = False) -> Skeleton | None:
+    """The cells up to dimension 2, or None unless each edge is a segment of its own and each face a polygon.
+
+    If the edges are `directed`, two opposite ones may share a segment.
+    """
     edges = []
     for column in complex.boundary(1).columns:
         ends = {sign: vertex for vertex, sign in column}
@@ -36,7 +39,8 @@ def skeleton(complex: CellComplex) -> Skeleton | None:
             return None
         edges.append((ends[-1], ends[1]))
     faces = [_polygon(column, edges) for column in complex.boundary(2).columns]
-    if not complex.cell_counts[0] or len(set(map(frozenset, edges))) < len(edges) or not all(faces):
+    distinct = len(set(edges) if directed else set(map(frozenset, edges)))
+    if not complex.cell_counts[0] or distinct < len(edges) or not all(faces):
         return None
     points = _given_points(complex.positions)
     if points is None:

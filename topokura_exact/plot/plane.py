@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -45,6 +46,7 @@ def zeta_plane(
     9
     """
     expect("states", states, States)
+    states.system.require_gradient("loop flows are defined", "`frequencies` draws its states")
     sectors = states.upper, states.lower
     (across, x_label), (up, y_label) = map(_flows, sectors, components)
     ax = axes(ax)
@@ -52,20 +54,25 @@ def zeta_plane(
     for first, second in product(across, up):
         kind = "unstable" if "unstable" in (first, second) else first if first == second else "degenerate"
         points[kind].update(product(across[first], up[second]))
-    shown = {kind: sorted(found) for kind, found in points.items() if found}
+    draw_states(ax, points, legend)
+    ax.set(xlabel=x_label, ylabel=y_label)
+    for sector in sectors:
+        note_left_out(ax, sector)
+    note_verdict(ax, states)
+    return ax
+
+
+def draw_states(ax: Axes, points: Mapping[Stability, set[tuple[float, float]]], legend: bool) -> None:
+    """A marker at each point by the stability of its state, with a key if one is wanted and some are not stable."""
+    shown = {kind: sorted(points[kind]) for kind in _COLOURS if points.get(kind)}
     for kind, found in shown.items():
         size = float(np.clip(100 / len(found) ** 0.5, 1.8, 7 if kind == "stable" else 4))
         many = len(found) > _MOST_VECTOR_MARKERS
         ax.plot(*np.transpose(found), rasterized=many, **marker(kind, _COLOURS[kind], size))
     if legend and set(shown) - {"stable"}:
         legend_above(ax, ((kind, marker(kind, _COLOURS[kind], 5)) for kind in shown))
-    ax.set(xlabel=x_label, ylabel=y_label)
     ax.margins(0.08)
     tidy(ax)
-    for sector in sectors:
-        note_left_out(ax, sector)
-    note_verdict(ax, states)
-    return ax
 
 
 def note_verdict(ax: Axes, states: States | SectorStates) -> None:

@@ -9,13 +9,15 @@ import numpy as np
 
 from topokura_exact.plot.geometry import Array, Skeleton, faces_overlap, projected
 from topokura_exact.plot.style import BACKING, BLUE, GREY, INK, VERBATIM
+from topokura_exact.plot.wiring import Wiring
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Colours = Mapping[int, Array]
+"""RGBA colours by dimension. Where there are triads, those of dimension 2 belong to their corners."""
 
-_FACE, _QUIET_FACE = (0.74, 0.89, 0.76), (0.9, 0.9, 0.89)
+_FACE, _QUIET_FACE, _TRIAD = (0.74, 0.89, 0.76), (0.9, 0.9, 0.89), (0.95, 0.8, 0.44)
 _MOST_GLASS_FACES, _MOST_ARROWS, _MOST_DOTS, _MOST_VECTOR_SHAPES = 24, 60, 300, 20_000
 _CIRCLE = np.array([(np.cos(t), np.sin(t)) for t in np.linspace(0, 2 * np.pi, 32, endpoint=False)])
 _LIGHT = np.array([-0.36, 0.48, 0.8])
@@ -31,8 +33,11 @@ class _Shape(NamedTuple):
 class Scene:
     """A skeleton seen from one side, with RGBA `colours` for the cells of some dimensions."""
 
-    def __init__(self, shape: Skeleton, colours: Colours, view: tuple[float, float]) -> None:
-        self.shape, self.colours = shape, colours
+    def __init__(self, shape: Skeleton, colours: Colours, view: tuple[float, float], wiring: Wiring) -> None:
+        self.shape, self.colours, self.wiring = shape, dict(colours), wiring
+        self.corner_colours = self.colours.pop(2, ()) if wiring.triads else ()
+        self.triads = dict(wiring.triads)
+        self.arcs = set(shape.edges) if wiring.directed else set()
         self.solid = shape.points.shape[1] == 3
         self.space = projected(shape.points, view)
         self.flat = self.space[:, :2]
@@ -45,7 +50,7 @@ class Scene:
         self.fine = self.unit < self.extent / 30
         self.glass = len(shape.faces) <= _MOST_GLASS_FACES if self.solid else faces_overlap(shape)
         most_arrows = _MOST_ARROWS // 3 if self.solid and not colours else _MOST_ARROWS
-        self.arrows = len(self.ends) <= most_arrows and (1 in colours or not colours)
+        self.arrows = wiring.directed or (len(self.ends) <= most_arrows and (1 in colours or not colours))
         self.radius = max(0.075 * self.unit, self.extent / 400)
         if 0 in colours:
             self.radius = max(
@@ -104,9 +109,13 @@ class Scene:
             for edge in map(frozenset, zip(face, face[1:] + face[:1], strict=True)):
                 edge_nearness[edge] = max(edge_nearness[edge], nearness)
             yield from self._face(position, self.space[face], nearness)
+        for corner, colour in zip(self.wiring.corners(self.space), self.corner_colours, strict=False):
+            yield _Shape(corner[:, 2].mean() + self.extent * self.glass, corner[:, :2], colour, True)
         vertex_nearness = self.space[:, 2].copy()
-        for position, nearness in enumerate(edge_nearness.values()):
-            ends = self.ends[position]
+        for position, pair in enumerate(self.shape.edges):
+            if position in self.wiring.unlinked:
+                continue
+            ends, nearness = self.ends[position], edge_nearness[frozenset(pair)]
             vertex_nearness[ends] = np.maximum(vertex_nearness[ends], nearness)
             yield self._edge(position, nearness)
         coloured = 0 in self.colours
@@ -123,6 +132,8 @@ class Scene:
 
     def _face(self, position: int, corners: Array, nearness: float) -> Iterator[_Shape]:
         tint, flat = _QUIET_FACE if self.colours else _FACE, corners[:, :2]
+        if self.triads:
+            tint = _TRIAD if position in self.triads else _QUIET_FACE
         if self.glass:
             alpha = 0.55 if self.solid else 0.35
             alpha *= 0.3 if self.solid and self.colours else 1  # The colours behind must stay readable.
@@ -154,21 +165,32 @@ class Scene:
             side[1:1] = [(base, width), (base, max(wing, width)), (tip, width)]
         outline = np.array([*side, *((x, -y) for x, y in reversed(side))])
         fill = self.colours[1][position] if coloured else GREY if self.colours else BLUE
+        if self.shape.edges[position][::-1] in self.arcs:  # Opposite arcs each keep to their right.
+            outline[:, 1] -= width + 0.06 * self.unit
         corners = tail + outline @ np.array([along, (-along[1], along[0])])
         return _Shape(nearness, corners, fill, coloured and not self.fine)
 
 
-def draw_in_space(ax: Any, shape: Skeleton, colours: Colours, names: Sequence[str]) -> None:
+def draw_in_space(ax: Any, shape: Skeleton, colours: Colours, names: Sequence[str], wiring: Wiring) -> None:
     """Draw on matplotlib's 3D axes, which can be turned with the mouse."""
     from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection  # type: ignore[import-untyped]
 
     points = np.pad(shape.points, ((0, 0), (0, 3 - shape.points.shape[1])))
     if shape.faces:
         polygons = [points[face] for face in shape.faces]
-        ax.add_collection3d(Poly3DCollection(polygons, facecolors=colours.get(2, (*_FACE, 0.3)), gid="faces"))
-    if shape.edges:
-        look = {"colors": colours.get(1, BLUE), "linewidths": 4 if 1 in colours else 1, "gid": "edges"}
-        ax.add_collection3d(Line3DCollection(points[np.array(shape.edges)], **look))
+        fills: Any = colours.get(2, (*_FACE, 0.3))
+        if triads := dict(wiring.triads):
+            fills = [(*(_TRIAD if face in triads else _QUIET_FACE), 0.3) for face in range(len(polygons))]
+            polygons += wiring.corners(points) if 2 in colours else []
+            fills += list(colours.get(2, ()))
+        ax.add_collection3d(Poly3DCollection(polygons, facecolors=fills, gid="faces"))
+    if links := [edge for edge in range(len(shape.edges)) if edge not in wiring.unlinked]:
+        ends, tints = points[np.array(shape.edges)[links]], colours[1][links] if 1 in colours else BLUE
+        look = {"colors": tints, "linewidths": 4 if 1 in colours else 1, "gid": "edges"}
+        ax.add_collection3d(Line3DCollection(ends, **look))
+        if wiring.directed:
+            steps = ends[:, 1] - ends[:, 0]
+            ax.quiver(*(ends[:, 0] + 0.55 * steps).T, *(0.2 * steps).T, color=INK, arrow_length_ratio=0.5)
     size = min(80 if 0 in colours else 15, 20_000 / len(points))
     ax.scatter(*points.T, c=colours.get(0, INK), s=size, depthshade=False, gid="vertices")
     for name, point in zip(names, points, strict=False):

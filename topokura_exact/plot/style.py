@@ -30,6 +30,16 @@ SUPERSCRIPTS = {name: f"[{mark.plain}]" for name, mark in MARKS.items()}
 VERBATIM: Style = {"parse_math": False, "usetex": False}
 # A box behind a label, which keeps lines out of it.
 BACKING: Style = {"facecolor": "white", "edgecolor": "none", "boxstyle": "round,pad=0.1"}
+# Keywords for a key above the axes.
+ABOVE: Style = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "frameon": False,
+    "fontsize": "small",
+    "borderaxespad": 0,
+    "handletextpad": 0.4,
+    "columnspacing": 1,
+}
 NOT_COMPLETE = "not complete"
 
 
@@ -148,14 +158,4 @@ def legend_above(ax: Axes, entries: Iterable[tuple[str, Style]]) -> None:
     from matplotlib.lines import Line2D
 
     handles = [Line2D([], [], label=label, **style) for label, style in entries]
-    ax.legend(
-        handles=handles,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=len(handles),
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0,
-        handletextpad=0.4,
-        columnspacing=1,
-    )
+    ax.legend(handles=handles, ncols=len(handles), **ABOVE)

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from string import ascii_lowercase
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from topokura_exact.errors import LimitError
 from topokura_exact.model.sector import DIMENSION_OFFSET
+from topokura_exact.numeric.locating import described
 from topokura_exact.plot.branches import Branches, varying_sectors
 from topokura_exact.plot.complexes import cell_complex, coloured, phase_bar
 from topokura_exact.plot.counts import count_staircase, count_text, formula_check, index_counts, table_counts
@@ -18,6 +20,7 @@ from topokura_exact.plot.files import new_figure
 from topokura_exact.plot.kirchhoff import draw_curve
 from topokura_exact.plot.matrices import boundary_matrix
 from topokura_exact.plot.plane import note_left_out, note_verdict, spread, zeta_plane
+from topokura_exact.plot.spectra import eigenvalues, frequencies
 from topokura_exact.plot.style import (
     INK,
     PALETTE,
@@ -29,6 +32,7 @@ from topokura_exact.plot.style import (
     note,
     short,
 )
+from topokura_exact.plot.wiring import wiring_of
 from topokura_exact.runtime.control import Control
 from topokura_exact.solvers.partition import Partition
 from topokura_exact.states.results import SectorStates, States
@@ -46,6 +50,8 @@ if TYPE_CHECKING:
 _PANEL = 3.9
 _MOST_MATRICES, _MOST_BRANCHES, _MOST_EVENTS, _BRANCH_SECONDS = 3, 200, 40, 30.0
 _CANDIDATES, _MOST_CELLS_IN_GALLERY, _MOST_COMPONENTS = 200, 5000, 6
+# Proved eigenvalues of more phases would take longer than the rest of the figure.
+_MOST_PHASES_WITH_SPECTRA = 40
 
 
 def complex_figure(complex: CellComplex, dim: int | None) -> Figure:
@@ -103,11 +109,14 @@ def sweep_figure(sweep: Sweep[Any], time_limit: float | None) -> Figure:
 
 def states_figure(states: States) -> Figure:
     """A row of overviews, as far as the cycles allow them, and the complex coloured by a few states."""
-    complex, overviews = states.system.complex, list(_overviews(states))
+    system, complex, overviews = states.system, states.system.complex, list(_overviews(states))
     large = sum(complex.cell_counts) > _MOST_CELLS_IN_GALLERY
-    examples = _examples(states, 1 if large else 3 if overviews else 6)
+    with_spectra = not system.is_gradient and len(system.omega) <= _MOST_PHASES_WITH_SPECTRA
+    examples = _examples(states, 1 if large else 3 if overviews or with_spectra else 6)
     if not examples:
-        overviews.append(partial(cell_complex, complex))
+        overviews.append(lambda ax: coloured(ax, complex, {}, "", True, {}, wiring_of(system)))
+    elif with_spectra:
+        overviews.append(partial(_spectra_panel, states, examples, len(overviews) + 1))
     total = len(overviews) + len(examples)
     figure, panels = _panels([total] if total <= 4 else [len(overviews) or 3, total - (len(overviews) or 3)])
     for draw, ax in zip(overviews, panels, strict=False):
@@ -135,13 +144,35 @@ def _panels(lengths: list[int]) -> tuple[Figure, list[Axes]]:
 
 
 def _overviews(states: States) -> Iterator[Callable[..., Any]]:
-    one_cycle = [found for found in states.sectors.values() if found.sector.cycles.shape[1] == 1]
+    gradients = [found for found in states.sectors.values() if found.sector.is_gradient]
+    one_cycle = [found for found in gradients if found.sector.cycles.shape[1] == 1]
+    if _has_frequencies(states):
+        yield partial(frequencies, states)
     if states.listed:
         yield from (partial(_kirchhoff_panel, states, found) for found in one_cycle)
         if len(one_cycle) == 2 and states.count:
             yield partial(zeta_plane, states)
     if not states.listed or len(states.by_index) > 1 or not (states.count or one_cycle):
         yield partial(index_counts, states)
+
+
+def _has_frequencies(states: States) -> bool:
+    """Whether there are several states to compare, of which some rotate at a frequency of their own."""
+    if states.system.is_gradient or not states.listed or states.count < 2:
+        return False
+    return any(state.observed.get("frequency") for state in spread(states.upper, _CANDIDATES))
+
+
+def _spectra_panel(states: States, examples: list[tuple[SectorState, ...]], first: int, ax: Axes) -> None:
+    """The eigenvalues of the states in the gallery, which begins at the panel numbered `first`."""
+    for number, parts in enumerate(examples, first):
+        eigenvalues(_whole(states, parts), ax=ax, label=f"panel {ascii_lowercase[number]}")
+
+
+def _whole(states: States, parts: tuple[SectorState, ...]) -> State:
+    """The state with these parts. Without a gradient the lower sector is empty, and need not have been solved."""
+    missing = [SectorState(states.system.lower, [])] * (not states.is_whole)
+    return State(states.system, *missing, *parts)
 
 
 def _kirchhoff_panel(states: States, found: SectorStates, ax: Axes) -> None:
@@ -189,23 +220,22 @@ def _examples(states: States, most: int) -> list[tuple[SectorState, ...]]:
 def _gallery(panels: list[Axes], states: States, examples: list[tuple[SectorState, ...]]) -> None:
     """The phases of whole states, and the angles if only one sector was solved."""
     system, label = states.system, r"$\theta$"
+    is_whole = states.is_whole or not system.is_gradient
     for ax, parts in zip(panels, examples, strict=True):
         with _unless_too_large(ax):
             sector = parts[0].sector
-            if states.is_whole or not sector.size:
+            if is_whole or not sector.size:
                 angles = {system.dim: sum(part.theta.numpy() for part in parts)}
             else:
                 angles = {system.dim + DIMENSION_OFFSET[sector.name]: parts[0].angles.numpy()}
                 label = rf"$\theta^{{{SUPERSCRIPTS[sector.name]}}}$"
-            coloured(ax, system.complex, angles, label, True, {"colorbar": False})
+            coloured(ax, system.complex, angles, label, True, {"colorbar": False}, wiring_of(system))
         windings = [
             f"$z^{{{SUPERSCRIPTS[p.sector.name]}}}$ = {_vector(p.winding)}" for p in parts if p.winding
         ]
-        whole = State(system, *parts) if states.is_whole else parts[0]
-        ax.set_title(
-            ("\n" if len("".join(windings)) > 50 else ", ").join([*windings, describe(whole)]),
-            fontsize="medium",
-        )
+        kind = described(_whole(states, parts)) if is_whole else describe(parts[0])
+        is_long = len("".join(windings)) > 50 or not system.is_gradient
+        ax.set_title(("\n" if is_long else ", ").join([*windings, kind]), fontsize="medium")
     phase_bar(panels[-3:] if len(panels) != 5 else panels[-2:], label)
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from topokura_exact.errors import InputError, expect
 from topokura_exact.numeric.basins import Basins
-from topokura_exact.numeric.locating import windings
+from topokura_exact.numeric.locating import own_frequency, windings
 from topokura_exact.numeric.simulation import Simulation
 from topokura_exact.plot.files import new_figure
 from topokura_exact.plot.style import SUPERSCRIPTS, axes, letter_panels, short
+from topokura_exact.states.state import State
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,7 +94,7 @@ def basin_shares(basins: Basins, *, ax: Axes | None = None) -> Axes:
     """
     expect("basins", basins, Basins)
     ax = axes(ax)
-    bars = [(windings(state) or "the state", share) for state, share in basins.shares.items()][:_MOST_BARS]
+    bars = [(_label(state), share) for state, share in list(basins.shares.items())[:_MOST_BARS]]
     colours = ["C0"] * len(bars)
     others = {"continuum": basins.continuum, "not locked": basins.not_locked, "undecided": basins.undecided}
     bars += [(name, share) for name, share in others.items() if share.count]
@@ -106,6 +107,11 @@ def basin_shares(basins: Basins, *, ax: Axes | None = None) -> Axes:
     ax.invert_yaxis()
     ax.set_xlabel(f"share of {basins.samples} starts, with {100 * basins.confidence:g}% intervals")
     return ax
+
+
+def _label(state: State) -> str:
+    frequency = own_frequency(state)
+    return (windings(state) or "the state") + ("" if frequency is None else f", frequency {frequency:.4g}")
 
 
 def simulation_figure(run: Simulation) -> Figure:

@@ -48,6 +48,7 @@ def flat_torus(complex: CellComplex, shape: Skeleton, *, aligned: bool) -> FlatT
     edges = [place[(vertices[u], vertices[v])[::sign]] for (u, v), sign in zip(steps, signs, strict=True)]
     if not aligned:
         steps = [(u, v) if sign > 0 else (v, u) for (u, v), sign in zip(steps, signs, strict=True)]
+        signs = [1] * len(signs)
     squares = [[k, k + 1, k + b + 2, k + b + 1] for k, (i, j) in enumerate(corners) if i < a and j < b]
     points = np.array([(j, -i) for i, j in corners], dtype=float)
     return FlatTorus(Skeleton(points, steps, squares), {0: vertices, 1: edges, 2: list(range(a * b))}, signs)
