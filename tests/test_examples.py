@@ -4,6 +4,7 @@ import doctest
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,14 @@ THRESHOLDS = ["<stops being normal at sqrt(5)/4 + 3/4 ≈ 1.309016994>", "<fold 
 
 PRINTED = {
     "audit_scipy_desargues": ["<audit of 400 rows: ... spurious 0>", "of the 21 normal states"],
+    "audit_simplicial_kuramoto": [
+        *("On the nodes: <audit of 4 rows: matched 1, missed 0, duplicates 3, spurious 0>", "sign, 4 of 4"),
+        *("On the edges: <audit of 4 rows: matched 1, missed 0, duplicates 3, spurious 0>", "sign, 4 of 4"),
+    ],
+    "audit_xgi_triads": [
+        "<audit of 6 rows: matched 3, missed 0, duplicates 3, spurious 0>",
+        *("wrong sign of triads, 6 of 6", "wrong kind of triads, 4 of 6"),
+    ],
     "audit_xgi": ["<audit of 20 rows: matched 3, missed 0, duplicates 17, spurious 0>"],
     "complexes": ["ring:6, cells (6, 6, 1)", "cube, cells (8, 12, 6, 1)"],
     "cube_staircase": ["9, 6, 3, 1, 0; complete", "0.38388", "1.30266", "1.84130", "2.60489"],
@@ -42,16 +51,21 @@ PRINTED = {
 """What each script prints, in this order."""
 WRITTEN = {
     "audit_scipy_desargues": ["desargues_end_points.csv"],
+    "audit_simplicial_kuramoto": ["simplicial_kuramoto_nodes.npy", "simplicial_kuramoto_edges.npy"],
     "audit_xgi": ["xgi_end_points.npy"],
+    "audit_xgi_triads": ["xgi_triads_end_points.npy"],
     "hexagon_symbolic": [],
     "own_complex": ["own_complex.json", "own_complex.png"],
     "paper": [*TABLES, *(f"{name}.png" for name in FIGURES)],
 }
 """The files of each script that does not write just the figure of its own name."""
+AUDITED = {"audit_simplicial_kuramoto": "simplicial_kuramoto", "audit_xgi": "xgi", "audit_xgi_triads": "xgi"}
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.py")))
 def test_example_scripts(name, tmp_path):
+    if name in AUDITED and find_spec(AUDITED[name]) is None:
+        pytest.skip(f"{AUDITED[name]} is not installed")
     done = subprocess.run(
         [sys.executable, EXAMPLES / f"{name}.py", tmp_path],
         env={**os.environ, "MPLBACKEND": "Agg", "PYTHONIOENCODING": "utf-8"},
