@@ -60,6 +60,7 @@ def test_opposite_arcs_are_two_arrows_that_keep_to_their_right():
     for arrow, side in zip(cells.get_paths()[:2], (-1, 1), strict=True):
         (_, heights), (base, tip) = arrow.vertices.T, arrow.vertices[2:4, 0]
         assert (side * heights > 0).all() and side * (base - tip) > 0
+    assert summaries.complex_figure(arcs, 0, directed=True).axes[0].collections[0].get_gid() == "cells"
 
 
 def test_the_flat_torus_keeps_the_directions_of_its_arcs():

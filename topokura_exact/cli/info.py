@@ -55,7 +55,7 @@ def info(
     if plot is not None:
         from topokura_exact.plot import save_figure, summaries
 
-        save_figure(summaries.complex_figure(complex, dim), plot)
+        save_figure(summaries.complex_figure(complex, dim, directed=options.directed), plot)
 
 
 def _is_gradient(network: "Network", directed: bool) -> bool | None:

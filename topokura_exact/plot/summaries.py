@@ -14,7 +14,7 @@ from topokura_exact.errors import LimitError
 from topokura_exact.model.sector import DIMENSION_OFFSET
 from topokura_exact.numeric.locating import described
 from topokura_exact.plot.branches import Branches, varying_sectors
-from topokura_exact.plot.complexes import cell_complex, coloured, phase_bar
+from topokura_exact.plot.complexes import coloured, phase_bar
 from topokura_exact.plot.counts import count_staircase, count_text, formula_check, index_counts, table_counts
 from topokura_exact.plot.files import new_figure
 from topokura_exact.plot.kirchhoff import draw_curve
@@ -32,7 +32,7 @@ from topokura_exact.plot.style import (
     note,
     short,
 )
-from topokura_exact.plot.wiring import wiring_of
+from topokura_exact.plot.wiring import Wiring, wiring_of
 from topokura_exact.runtime.control import Control
 from topokura_exact.solvers.partition import Partition
 from topokura_exact.states.results import SectorStates, States
@@ -54,7 +54,7 @@ _CANDIDATES, _MOST_CELLS_IN_GALLERY, _MOST_COMPONENTS = 200, 5000, 6
 _MOST_PHASES_WITH_SPECTRA = 40
 
 
-def complex_figure(complex: CellComplex, dim: int | None) -> Figure:
+def complex_figure(complex: CellComplex, dim: int | None, *, directed: bool = False) -> Figure:
     """A complex beside its first boundary matrices, or beside the two that act on dimension `dim`."""
     shown = [n for n in range(1, complex.dimension + 1) if dim is None or n in (dim, dim + 1)][
         :_MOST_MATRICES
@@ -63,7 +63,7 @@ def complex_figure(complex: CellComplex, dim: int | None) -> Figure:
     figure = new_figure(4.2 * (1.1 + sum(ratios)), 4.6)
     first, *panels = figure.subplots(1, 1 + len(shown), squeeze=False, width_ratios=[1.1, *ratios])[0]
     with _unless_too_large(first):
-        cell_complex(complex, ax=first)
+        coloured(first, complex, {}, "", True, {}, Wiring(directed))
     for ax, n in zip(panels, shown, strict=True):
         boundary_matrix(complex, n, ax=ax)
     letter_panels([first, *panels])
