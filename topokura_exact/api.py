@@ -460,11 +460,16 @@ def _run(arguments: Mapping[str, Any]) -> dict[str, Any]:
 def _problem(arguments: Mapping[str, Any]) -> tuple[CellComplex, int, dict[str, Any]]:
     """The complex, the dimension and the values that the arguments of a model give, or else their source."""
     from topokura_exact.io.problems import has_triads, model_keywords, note_model
-    from topokura_exact.io.sources import as_network, note_orders
+    from topokura_exact.io.readers.network import Network
 
     given = {name: arguments[name] for name in _VALUES if arguments[name] is not None}
     source, reading = arguments["complex"], {n: arguments[n] for n in _READING}
-    network = as_network(source, **reading, directed=arguments["directed"], triads=has_triads(given))
+    if isinstance(source, CellComplex) and not any(reading.values()):
+        network = Network(source)  # The readers take a while to import.
+    else:
+        from topokura_exact.io.sources import as_network, note_orders
+
+        network = as_network(source, **reading, directed=arguments["directed"], triads=has_triads(given))
     dim = resolve_dim(network.complex, arguments["dim"])
     keywords = model_keywords(network, dim, given)
     if isinstance(source, str | os.PathLike):

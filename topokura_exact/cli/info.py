@@ -63,6 +63,8 @@ def _is_gradient(network: "Network", directed: bool) -> bool | None:
     if network.action is None and not directed:
         return None
     from topokura_exact.io.problems import model_keywords
+    from topokura_exact.model.cell_values import check_interactions
     from topokura_exact.model.system import System
 
+    check_interactions(network.complex, 0, ["directed"] * directed, "--{}".format)
     return System(network.complex, 0, **model_keywords(network, 0, {"directed": directed})).is_gradient
