@@ -134,3 +134,25 @@ def test_the_commands_say_what_is_proved(tmp_path, capsys):
 def test_states_that_were_only_counted_are_refused(tmp_path):
     with pytest.raises(tk.InputError, match="only counted"):
         tk.save_certificate(MODELS["lag"]().states(count_only=True), tmp_path / "c.json")
+
+
+def weighted(angles, couplings, **values):
+    cells = tk.CellComplex.from_boundaries([np.array(angles).T.tolist()])
+    return tk.Model(cells, 0, coupling=couplings, **values)
+
+
+@pytest.mark.parametrize(
+    ("build", "by_index"),
+    [
+        # sin x + 2 sin 2x = sin x (1 + 4 cos x) has four simple zeros.
+        (lambda: weighted([[1, -1], [2, -2]], [1, 1]), (2, 2)),
+        # A repeated row only adds its coupling, and 2θ is the angle, so θ + π is no other state.
+        (lambda: weighted([[2], [2]], [1, 3], omega=[1]), (1, 1)),
+        (lambda: tk.Model("simplex:2", 0, triads=0.2, asymmetric_triads=0.1, omega=[0.1, 0, 0]), (1, 3, 2)),
+    ],
+)
+def test_gradient_flows_with_other_entries_keep_their_complete_certificates(build, by_index, tmp_path):
+    model, path = build(), tmp_path / "c.json"
+    assert written(model.states("all", evidence=True), path)["version"] == 2
+    result = tk.verify_certificate(path, model)
+    assert (result.complete, result.by_index) == (True, by_index)

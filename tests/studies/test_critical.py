@@ -239,3 +239,11 @@ def test_a_block_with_a_minute_drive_does_not_hide_the_weakest(lag):
     critical = model.critical_coupling()
     assert critical.complete
     assert float(critical) == float(tk.Model("cycle:3", omega=[1, -1, 0]).critical_coupling())
+
+
+def test_a_second_harmonic_is_weighed_by_its_entries():
+    """The drive 1 meets sin x + sin 2x, whose peak is at cos x = (√33 − 1)/8."""
+    model = tk.Model(tk.CellComplex.from_boundaries([[[1, 2]]]), 0, coupling=[1, "1/2"], omega=[1])
+    critical, cosine = model.critical_coupling(), (33**0.5 - 1) / 8
+    assert critical.cut_bound.exact == Fraction(1, 2)
+    assert float(critical) == pytest.approx(1 / ((1 - cosine**2) ** 0.5 * (1 + 2 * cosine)), rel=1e-13)
