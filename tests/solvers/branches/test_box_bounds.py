@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import sympy
 from flint import arb
 
 import topokura_exact as tk
@@ -66,9 +67,28 @@ def test_no_contractor_loses_a_planted_state(seed):
     couplings = [Fraction(int(k), 7) for k in rng.choice([7, 7, 7, 7, 6, 9], len(edges))]
     stable = seed % 4 == 0  # Phases within a right angle of each other are a normal state.
     tangents = [Fraction(int(n), 250 if stable else 30) for n in rng.integers(-99, 99, 6)]
-    torus, state = planted(edges, couplings, tangents)
+    check_contractors(*planted(edges, couplings, tangents), rng)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_contractor_loses_a_planted_state_with_a_sakaguchi_lag(seed):
+    rng = np.random.default_rng(seed)
+    edges = [tuple(rng.permutation(edge).tolist()) for edge in itertools.combinations(range(6), 2)]
+    phases, lag = (
+        [sympy.Rational(int(n), 30) for n in rng.integers(-99, 99, 6)],
+        sympy.Rational(seed, 2) - 1.25,
+    )
+    omega = [-sum(sympy.sin(other - own - lag) for other in phases) for own in phases]
+    model = tk.Model(tk.CellComplex.from_graph(edges), 0, omega=[str(w.n(40)) for w in omega], sakaguchi=lag)
+    torus = Torus.of(model.upper.blocks[0].block)
+    with precision(200):
+        state = torus.locate([arb(str((phases[b] - phases[a]).n(40))) for a, b in edges])
+    check_contractors(torus, state, rng)
+
+
+def check_contractors(torus, state, rng):
     graph = Graph.of(torus.equations)
-    field = np.exp(2j * np.pi * graph.phases @ state).sum() / 12
+    field = np.exp(2j * np.pi * graph.phases @ state).sum() / 12 / graph.lag
     lifted = np.append(state, [field.real, field.imag])
     contractors = Contractor(torus.equations), MeanFieldContractor(torus.equations, graph=graph)
     for contractor, point in zip(contractors, (state, lifted), strict=True):

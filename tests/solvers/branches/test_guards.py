@@ -14,7 +14,7 @@ from topokura_exact.exact.balls import precision
 from topokura_exact.exact.matrices import integer_matrix
 from topokura_exact.model.symmetry import find_generators
 from topokura_exact.runtime.control import Control
-from topokura_exact.solvers.boxes.mean_field import Graph
+from topokura_exact.solvers.boxes.mean_field import Graph, MeanFieldContractor
 from topokura_exact.solvers.boxes.narrowing import Enclosure, contracted, may_balance
 from topokura_exact.solvers.boxes.solver import BoxSearch
 from topokura_exact.solvers.degenerate import kernel_series
@@ -284,6 +284,21 @@ def test_the_image_of_an_angle_of_pi_is_pi():
 def test_the_mean_field_is_not_used_with_lags():
     assert Graph.of(Torus.of(graph_block(K4)).equations)
     assert Graph.of(Torus.of(graph_block(K4, lag_upper=[1, 0, 0, 0, 0, 0])).equations) is None
+
+
+@pytest.mark.parametrize(
+    "change", [{"coupling": [1, 1, 1, 1, 1, 1.001]}, {"sakaguchi": [0.3] * 5 + [-0.3]}, {"directed": True}]
+)
+def test_the_mean_field_with_a_sakaguchi_lag_needs_equal_edges(change):
+    graph = Graph.of(Torus.of(graph_block(K4, sakaguchi=0.3, coupling=-2)).equations)
+    assert abs(np.angle(-graph.lag)) == pytest.approx(0.3)
+    assert Graph.of(Torus.of(graph_block(K4, **{"sakaguchi": 0.3} | change)).equations) is None
+
+
+def test_the_mean_field_allows_for_an_edge_that_differs_by_a_hair():
+    equations = Torus.of(graph_block(K4, sakaguchi=0.3, coupling=[1] * 5 + ["1 + 1e-11"])).equations
+    contractor = MeanFieldContractor(equations, graph=Graph.of(equations))
+    assert contractor._noise.min() > 3e-11
 
 
 def test_centres_and_radii_cover_their_boxes_despite_rounding():

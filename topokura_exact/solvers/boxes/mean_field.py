@@ -6,6 +6,9 @@ So U and V become two more coordinates. With D the departure of each pair's coup
     κ(U sin θⱼ − V cos θⱼ) + Σ Dⱼᵦ sin(θⱼ − θᵦ) = gⱼ,
 
 which has few terms. The last vertex has θ = 0, and boxes hold U and V divided by twice the number of vertices.
+
+A complete graph with one coupling and one Sakaguchi lag α has the same form, for the field Σ e^(i(θ − α)). Its common
+frequency is not known, so the last vertex's equation is subtracted from the others.
 """
 
 from __future__ import annotations
@@ -20,27 +23,34 @@ from numpy.typing import NDArray
 
 from topokura_exact.solvers.boxes.contractor import Contractor
 from topokura_exact.solvers.boxes.narrowing import Enclosure, contracted
-from topokura_exact.solvers.torus.sines import ARC_ERROR, Arcs, Floats, Mask
+from topokura_exact.solvers.torus.sines import ARC_ERROR, Arcs, Floats, Mask, sin_cos
 from topokura_exact.solvers.torus.torus import RoundedEquations, centre_and_radius
 
 _LARGEST_DEPARTURE = 0.35  # Of the mean |D| from κ.
+_LARGEST_MISMATCH = 1e-10  # Relative to κ. Rounding alone stays far below it.
 _FIELD_URGENCY = 10  # The field enters every equation, so it is halved sooner.
 
 
 class Graph(NamedTuple):
-    """θ = `phases`·t. The rows of `pairs` give θⱼ − θᵦ where D, which is `departures`, is not 0."""
+    """θ = `phases`·t. The rows of `pairs` give θⱼ − θᵦ where D, which is `departures`, is not 0.
+
+    `lag` is e^(iα). `mismatch` bounds what the equations of the block add to this form.
+    """
 
     phases: Floats
     coupling: float
     pairs: Floats
     departures: Floats
     drive: Floats
+    is_gradient: bool = True
+    lag: complex = 1
+    mismatch: float = 0.0
 
     @classmethod
     def of(cls, equations: RoundedEquations) -> Graph | None:
-        """The equations in this form, or None unless they belong to such a graph and have no lags."""
+        """The equations in this form, or None unless they belong to such a graph."""
         basis, size = equations.basis, equations.dimension
-        if equations.origin.any() or equations.reach.max() > 1 or equations.reach.sum(1).max() > 2:
+        if equations.reach.max() > 1 or equations.reach.sum(1).max() > 2:
             return None
         signs = np.eye(size)[0]
         for _ in range(size):
@@ -48,6 +58,8 @@ class Graph(NamedTuple):
         incidence = np.column_stack([basis * signs, -basis @ signs])
         if not signs.all() or np.abs(incidence).max() > 1:
             return None
+        if equations.origin.any() or not np.array_equal(equations.mixing, basis):
+            return cls._with_lag(equations, signs, incidence)
         first, second = np.triu_indices(size + 1, 1)
         couplings = -(incidence.T * equations.couplings @ incidence)[first, second]
         common = float(np.median(couplings))
@@ -59,6 +71,32 @@ class Graph(NamedTuple):
         return cls(
             vertices[:, :size] * signs, common, pairs, couplings[odd] - common, np.append(drive, -drive.sum())
         )
+
+    @classmethod
+    def _with_lag(cls, equations: RoundedEquations, signs: Floats, incidence: Floats) -> Graph | None:
+        """Each equation is written as Σ Im(cᵢⱼ e^(i(θᵢ − θⱼ)))/2, and its c are compared with those of the form."""
+        size, vertices = len(signs), np.eye(len(signs) + 1)
+        sine, cosine = sin_cos(equations.origin)
+        terms = signs[:, None] * equations.forces * (cosine + 1j * sine)
+        given = np.einsum(
+            "rk,ki,kj->rij", terms, vertices[incidence.argmax(1)], vertices[incidence.argmin(1)]
+        )
+        given -= given.mT.conj()
+        common = complex(given[0, 0, 1])
+        form = common * vertices[:, :, None] * (1 - vertices)
+        form -= form.mT.conj()
+        mismatch = float(np.abs(given - form[:-1] + form[-1]).sum())
+        if not mismatch < _LARGEST_MISMATCH * abs(common):
+            return None
+        phases, drive = vertices[:, :size] * signs, np.append(signs * equations.drive, 0)
+        return cls(
+            phases, abs(common), vertices[:0], np.zeros(0), drive, False, common / abs(common), mismatch
+        )
+
+    @property
+    def turn(self) -> Floats:
+        """The matrix that takes U and V to Σ cos θ and Σ sin θ."""
+        return np.array([[self.lag.real, -self.lag.imag], [self.lag.imag, self.lag.real]], float)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +115,8 @@ class MeanFieldContractor(Contractor):
         equations, count = self.equations, len(self.graph.phases)
         rounding = equations.rounding + (len(self.graph.pairs) + 16) * 2.0**-52
         size = 4 * count * self.graph.coupling + np.abs(self.graph.departures).sum()
-        return np.full(count + 2, equations.noise.sum() + size * (4 * ARC_ERROR + 64 * rounding))
+        noise = equations.noise.sum() + self.graph.mismatch + size * (4 * ARC_ERROR + 64 * rounding)
+        return np.full(count + 2, noise) if self.graph.is_gradient else np.full(count + 1, 2 * noise)
 
     def urgency(self, boxes: Floats, radius: Floats) -> Floats:
         graph, count = self.graph, len(self.graph.phases)
@@ -123,7 +162,10 @@ class MeanFieldContractor(Contractor):
             strength * pull_spread + du * (np.abs(sine) + sine_spread) + dv * (np.abs(cosine) + cosine_spread)
         )
         spread = graph.coupling * spread + np.abs(terms) @ pair_spread
-        gap = np.abs(2 * count * field - [cosine.sum(0), sine.sum(0)]) - [du, dv]
+        if not graph.is_gradient:
+            offset, spread = offset[:-1] - offset[-1], spread[:-1] + spread[-1]
+        gap = np.abs(graph.turn @ (2 * count * field) - [cosine.sum(0), sine.sum(0)])
+        gap -= np.abs(graph.turn) @ [du, dv]
         excess = np.vstack(
             [np.abs(offset) - spread, graph.coupling * (gap - [cosine_spread.sum(0), sine_spread.sum(0)])]
         )
@@ -142,7 +184,7 @@ class MeanFieldContractor(Contractor):
         du, dv = 2 * count * radius[-2:]
 
         value = pull + terms @ pair - (graph.drive / graph.coupling)[:, None]
-        value = np.vstack([value, [cosine.sum(0), sine.sum(0)] - 2 * count * field])
+        value = np.vstack([value, [cosine.sum(0), sine.sum(0)] - graph.turn @ (2 * count * field)])
         slopes = np.empty((count + 2, count, len(du)))
         slopes[:count] = np.tensordot(terms[:, None] * graph.pairs.T, pair_slope, 1)
         slopes[np.arange(count), np.arange(count)] += pull_slope
@@ -150,7 +192,7 @@ class MeanFieldContractor(Contractor):
         jacobian = np.zeros((count + 2, count + 1, len(du)))
         jacobian[:, :-2] = slopes[:, :-1] * (math.tau * graph.phases.sum(0)[:, None] * radius[:-2])
         jacobian[:count, -2], jacobian[:count, -1] = by_u * du, -by_v * dv
-        jacobian[-2, -2], jacobian[-1, -1] = -du, -dv
+        jacobian[-2:, -2:] = -graph.turn[:, :, None] * [du, dv]
 
         errors = [
             pull_error + du * u_spread + dv * v_spread,
@@ -160,6 +202,11 @@ class MeanFieldContractor(Contractor):
         ]
         error, noise = np.vstack(errors), self._noise / graph.coupling
         mixing = np.vstack([np.eye(count + 2), np.pad(terms.T, ((0, 0), (0, 2)))])
+        if not graph.is_gradient:
+            differences = np.delete(np.eye(count + 2), count - 1, axis=0)
+            differences[: count - 1, count - 1] = -1
+            value, jacobian = differences @ value, np.tensordot(differences, jacobian, 1)
+            mixing = mixing @ differences.T
         scatter = np.tensordot(mixing.T[:, None] * mixing.T, (error + noise[0]) ** 2, 1)
         return Enclosure(value, jacobian, mixing, error, noise, scatter)
 

@@ -117,8 +117,8 @@ class BoxSearch:
     def _plan(self, contractor: Contractor, boxes: Floats, reached: int) -> tuple[Contractor, Forecast]:
         """The contractor that promises less work."""
         outlook = forecast(contractor, boxes, self.control)
-        may_be_graph = self.torus.block.is_gradient
-        if outlook.work[-1] > _EASY_SEARCH and may_be_graph and (graph := Graph.of(contractor.equations)):
+        is_long = outlook.work[-1] > _EASY_SEARCH and not isinstance(contractor, StableContractor)
+        if is_long and (graph := Graph.of(contractor.equations)):
             rival = MeanFieldContractor(
                 contractor.equations, contractor.families, contractor.zones, graph=graph
             )
