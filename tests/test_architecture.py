@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import topokura_exact as tk
-from topokura_exact.solvers.dispatch import METHODS
+from topokura_exact.solvers.dispatch import METHODS, WITHOUT_GRADIENT
 
 PACKAGE = Path(tk.__file__).parent
 PAGE = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text(encoding="utf-8")
@@ -103,8 +103,9 @@ def test_type_checkers_see_every_public_name():
 
 def test_the_page_lists_the_methods_in_their_order():
     listed = re.findall(r"^\| `([\w.]+:\w+)` \| ([\w, ]+) \|", PAGE, re.MULTILINE)
-    questions = ["any" if len(row.questions) == 3 else ", ".join(row.questions) for row in METHODS]
-    assert listed == list(zip((row.solver for row in METHODS), questions, strict=True))
+    rows = METHODS + WITHOUT_GRADIENT
+    questions = ["any" if len(row.questions) == 3 else ", ".join(row.questions) for row in rows]
+    assert listed == list(zip((row.solver for row in rows), questions, strict=True))
 
 
 def test_every_file_that_the_page_names_exists():

@@ -38,20 +38,33 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("row", dispatch.METHODS, ids=lambda row: row.solver)
-def test_each_row_gets_the_block_that_it_is_meant_for(row, monkeypatch):
+HUGE = tk.CellComplex.from_boundaries([[[1, 1, 2**21], [0, 1, 1]]])
+WITHOUT_GRADIENT = [
+    (graph(K4, sakaguchi=0.3), "normal"),
+    (tk.Model(HUGE, 0, action=[[1, 0, 1], [1, 1, 0]]), "all"),
+    (graph(K4, omega=[9, -9, 0, 0], sakaguchi=0.3), "stable"),
+    (graph(K4, sakaguchi=0.3), "all"),
+    (ring_with_chord(200, sakaguchi=0.3), "stable"),
+]
+ROWS = [
+    *((row, *CASES[row.solver]) for row in dispatch.METHODS),
+    *((row, *case) for row, case in zip(dispatch.WITHOUT_GRADIENT, WITHOUT_GRADIENT, strict=True)),
+]
+
+
+@pytest.mark.parametrize(("row", "model", "which"), ROWS, ids=[row.solver for row, *_ in ROWS])
+def test_each_row_gets_the_block_that_it_is_meant_for(row, model, which, monkeypatch):
     load, chosen = dispatch.Method.load, []
 
     def spy(method):
         solver = load(method)
-        chosen.append(method.solver)
+        chosen.append(method)
         # Only a run shows whether the test for synchrony answers or passes the block on.
         return solver if method.solver.startswith("synchrony") else lambda *_: BlockResult(0, (), [])
 
     monkeypatch.setattr(dispatch.Method, "load", spy)
-    model, which = CASES[row.solver]
     dispatch.solve_block(model.upper.blocks[0].block, Request(which), Control())
-    assert chosen[-1] == row.solver
+    assert chosen[-1] is row
 
 
 @pytest.mark.parametrize("evidence", [False, True])
