@@ -81,7 +81,7 @@ def _proof(judge: Equations, state: SectorState, length: int) -> Json | None:
             break
         with precision(bits + GUARD_BITS):
             point = {"bits": bits, "phases": wholes([scaled_integer(x, bits) for x in phases])}
-            for witness in _witnesses(judge, judge.angles(phases), state.index == 0):
+            for witness in _witnesses(judge, judge.angles(list(phases)), state.index == 0):
                 with suppress(Rejected):
                     if proved_state(judge, _with_packed_arrays(witness | point), "")[0] == state.index:
                         return witness | point

@@ -128,12 +128,12 @@ def verify_certificate(
         "compared": model is not None,
     } | ({"terms": len(data["terms"])} if "terms" in data else {})
     if reason or checked.total is None:
-        return Verification(False, reason, checked.which, 0, (), False, {}, about["fingerprint"], (), about)
+        return Verification(False, reason, checked.which, 0, (), False, {}, checked.fingerprint, (), about)
     statements = (*_about_model(data, about), *_about_states(checked, checked.total))
     falls_short = model is not None and sector is None and len(checked.sectors) == 1
     total = checked.total._replace(complete=checked.total.complete and not falls_short)
     return Verification(
-        True, None, checked.which, *total, checked.sectors, about["fingerprint"], statements, about
+        True, None, checked.which, *total, checked.sectors, checked.fingerprint, statements, about
     )
 
 

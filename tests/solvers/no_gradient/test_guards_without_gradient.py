@@ -71,8 +71,9 @@ def test_the_signs_of_a_form_need_a_dominant_diagonal(monkeypatch):
     assert left_of([[1, 2], [2, 1]]) == UNPROVED
 
 
-def test_the_rounding_of_the_lyapunov_test_is_counted():
-    """Floats solve this equation exactly, but no sum of products of this size can be trusted to within 1."""
+def test_the_rounding_of_the_lyapunov_test_is_counted(monkeypatch):
+    """This X solves the equation exactly, but no sum of products of its size can be trusted to within 1."""
+    monkeypatch.setattr(lyapunov, "_proposed_forms", lambda matrices: np.eye(2)[None] * 2.0**59)
     assert left_of([[2.0**-60, 1], [-1, 2.0**-60]]) == UNPROVED
 
 

@@ -58,7 +58,7 @@ class LoadedEquations(LockingEquations):
         view = LockingEquations(self.part).floats()
         slopes = Slopes(0 * view.origin, 0 * view.couplings, view.drive)
         values = {own.name: getattr(view, own.name) for own in fields(view)}
-        return _LoadedFloats(**values | {"find_slopes": lambda: slopes})
+        return replace(_LoadedFloats(**values), find_slopes=lambda: slopes)
 
     def floats(self, w: Parameter = None) -> ActionFloats:
         assert isinstance(w, float)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import acb, arb
@@ -94,11 +94,13 @@ def _proposed_balance(reduced: ReducedAction, drive: np.ndarray, control: Contro
         sides * np.cos(lags + math.pi * i / count) * math.sin(math.pi / 2 / count) for i in range(count)
     ]
     columns = [reduced.rounded.forces @ csc_array((own, (range(len(rows)), groups))) for own in segments]
+    matrix: Any = hstack([*columns, csc_array(-drive[:, None])])
+    bounds: list[tuple[int | None, int | None]] = [(-1, 1) for _ in range(count * len(places))]
     result = linprog(
         [0] * count * len(places) + [-1],
-        A_eq=hstack([*columns, -drive[:, None]]),
+        A_eq=matrix,
         b_eq=0 * drive,
-        bounds=[(-1, 1)] * count * len(places) + [(None, None)],
+        bounds=[*bounds, (None, None)],
         options={"time_limit": max(control.seconds_left / 4, 0.01)},
     )
     return [result.eqlin.marginals] if result.status == 0 and result.eqlin.marginals.any() else []
