@@ -92,6 +92,7 @@ def main() -> int:
     options = parser.parse_args()
     if unknown := [name for name in options.rows if name not in ROWS | LONG_ROWS]:
         parser.error(f"there is no row {unknown[0]!r}; {known}")
+    compileall.compile_dir(HERE.parent / "topokura_exact", quiet=1)  # As the earlier tree is.
     print(_hardware(), end="\n\n")
     print(
         f"| Work | Time, peak memory | Time over that of {options.against or '-'} | Beside | Ratio | Target | Result |",
