@@ -49,7 +49,8 @@ def stable_graphs(bench: Bench) -> Iterator[Line]:
     sample = random.Random(8).sample(graphs, 5 if bench.small else 200)
     (path := bench.folder / "sample.g6").write_text("".join(sample))
     measured = bench.command("census --which stable", path)
-    each = measured._replace(seconds=measured.seconds / len(sample))
+    earlier = measured.earlier and measured.earlier / len(sample)
+    each = measured._replace(seconds=measured.seconds / len(sample), earlier=earlier)
     work = f"stable states of a graph on 8 vertices at ω = 0, mean of {len(sample)}"
     yield within(work, each, 0.2, measured.result["complete"])
 
