@@ -6,8 +6,8 @@ import pytest
 
 import topokura_exact as tk
 from topokura_exact.runtime.control import Control
-from topokura_exact.solvers import dispatch
-from topokura_exact.states.blocks import BlockResult, Request
+from topokura_exact.solvers import dispatch, solve
+from topokura_exact.states.blocks import BlockResult, Request, Undecided
 
 
 def graph(edges, **values):
@@ -74,3 +74,10 @@ def test_a_driven_cycle_is_certified_as_complete_however_it_was_solved(evidence,
     tk.save_certificate(states, tmp_path / "proof.json")
     verdict = tk.verify_certificate(tmp_path / "proof.json")
     assert (verdict.valid, verdict.complete, verdict.count) == (True, True, states.count)
+
+
+@pytest.mark.parametrize(("omega", "count"), [(0, 1), ([9, -9, 0, 0], 0)])
+def test_the_state_at_rest_is_counted_if_time_runs_out_before_the_solver_has_one(omega, count, monkeypatch):
+    monkeypatch.setattr(solve, "solve_block", lambda *_: BlockResult(0, (), [], (Undecided("no time"),)))
+    states = graph(K4, omega=omega).normal_states(time_limit=1e-9)
+    assert (states.count, states.complete) == (count, False)

@@ -107,6 +107,8 @@ class Block:
             with precision(128):
                 if any(drive > 0 or drive < 0 for drive in self.matrix.T.apply(self.flow.enclose(64))):
                     return False
+        elif not any(self.flow):
+            return True
         return all(map(proved_zero, self.matrix.T.apply(self.flow)))
 
     @property

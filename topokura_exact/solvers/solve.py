@@ -40,9 +40,11 @@ def solve(system: System, request: Request, control: Control, sector: str | None
     not_reached = BlockResult(0, (), [] if request.keep_states else None, (Undecided(control.stop_reason),))
 
     def gathered(part: Sector) -> SectorStates:
-        own = split.get(part.name)
-        if own is not None and (all(block in results for block in own) or not _rests(part)):
-            return SectorStates(part, request.which, [results.get(block, not_reached) for block in own])
+        if part.name in split:
+            own = [results.get(block, not_reached) for block in split[part.name]]
+            # If time ran out before each block had a state, the one at rest is still known.
+            if all(result.count for result in own) or not (control.expired and _rests(part)):
+                return SectorStates(part, request.which, own)
         reason = f"{control.stop_reason} before the search had begun"
         return SectorStates.unsplit(part, request.which, reason, int(_rests(part)))
 
