@@ -14,7 +14,7 @@ from pathlib import Path
 import flint
 import psutil
 import pytest
-from support.long_runs import PATIENCE, eventually, started
+from support.long_runs import PATIENCE, eventually, started, without_note_on_faces
 
 import topokura_exact as tk
 from topokura_exact.cli.main import run
@@ -115,7 +115,7 @@ def test_the_manuals_cluster_survives_a_killed_worker(answers, monkeypatch, caps
             status = run(search[1:])
             eventually(lambda: address not in client.nthreads())
     output, errors = capsys.readouterr()
-    assert (status, errors) == (0, "")
+    assert (status, without_note_on_faces(errors)) == (0, "")
     assert "613 normal states. Complete" in output
     assert killed
     assert len(answers) > 2

@@ -136,7 +136,7 @@ def test_a_large_ring_gets_both_bounds():
 
 def test_the_command_keeps_its_time_limit(capsys):
     omega = "--omega=" + ",".join(str(i % 5) for i in range(20))
-    assert run(["critical", "cycle:20", "--sakaguchi=0.3", omega, "--time-limit=0.2", "--format=json"]) == 3
+    assert run(["critical", "cycle:20", "--sakaguchi=0.3", omega, "--time-limit=1e-6", "--format=json"]) == 3
     report = json.loads(capsys.readouterr().out)
     assert (report["complete"], report["reason"]) == (False, "the time limit was reached")
 

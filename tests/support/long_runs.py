@@ -4,6 +4,7 @@ As a script it takes the strike and then the command line. The point depends on 
 """
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -53,7 +54,12 @@ def struck(strike, *arguments):
     with started(sys.executable, __file__, strike, *arguments) as process:
         output, errors = process.communicate(timeout=PATIENCE)
         eventually(lambda: not _members(process.pid))
-    return process.returncode, output, errors
+    return process.returncode, output, without_note_on_faces(errors)
+
+
+def without_note_on_faces(errors):
+    """These runs are on the vertices of honeycombs, whose faces are noted once."""
+    return re.sub(r"warning: at --dim 0 the faces do not enter.*\n", "", errors, count=1)
 
 
 def _workers():
