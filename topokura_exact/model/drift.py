@@ -54,9 +54,7 @@ def warn_of_drift(system: System, place: str = "") -> bool:
     ):
         return False
     if not system.is_gradient:
-        if system.upper.size - system.upper.cycles.shape[1] == len(
-            system.omega
-        ):  # The angles fix every phase.
+        if system.upper.rank == len(system.omega):  # The angles fix every phase.
             return False
         message = (
             f"the model has {len(parts):,} components, which may drift apart as each state's `drift` says"

@@ -73,6 +73,11 @@ class Sector:
         return self.matrix.shape[0]
 
     @property
+    def rank(self) -> int:
+        """The number of free phases, which is the cells less the cycles."""
+        return self.size - self.cycles.shape[1]
+
+    @property
     def is_gradient(self) -> bool:
         """Whether the flow descends an energy. If not, there are no couplings, flows or normal states."""
         return self.action is None

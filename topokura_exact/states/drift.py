@@ -40,7 +40,7 @@ def drift(locked: Locked) -> RealVector:
 
 def common_frequency(locked: Locked) -> RealNumber | None:
     """The one velocity of all phases, or None if the kernel of A allows them to differ."""
-    free = len(locked[0][0].omega) - sum(sector.size - sector.cycles.shape[1] for sector, _ in locked)
+    free = len(locked[0][0].omega) - sum(sector.rank for sector, _ in locked)
     if not free:
         return RealNumber(lambda _: arb(0), lambda: to_sympy(0))
     if free > 1 or any(sum(entry for _, entry in row) for sector, _ in locked for row in sector.matrix.rows):

@@ -189,7 +189,7 @@ def spectrum(state: State | SectorState, digits: int = DEFAULT_DIGITS) -> Spectr
 def _without_gradient(state: SectorState, digits: int) -> Spectrum:
     """The state is regular, so a ball around 0 that holds as many eigenvalues as are harmonic holds just those."""
     wanted, sector = bits_for(digits), state.sector
-    harmonic = sector.matrix.shape[1] - sector.size + sector.cycles.shape[1]
+    harmonic = sector.matrix.shape[1] - sector.rank
     for bits in ((3 * wanted + 96) << doublings for doublings in range(_MOST_DOUBLINGS + 1)):
         with precision(bits):
             modes = complex_modes(state)
