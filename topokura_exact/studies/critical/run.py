@@ -44,6 +44,7 @@ def critical_coupling(
     system: System, control: Control, *, sector: str | None = None, digits: int = DEFAULT_DIGITS
 ) -> CriticalCoupling:
     """Proved bounds on the critical coupling. They meet unless the run expires or the search cannot decide."""
+    system.require_numbers()
     bits_for(digits)
     sectors = system.sectors(sector)
     control.bind(lambda: ["critical", digits, list(map(_describe, sectors))])

@@ -2,25 +2,19 @@
 
 from __future__ import annotations
 
-import os
-import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, Self
 
-from topokura_exact.errors import InputError, InputWarning, expect_path
+from topokura_exact.api.arguments import FilePath, passed_on, read_problem, run_options
 from topokura_exact.model import symbolic
-from topokura_exact.model.cell_values import cell_count, is_scalar, shared_coupling
 from topokura_exact.model.drift import warn_of_drift
-from topokura_exact.model.interactions import Interactions
-from topokura_exact.model.sector import DIMENSION_OFFSET, SectorName
-from topokura_exact.model.system import System, rebuilt, resolve_dim
-from topokura_exact.runtime.control import Control, RunOptions, controlled
-from topokura_exact.runtime.files import check_writable
-from topokura_exact.solvers.solve import solve, with_evidence
+from topokura_exact.model.sector import SectorName
+from topokura_exact.model.system import System, rebuilt
+from topokura_exact.runtime.control import Control, controlled
+from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which, default_which
 from topokura_exact.states.results import States
-from topokura_exact.topology.complex import CellComplex
 
 if TYPE_CHECKING:
     from flint import arb_mat
@@ -35,19 +29,6 @@ if TYPE_CHECKING:
     from topokura_exact.states.linearisation.spectrum import Spectrum
     from topokura_exact.states.state import SectorState, State
     from topokura_exact.studies.critical.results import CriticalCoupling
-    from topokura_exact.studies.sweep.results import Sweep
-
-FilePath = str | os.PathLike[str]
-_VALUES = (
-    "omega",
-    "coupling",
-    "coupling_lower",
-    "coupling_upper",
-    "lag_lower",
-    "lag_upper",
-    *Interactions._fields,
-)
-_READING = ("coupling_column", "parallel_edges", "symmetrize", "slack")
 
 
 class Model(System):
@@ -86,7 +67,7 @@ class Model(System):
         symmetrize: bool = False,
         slack: bool = False,
     ) -> None:
-        cells, dim, values = _problem(locals())
+        cells, dim, values = read_problem(locals())
         super().__init__(cells, dim, **values)
 
     @classmethod
@@ -134,7 +115,7 @@ class Model(System):
         (3, 10, 10, 5, 2)
         """
         self._check_question()
-        with controlled(**_run(locals())) as control:
+        with controlled(**run_options(locals())) as control:
             request = Request(default_which(which, self.is_gradient), not count_only or evidence, evidence)
             return solve(self, request, control, sector)
 
@@ -156,7 +137,7 @@ class Model(System):
         >>> tk.Model("ring:6").normal_states()
         <3 normal states, complete>
         """
-        return self.states("normal", **_keywords(locals()))
+        return self.states("normal", **passed_on(locals()))
 
     def stable_states(
         self,
@@ -176,7 +157,7 @@ class Model(System):
         >>> tk.Model("ring:6", omega=[0, 0, 0, 0, 1.32, -1.32]).stable_states()[-1]
         <state with windings (0,) and (), stable, not normal>
         """
-        return self.states("stable", **_keywords(locals()))
+        return self.states("stable", **passed_on(locals()))
 
     def all_states(
         self,
@@ -196,7 +177,7 @@ class Model(System):
         >>> tk.Model("cycle:3").all_states()
         <6 isolated states, complete>
         """
-        return self.states("all", **_keywords(locals()))
+        return self.states("all", **passed_on(locals()))
 
     def critical_coupling(
         self,
@@ -217,8 +198,9 @@ class Model(System):
         """
         from topokura_exact.studies.critical.run import critical_coupling
 
-        self._check_question()
-        with controlled(**_run(locals())) as control:
+        if not self.symbols:
+            warn_of_drift(self)
+        with controlled(**run_options(locals())) as control:
             return critical_coupling(self, control, sector=sector, digits=digits)
 
     def certify(
@@ -373,7 +355,7 @@ class Model(System):
         >>> tk.Model("cycle:4").simulate([0, 1, 0, 1]).outcome
         'locked'
         """
-        options = _keywords(locals(), without=("theta", "time_limit", "progress"))
+        options = passed_on(locals(), without=("theta", "time_limit", "progress"))
         from topokura_exact.numeric.simulation import simulate
 
         self._check_question()
@@ -401,7 +383,7 @@ class Model(System):
         from topokura_exact.numeric.basins import basins
 
         self._check_question()
-        with controlled(**_run(locals())) as control:
+        with controlled(**run_options(locals())) as control:
             return basins(self, samples, control, seed=seed, confidence=confidence)
 
     def audit(
@@ -432,7 +414,7 @@ class Model(System):
         >>> tk.Model("cycle:5").audit([[0, 0, 0, 0, 0], [0, 1, 0, 1, 0]])
         <audit of 2 rows: matched 1, missed 2, duplicates 0, spurious 1>
         """
-        options = _keywords(locals())
+        options = passed_on(locals())
         from topokura_exact.io.answers import audit
 
         return audit(self, **options)
@@ -446,154 +428,3 @@ class Model(System):
         from topokura_exact.io.writers.equations import model_latex
 
         return model_latex(self)
-
-
-def _keywords(arguments: Mapping[str, Any], without: Iterable[str] = ()) -> dict[str, Any]:
-    """A method's arguments, to pass on. They are all spelled out so that `help` and completion show them."""
-    return {name: value for name, value in arguments.items() if name not in ("self", *without)}
-
-
-def _run(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: arguments[name] for name in RunOptions.__annotations__}
-
-
-def _problem(arguments: Mapping[str, Any]) -> tuple[CellComplex, int, dict[str, Any]]:
-    """The complex, the dimension and the values that the arguments of a model give, or else their source."""
-    from topokura_exact.io.problems import has_triads, model_keywords, note_model
-    from topokura_exact.io.readers.network import Network
-
-    given = {name: arguments[name] for name in _VALUES if arguments[name] is not None}
-    source, reading = arguments["complex"], {n: arguments[n] for n in _READING}
-    if isinstance(source, CellComplex) and not any(reading.values()):
-        network = Network(source)  # The readers take a while to import.
-    else:
-        from topokura_exact.io.sources import as_network, note_orders
-
-        network = as_network(source, **reading, directed=arguments["directed"], triads=has_triads(given))
-    dim = resolve_dim(network.complex, arguments["dim"])
-    keywords = model_keywords(network, dim, given)
-    if isinstance(source, str | os.PathLike):
-        note_orders(network, dim, given)
-    note_model(network, dim, given)
-    _warn_of_unused(network.complex, dim, given)
-    return network.complex, dim, keywords
-
-
-def _warn_of_unused(complex: CellComplex, dim: int, given: Mapping[str, Any]) -> None:
-    """A list for a sector without cells is refused, unless it is empty. A default changes nothing anywhere."""
-    with_cells = [name for name, offset in DIMENSION_OFFSET.items() if cell_count(complex, dim + offset)]
-    for name, value in given.items():
-        quantity, _, sector = name.partition("_")
-        if (
-            sector in DIMENSION_OFFSET
-            and sector not in with_cells
-            and is_scalar(value)
-            and value != int(quantity == "coupling")
-        ):
-            reason = (
-                f"that sector has no cells{f'; {quantity}_{with_cells[0]} has some' if with_cells else ''}"
-            )
-        elif name == "coupling" and all(f"coupling_{other}" in given for other in with_cells):
-            reason = "no sector is left for it"
-        else:
-            continue
-        warnings.warn(f"{name} is not used: at dim {dim} {reason}", InputWarning, stacklevel=4)
-
-
-def save_certificate(states: States, path: FilePath) -> None:
-    """Write the model and the evidence for `model.states(evidence=True)`, compressed if the name ends in .gz.
-
-    It warns if the certificate proves less than the result says, as with degenerate states.
-
-    >>> tk.save_certificate(tk.Model("cube").stable_states(evidence=True), "cube.json")
-    >>> tk.verify_certificate("cube.json")
-    <valid certificate: exactly 9 stable states in both sectors>
-    """
-    from topokura_exact.certificate.writer import write_certificate
-
-    expect_path(path)
-    if not isinstance(states, States):
-        raise InputError(f"expected the result of Model.states, not a {type(states).__name__}")
-    check_writable(path)
-    # The evidence for single cycles can be had afterwards, so those need not have been solved with it.
-    write_certificate(with_evidence(states, Control()), path)
-
-
-def load_states(path: FilePath) -> States:
-    """The result that `save_states` or `topokura states --format json` wrote; its model is `.model`.
-
-    >>> tk.save_states(tk.Model("cube").normal_states(), "cube.json")
-    >>> tk.load_states("cube.json")
-    <9 normal states, complete>
-    """
-    from topokura_exact.io.saved_states import read_states
-
-    return read_states(path, Model)
-
-
-def sweep(
-    complex: Any,
-    dim: int | None = None,
-    *,
-    between: tuple[Any, Any],
-    parameter: Any = None,
-    omega: Any = None,
-    coupling: Any = None,
-    coupling_lower: Any = None,
-    coupling_upper: Any = None,
-    lag_lower: Any = None,
-    lag_upper: Any = None,
-    sakaguchi: Any = None,
-    triads: Any = None,
-    asymmetric_triads: Any = None,
-    action: Any = None,
-    directed: bool = False,
-    coupling_column: str | None = None,
-    parallel_edges: str | None = None,
-    symmetrize: bool = False,
-    slack: bool = False,
-    which: Which = "normal",
-    sector: SectorName | None = None,
-    digits: int = 30,
-    time_limit: float | None = None,
-    jobs: int = 1,
-    executor: Executor | None = None,
-    scheduler: str | None = None,
-    checkpoint: FilePath | None = None,
-    progress: bool = False,
-) -> Sweep[Model]:
-    """Every threshold of the "normal" or "stable" states as a parameter runs `between` two numbers.
-
-    The first argument is a Model with one symbol, or else all is as for `Model`, with the `parameter` ("w" unless
-    named) in text or in SymPy expressions. The count is proved on the whole of each interval between thresholds.
-    The model must be a gradient flow for all values of the parameter.
-
-    >>> found = tk.sweep("simplex:1", omega=["w", "-w"], between=(0, 2))
-    >>> [float(event) for event in found.events], [interval.count for interval in found.intervals]
-    ([1.0], [1, 0])
-    """
-    arguments = dict(locals())
-    from topokura_exact.studies.sweep.run import run_sweep
-    from topokura_exact.studies.sweep.swept_model import SweptModel, require_gradient
-
-    if isinstance(complex, System):
-        if stray := [
-            n for n in ("dim", *_VALUES, *_READING) if arguments[n] is not None and arguments[n] is not False
-        ]:
-            raise InputError(f"a model has its own values; give {stray[0]} to Model, not to sweep")
-        require_gradient(complex)
-        if len(complex.symbols) != 1:
-            raise InputError(
-                f"a sweep follows one symbol, and the model has {len(complex.symbols)}; see subs"
-            )
-        cells, dim, values = complex.complex, complex.dim, dict[str, Any](complex.values)
-        parameter = complex.symbols[0] if parameter is None else parameter
-    else:
-        cells, dim, values = _problem(arguments)
-    couplings = (values.pop(name, None) for name in ("coupling", "coupling_lower", "coupling_upper"))
-    values["coupling_lower"], values["coupling_upper"] = shared_coupling(cells, dim, *couplings)
-    with controlled(**_run(arguments)) as control:
-        swept = SweptModel(
-            Model, cells, dim, "w" if parameter is None else parameter, between, **{"omega": 0, **values}
-        )
-        return run_sweep(swept, which, control, sector=sector, digits=digits)
