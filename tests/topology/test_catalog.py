@@ -1,4 +1,5 @@
 from collections import Counter
+from itertools import combinations
 from math import dist
 
 import igraph
@@ -27,6 +28,12 @@ KNOWN = {
     "torus:2x3": ((6, 12, 6), "Z Z^2 Z"),
     "torus:4x5": ((20, 40, 20), "Z Z^2 Z"),
     "honeycomb:2x3": ((22, 27, 6), "Z 0 0"),
+    "complete:1": ((1,), "Z"),
+    "complete:5": ((5, 10), "Z Z^6"),
+    "circulant:8:1,4": ((8, 12), "Z Z^5"),
+    "circulant:6:2,4": ((6, 6), "Z^2 Z^2"),
+    "chain:3x2": ((4, 5, 2), "Z 0 0"),
+    "chain:5x4": ((14, 17, 4), "Z 0 0"),
     "rp2": ((6, 15, 10), "Z C2 0"),
     "klein": ((9, 27, 18), "Z ZxC2 0"),
     "petersen": ((10, 15), "Z Z^6"),
@@ -53,7 +60,7 @@ def test_graphs_are_igraphs(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["cube", "dodecahedron", "truncated-icosahedron", "honeycomb:3x4", "hypercube:3"]
+    "name", ["cube", "dodecahedron", "truncated-icosahedron", "honeycomb:3x4", "hypercube:3", "chain:7x5"]
 )
 def test_edges_are_drawn_equally_long(name):
     complex = catalog.by_name(name)
@@ -74,6 +81,25 @@ def test_honeycomb_is_networkxs(a, b):
     networkx = pytest.importorskip("networkx")
     graph = networkx.convert_node_labels_to_integers(networkx.hexagonal_lattice_graph(a, b), 1, "sorted")
     assert catalog.honeycomb(a, b).cells(1) == tuple(sorted(tuple(sorted(edge)) for edge in graph.edges))
+
+
+@pytest.mark.parametrize(("n", "steps"), [(12, (1, 2)), (8, (1, 4)), (3, (1, 2)), (9, (3, 13, 4))])
+def test_circulant_graphs_are_networkxs(n, steps):
+    networkx = pytest.importorskip("networkx")
+    edges = sorted(sorted((u + 1, v + 1)) for u, v in networkx.circulant_graph(n, steps).edges)
+    assert sorted(map(sorted, catalog.circulant(n, *steps).cells(1))) == edges
+    assert catalog.circulant(n, 1) == catalog.cycle(n)
+
+
+@pytest.mark.parametrize("m", range(4, 10))
+def test_in_a_chain_only_neighbours_meet(m):
+    chain = catalog.chain(m, 12)
+    faces = list(map(set, chain.cells(2)))
+    assert {len(face) for face in faces} == {m}
+    for i, j in combinations(range(12), 2):
+        assert len(faces[i] & faces[j]) == (2 if j == i + 1 else 0)
+    assert {sum(sign for _, sign in row) for row in chain.boundary(2).rows if len(row) == 2} == {0}
+    assert min(dist(p, q) for p, q in combinations(chain.positions, 2)) > 0.5
 
 
 def test_the_tetrahedron_is_oriented_as_the_simplex_that_names_it():
@@ -97,6 +123,13 @@ def test_conventions_of_the_paper():
         ("ring:2", "at least 3"),
         ("ring:4.5", "whole numbers"),
         ("torus:4", "torus:AxB"),
+        ("circulant:8", "such as circulant:5:1,2"),
+        ("circulant:8:1,", "whole numbers"),
+        ("circulant:8:1,8", "to itself"),
+        ("circulant:9999999:1", "limit"),
+        ("complete:9999", "limit"),
+        ("chain:3x3", "three triangles"),
+        ("chain:6x0", "S of at least 1"),
         ("cube:3", "takes no size"),
         ("simplex:60", "limit"),
         ("hypercube:99999999999", "limit"),

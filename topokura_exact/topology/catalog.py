@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import cmath
 import difflib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import combinations, product
 from math import cos, sin, sqrt, tau
@@ -18,6 +19,9 @@ from topokura_exact.topology.complex import CellComplex
 
 __all__ = [
     "by_name",
+    "chain",
+    "circulant",
+    "complete",
     "cube",
     "cycle",
     "dodecahedron",
@@ -234,6 +238,59 @@ def honeycomb(a: int, b: int) -> CellComplex:
     return CellComplex.from_polygons(faces, name=f"honeycomb:{a}x{b}", positions=points)
 
 
+def complete(n: int) -> CellComplex:
+    """The complete graph on n vertices, with sorted edges.
+
+    >>> tk.catalog.complete(5).cell_counts
+    (5, 10)
+    """
+    (n,) = _sizes("complete", n)
+    vertices = range(1, n + 1)
+    return CellComplex.from_graph(
+        combinations(vertices, 2), vertices=vertices, name=f"complete:{n}", positions=_circle(n)
+    )
+
+
+def circulant(n: int, *steps: int) -> CellComplex:
+    """The graph that joins each vertex i to i ± a for every step a, modulo n. No edge is listed twice.
+
+    The edges (1, 1 + a), (2, 2 + a), ... of the first step come first.
+
+    >>> tk.catalog.circulant(6, 1, 3).cell_counts
+    (6, 9)
+    """
+    n, *given = _sizes("circulant", n, *steps)
+    edges: dict[frozenset[int], tuple[int, int]] = {}
+    for step, v in product(_distinct_steps(n, given), range(1, n + 1)):
+        edge = v, (v + step - 1) % n + 1
+        edges.setdefault(frozenset(edge), edge)
+    return CellComplex.from_graph(edges.values(), name=_name("circulant", [n, *given]), positions=_circle(n))
+
+
+def chain(m: int, s: int) -> CellComplex:
+    """A row of s filled m-gons, in which neighbours share an edge and no vertex lies in three.
+
+    The first is (1, ..., m), and each further one adds the next m − 2 vertices. All run the same way round.
+
+    >>> tk.catalog.chain(6, 2).cells(2)
+    ((1, 2, 3, 4, 5, 6), (5, 4, 7, 8, 9, 10))
+    """
+    m, s = _sizes("chain", m, s)
+    turn, face = cmath.rect(1, tau / m), [1, 2]
+    points, faces = [1j, 0j], []
+    for k in range(s):
+        while len(face) < m:
+            last, before = points[face[-1] - 1], points[face[-2] - 1]
+            points.append(last + (last - before) * turn)
+            face.append(len(points))
+        faces.append(face)
+        far = (m + k % 2) // 2  # Odd polygons lean to either side in turn.
+        face = [face[(far + 1) % m], face[far]]
+    return CellComplex.from_polygons(
+        faces, name=f"chain:{m}x{s}", positions=[(z.real, z.imag) for z in points]
+    )
+
+
 def rp2() -> CellComplex:
     """The projective plane on 6 vertices: a fan around vertex 1, and a Möbius band.
 
@@ -289,6 +346,9 @@ _ENTRIES: dict[str, Callable[..., CellComplex]] = {
     "hypercube:D": hypercube,
     "torus:AxB": torus,
     "honeycomb:AxB": honeycomb,
+    "complete:N": complete,
+    "circulant:N:A,B,…": circulant,
+    "chain:MxS": chain,
     "rp2": rp2,
     "klein": klein,
     "petersen": petersen,
@@ -338,10 +398,12 @@ def _parsed(text: str) -> tuple[str, list[int]]:
         advice = f"did you mean {_FORMS[close[0]]}?" if close else f"the catalogue has {', '.join(_ENTRIES)}"
         raise InputError(f"unknown complex {text!r:.80}; {advice}")
     form = _FORMS[family]
-    wanted = form.partition(":")[2].split("x") if ":" in form else []
-    given = re.split("[xX×]", text.partition(":")[2]) if ":" in text else []
-    if len(given) != len(wanted) or not all(re.fullmatch(r"\s*[+-]?[0-9]+\s*", size) for size in given):
-        example = f"{family}:{'x'.join('5' * len(wanted))}"
+    wanted, sizes = _letters(form), "".join(text.partition(":")[1:])
+    number = r"\s*[+-]?[0-9]+\s*"
+    shape = re.sub("[A-Z]", "#", form.removeprefix(family)).replace(",#,…", "(,#)*").replace("x", "[xX×]")
+    given = re.findall("[+-]?[0-9]+", sizes)
+    if not re.fullmatch(shape.replace("#", number), sizes):
+        example = _name(family, [5, 1, 2] if "…" in form else [5] * len(wanted))
         advice = f"write {form} with whole numbers, such as {example}" if wanted else f"{form} takes no size"
         raise InputError(f"cannot read {text!r:.80}: {advice}")
     if any(len(size) > 100 for size in given):
@@ -353,7 +415,45 @@ def _family(text: str) -> str:
     return text.partition(":")[0].strip().lower().replace("_", "-")
 
 
-_LEAST_SIZES = {"ring": 3, "cycle": 3, "prism": 3, "torus": 1, "honeycomb": 1}
+def _letters(form: str) -> list[str]:
+    return re.findall("[A-Z]", form)
+
+
+def _name(family: str, sizes: Sequence[int]) -> str:
+    if family == "circulant":
+        return f"{family}:{sizes[0]}:{','.join(map(str, sizes[1:]))}"
+    return f"{family}:{'x'.join(map(str, sizes))}"
+
+
+def _distinct_steps(n: int, steps: Sequence[int]) -> list[int]:
+    """The steps of a circulant graph, without those that repeat the edges of an earlier one."""
+    firsts: dict[int, int] = {}
+    for step in steps:
+        if step % n == 0:
+            raise InputError(
+                f"the step {step} of a circulant graph on {n} vertices joins each vertex to itself"
+            )
+        firsts.setdefault(min(step % n, -step % n), step)
+    return list(firsts.values())
+
+
+def _circulant_size(n: int, *steps: int) -> tuple[int, int]:
+    edges = sum(n // 2 if 2 * step % n == 0 else n for step in _distinct_steps(n, steps))
+    return n + edges, 2 * edges
+
+
+def _chain_size(m: int, s: int) -> tuple[int, int]:
+    if m == 3 and s > 2:
+        raise InputError("chain:MxS needs M of at least 4: three triangles in a row have a vertex in common")
+    return (2 * m - 2) * s + 3, (3 * m - 2) * s + 2
+
+
+# Of the first size, and of the others.
+_LEAST_SIZES = {
+    **dict.fromkeys(("ring", "cycle", "prism", "chain"), (3, 1)),
+    **dict.fromkeys(("torus", "honeycomb", "complete"), (1, 1)),
+    "circulant": (2, 1),
+}
 _CELLS_AND_ENTRIES: dict[str, Callable[..., tuple[int, int]]] = {
     "ring": lambda s: (2 * s + 1, 3 * s),
     "cycle": lambda s: (2 * s, 2 * s),
@@ -361,17 +461,24 @@ _CELLS_AND_ENTRIES: dict[str, Callable[..., tuple[int, int]]] = {
     "hypercube": lambda d: (3 ** min(d, 64), 2 * d * 3 ** min(d, 64) // 3),
     "torus": lambda a, b: (4 * a * b, 8 * a * b),
     "honeycomb": lambda a, b: (6 * a * b + 4 * (a + b) - 3, 12 * a * b + 4 * (a + b) - 2),
+    "complete": lambda n: (n * (n + 1) // 2, n * (n - 1)),
+    "circulant": _circulant_size,
+    "chain": _chain_size,
 }
 
 
 def _sizes(family: str, *given: object) -> list[int]:
     """The sizes of a member of a family, if they are whole numbers within the limits."""
-    form, least, sizes = _FORMS[family], _LEAST_SIZES.get(family, 0), []
-    for letter, value in zip(form.partition(":")[2].split("x"), given, strict=True):
+    form, sizes = _FORMS[family], []
+    letters = _letters(form)
+    if "…" in form and len(given) < 2:
+        raise InputError(f"{form} needs at least one step A")
+    for place, value in enumerate(given):
+        letter, least = letters[min(place, len(letters) - 1)], _LEAST_SIZES.get(family, (0, 0))[place > 0]
         if not isinstance(value, Integral) or int(value) < least:
             raise InputError(f"{form} needs a whole number {letter} of at least {least}, not {value!r:.40}")
         sizes.append(int(value))
-    name = f"{family}:{'x'.join(map(str, sizes))}"
+    name = f"{_name(family, sizes):.200}"
     if family in _CELLS_AND_ENTRIES:
         check_size(name, *_CELLS_AND_ENTRIES[family](*sizes))
     else:
