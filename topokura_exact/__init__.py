@@ -32,9 +32,9 @@ _NAMES = {
     "read_complex": "io.readers.formats",
     "read_network": "io.readers.formats",
     "read_values": "io.readers.values",
-    "check_formula": "studies.check",
+    "check_formula": "api.families",
     "census": "io.census",
-    "table": "studies.tables",
+    "table": "api.families",
     "format_table": "io.writers.table",
     "Model": "api",
     "sweep": "api",
@@ -59,6 +59,8 @@ if TYPE_CHECKING:
     from topokura_exact.api import load_states as load_states
     from topokura_exact.api import save_certificate as save_certificate
     from topokura_exact.api import sweep as sweep
+    from topokura_exact.api.families import check_formula as check_formula
+    from topokura_exact.api.families import table as table
     from topokura_exact.certificate.verdict import verify_certificate as verify_certificate
     from topokura_exact.errors import InputError as InputError
     from topokura_exact.errors import InputWarning as InputWarning
@@ -84,8 +86,6 @@ if TYPE_CHECKING:
     from topokura_exact.states.state import SectorState as SectorState
     from topokura_exact.states.state import State as State
     from topokura_exact.studies import formulas as formulas
-    from topokura_exact.studies.check import check_formula as check_formula
-    from topokura_exact.studies.tables import table as table
     from topokura_exact.topology import catalog as catalog
     from topokura_exact.topology.complex import CellComplex as CellComplex
     from topokura_exact.topology.hodge import harmonic_basis as harmonic_basis

@@ -13,10 +13,10 @@ from topokura_exact.solvers.point.certify import Certification
 from topokura_exact.states.blocks import Continuum, DegenerateState, Orbit, Undecided
 from topokura_exact.states.linearisation.spectrum import Eigenvalue, Spectrum
 from topokura_exact.studies.census.results import Census, CensusRow
-from topokura_exact.studies.check import FormulaCase, FormulaCheck
 from topokura_exact.studies.critical.results import CriticalCoupling
+from topokura_exact.studies.families.check import FormulaCase, FormulaCheck
+from topokura_exact.studies.families.rows import Table, TableRow, TableSector
 from topokura_exact.studies.sweep.results import Event, Interval, Sweep
-from topokura_exact.studies.tables_rows import Table, TableRow, TableSector
 from topokura_exact.topology.hodge import HodgeDecomposition
 from topokura_exact.topology.homology import Homology, HomologyGroup
 

@@ -6,8 +6,8 @@ import sympy
 
 import topokura_exact as tk
 from topokura_exact.runtime.control import Control
-from topokura_exact.studies.check import compare
-from topokura_exact.studies.check_formulas import evaluate
+from topokura_exact.studies.families.check import compare
+from topokura_exact.studies.families.formula import evaluate
 
 S = sympy.Symbol("s", integer=True)
 

@@ -75,7 +75,7 @@ def check(
     Exit status 1: there is a counterexample. Exit status 3: there is none so far, but a case is undecided.
     """
     from topokura_exact.io.writers.check import check_json, check_text
-    from topokura_exact.studies.check import compare
+    from topokura_exact.studies.families.check import compare
 
     form = chosen_format(format, output, TextOrJson)
     check_files([python, *options.inputs()], output=output, plot=plot, checkpoint=checkpoint)

@@ -29,7 +29,7 @@ from topokura_exact.errors import InputError
 
 if TYPE_CHECKING:
     from topokura_exact.model.system import System
-    from topokura_exact.studies.check_families import WithValues
+    from topokura_exact.studies.families.members import WithValues
 
 _RANGE_HELP = "Both ends count, as in s=3:20. Repeat it for more parameters; n=0:d-1 may use an earlier one."
 _FORMULA_HELP = (
@@ -72,7 +72,7 @@ class FamilyOptions:
         """What puts the flags' values on a member, or None if there are none."""
         from topokura_exact.io.problems import model_keywords
         from topokura_exact.io.readers.network import Network
-        from topokura_exact.studies.check_families import for_member, revalued
+        from topokura_exact.studies.families.members import for_member, revalued
 
         options = self._flags()
 

@@ -328,7 +328,7 @@ def problem_on(
     complex, dim = network.complex, resolve_dim(network.complex, options.dim)
     texts = options.given()
     if in_study:
-        from topokura_exact.studies.check_families import for_member
+        from topokura_exact.studies.families.members import for_member
 
         texts = for_member(complex, texts)
     given = flag_values(network, dim, options, texts, names)

@@ -76,8 +76,8 @@ def table(
     Example: topokura table prism:s --range s=3:7 --format latex
     """
     from topokura_exact.io.writers.table import format_table
+    from topokura_exact.studies.families.table import TableQuestion
     from topokura_exact.studies.tables import tabulate
-    from topokura_exact.studies.tables_family import TableQuestion
 
     form = cast(Format, chosen_format(format, output, Format))
     check_files([python, *options.inputs()], output=output, plot=plot, checkpoint=checkpoint)

@@ -22,7 +22,7 @@ from topokura_exact.states.blocks import Which
 from topokura_exact.states.results import States
 from topokura_exact.studies.census.results import Census
 from topokura_exact.studies.census.run import DEFAULT_SECONDS_EACH, Question, take_census
-from topokura_exact.studies.check_families import for_member
+from topokura_exact.studies.families.members import for_member
 
 _SAMPLED = 50
 

@@ -28,12 +28,12 @@ from topokura_exact.plot.style import (
     whole_ticks,
 )
 from topokura_exact.states.results import States
-from topokura_exact.studies.tables_rows import Table
+from topokura_exact.studies.families.rows import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from topokura_exact.studies.check import FormulaCheck
+    from topokura_exact.studies.families.check import FormulaCheck
     from topokura_exact.studies.sweep.results import Sweep
 
 _MOST_LABELS = 12
@@ -186,7 +186,7 @@ def formula_check(check: FormulaCheck, *, ax: Axes | None = None) -> Axes:
     >>> tk.plot.formula_check(tk.check_formula("ring:s", "1", "3:6")).get_title("left")
     'counterexample'
     """
-    from topokura_exact.studies.check import FormulaCheck
+    from topokura_exact.studies.families.check import FormulaCheck
 
     expect("check", check, FormulaCheck)
     ax, cases = axes(ax), check.cases

@@ -42,9 +42,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from topokura_exact.studies.check import FormulaCheck
+    from topokura_exact.studies.families.check import FormulaCheck
+    from topokura_exact.studies.families.rows import Table
     from topokura_exact.studies.sweep.results import Sweep
-    from topokura_exact.studies.tables_rows import Table
     from topokura_exact.topology.complex import CellComplex
 
 _PANEL = 3.9

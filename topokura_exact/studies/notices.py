@@ -10,8 +10,8 @@ from typing import NamedTuple
 from topokura_exact.errors import InputWarning
 from topokura_exact.model.drift import DriftWarning, warn_of_drift
 from topokura_exact.model.system import System
-from topokura_exact.studies.check_families import WithValues, label
-from topokura_exact.studies.check_formulas import Point
+from topokura_exact.studies.families.formula import Point
+from topokura_exact.studies.families.members import WithValues, label
 
 _MOST_WARNINGS = 10
 _MOST_PLACES = 5

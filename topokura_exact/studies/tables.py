@@ -1,11 +1,9 @@
-"""Makes the paper's three tables, and hands any other family to `tables_family`. Every entry is solved."""
+"""Makes the paper's three tables, and hands any other family to `families.table`. Every entry is solved."""
 
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from collections.abc import Sequence
 from dataclasses import astuple
 from functools import lru_cache
 from numbers import Integral
@@ -14,15 +12,14 @@ from typing import Any, Literal, NamedTuple, get_args
 from topokura_exact.errors import InputError, LimitError
 from topokura_exact.model.sector import SECTOR_NAMES, SectorName
 from topokura_exact.model.system import System
-from topokura_exact.runtime.control import Control, controlled
+from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.tasks import Outcome, Task, explore
 from topokura_exact.runtime.turns import take_turns
 from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which, default_which
-from topokura_exact.studies.check_families import with_values
-from topokura_exact.studies.tables_family import DEFAULT_WINDINGS, TableQuestion, family_table, table_sector
-from topokura_exact.studies.tables_rows import Table, TableRow, TableSector
+from topokura_exact.studies.families.rows import Table, TableRow, TableSector
+from topokura_exact.studies.families.table import TableQuestion, family_table, table_sector
 from topokura_exact.topology import catalog
 from topokura_exact.topology.builders import check_simplex_size
 
@@ -71,55 +68,6 @@ class _Model(NamedTuple):
     complex: str
     dim: int
     cells: tuple[int, ...]
-
-
-def table(
-    family: str | Callable[..., Any],
-    max: int | None = None,
-    *,
-    values: Any = None,
-    which: Which | None = None,
-    dim: Any = None,
-    sector: SectorName | None = None,
-    formula: Any = None,
-    omega: Any = None,
-    coupling: Any = None,
-    coupling_lower: Any = None,
-    coupling_upper: Any = None,
-    lag_lower: Any = None,
-    lag_upper: Any = None,
-    sakaguchi: Any = None,
-    triads: Any = None,
-    asymmetric_triads: Any = None,
-    directed: bool = False,
-    windings: int = DEFAULT_WINDINGS,
-    time_limit: float | None = None,
-    jobs: int = 1,
-    executor: Executor | None = None,
-    scheduler: str | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    progress: bool = False,
-) -> Table:
-    """The counts and winding vectors of a family: the paper's "rings", "platonic" or "simplices", or your own.
-
-    `max` is the largest ring, the number of solids, or the largest simplex dimension. Your own `family`, its
-    `values`, `dim` and `formula` are as for `check_formula`, and the other keywords as for `Model`. Each sector
-    keeps its first `windings` winding vectors. A time limit leaves rows that are marked not complete. By default the
-    normal states are counted, or the stable ones if a member has no gradient.
-
-    >>> [row.count for row in tk.table("prism:s", values="3:5")]
-    [9, 9, 15]
-    """
-    question = TableQuestion(which, sector, dim, formula, with_values(locals()), windings)
-    with controlled(
-        time_limit=time_limit,
-        jobs=jobs,
-        executor=executor,
-        scheduler=scheduler,
-        checkpoint=checkpoint,
-        progress=progress,
-    ) as control:
-        return tabulate(family, max, values, question, control)
 
 
 def tabulate(

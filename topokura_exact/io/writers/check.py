@@ -13,8 +13,8 @@ from topokura_exact.io.writers.states_json import json_chunks
 from topokura_exact.io.writers.states_text import TextStyle, text_lines
 from topokura_exact.states.display import MARGINAL_MEANING
 from topokura_exact.states.results import States
-from topokura_exact.studies.check import FormulaCase, FormulaCheck
-from topokura_exact.studies.check_families import label
+from topokura_exact.studies.families.check import FormulaCase, FormulaCheck
+from topokura_exact.studies.families.members import label
 
 _STATES_IN_JSON = 200
 _ANGLES_IN_JSON = 50_000

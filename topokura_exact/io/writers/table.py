@@ -12,7 +12,7 @@ from topokura_exact.errors import InputError, expect
 from topokura_exact.io.writers.escape import csv_cell
 from topokura_exact.io.writers.layout import csv_text
 from topokura_exact.model.sector import SECTOR_NAMES
-from topokura_exact.studies.tables_rows import Table, TableSector
+from topokura_exact.studies.families.rows import Table, TableSector
 
 TableFormat = Literal["text", "markdown", "csv", "json", "latex"]
 

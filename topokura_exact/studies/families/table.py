@@ -13,7 +13,8 @@ from topokura_exact.runtime.turns import take_turns
 from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import SectorStates
-from topokura_exact.studies.check_families import (
+from topokura_exact.studies.families.formula import whole_value
+from topokura_exact.studies.families.members import (
     NoGradient,
     WithValues,
     check_ends,
@@ -24,9 +25,8 @@ from topokura_exact.studies.check_families import (
     named_ranges,
     points,
 )
-from topokura_exact.studies.check_formulas import whole_value
+from topokura_exact.studies.families.rows import Table, TableRow, TableSector
 from topokura_exact.studies.notices import Notices
-from topokura_exact.studies.tables_rows import Table, TableRow, TableSector
 
 DEFAULT_WINDINGS = 100
 MAX_STATES_TO_LIST = 200_000  # Finding the first windings sorts them all.

@@ -12,7 +12,7 @@ from typing import Any
 from topokura_exact.errors import InputError, InputWarning, LimitError
 from topokura_exact.model.interactions import triangles
 from topokura_exact.model.system import System, rebuilt
-from topokura_exact.studies.check_formulas import Point, call, is_reserved, names_in, whole_value
+from topokura_exact.studies.families.formula import Point, call, is_reserved, names_in, whole_value
 from topokura_exact.topology import catalog
 from topokura_exact.topology.complex import CellComplex
 

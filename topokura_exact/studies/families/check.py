@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal, get_args
@@ -16,13 +14,14 @@ from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.values import Exact, to_sympy
 from topokura_exact.model.sector import SectorName, check_sector_name
 from topokura_exact.model.system import System
-from topokura_exact.runtime.control import Control, controlled
+from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.turns import take_turns
 from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import States
-from topokura_exact.studies.check_families import (
+from topokura_exact.studies.families.formula import evaluate
+from topokura_exact.studies.families.members import (
     NoGradient,
     WithValues,
     check_ends,
@@ -31,9 +30,7 @@ from topokura_exact.studies.check_families import (
     member,
     named_ranges,
     points,
-    with_values,
 )
-from topokura_exact.studies.check_formulas import evaluate
 from topokura_exact.studies.notices import Notices
 from topokura_exact.topology.complex import CellComplex
 from topokura_exact.topology.homology import homology, winding_dimension
@@ -122,53 +119,6 @@ class FormulaCheck:
             f"Undecided: the formula gives {noun} in {agreeing} of {len(self.cases)} cases; "
             f"the first open one is {label(self.undecided[0].parameters)}."
         )
-
-
-def check_formula(
-    family: Family,
-    formula: Any,
-    values: Any,
-    quantity: Quantity | None = None,
-    *,
-    dim: Any = None,
-    sector: SectorName | None = None,
-    omega: Any = None,
-    coupling: Any = None,
-    coupling_lower: Any = None,
-    coupling_upper: Any = None,
-    lag_lower: Any = None,
-    lag_upper: Any = None,
-    sakaguchi: Any = None,
-    triads: Any = None,
-    asymmetric_triads: Any = None,
-    directed: bool = False,
-    time_limit: float | None = None,
-    jobs: int = 1,
-    executor: Executor | None = None,
-    scheduler: str | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    progress: bool = False,
-) -> FormulaCheck:
-    """Compare a formula exactly with a quantity of a family's members, up to the first counterexample.
-
-    `family` is text such as "ring:s", or a function that returns a complex or a model. `formula` and `dim`
-    are text, SymPy expressions or functions. `values` is the one parameter's range, or maps names to ranges.
-    The model's keywords apply to each member. The default quantity is the number of normal states, or of stable
-    ones if a member has no gradient.
-
-    >>> tk.check_formula("ring:s", "1 + 2*floor((s-1)/4)", "3:12").agrees
-    True
-    """
-    put = with_values(locals())
-    with controlled(
-        time_limit=time_limit,
-        jobs=jobs,
-        executor=executor,
-        scheduler=scheduler,
-        checkpoint=checkpoint,
-        progress=progress,
-    ) as control:
-        return compare(family, formula, values, quantity, dim, sector, control, put)
 
 
 def compare(

@@ -1,0 +1,1 @@
+"""What checks and tables share: the members of a family, their quantities, and formulas for them."""
