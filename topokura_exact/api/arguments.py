@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from topokura_exact.errors import InputWarning
 from topokura_exact.model.cell_values import cell_count, is_scalar
-from topokura_exact.model.interactions import Interactions
 from topokura_exact.model.sector import DIMENSION_OFFSET
-from topokura_exact.model.system import resolve_dim
+from topokura_exact.model.system import KEYWORDS, resolve_dim
 from topokura_exact.runtime.control import RunOptions
 from topokura_exact.topology.complex import CellComplex
 
@@ -20,15 +19,7 @@ if TYPE_CHECKING:
 
 
 FilePath = str | os.PathLike[str]
-VALUES = (
-    "omega",
-    "coupling",
-    "coupling_lower",
-    "coupling_upper",
-    "lag_lower",
-    "lag_upper",
-    *Interactions._fields,
-)
+VALUES = KEYWORDS
 READING = ("coupling_column", "parallel_edges", "symmetrize", "slack")
 
 
@@ -59,11 +50,11 @@ def read_problem(arguments: Mapping[str, Any]) -> tuple[CellComplex, int, dict[s
     if isinstance(source, str | os.PathLike):
         note_orders(network, dim, given)
     note_model(network, dim, given)
-    _warn_of_unused(network.complex, dim, given)
+    warn_of_unused(network.complex, dim, given, stacklevel=4)
     return network.complex, dim, keywords
 
 
-def _warn_of_unused(complex: CellComplex, dim: int, given: Mapping[str, Any]) -> None:
+def warn_of_unused(complex: CellComplex, dim: int, given: Mapping[str, Any], *, stacklevel: int) -> None:
     """A list for a sector without cells is refused, unless it is empty. A default changes nothing anywhere."""
     with_cells = [name for name, offset in DIMENSION_OFFSET.items() if cell_count(complex, dim + offset)]
     for name, value in given.items():
@@ -81,4 +72,4 @@ def _warn_of_unused(complex: CellComplex, dim: int, given: Mapping[str, Any]) ->
             reason = "no sector is left for it"
         else:
             continue
-        warnings.warn(f"{name} is not used: at dim {dim} {reason}", InputWarning, stacklevel=4)
+        warnings.warn(f"{name} is not used: at dim {dim} {reason}", InputWarning, stacklevel=stacklevel)

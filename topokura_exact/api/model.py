@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, Self
 
-from topokura_exact.api.arguments import FilePath, passed_on, read_problem, run_options
+from topokura_exact.api.arguments import FilePath, passed_on, read_problem, run_options, warn_of_unused
 from topokura_exact.model import symbolic
 from topokura_exact.model.drift import warn_of_drift
 from topokura_exact.model.sector import SectorName
-from topokura_exact.model.system import System, rebuilt
+from topokura_exact.model.system import System, rebuilt, revalued
 from topokura_exact.runtime.control import Control, controlled
 from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Which, default_which
@@ -36,9 +36,9 @@ class Model(System):
 
     `complex` is a CellComplex, a catalogue name, a path, a NetworkX graph or an adjacency matrix. Frequencies,
     couplings and lags come from the keywords, else from that source, and are else 0, 1 and 0. Each is one value,
-    a sequence in cell order, or a mapping from every cell to its value. `coupling` is for all sectors. Values are
-    exact: 0.1 is 1/10, and text such as "sqrt(2)/3" is read too. SymPy expressions may hold symbols. The last
-    four keywords say how the source is read, as in `read_network`.
+    a sequence in cell order, or a mapping from some cells to their values, which leaves the others theirs. `coupling`
+    is for all sectors. Values are exact: 0.1 is 1/10, and text such as "sqrt(2)/3" is read too. SymPy expressions may
+    hold symbols. The last four keywords say how the source is read, as in `read_network`.
 
     >>> tk.Model("cube").normal_states().count
     9
@@ -261,6 +261,30 @@ class Model(System):
             directed=self.interactions.directed,
             **symbolic.substituted(self, mapping),
         )
+
+    def with_values(
+        self,
+        *,
+        omega: Any = None,
+        coupling: Any = None,
+        coupling_lower: Any = None,
+        coupling_upper: Any = None,
+        lag_lower: Any = None,
+        lag_upper: Any = None,
+        sakaguchi: Any = None,
+        triads: Any = None,
+        asymmetric_triads: Any = None,
+        action: Any = None,
+    ) -> Self:
+        """The model with these values in place of its own. A mapping changes only the cells that it names.
+
+        >>> model = tk.Model("cycle:3", coupling=[2, 3, 4])
+        >>> [int(k) for k in model.with_values(coupling={"2-3": 7}).upper.couplings]
+        [2, 7, 4]
+        """
+        given = {name: value for name, value in passed_on(locals()).items() if value is not None}
+        warn_of_unused(self.complex, self.dim, given, stacklevel=3)
+        return revalued(self, given)
 
     def polynomial_system(self, program: Program, *, sector: SectorName | None = None) -> str:
         """Input for "msolve", "singular", "macaulay2" or "phcpack" whose real solutions are the states.

@@ -66,11 +66,12 @@ def _symbols(options: ModelOptions, listed: str | None) -> dict[str, Any]:
     import sympy
 
     from topokura_exact.io.readers.source import looks_like_path
-    from topokura_exact.io.readers.values import names_a_file
+    from topokura_exact.io.readers.values import named_items, names_a_file
     from topokura_exact.io.writers.equations import SCRIPT_IMPORTS
 
     lists = [text for text in options.given().values() if not (names_a_file(text) or looks_like_path(text))]
-    names = {name for text in lists for name in _NAME.findall(text) if name.lower() not in ("pi", "π")}
+    values = [value for text in lists for _, value in named_items(text)]
+    names = {name for text in values for name in _NAME.findall(text) if name.lower() not in ("pi", "π")}
     names |= set(filter(None, map(str.strip, (listed or "").split(","))))
     for name in sorted(names):
         if (

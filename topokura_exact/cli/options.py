@@ -55,7 +55,9 @@ DimOption = Annotated[
 OmegaOption = Annotated[
     str | None,
     _model_option(
-        "--omega", "VALUES", "Frequencies: one number, a comma-separated list, or a CSV file. Default: 0."
+        "--omega",
+        "VALUES",
+        "Frequencies: one number, a comma-separated list, some cells as in 1=0.5,4=-0.5, or a CSV file. Default: 0.",
     ),
 ]
 CouplingLowerOption = Annotated[
@@ -334,7 +336,7 @@ def problem_on(
     given = flag_values(network, dim, options, texts, names)
     values = model_keywords(network, dim, given)
     lags = given.get("lag_upper")
-    is_one_lag = lags and "," not in texts["lag_upper"] and not names_a_file(texts["lag_upper"])
+    is_one_lag = lags and not {",", "="} & set(texts["lag_upper"]) and not names_a_file(texts["lag_upper"])
     note_model(network, dim, given | {"lag_upper": lags[0] if lags and is_one_lag else 0})
     for keyword, (offset, default) in _VALUES.items():
         values.setdefault(keyword, (Fraction(default),) * len(complex.cells(dim + offset)))
@@ -351,7 +353,7 @@ def flag_values(
     """The keywords of a model that the texts of these flags give, with a warning of each flag that has no cells."""
     from topokura_exact.io.problems import has_triads
     from topokura_exact.io.readers.labels import BothSectors
-    from topokura_exact.io.readers.values import parse_values
+    from topokura_exact.io.readers.values import names_cells, parse_values
     from topokura_exact.model.cell_values import check_interactions
 
     complex, used = network.complex, set()
@@ -367,10 +369,12 @@ def flag_values(
     for keyword, n in levels.items():
         if (name := _given_name(keyword, texts)) in texts and (cells := network.carrier(n)).cells(n):
             used.add(name)
+            is_shared = name == "coupling" and not any(other.startswith("coupling_") for other in texts)
+            on_both = len(sides) == 2 and (name == "sakaguchi" or (is_shared and names_cells(texts[name])))
             values[keyword] = parse_values(
                 texts[name],
-                BothSectors.of(complex, dim) if keyword == "sakaguchi" and len(sides) == 2 else cells,
-                n,
+                BothSectors.of(complex, dim) if on_both else cells,
+                dim + 1 if on_both else n,
                 quantity=_quantity(name),
                 flag=_flag(name),
                 names=names,
@@ -379,6 +383,9 @@ def flag_values(
                 may_vanish=has_triads(texts),
                 arcs=options.directed and network.edges_are.kind != "undirected",
             )
+            if on_both and is_shared:
+                below = len(complex.cells(dim - 1))
+                values[keyword] = values[keyword][:below] if n < dim else values[keyword][below:]
     for name in sorted(texts.keys() - used):
         reason = (
             "no sector is left for it" if name in ("coupling", "sakaguchi") else "that sector has no cells"
@@ -402,15 +409,17 @@ def _flag(name: str) -> str:
 
 def _origins(network: "Network", options: ModelOptions, problem: ModelData) -> dict[str, str]:
     """Where the values of each keyword came from; an empty text stands for the default."""
-    from topokura_exact.io.readers.values import names_a_file
+    from topokura_exact.io.readers.values import names_a_file, names_cells
 
     given = options.given()
-    supplied = network.supplied(problem.dim, given) | {"action": "action"}
+    whole = [name for name, text in given.items() if not names_cells(text)]
+    supplied = network.supplied(problem.dim, whole) | {"action": "action"}
     origins = {}
     for keyword in problem.keywords():
         name = _given_name(keyword, given)
         if keyword in supplied and network.reading is not None:
-            origins[keyword] = network.reading.origins[supplied[keyword]]
+            changes = f" and {_flag(name)}" if name in given and name not in whole else ""
+            origins[keyword] = network.reading.origins[supplied[keyword]] + changes
         elif name in given:
             origins[keyword] = (
                 given[name] if names_a_file(given[name]) and given[name] != "-" else _flag(name)

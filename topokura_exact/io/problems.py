@@ -5,11 +5,11 @@ from fractions import Fraction
 from typing import Any
 
 from topokura_exact.errors import InputError
-from topokura_exact.exact.numbers import exact_or_symbolic
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import warn
 from topokura_exact.model.cell_values import cell_values, is_scalar
 from topokura_exact.model.interactions import triangles
+from topokura_exact.model.some_values import completed, number_or_text
 
 _ON_LINKS = ("coupling", "coupling_upper", "lag_upper", "sakaguchi")
 
@@ -19,11 +19,12 @@ def has_triads(given: Mapping[str, Any]) -> bool:
 
 
 def model_keywords(network: Network, dim: int, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The given keywords of a model, and the network's values for those that are not given.
+    """The given keywords of a model, and the network's values for the keywords and cells that are not given.
 
     A network that was read in a way that does not fit them is refused.
     """
-    keywords = network.values(dim, given) | dict(given)
+    own = {keyword: getattr(network, quantity) for keyword, quantity in network.supplied(dim).items()}
+    keywords = network.values(dim, given) | completed(network.carrier, dim, given, own)
     keywords["directed"] = _is_directed(network, given.get("directed", False))
     if network.action is not None:
         keywords.setdefault("action", network.action)
@@ -76,16 +77,9 @@ def _on_links_only(network: Network, keywords: dict[str, Any]) -> dict[str, Any]
         if is_scalar(value := keywords[name]):
             own = (value,) * len(links.cells(1))
         else:
-            own = cell_values(links, 1, value, name, oriented=name == "lag_upper", read=_kept)
+            own = cell_values(links, 1, value, name, oriented=name == "lag_upper", read=number_or_text)
         keywords[name] = own + rest
     return keywords
-
-
-def _kept(value: Any) -> Any:
-    try:
-        return exact_or_symbolic(value)
-    except InputError:
-        return value
 
 
 def note_model(network: Network, dim: int, given: Mapping[str, Any]) -> None:
@@ -114,4 +108,4 @@ def note_model(network: Network, dim: int, given: Mapping[str, Any]) -> None:
 
 
 def _is_one_lag(given: Any) -> bool:
-    return is_scalar(given) and _kept(given) != 0
+    return is_scalar(given) and number_or_text(given) != 0

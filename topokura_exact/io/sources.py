@@ -11,6 +11,7 @@ from topokura_exact.errors import InputError
 from topokura_exact.io.readers.labels import note_order
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import Choices, Source, located, looks_like_path, quoted, warn
+from topokura_exact.model.some_values import levels_of
 from topokura_exact.topology.complex import CellComplex
 
 
@@ -53,12 +54,7 @@ def as_network(
 def note_orders(network: Network, dim: int, given: Mapping[str, Any]) -> None:
     """Say which cells get the first values of each keyword of a model that is a list, where vertices have names."""
     for keyword, values in given.items():
-        beside = keyword in ("coupling", "sakaguchi")
-        n = (
-            2
-            if "triads" in keyword
-            else dim + {"lower": -1, "upper": 1}.get(keyword.partition("_")[2], beside)
-        )
+        n = levels_of(keyword, dim)[-1]
         is_list = isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.ndim == 1)
         if is_list and n >= 0 and len(values) == len(network.complex.cells(n)):
             note_order(keyword, network.complex, n, list(map(str, values)))

@@ -27,7 +27,7 @@ def shared_coupling(complex: CellComplex, dim: int, coupling: Any, lower: Any, u
     if coupling is not None:
         if len(takers) == 2 and not is_scalar(coupling):
             raise InputError(
-                "coupling: both sectors have cells, so it must be one value; "
+                "coupling: both sectors have cells, so it must be one value or a mapping; "
                 "give a value for each cell by coupling_lower and coupling_upper"
             )
         given = [coupling if i in takers else own for i, own in enumerate(given)]
@@ -156,7 +156,7 @@ def _sakaguchi_lags(complex: CellComplex, dim: int, given: Any) -> tuple[Exact, 
     parts = [given] * len(sides)
     if len(sides) == 2 and not is_scalar(given):
         below, total = cell_count(complex, dim - 1), sum(cell_count(complex, n) for n in sides)
-        if isinstance(given, Mapping | Set) or len(listed := list(given)) != total:
+        if isinstance(given, Set) or len(listed := list(given)) != total:
             raise InputError(
                 f"sakaguchi: both sectors have cells, so it must be one value, or a list of {total} values "
                 "with those of the lower cells first"

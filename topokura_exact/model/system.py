@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -15,9 +15,21 @@ from topokura_exact.exact.values import Exact
 from topokura_exact.model.cell_values import cell_values, coupling_values, interaction_values, shared_coupling
 from topokura_exact.model.interactions import Angle, Interactions, angles_of, matrix_of, terms_of
 from topokura_exact.model.sector import DIMENSION_OFFSET, Sector, SectorName, check_sector_name
+from topokura_exact.model.some_values import completed
 from topokura_exact.model.terms import Action, Term, gradient_terms
 from topokura_exact.topology.complex import CellComplex
 from topokura_exact.topology.labels import cell_name
+
+KEYWORDS = (
+    "omega",
+    "coupling",
+    "coupling_lower",
+    "coupling_upper",
+    "lag_lower",
+    "lag_upper",
+    *Interactions._fields,
+)
+"""Those of a model that give its values."""
 
 
 def resolve_dim(complex: CellComplex, dim: int | None) -> int:
@@ -34,8 +46,8 @@ def resolve_dim(complex: CellComplex, dim: int | None) -> int:
 class System:
     """dθ/dt = ω − BₙᵀK⁻ sin(Bₙθ − α⁻) − Bₙ₊₁K⁺ sin(Bₙ₊₁ᵀθ − α⁺), for phases θ on the cells of dimension n = `dim`.
 
-    Frequencies, couplings and lags are one value, a sequence in cell order, or a mapping from every cell to its
-    value. `coupling` stands for each sector's that is not given; with neither, it is 1.
+    Frequencies, couplings and lags are one value, a sequence in cell order, or a mapping from some cells to their
+    values. `coupling` stands for each sector's that is not given; with neither, it is 1.
 
     The last five keywords give the general model θ̇ = ω − P sin(Aθ − α). If that has no gradient, all its angles stand
     in the upper sector. If it has one, it becomes a model of the kind above, on the complex whose B₁ is Aᵀ if need be.
@@ -58,14 +70,17 @@ class System:
         action: Any = None,
         directed: bool = False,
     ) -> None:
+        arguments = dict(locals())
         if not isinstance(complex, CellComplex):
             raise InputError(f"expected a CellComplex, not a {type(complex).__name__}")
         n = resolve_dim(complex, dim)
         self._complex, self._dim = complex, n
-        keywords = (sakaguchi, triads, asymmetric_triads, action, directed)
-        given = interaction_values(complex, n, dict(zip(Interactions._fields, keywords, strict=True)))
-        frequencies = cell_values(complex, n, omega, "omega", oriented=True, read=exact_or_symbolic)
-        lower, upper = shared_coupling(complex, n, coupling, coupling_lower, coupling_upper)
+        values = completed(lambda _: complex, n, {name: arguments[name] for name in KEYWORDS}, {})
+        given = interaction_values(complex, n, {name: values[name] for name in Interactions._fields})
+        frequencies = cell_values(complex, n, values["omega"], "omega", oriented=True, read=exact_or_symbolic)
+        lower, upper = shared_coupling(
+            complex, n, values.get("coupling"), values["coupling_lower"], values["coupling_upper"]
+        )
 
         def sector(name: SectorName, matrix: Any, short_cycles: Any, couplings: Any, lags: Any) -> Sector:
             cells = n + DIMENSION_OFFSET[name]
@@ -83,8 +98,8 @@ class System:
         below = complex.boundary(n - 1).T if n >= 2 else None
         above = complex.boundary(n + 2) if n + 2 <= complex.dimension else None
         self._on_cells = (
-            sector("lower", complex.boundary(n), below, lower, lag_lower),
-            sector("upper", complex.boundary(n + 1).T, above, upper, lag_upper),
+            sector("lower", complex.boundary(n), below, lower, values["lag_lower"]),
+            sector("upper", complex.boundary(n + 1).T, above, upper, values["lag_upper"]),
         )
         if given.action and any(k != 1 for k in self._on_cells[1].couplings):
             raise InputError("action gives every pull outright, so it cannot be combined with couplings")
@@ -236,3 +251,12 @@ def rebuilt(kind: type[Kind], complex: CellComplex, dim: int, **values: Any) -> 
     model = kind.__new__(kind)
     System.__init__(model, complex, dim, **values)
     return model
+
+
+def revalued(system: Kind, given: Mapping[str, Any]) -> Kind:
+    """The model with these keywords in place of its own. Cells that a keyword leaves out keep their values."""
+    own = system.values
+    given = completed(lambda _: system.complex, system.dim, given, own)
+    kept = {name: values for name, values in own.items() if not ("coupling" in given and "coupling" in name)}
+    keywords = {**kept, "directed": system.interactions.directed, **given}
+    return rebuilt(type(system), system.complex, system.dim, **keywords)

@@ -112,9 +112,12 @@ class CellComplex:
         Raises InputError if no cell fits, or several do.
         """
         _check_n(n)
+        return self._finder(n).locate(cell)
+
+    def _finder(self, n: int) -> _Finder:
         if n not in self._finders:
             self._finders[n] = _Finder(n, self.cells(n), self.cells(0))
-        return self._finders[n].locate(cell)
+        return self._finders[n]
 
     @cached_property
     def _finders(self) -> dict[int, _Finder]:
@@ -136,6 +139,22 @@ class CellComplex:
 def _check_n(n: object) -> None:
     if not isinstance(n, int):
         expect("the dimension n", n, Integral, "a whole number")
+
+
+def locate_among(complex: CellComplex, levels: Iterable[int], cell: Any) -> tuple[int, int, int]:
+    """The dimension, index and sign of the one cell of these dimensions that fits, as `locate` finds it."""
+    levels = list(levels)
+    levels = [n for n in levels if complex.cells(n)] or levels[-1:]
+    if len(levels) == 1:
+        return levels[0], *complex.locate(levels[0], cell)
+    found = [(n, *match) for n in levels for match in complex._finder(n).matches(cell)]
+    if not found:
+        raise InputError(f"the complex has no cell {cell!r:.80} of dimension {' or '.join(map(str, levels))}")
+    if found[0][0] != found[-1][0]:
+        raise InputError(
+            f"{cell!r:.80} is ambiguous: it fits cells of dimensions {found[0][0]} and {found[-1][0]}"
+        )
+    return found[0][0], *complex.locate(found[0][0], cell)
 
 
 def as_complex(complex: CellComplex | Iterable[Any]) -> CellComplex:
@@ -211,11 +230,14 @@ class _Finder:
             self._vertices.setdefault(str(vertex), []).append(vertex)
         self._longest = 1 + max(name.count("-") for name in self._vertices)
 
-    def locate(self, cell: Any) -> tuple[int, int]:
+    def matches(self, cell: Any) -> list[tuple[int, int]]:
         try:
-            found = self._matches(cell)
+            return self._matches(cell)
         except TypeError:
-            found = []
+            return []
+
+    def locate(self, cell: Any) -> tuple[int, int]:
+        found = self.matches(cell)
         if len(found) == 1:
             return found[0]
         kind = ("vertex", "edge", "face")[self._n] if 0 <= self._n < 3 else f"{self._n}-cell"

@@ -12,7 +12,7 @@ from typing import Any
 from topokura_exact.errors import InputError, LimitError
 from topokura_exact.io.readers.source import Source, quoted, shown_number, warn
 from topokura_exact.io.readers.table import is_decimal
-from topokura_exact.topology.complex import CellComplex
+from topokura_exact.topology.complex import CellComplex, locate_among
 from topokura_exact.topology.labels import sort_key
 
 MAX_NAME_LENGTH = 20_000
@@ -215,16 +215,8 @@ class BothSectors(CellComplex):
         return tuple(name for level in self._levels(n) for name in self._plain.cell_names(level))
 
     def locate(self, n: int, cell: Any) -> tuple[int, int]:
-        found, first = [], 0
-        for level in self._levels(n):
-            with suppress(InputError):
-                index, sign = self._plain.locate(level, cell)
-                found.append((first + index, sign))
-            first += len(self._plain.cells(level))
-        if len(found) != 1:
-            fault = "is ambiguous: both sectors have it" if found else "is in neither sector"
-            raise InputError(f"the cell {cell!r:.80} {fault}")
-        return found[0]
+        level, index, sign = locate_among(self._plain, self._levels(n), cell)
+        return index + sum(len(self._plain.cells(below)) for below in self._levels(n) if below < level), sign
 
 
 def cells_in_words(complex: CellComplex, dim: int) -> str:

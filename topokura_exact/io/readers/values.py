@@ -3,17 +3,19 @@
 import os
 import re
 from collections.abc import Collection, Mapping
+from fractions import Fraction
 from typing import Any, Literal
 
 from topokura_exact.errors import InputError, LimitError, expect
 from topokura_exact.exact.numbers import Exact
 from topokura_exact.exact.parser import parse_number
-from topokura_exact.io.readers.labels import cells_in_words, note_order
+from topokura_exact.io.readers.labels import cells_in_words, find_cell, is_cell, note_order
 from topokura_exact.io.readers.network import check_coupling
 from topokura_exact.io.readers.source import FilePath, located, looks_like_path, open_source, quoted
 from topokura_exact.io.readers.table import is_decimal
-from topokura_exact.io.readers.value_layout import QUANTITY_NAMES
+from topokura_exact.io.readers.value_layout import ORIENTED, QUANTITY_NAMES
 from topokura_exact.io.readers.value_table import ValueTable
+from topokura_exact.model.some_values import KEPT
 from topokura_exact.topology.complex import CellComplex, checked_dimension
 
 
@@ -58,13 +60,19 @@ def parse_values(
     others: Collection[str] = (),
     may_vanish: bool = False,
     arcs: bool = False,
-) -> tuple[Exact, ...]:
+) -> tuple[Any, ...]:
     """What a flag gives to the dim-cells: one number for all, a comma-separated list, or a file.
 
-    `others` are the quantities that other flags read from the same file. A coupling of 0 is refused unless it
-    `may_vanish`. If the edges are `arcs`, none may be named in reverse.
+    A list such as `1=0.5,4=-0.5` names its cells; the others get `KEPT`, or the phase 0. `others` are the
+    quantities that other flags read from the same file. A coupling of 0 is refused unless it `may_vanish`.
+    If the edges are `arcs`, none may be named in reverse.
     """
     count = len(complex.cells(dim))
+    if names_cells(text):
+        found = _parse_named(text, complex, dim, quantity, flag, names or {}, arcs=arcs and dim == 1)
+        for value in found.values() if quantity == "coupling" and not may_vanish else ():
+            check_coupling(value, flag)
+        return tuple(found.get(index, Fraction(0) if quantity == "phase" else KEPT) for index in range(count))
     try:
         values = _parse_list(text, flag, names)
     except LimitError:
@@ -95,6 +103,67 @@ def parse_values(
 def names_a_file(text: str) -> bool:
     """Whether a flag's text that is no list of numbers is meant as a path."""
     return looks_like_path(text) or os.path.exists(text) or re.match(r"\.{0,2}/", text) is not None
+
+
+def names_cells(text: str) -> bool:
+    """Whether a flag's text is a list such as `1=0.5,4=-0.5`."""
+    return "=" in text and not names_a_file(text)
+
+
+def named_items(text: str) -> list[tuple[str, str]]:
+    """The cell and the value of each item of a list, as text. The cell is empty where none is named."""
+    items = (item.rpartition("=") for item in _split_outside_brackets(text, ","))
+    return [(cell.strip(), value) for cell, _, value in items]
+
+
+def _split_outside_brackets(text: str, separator: str) -> list[str]:
+    parts, start, depth = [], 0, 0
+    for place, character in enumerate(text):
+        depth += (character in "([") - (character in ")]")
+        if character == separator and depth <= 0:
+            parts.append(text[start:place])
+            start = place + 1
+    return [*parts, text[start:]]
+
+
+def _parse_named(
+    text: str,
+    complex: CellComplex,
+    dim: int,
+    quantity: str,
+    flag: str,
+    names: Mapping[str, Any],
+    *,
+    arcs: bool,
+) -> dict[int, Exact]:
+    found: dict[int, Exact] = {}
+    for number, (cell, written) in enumerate(named_items(text), 1):
+        with located(f"{flag}, value {number}"):
+            if not cell:
+                raise InputError("it names no cell; write each item as CELL=VALUE, or none of them")
+            if "=" in cell and not is_cell(complex, dim, cell):
+                raise InputError("separate the items by commas, as in 1=0.5,4=-0.5")
+            if not written.strip():
+                raise InputError("a value is missing")
+            index, sign = _named_cell(complex, dim, cell, names)
+            if sign < 0 and arcs:
+                raise InputError(f"there is no arc {quoted(cell)}, only its reverse")
+            value = parse_number(written, names=names)
+            value = -value if sign < 0 and quantity in ORIENTED else value
+            if found.setdefault(index, value) != value:
+                raise InputError(f"the cell {complex.cell_names(dim)[index]:.60} already has another value")
+    return found
+
+
+def _named_cell(complex: CellComplex, dim: int, text: str, names: Mapping[str, Any]) -> tuple[int, int]:
+    """In a family, a vertex may be a formula in the parameters: `n/2` is a vertex, and `(n-1)-n` an edge."""
+    point = {name: value for name, value in names.items() if isinstance(value, int)}
+    if point.keys().isdisjoint(re.findall(r"[^\W\d]\w*", text)) or is_cell(complex, dim, text):
+        return find_cell(complex, dim, text)
+    from topokura_exact.studies.families.formula import whole_value
+
+    parts = _split_outside_brackets(text, "-") if dim else [text]
+    return find_cell(complex, dim, "-".join(str(whole_value(part, point, "a vertex")) for part in parts))
 
 
 def _parse_list(text: str, flag: str, names: Mapping[str, Any] | None) -> list[Exact]:
