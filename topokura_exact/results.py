@@ -14,8 +14,10 @@ from topokura_exact.states.blocks import Continuum, DegenerateState, Orbit, Unde
 from topokura_exact.states.linearisation.spectrum import Eigenvalue, Spectrum
 from topokura_exact.studies.census.results import Census, CensusRow
 from topokura_exact.studies.critical.results import CriticalCoupling
-from topokura_exact.studies.families.check import FormulaCase, FormulaCheck
-from topokura_exact.studies.families.rows import Table, TableRow, TableSector
+from topokura_exact.studies.families.cases import EndlessRange, FormulaCase, FormulaCheck
+from topokura_exact.studies.families.guess import Guess
+from topokura_exact.studies.families.rows import TableRow, TableSector
+from topokura_exact.studies.families.table import Table
 from topokura_exact.studies.sweep.results import Event, Interval, Sweep
 from topokura_exact.topology.hodge import HodgeDecomposition
 from topokura_exact.topology.homology import Homology, HomologyGroup
@@ -31,10 +33,12 @@ __all__ = [
     "DegenerateState",
     "DynamicsCheck",
     "Eigenvalue",
+    "EndlessRange",
     "Equations",
     "Event",
     "FormulaCase",
     "FormulaCheck",
+    "Guess",
     "HodgeDecomposition",
     "Homology",
     "HomologyGroup",

@@ -5,9 +5,11 @@ import pytest
 import sympy
 
 import topokura_exact as tk
+from topokura_exact.io.families import ModelBuilder, family_of
 from topokura_exact.runtime.control import Control
 from topokura_exact.studies.families.check import compare
 from topokura_exact.studies.families.formula import evaluate
+from topokura_exact.studies.families.quantities import Question
 
 S = sympy.Symbol("s", integer=True)
 
@@ -99,7 +101,8 @@ def check_until_the_last(names, expected):
             control.interrupt()
         return tk.catalog.by_name(names[s])
 
-    return compare(family, expected.__getitem__, range(len(names)), "normal", 0, None, control)
+    members = family_of(family, range(len(names)), None, 0, ModelBuilder({}))
+    return compare(members, expected.__getitem__, Question("normal"), control)
 
 
 def test_a_hard_case_is_undecided_and_does_not_hide_a_later_counterexample():
@@ -142,7 +145,7 @@ def test_a_lower_bound_refutes_but_never_confirms():
         (("torus:axb", 1, [3]), "name the range"),
         (("torus:s", 1, [3]), "two sizes"),
         (("rnig:s", 1, [3]), "did you mean ring"),
-        ((lambda s: s, 1, [3]), "must return"),
+        ((lambda s: s, 1, [3]), "not a int"),
         (("ring:s", 1, [3], "kernel"), "needs a sector"),
         (("ring:s", 1, [3], "volume"), "quantity"),
     ],

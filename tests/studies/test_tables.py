@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import topokura_exact as tk
+from topokura_exact.io.families import ModelBuilder, family_of
 from topokura_exact.runtime import turns
 from topokura_exact.runtime.control import Control
 from topokura_exact.studies import tables
@@ -67,7 +68,8 @@ def test_a_hard_row_leaves_a_lower_bound_and_the_later_rows_their_counts(monkeyp
 
     real_solve = tables.solve
     monkeypatch.setattr(tables, "solve", solve)
-    table = tables.tabulate("simplices", 4, None, tables.TableQuestion(windings=1), control)
+    simplices = family_of("simplices", None, None, None, ModelBuilder({}))
+    table = tables.tabulate(simplices, 4, tables.Question(), tables.Layout(windings=1), control)
     assert [row.complete for row in table] == [True] * 2 + [False] + [True] * 6
     assert table.rows[2].count >= 1 and f">= {table.rows[2].count} " in str(table)
 
@@ -93,7 +95,7 @@ def test_a_notebook_gets_mathematics():
 @pytest.mark.parametrize(
     ("arguments", "says"),
     [
-        (("cubes",), "rings, platonic or simplices"),
+        (("cubes",), "did you mean cube"),
         (("rings", 2), "at least 3"),
         (("rings", 5.0), "whole number"),
         (("rings", 10**9), "limit"),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from topokura_exact.cli.families import MoreArgument
 from topokura_exact.cli.options import (
     CountedOption,
     ModelOptions,
@@ -42,7 +43,9 @@ if TYPE_CHECKING:
 
 Format = Literal["text", "markdown", "csv", "json", "latex"]
 
-_FILE_HELP = "graph6 lines, a list of triangulations, a folder of files, or - for standard input."
+_FILE_HELP = (
+    "graph6 lines, a list of triangulations, a folder of files, a catalogue name, or - for standard input."
+)
 _EACH_HELP = "Leave a complex undecided after so long. A resumed run with more time tries it again."
 _MOST_ERRORS = 20
 
@@ -55,6 +58,7 @@ class _CensusOptions(ModelOptions):
 @with_options
 def census(
     options: _CensusOptions,
+    more: MoreArgument = None,
     which: CountedOption = None,
     sector: SectorOption = None,
     format: Annotated[Format | None, format_option(Format)] = None,
@@ -85,12 +89,13 @@ def census(
     from topokura_exact.studies.census.run import take_census
 
     form = chosen_format(format, output, Format)
-    check_files(options.inputs(), output=output, checkpoint=checkpoint)
-    check_standard_input(options.inputs())
+    check_files([*options.inputs(), *(more or ())], output=output, checkpoint=checkpoint)
+    check_standard_input([*options.inputs(), *(more or ())])
+    sources = [options.complex, *more] if more else options.complex
     given = [*options.given(), *["directed"] * options.directed]
     question = census_question(partial(_model, options), given, which, sector, time_limit_each, certificates)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
-        result = take_census(many_networks(options.complex, **options.reading()), question, control)
+        result = take_census(many_networks(sources, **options.reading()), question, control)
     emit(partial(census_chunks, result, form), output)
     rest = len(result.errors) - _MOST_ERRORS
     for message in [*result.errors[:_MOST_ERRORS], *[f"and {rest} more, which JSON lists"] * (rest > 0)]:

@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from topokura_exact.cli.families import (
     FORMULA_OPTION,
     RANGE_OPTION,
-    FamilyDimOption,
+    DigitsOption,
     FamilyOptions,
+    MoreArgument,
     PythonOption,
-    load_function,
-    read_ranges,
+    QuantityOption,
+    WindingOption,
 )
 from topokura_exact.cli.options import SectorOption, with_options
 from topokura_exact.cli.output import (
@@ -35,31 +36,27 @@ from topokura_exact.cli.running import (
     running,
 )
 
-Quantity = Literal["normal", "stable", "all", "kernel", "betti", "cells"]
-
-_FAMILY_HELP = "A catalogue name with parameters, such as ring:s or torus:axb; or a function, with --python."
-_QUANTITY_HELP = (
-    "normal, stable or all count states; kernel is a sector's kernel dimension; betti and cells are at --dim. "
-    "Default: normal, or stable for models with no gradient."
+_FAMILY_HELP = (
+    "A catalogue name with parameters, such as ring:s; a file or a folder; or a function (--python)."
 )
 
 
 @dataclass(frozen=True)
 class _CheckOptions(FamilyOptions):
-    family: Annotated[str, typer.Argument(metavar="FAMILY", help=_FAMILY_HELP)]
+    complex: Annotated[str, typer.Argument(metavar="FAMILY", help=_FAMILY_HELP)]
 
 
 @with_options
 def check(
     options: _CheckOptions,
     formula: Annotated[str, FORMULA_OPTION],
-    ranges: Annotated[list[str], RANGE_OPTION],
-    quantity: Annotated[
-        Quantity | None, typer.Option(metavar="NAME", case_sensitive=False, help=_QUANTITY_HELP)
-    ] = None,
-    dim: FamilyDimOption = None,
+    more: MoreArgument = None,
+    ranges: Annotated[list[str] | None, RANGE_OPTION] = None,
+    quantity: QuantityOption = None,
+    winding: WindingOption = None,
     sector: SectorOption = None,
     python: PythonOption = None,
+    digits: DigitsOption = 30,
     format: TextOrJsonOption = None,
     output: OutputOption = None,
     plot: PlotOption = None,
@@ -70,19 +67,25 @@ def check(
 ) -> None:
     """Check a formula on a range of a family, or show its first counterexample.
 
-    Example: topokura check ring:s --range s=3:40 --formula "1 + 2*floor((s-1)/4)"
+    A range with no end, such as s=3:, is proved for every size where there is a theorem for the family.
 
-    Exit status 1: there is a counterexample. Exit status 3: there is none so far, but a case is undecided.
+    Example: topokura check cycle:n --range n=3:20 --quantity gap --formula "2 - 2*cos(2*pi/n)"
+
+    Exit status 1: there is a counterexample. Exit status 3: there is none so far, but a case is undecided or agrees
+    only to its digits.
     """
     from topokura_exact.io.writers.check import check_json, check_text
     from topokura_exact.studies.families.check import compare
+    from topokura_exact.studies.families.quantities import Question
 
     form = chosen_format(format, output, TextOrJson)
-    check_files([python, *options.inputs()], output=output, plot=plot, checkpoint=checkpoint)
-    values = read_ranges(ranges)
-    members = options.family if python is None else load_function(python, options.family)
+    check_files([python, *options.inputs(), *(more or ())], output=output, plot=plot, checkpoint=checkpoint)
+    family, question = (
+        options.family(more, python, ranges, formula),
+        Question(quantity, sector, winding, digits),
+    )
     with running(time_limit, jobs, scheduler, checkpoint) as control:
-        result = compare(members, formula, values, quantity, dim, sector, control, options.with_values())
+        result = compare(family, formula, question, control)
 
     def draw(path: Path) -> None:
         from topokura_exact.plot import save_figure, summaries

@@ -4,38 +4,33 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from topokura_exact.cli.options import (
-    AsymmetricTriadsOption,
-    CouplingLowerOption,
-    CouplingOption,
-    CouplingUpperOption,
-    DirectedOption,
-    LagLowerOption,
-    LagUpperOption,
-    ModelOptions,
-    OmegaOption,
-    SakaguchiOption,
-    TriadsOption,
-    flag_values,
-)
+from topokura_exact.cli.options import ModelOptions, check_standard_input, filled, flag_values
+from topokura_exact.cli.output import PANEL
 from topokura_exact.errors import InputError
 
 if TYPE_CHECKING:
-    from topokura_exact.model.system import System
-    from topokura_exact.studies.families.members import WithValues
+    from topokura_exact.io.readers.network import Network
+    from topokura_exact.studies.families.members import Family
+
+Quantity = Literal["normal", "stable", "all", "kernel", "betti", "cells", "critical", "gap", "energy"]
 
 _RANGE_HELP = "Both ends count, as in s=3:20. Repeat it for more parameters; n=0:d-1 may use an earlier one."
-_FORMULA_HELP = (
-    "Arithmetic in the parameters, with // % ^ floor ceil binomial factorial gcd min max abs mod sqrt."
+_FORMULA_HELP = "Arithmetic in the parameters, with pi, sqrt, floor, binomial, sin, asin and the like."
+_QUANTITY_HELP = (
+    "normal, stable or all count states; critical is the critical coupling; gap and energy belong to one normal "
+    "state; kernel is a sector's kernel dimension; betti and cells are at --dim. "
+    "Default: normal, or stable for models with no gradient."
 )
-_PYTHON_HELP = "Run this Python file. FAMILY names its function, which returns a complex or a model."
+_WINDING_HELP = "The state of gap and energy: its winding, such as 1 or 1,0, lower sector first. Default: 0."
+_MORE_HELP = "More of the same."
+_PYTHON_HELP = "Run this Python file. FAMILY names its function, which returns a model or its source."
 
 RANGE_OPTION = typer.Option("--range", metavar="NAME=FIRST:LAST", help=_RANGE_HELP)
 FORMULA_OPTION = typer.Option(metavar="TEXT", help=_FORMULA_HELP)
@@ -45,43 +40,51 @@ FamilyDimOption = Annotated[
 ]
 
 
+QuantityOption = Annotated[
+    Quantity | None, typer.Option(metavar="NAME", case_sensitive=False, help=_QUANTITY_HELP)
+]
+WindingOption = Annotated[str | None, typer.Option(metavar="Z", help=_WINDING_HELP)]
+DigitsOption = Annotated[
+    int, typer.Option(metavar="D", help="Enclose real numbers to D digits.", rich_help_panel=PANEL)
+]
+MoreArgument = Annotated[
+    list[str] | None, typer.Argument(metavar="[MORE]...", help=_MORE_HELP, show_default=False)
+]
+
+
 @dataclass(frozen=True)
-class FamilyOptions:
+class FamilyOptions(ModelOptions):
     """FAMILY, and the flags that put a model on each member. Their values may use the parameters."""
 
-    family: str
-    omega: OmegaOption = None
-    coupling: CouplingOption = None
-    coupling_lower: CouplingLowerOption = None
-    coupling_upper: CouplingUpperOption = None
-    lag_lower: LagLowerOption = None
-    lag_upper: LagUpperOption = None
-    sakaguchi: SakaguchiOption = None
-    triads: TriadsOption = None
-    asymmetric_triads: AsymmetricTriadsOption = None
-    directed: DirectedOption = False
+    dim: FamilyDimOption = None  # type: ignore[assignment]
 
-    def _flags(self) -> ModelOptions:
-        return ModelOptions(self.family, **{k: v for k, v in asdict(self).items() if k != "family"})
+    def family(
+        self, more: list[str] | None, python: Path | None, ranges: list[str] | None, formula: str | None
+    ) -> "Family":
+        """The members that the arguments name."""
+        from topokura_exact.io.families import ModelBuilder, family_of
+        from topokura_exact.studies.families.members import for_member
 
-    def inputs(self) -> list[str]:
-        """The arguments that may name a file to read."""
-        return list(self._flags().given().values())
+        options = self
 
-    def with_values(self) -> "WithValues | None":
-        """What puts the flags' values on a member, or None if there are none."""
-        from topokura_exact.io.problems import model_keywords
-        from topokura_exact.io.readers.network import Network
-        from topokura_exact.studies.families.members import for_member, revalued
+        class FlagBuilder(ModelBuilder):
+            def prepared(self, network: "Network") -> "Network":
+                return filled(network, options)
 
-        options = self._flags()
+            def given_on(self, network: "Network", dim: int, point: Mapping[str, int]) -> dict[str, Any]:
+                return flag_values(network, dim, options, for_member(network.complex, options.given()), point)
 
-        def put(system: "System", point: Mapping[str, int]) -> "System":
-            network, texts = Network(system.complex), for_member(system.complex, options.given())
-            given = flag_values(network, system.dim, options, texts, point)
-            return revalued(system, model_keywords(network, system.dim, given) if self.directed else given)
-
-        return put if options.given() or self.directed else None
+        check_standard_input([*self.inputs(), *(more or ())])
+        named = [
+            name if python is None else load_function(python, name) for name in (self.complex, *(more or ()))
+        ]
+        fills = self.fill_cliques is not None or self.fill_cycles is not None
+        changes = {**self.given(), **({"directed": True} if self.directed else {})}
+        values = read_ranges(ranges) if ranges else None
+        family = family_of(
+            named if more else named[0], values, formula, self.dim, FlagBuilder(changes, self.reading())
+        )
+        return replace(family, is_filled=fills)
 
 
 def read_ranges(texts: list[str]) -> str | dict[str, str]:

@@ -287,7 +287,7 @@ def load_network(options: ComplexOptions) -> "Network":
     """The network that the options name, filled if they ask for it, after the line that says what was read."""
     from topokura_exact.io.writers.reading import reading_line
 
-    network = _filled(_named_network(options), options)
+    network = filled(_named_network(options), options)
     if network.reading is not None:
         origins = network.reading.origins
         announce(reading_line(network, {name: origins[name] for name in origins if getattr(network, name)}))
@@ -326,7 +326,7 @@ def problem_on(
     from topokura_exact.io.readers.values import names_a_file
     from topokura_exact.model.system import resolve_dim
 
-    network = _filled(network, options)
+    network = filled(network, options)
     complex, dim = network.complex, resolve_dim(network.complex, options.dim)
     texts = options.given()
     if in_study:
@@ -438,7 +438,8 @@ def _named_network(options: ComplexOptions) -> "Network":
     return as_network(options.complex, **options.reading())
 
 
-def _filled(network: "Network", options: ComplexOptions) -> "Network":
+def filled(network: "Network", options: ComplexOptions) -> "Network":
+    """The network with the cells that --fill-cliques or --fill-cycles add."""
     if options.fill_cliques is None and options.fill_cycles is None:
         return network
     if options.fill_cliques is not None and options.fill_cycles is not None:

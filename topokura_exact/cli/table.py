@@ -10,14 +10,16 @@ import typer
 from topokura_exact.cli.families import (
     FORMULA_OPTION,
     RANGE_OPTION,
-    FamilyDimOption,
+    DigitsOption,
     FamilyOptions,
+    MoreArgument,
     PythonOption,
-    load_function,
-    read_ranges,
+    QuantityOption,
+    WindingOption,
 )
 from topokura_exact.cli.options import CountedOption, SectorOption, with_options
 from topokura_exact.cli.output import (
+    PANEL,
     OutputOption,
     PlotOption,
     check_files,
@@ -38,29 +40,38 @@ from topokura_exact.cli.running import (
 Format = Literal["text", "markdown", "csv", "json", "latex"]
 
 _FAMILY_HELP = (
-    "rings, platonic or simplices; or, with --range, a family such as prism:s or a function (--python)."
+    "rings, platonic or simplices; a name such as prism:s; a file or a folder; or a function (--python)."
 )
+_GUESS_HELP = "Conjecture a linear recurrence and its closed form, tested on rows that it was not fitted to."
+_COLUMNS_HELP = "Show only these columns, in this order, as in s,count or complex,value,exact."
 _MAX_HELP = "The largest ring (32), the number of solids (5), or the largest simplex dimension (5)."
 
 
 @dataclass(frozen=True)
 class _TableOptions(FamilyOptions):
-    family: Annotated[str, typer.Argument(metavar="FAMILY", help=_FAMILY_HELP)]
+    complex: Annotated[str, typer.Argument(metavar="FAMILY", help=_FAMILY_HELP)]
 
 
 @with_options
 def table(
     options: _TableOptions,
+    more: MoreArgument = None,
     largest: Annotated[int | None, typer.Option("--max", metavar="N", help=_MAX_HELP)] = None,
     ranges: Annotated[list[str] | None, RANGE_OPTION] = None,
     which: CountedOption = None,
     formula: Annotated[str | None, FORMULA_OPTION] = None,
-    dim: FamilyDimOption = None,
+    quantity: QuantityOption = None,
+    winding: WindingOption = None,
+    guess: Annotated[bool, typer.Option("--guess", help=_GUESS_HELP)] = False,
     sector: SectorOption = None,
     python: PythonOption = None,
     windings: Annotated[
         int, typer.Option(metavar="N", help="Keep the first N winding vectors of each sector; 0 only counts.")
     ] = 100,
+    columns: Annotated[
+        str | None, typer.Option(metavar="NAMES", help=_COLUMNS_HELP, rich_help_panel=PANEL)
+    ] = None,
+    digits: DigitsOption = 30,
     format: Annotated[Format | None, format_option(Format)] = None,
     output: OutputOption = None,
     plot: PlotOption = None,
@@ -69,23 +80,25 @@ def table(
     scheduler: SchedulerOption = None,
     checkpoint: CheckpointOption = None,
 ) -> None:
-    """Tabulate the states of a family, with their winding vectors.
+    """Tabulate the states of a family with their winding vectors, or another quantity.
 
     Every entry comes from the solver, and says whether it is complete. The model's values may use the parameters.
 
     Example: topokura table prism:s --range s=3:7 --format latex
     """
     from topokura_exact.io.writers.table import format_table
-    from topokura_exact.studies.families.table import TableQuestion
+    from topokura_exact.studies.families.quantities import Question, asked_for
+    from topokura_exact.studies.families.table import guess_lines
+    from topokura_exact.studies.families.tabulating import Layout
     from topokura_exact.studies.tables import tabulate
 
     form = cast(Format, chosen_format(format, output, Format))
-    check_files([python, *options.inputs()], output=output, plot=plot, checkpoint=checkpoint)
-    family = options.family
-    members = load_function(python, family) if python else family if ranges else family.lower()
-    question = TableQuestion(which, sector, dim, formula, options.with_values(), windings)
+    check_files([python, *options.inputs(), *(more or ())], output=output, plot=plot, checkpoint=checkpoint)
+    family = options.family(more, python, ranges, formula)
+    question = Question(asked_for(which, quantity), sector, winding, digits)
+    layout = Layout(formula, windings, guess, () if columns is None else tuple(columns.split(",")))
     with running(time_limit, jobs, scheduler, checkpoint) as control:
-        result = tabulate(members, largest, read_ranges(ranges) if ranges else None, question, control)
+        result = tabulate(family, largest, question, layout, control)
 
     def draw(path: Path) -> None:
         from topokura_exact.plot import save_figure, summaries
@@ -93,10 +106,20 @@ def table(
         save_figure(summaries.table_figure(result), path)
 
     emit(format_table(result, form), output, (plot, draw))
+    if form == "csv" and result.guess is not None:
+        print(*guess_lines(result.guess), sep="\n", file=sys.stderr)
     if differing := [row.complex for row in result if row.agrees is False]:
-        print(f"error: the solver and the formula differ on {', '.join(differing)}", file=sys.stderr)
+        print(
+            f"error: the solver and the formula differ on {', '.join(dict.fromkeys(differing))}",
+            file=sys.stderr,
+        )
         raise typer.Exit(CHECK_FAILED)
     if gaps := sum(not row.complete for row in result):
         cause = control.stop_reason if control.expired else "the search left something undecided"
         print(f"warning: {gaps} of {len(result)} rows are not complete: {cause}", file=sys.stderr)
+        raise typer.Exit(INCOMPLETE)
+    if near := sum(row.agreement.digits is not None for row in result):
+        print(
+            f"warning: in {near} of {len(result)} rows the formula agrees only to its digits", file=sys.stderr
+        )
         raise typer.Exit(INCOMPLETE)

@@ -35,7 +35,8 @@ def parse_number(
     """Read decimals, `pi`, `sqrt(…)`, `+ - * / ^` and brackets exactly, or raise InputError with the cause.
 
     `names` gives further constants or symbols. `functions` gives further functions; with `floor` among them, `//` is
-    read too, and with `mod`, `%`. `any_magnitude` leaves only the limit on bits, for counts.
+    read too, with `mod`, `%`, and with `pow`, an exponent that holds a symbol. `any_magnitude` leaves only the limit
+    on bits, for counts.
     """
     if _PLAIN.fullmatch(text):
         return Fraction(text)
@@ -123,6 +124,8 @@ class _Parser:
         return value
 
     def power(self, base: Exact, exponent: Exact) -> Exact:
+        if "pow" in self.functions and getattr(exponent, "free_symbols", None):
+            return self.bounded(self.functions["pow"](base, exponent))
         if not isinstance(exponent, Fraction):
             self.fail("an exponent must be a rational number")
         if bit_size(base) * abs(exponent) > MAX_NUMBER_BITS:

@@ -3,32 +3,31 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from topokura_exact.errors import InputError, expect_path
+from topokura_exact.io.families import ModelBuilder, builder_for
 from topokura_exact.io.many import many_networks
-from topokura_exact.io.problems import has_triads, model_keywords, note_model
 from topokura_exact.io.readers.network import Network
 from topokura_exact.model.interactions import Interactions
 from topokura_exact.model.sector import SectorName
-from topokura_exact.model.system import System, resolve_dim
+from topokura_exact.model.system import System
 from topokura_exact.runtime.control import controlled
 from topokura_exact.runtime.files import try_writing
 from topokura_exact.states.blocks import Which
 from topokura_exact.states.results import States
 from topokura_exact.studies.census.results import Census
 from topokura_exact.studies.census.run import DEFAULT_SECONDS_EACH, Question, take_census
-from topokura_exact.studies.families.members import for_member
 
 _SAMPLED = 50
 
 
 def census(
-    complexes: str | os.PathLike[str] | Iterable[Any],
+    complexes: Any,
     which: Which | None = None,
     *,
     dim: int | None = None,
@@ -56,7 +55,7 @@ def census(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> Census:
-    """Count the states of many complexes: a file of them, a folder, or an iterable of anything that `Model` takes.
+    """Count the states of many complexes: a file of them, a folder, or an iterable of models and their sources.
 
     The model's keywords apply to each. `certificates` is a folder that gets one for each complex. By default
     the normal states are counted, or the stable ones if one of the first models has no gradient.
@@ -64,13 +63,9 @@ def census(
     >>> tk.census(["cycle:4", "cycle:5", "petersen"]).by_count
     {1: 2, 3: 1}
     """
-    values = {"omega": omega, "coupling": coupling, "coupling_lower": coupling_lower}
-    values |= {"coupling_upper": coupling_upper, "lag_lower": lag_lower, "lag_upper": lag_upper}
-    values |= {"sakaguchi": sakaguchi, "triads": triads, "asymmetric_triads": asymmetric_triads}
-    given = {name: value for name, value in values.items() if value is not None}
-    given |= {"directed": directed} if directed else {}
+    builder = builder_for(locals(), notes_all=True)
     question = census_question(
-        partial(_model, dim, given), given, which, sector, time_limit_each, certificates
+        partial(_model, builder, dim), builder.values, which, sector, time_limit_each, certificates
     )
     with controlled(
         time_limit=time_limit,
@@ -80,16 +75,7 @@ def census(
         checkpoint=checkpoint,
         progress=progress,
     ) as control:
-        items = many_networks(
-            complexes,
-            coupling_column=coupling_column,
-            parallel_edges=parallel_edges,
-            symmetrize=symmetrize,
-            slack=slack,
-            directed=directed,
-            triads=has_triads(given),
-        )
-        return take_census(items, question, control)
+        return take_census(many_networks(complexes, **builder.reading), question, control)
 
 
 def census_question(
@@ -118,12 +104,8 @@ def census_question(
     return Question(model_of, which, sector, seconds_each, folder, _save_certificate, sampled)
 
 
-def _model(dim: int | None, given: dict[str, Any], network: Network) -> System:
-    n = resolve_dim(network.complex, dim)
-    given = for_member(network.complex, given)
-    keywords = model_keywords(network, n, given)
-    note_model(network, n, given)
-    return System(network.complex, n, **keywords)
+def _model(builder: ModelBuilder, dim: int | None, member: Network | System) -> System:
+    return builder(member, dim, {}).system
 
 
 def _save_certificate(states: States, path: Path) -> None:

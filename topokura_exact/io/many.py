@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
 from itertools import chain
@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from topokura_exact.errors import InputError, expect_path
+from topokura_exact.io.adapters.cells import packages_of
 from topokura_exact.io.readers.brackets import bracketed_rows
 from topokura_exact.io.readers.facet_list import read_facet_list
 from topokura_exact.io.readers.formats import accounted, checked_choices, read_network, read_source
@@ -29,8 +30,11 @@ from topokura_exact.io.readers.source import (
     is_marked,
     unreadable,
 )
-from topokura_exact.io.sources import as_network
+from topokura_exact.io.sources import as_network, is_catalogue_name
 from topokura_exact.io.writers.escape import terminal_text
+from topokura_exact.model.system import System
+from topokura_exact.topology.catalog import is_name
+from topokura_exact.topology.complex import CellComplex
 
 _LIST_START = re.compile(r'\s*(?:([^\s\[\]{}"=]+?)\s*:?=\s*(?=\[|$)|(?=\[\s*\[))')
 _JSON_LIST = re.compile(r"\[\s*(?:\{|\[\s*\[)")
@@ -45,8 +49,10 @@ class Item(NamedTuple):
 
     name: str
     place: str
-    parse: Callable[[], Network]
+    parse: Callable[[], Network | System]
     """Raises an InputError that names the place."""
+    given: Any = None
+    """The Python object or the name that it stands for, unless it was found in a file."""
 
 
 def many_networks(
@@ -62,24 +68,66 @@ def many_networks(
     directed: bool = False,
     triads: bool = False,
 ) -> Iterator[Item]:
-    """The complexes of a file, a folder, standard input (`-`) or an iterable, each as soon as it has arrived."""
+    """The complexes and models of a source, each as soon as it has arrived.
+
+    A source is a file, a folder, standard input (`-`), anything that `Model` takes, a model, an iterable of all
+    these, or a mapping from names to them.
+    """
     choices = checked_choices(
         Choices(format, merge_vertices, coupling_column, parallel_edges, symmetrize, slack, directed, triads)
     )
     options = {**choices._asdict(), "encoding": encoding}
-    if not isinstance(source, str | os.PathLike):
-        if not isinstance(source, Iterable):
-            raise InputError(f"expected a path or an iterable of complexes, not {type(source).__name__}")
-        return (_object_item(thing, number, options) for number, thing in enumerate(source, 1))
-    expect_path(source)
-    if source != "-" and os.path.isdir(source):
-        return _folder_items(Path(source), options)
-    return _file_items(source, options)
+    if isinstance(source, str | os.PathLike):
+        expect_path(source)
+        if source != "-" and os.path.isdir(source):
+            return _folder_items(Path(source), options)
+        if source == "-" or os.path.exists(source) or not _may_be_name(source):
+            return _file_items(source, options)
+    if isinstance(source, Mapping):
+        return (_object_item(thing, str(name), str(name), options) for name, thing in source.items())
+    things = [source] if _is_one_thing(source) else source
+    if not isinstance(things, Iterable):
+        raise InputError(f"expected a path or an iterable of complexes, not {type(source).__name__}")
+    return chain.from_iterable(
+        _listed_items(thing, number, options) for number, thing in enumerate(things, 1)
+    )
 
 
-def _object_item(thing: Any, number: int, options: dict[str, Any]) -> Item:
-    name = os.fspath(thing) if isinstance(thing, str | os.PathLike) else getattr(thing, "name", "")
-    return Item(str(name or number), f"item {number}", partial(as_network, thing, **options))
+def _may_be_name(source: Any) -> bool:
+    return isinstance(source, str) and source != "-" and is_catalogue_name(source)
+
+
+def _is_one_thing(source: Any) -> bool:
+    """Whether this is one complex or model, although it may be iterable as a graph or a matrix is."""
+    is_matrix = len(getattr(source, "shape", ())) == 2
+    is_graph = bool(packages_of(source) & {"networkx", "xgi", "toponetx", "gudhi"})
+    return (
+        is_matrix or is_graph or callable(source) or isinstance(source, str | CellComplex | Network | System)
+    )
+
+
+def _listed_items(thing: Any, number: int, options: dict[str, Any]) -> Iterable[Item]:
+    is_path = isinstance(thing, str | os.PathLike)
+    if (
+        is_path
+        and (thing == "-" or os.path.exists(thing))
+        and not (isinstance(thing, str) and is_name(thing))
+    ):
+        if thing == "-" or os.path.isdir(thing):
+            return many_networks(thing, **options)
+        return _items_of_file(Path(thing), os.fspath(thing), options)
+    named = thing.complex if isinstance(thing, Network | System) else thing
+    name = os.fspath(thing) if is_path else getattr(named, "name", "") or getattr(thing, "__name__", "")
+    return [_object_item(thing, str(name or number), f"item {number}", options)]
+
+
+def _object_item(thing: Any, name: str, place: str, options: dict[str, Any]) -> Item:
+    return Item(name, place, partial(as_network_or_model, thing, **options), thing)
+
+
+def as_network_or_model(thing: Any, **options: Any) -> Network | System:
+    """A model as it is, and anything else as `as_network` reads it."""
+    return thing if isinstance(thing, System) else as_network(thing, **options)
 
 
 def _folder_items(folder: Path, options: dict[str, Any]) -> Iterator[Item]:
@@ -89,16 +137,21 @@ def _folder_items(folder: Path, options: dict[str, Any]) -> Iterator[Item]:
         raise unreadable(str(folder), error) from None
     # ring2 comes before ring10.
     for path in sorted(paths, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)):
-        try:
-            items = _file_items(path, options)
-            first, second = next(items, None), next(items, None)
-        except InputError as error:
-            yield Item(path.name, str(path), partial(_refuse, str(error)))
-            continue
-        if second is None:
-            yield Item(path.name, str(path), first.parse if first else partial(read_network, path, **options))
-        elif first is not None:
-            yield from chain([first, second], items)
+        yield from _items_of_file(path, path.name, options)
+
+
+def _items_of_file(path: Path, name: str, options: dict[str, Any]) -> Iterator[Item]:
+    """The complexes of one file among others. If it holds only one, that has the `name`."""
+    try:
+        items = _file_items(path, options)
+        first, second = next(items, None), next(items, None)
+    except InputError as error:
+        yield Item(name, str(path), partial(_refuse, str(error)))
+        return
+    if second is None:
+        yield Item(name, str(path), first.parse if first else partial(read_network, path, **options))
+    elif first is not None:
+        yield from chain([first, second], items)
 
 
 def _file_items(path: Any, options: dict[str, Any]) -> Iterator[Item]:

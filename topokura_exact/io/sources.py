@@ -35,7 +35,7 @@ def as_network(
     choices = Choices(
         format, merge_vertices, coupling_column, parallel_edges, symmetrize, slack, directed, triads
     )
-    if isinstance(source, str) and _is_catalogue_name(source):
+    if isinstance(source, str) and is_catalogue_name(source):
         from topokura_exact.topology.catalog import by_name, is_name
 
         with nullcontext() if is_name(source) else located(f"there is no file {quoted(source)}"):
@@ -60,7 +60,7 @@ def note_orders(network: Network, dim: int, given: Mapping[str, Any]) -> None:
             note_order(keyword, network.complex, n, list(map(str, values)))
 
 
-def _is_catalogue_name(text: str) -> bool:
+def is_catalogue_name(text: str) -> bool:
     """Whether a text is meant for the catalogue, which wins over a file of the same name."""
     from topokura_exact.topology.catalog import is_name
 

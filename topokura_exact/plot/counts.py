@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from topokura_exact.plot.style import (
     ORANGE,
     PALE,
     RED,
+    VERBATIM,
     Style,
     axes,
     axis_text,
@@ -28,12 +29,12 @@ from topokura_exact.plot.style import (
     whole_ticks,
 )
 from topokura_exact.states.results import States
-from topokura_exact.studies.families.rows import Table
+from topokura_exact.studies.families.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from topokura_exact.studies.families.check import FormulaCheck
+    from topokura_exact.studies.families.cases import FormulaCheck
     from topokura_exact.studies.sweep.results import Sweep
 
 _MOST_LABELS = 12
@@ -133,6 +134,8 @@ def table_counts(table: Table, *, ax: Axes | None = None) -> Axes:
     """
     expect("table", table, Table)
     ax, rows = axes(ax), table.rows
+    if table.quantity:
+        return _table_values(table, ax)
     label = _NAMES[table.which] + r", $N_{\mathrm{stable}}$" * (table.of_paper and table.which == "normal")
     label += f", {table.sector} sector" * (table.sector is not None)
     height = _count_axis(ax, [n for row in rows for n in (row.count, row.formula)], label)
@@ -142,6 +145,7 @@ def table_counts(table: Table, *, ax: Axes | None = None) -> Axes:
             ax, [row.cells[0] for row in rows], heights, proved, [height(r.formula) for r in rows]
         )
         ax.set_xlabel("ring size $s$")
+        whole_ticks(ax.xaxis)
     else:
         _bars(ax, [row.count for row in rows], proved, height)
         if not table.of_paper or table.family != "simplices":
@@ -161,6 +165,37 @@ def table_counts(table: Table, *, ax: Axes | None = None) -> Axes:
     elif marginal := sum(bool(row.marginal) for row in rows):
         note(ax, f"marginal states may attract too, in {marginal} of {len(rows)} rows")
     return ax
+
+
+def _table_values(table: Table, ax: Axes) -> Axes:
+    height = _value_axis(ax, table.noun)
+    places = _case_axis(ax, [row.parameters for row in table], [row.complex for row in table])
+    found, formula = ([height(getattr(row, key)) for row in table] for key in ("value", "formula"))
+    _against_formula(ax, places, found, [True] * len(table), formula, is_count=False)
+    if not table.complete:
+        note(ax, f"{NOT_COMPLETE}: {sum(not row.complete for row in table)} of {len(table)} rows")
+    return ax
+
+
+def _value_axis(ax: Axes, noun: str) -> Callable[[Any], float]:
+    """Label the vertical axis for a real quantity, and give the height of a value on it; that of None is NaN."""
+    ax.set_ylabel(noun.removeprefix("the "), **VERBATIM)
+    tidy(ax)
+    return lambda value: math.nan if value is None else float(value)
+
+
+def _case_axis(ax: Axes, points: Sequence[Mapping[str, int]], names: Sequence[str]) -> list[int]:
+    """Label the horizontal axis, and give the place of each case. Only a single parameter is drawn to scale."""
+    values = [tuple(point.values()) for point in points]
+    tells_apart = len(set(values)) == len(values) and bool(values[0])
+    ax.set_xlabel(", ".join(map(axis_text, points[0])) * tells_apart)
+    if tells_apart and len(values[0]) == 1:
+        whole_ticks(ax.xaxis)
+        return [value for (value,) in values]
+    places, step = list(range(len(values))), -(-len(values) // (2 * _MOST_LABELS))
+    labels = [", ".join(map(str, v)) for v in values] if tells_apart else list(map(axis_text, names))
+    ax.set_xticks(places[::step], labels[::step], rotation=90)
+    return places
 
 
 def index_counts(states: States, *, ax: Axes | None = None) -> Axes:
@@ -186,7 +221,7 @@ def formula_check(check: FormulaCheck, *, ax: Axes | None = None) -> Axes:
     >>> tk.plot.formula_check(tk.check_formula("ring:s", "1", "3:6")).get_title("left")
     'counterexample'
     """
-    from topokura_exact.studies.families.check import FormulaCheck
+    from topokura_exact.studies.families.cases import FormulaCheck
 
     expect("check", check, FormulaCheck)
     ax, cases = axes(ax), check.cases
@@ -194,15 +229,13 @@ def formula_check(check: FormulaCheck, *, ax: Axes | None = None) -> Axes:
     label = (_NAMES | others).get(check.quantity, check.quantity) + f", {check.sector} sector" * bool(
         check.sector
     )
-    height = _count_axis(ax, [n for case in cases for n in (case.found, case.expected)], label)
-    names, values = list(cases[0].parameters), [list(case.parameters.values()) for case in cases]
-    places = [first for (first,) in values] if len(names) == 1 else list(range(len(cases)))
+    if is_count := check.quantity in (*_NAMES, *others, "cells"):
+        height = _count_axis(ax, [n for case in cases for n in (case.found, case.expected)], label)
+    else:
+        height = _value_axis(ax, check.noun)
+    places = _case_axis(ax, [case.parameters for case in cases], list(map(str, cases)))
     found, expected = ([height(getattr(case, key)) for case in cases] for key in ("found", "expected"))
-    _against_formula(ax, places, found, [case.complete for case in cases], expected)
-    if len(names) > 1:
-        step = -(-len(cases) // (2 * _MOST_LABELS))
-        ax.set_xticks(places[::step], [", ".join(map(str, v)) for v in values[::step]], rotation=90)
-    ax.set_xlabel(", ".join(map(axis_text, names)))
+    _against_formula(ax, places, found, [case.complete for case in cases], expected, is_count=is_count)
     if check.counterexample is not None:
         at = cases.index(check.counterexample)
         ax.plot(places[at], found[at], "o", color=RED, fillstyle="none", markersize=15, gid="counterexample")
@@ -259,14 +292,23 @@ def _bars(ax: Axes, counts: Sequence[int | None], proved: list[bool], height: Ca
 
 
 def _against_formula(
-    ax: Axes, places: list[int], found: list[float], proved: list[bool], formula: list[float]
+    ax: Axes,
+    places: list[int],
+    found: list[float],
+    proved: list[bool],
+    formula: list[float],
+    *,
+    is_count: bool = True,
 ) -> None:
     solver = marker("stable", BLUE, 5.5 if len(places) <= 60 else 2) | {"gid": "solver"}
-    ax.plot(*zip(*sorted(zip(places, formula, strict=True)), strict=True), marker="_", **_FORMULA)
-    entries = [("formula", _FORMULA)]
+    entries = []
+    if not all(map(math.isnan, formula)):
+        line = _FORMULA if is_count else {**_FORMULA, "drawstyle": "default"}
+        ax.plot(*zip(*sorted(zip(places, formula, strict=True)), strict=True), marker="_", **line)
+        entries.append(("formula", line))
     for name, style, complete in (("solver, proved", solver, True), ("lower bound", _BOUND, False)):
         if chosen := [i for i, y in enumerate(found) if proved[i] == complete and not math.isnan(y)]:
             ax.plot([places[i] for i in chosen], [found[i] for i in chosen], **style)
             entries.append((name, style))
-    legend_above(ax, entries)
-    whole_ticks(ax.xaxis)
+    if entries:
+        legend_above(ax, entries)

@@ -42,8 +42,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from topokura_exact.studies.families.check import FormulaCheck
-    from topokura_exact.studies.families.rows import Table
+    from topokura_exact.studies.families.cases import FormulaCheck
+    from topokura_exact.studies.families.table import Table
     from topokura_exact.studies.sweep.results import Sweep
     from topokura_exact.topology.complex import CellComplex
 

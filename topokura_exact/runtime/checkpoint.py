@@ -90,6 +90,10 @@ class Checkpoint:
     def due(self) -> bool:
         return time.monotonic() >= self._next_save
 
+    def part(self, key: str) -> Checkpoint:
+        """The entries under one key, for a problem whose own keys do not tell it from the others in this file."""
+        return _Part(self, key)
+
     def save(self) -> None:
         """Replace the file. A full disk is worth a warning, but not the end of a long run."""
         started = time.monotonic()
@@ -106,3 +110,16 @@ class Checkpoint:
             self._failing = True
         # Saving takes a twentieth of the time at most.
         self._next_save = time.monotonic() + max(_SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - started))
+
+
+class _Part(Checkpoint):
+    def __init__(self, whole: Checkpoint, key: str) -> None:
+        self._whole, self.is_file = whole, whole.is_file
+        self.entries = whole.entries.setdefault(key, {})
+
+    @property
+    def due(self) -> bool:
+        return self._whole.due
+
+    def save(self) -> None:
+        self._whole.save()

@@ -8,10 +8,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from topokura_exact.errors import InputWarning
-from topokura_exact.model.drift import DriftWarning, warn_of_drift
-from topokura_exact.model.system import System
-from topokura_exact.studies.families.formula import Point
-from topokura_exact.studies.families.members import WithValues, label
+from topokura_exact.model.drift import DriftWarning
 
 _MOST_WARNINGS = 10
 _MOST_PLACES = 5
@@ -51,14 +48,6 @@ class Notices:
                 self._shown.add(message)
                 is_last = len(self._shown) > _MOST_WARNINGS
                 _warn("further warnings are not shown" if is_last else f"{message} (first at {place})")
-
-    def model(self, member: System, point: Point, with_values: WithValues | None) -> System:
-        """The member with the user's values, after the warnings about them and about its drift."""
-        with collected() as notices:
-            system = member if with_values is None else with_values(member, point)
-            warn_of_drift(system)
-        self.add(notices, label(point))
-        return system
 
     def close(self) -> None:
         """Name the other models that drift apart."""

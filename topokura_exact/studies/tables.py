@@ -1,10 +1,10 @@
-"""Makes the paper's three tables, and hands any other family to `families.table`. Every entry is solved."""
+"""Makes the paper's three tables, and hands any other family to `families.tabulating`. Every entry is solved."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import lru_cache
 from numbers import Integral
 from typing import Any, Literal, NamedTuple, get_args
@@ -17,9 +17,18 @@ from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.tasks import Outcome, Task, explore
 from topokura_exact.runtime.turns import take_turns
 from topokura_exact.solvers.solve import solve
-from topokura_exact.states.blocks import Request, Which, default_which
-from topokura_exact.studies.families.rows import Table, TableRow, TableSector
-from topokura_exact.studies.families.table import TableQuestion, family_table, table_sector
+from topokura_exact.states.blocks import Request, Which
+from topokura_exact.studies.families.members import Family
+from topokura_exact.studies.families.quantities import Question
+from topokura_exact.studies.families.rows import TableRow, TableSector
+from topokura_exact.studies.families.table import Table
+from topokura_exact.studies.families.tabulating import (
+    Layout,
+    check_layout,
+    family_table,
+    laid_out,
+    table_sector,
+)
 from topokura_exact.topology import catalog
 from topokura_exact.topology.builders import check_simplex_size
 
@@ -71,24 +80,41 @@ class _Model(NamedTuple):
 
 
 def tabulate(
-    family: Any, largest: int | None, values: Any, question: TableQuestion, control: Control
+    family: Family, largest: int | None, question: Question, layout: Layout, control: Control
 ) -> Table:
     """Do what `table` describes, within a run that has begun."""
-    which = Request(default_which(question.which, True)).which
-    windings = question.windings
+    windings = layout.windings
     if isinstance(windings, bool) or not isinstance(windings, Integral) or windings < 0:
         raise InputError(f"windings must be a whole number, 0 or more, not {windings!r}")
-    if values is not None:
-        if largest is not None or family in get_args(TableFamily):
-            raise InputError("rings, platonic and simplices take a max, and any other family takes a range")
-        return family_table(family, values, question, control)
-    models = _models(family, largest)
-    if question != TableQuestion(question.which, windings=windings):
+    name = family.given.lower() if isinstance(family.given, str) else ""
+    if (name in get_args(TableFamily) and family.ranges) or (name not in _SIZES and largest is not None):
+        raise InputError("rings, platonic and simplices take a max, and any other family takes a range")
+    if name not in get_args(TableFamily):
+        return family_table(family, question, layout, control)
+    own = (family.dim, layout.formula, question.sector)
+    if (
+        question.which is None
+        or family.has_values
+        or family.is_filled
+        or any(choice is not None for choice in own)
+    ):
         raise InputError(
-            f"the table of {family} has the paper's models; "
+            f"the table of {name} has the paper's models and counts; "
             "for others give a family and a range, such as ring:s and s=3:9"
         )
-    asked = _Asked(int(windings), which)
+    return _paper_table(name, largest, _Asked(int(windings), question.which), layout, control)
+
+
+def _paper_table(family: str, largest: int | None, asked: _Asked, layout: Layout, control: Control) -> Table:
+    models = _models(family, largest)
+    blank = [
+        TableRow(
+            name, dim, cells, TableSector(), TableSector(), formula, parameters=_parameters(family, cells)
+        )
+        for name, dim, cells in models
+        for formula in [_formula(family, cells) if asked.which == "normal" else None]
+    ]
+    check_layout(table := Table(family, tuple(blank), asked.which, of_paper=True), layout)
     control.bind(lambda: ["table", family, len(models), *asked[: 1 if asked.which == "normal" else 2]])
     effort = {
         _Entry(name, dim, sector): _effort(cells, dim, sector)
@@ -97,20 +123,21 @@ def tabulate(
     }
     solved = _solve_all(effort, asked, control)
     rows = []
-    for name, dim, cells in models:
-        lower, upper = (solved[_Entry(name, dim, sector)] for sector in SECTOR_NAMES)
-        formula = _formula(family, cells) if asked.which == "normal" else None
+    for row in blank:
+        lower, upper = (solved[_Entry(row.complex, row.dim, sector)] for sector in SECTOR_NAMES)
         continuum, marginal = lower.continuum or upper.continuum, lower.marginal or upper.marginal
         marginal = marginal if asked.which == "stable" else False
-        rows.append(TableRow(name, dim, cells, lower.sector, upper.sector, formula, continuum, marginal))
-    return Table(family, tuple(rows), asked.which, of_paper=True)
+        rows.append(
+            replace(row, lower=lower.sector, upper=upper.sector, continuum=continuum, marginal=marginal)
+        )
+    return laid_out(replace(table, rows=tuple(rows)), layout)
+
+
+def _parameters(family: str, cells: tuple[int, ...]) -> dict[str, int]:
+    return {"rings": {"s": cells[0]}, "simplices": {"d": len(cells) - 1}}.get(family, {})
 
 
 def _models(family: str, largest: int | None) -> list[_Model]:
-    if family not in get_args(TableFamily):
-        raise InputError(
-            f"the family must be rings, platonic or simplices, not {family!r:.60}; any other needs a range"
-        )
     least, default = _SIZES[family]
     largest = default if largest is None else largest
     if isinstance(largest, bool) or not isinstance(largest, Integral) or largest < least:

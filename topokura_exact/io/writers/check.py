@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import json
+from dataclasses import asdict
 from typing import Any
 
-from topokura_exact.exact.values import to_sympy
-from topokura_exact.exact.vector import DEFAULT_DIGITS
+from flint import fmpz
+
+from topokura_exact.exact.vector import DEFAULT_DIGITS, RealNumber
 from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.layout import Fields, counted, json_report
 from topokura_exact.io.writers.states_json import json_chunks
 from topokura_exact.io.writers.states_text import TextStyle, text_lines
 from topokura_exact.states.display import MARGINAL_MEANING
 from topokura_exact.states.results import States
-from topokura_exact.studies.families.check import FormulaCase, FormulaCheck
-from topokura_exact.studies.families.members import label
+from topokura_exact.studies.families.cases import FormulaCase, FormulaCheck, plain_value
 
 _STATES_IN_JSON = 200
 _ANGLES_IN_JSON = 50_000
@@ -24,26 +25,36 @@ _CASES_IN_TEXT = 8
 def check_text(check: FormulaCheck) -> str:
     """The verdict, what it leaves open, and the states of a counterexample."""
     case, lines = check.counterexample, [terminal_text(str(check))]
-    if check.agrees:
+    if check.agrees and check.endless:
+        lines.append(
+            f"This is proved for the whole range. The counts come from {check.endless[0].theorem}. They and the "
+            f"formula satisfy linear recurrences, so the {len(check.cases)} cases that agree settle all others."
+        )
+    elif check.endless and check.endless[-1].theorem:
+        lines.append(f"The counts come from {check.endless[-1].theorem}.")
+    elif check.agrees:
         lines.append("Each case is proved; nothing is claimed outside the range.")
     if case is not None and (agreeing := sum(c.agrees is True for c in check.cases)):
         lines.append(f"It agrees in {counted(agreeing, 'earlier case')}.")
-    if check.undecided:
+    if check.undecided and not check.equal_digits:
         lines.append(f"Undecided: {_first([_open_case(c) for c in check.undecided])}.")
-    if continua := [label(c.parameters) for c in check.cases if c.continuum]:
+    if continua := [str(c) for c in check.cases if c.continuum]:
         lines.append(f"There is also a continuum of states, which is not counted, at {_first(continua)}.")
-    if marginal := [label(c.parameters) for c in check.cases if c.marginal]:
+    if marginal := [str(c) for c in check.cases if c.marginal]:
         lines.append(f"There are marginal states at {_first(marginal)}. {MARGINAL_MEANING}")
     if case is not None and case.states is not None:
         lines += ["", "Its states, as `topokura states` shows them:", *text_lines(case.states, TextStyle())]
-    elif case is not None and case.model is not None:
+    elif case is not None and case.model is not None and isinstance(case.found, int):
         lines.append(f"Its cells, by dimension: {', '.join(map(str, case.model.complex.cell_counts))}.")
     return "\n".join([*lines, ""])
 
 
 def _open_case(case: FormulaCase) -> str:
-    known = "not reached" if case.found is None else f"{'' if case.complete else 'at least '}{case.found}"
-    return f"{label(case.parameters)} ({known})"
+    if case.digits is not None:
+        return f"{case} (agrees to {case.digits} digits)"
+    if not isinstance(case.found, int):
+        return f"{case} ({case.reason or 'not reached'})"
+    return f"{case} ({'' if case.complete else 'at least '}{fmpz(case.found)})"
 
 
 def _first(parts: list[str]) -> str:
@@ -58,25 +69,28 @@ def check_json(check: FormulaCheck) -> str:
         "quantity": check.quantity,
         "sector": check.sector,
         "agrees": check.agrees,
-        "complete": not check.undecided,
-        "counterexample": case and {**_case(case), "states": _states(case.states)},
-        "cases": [_case(case) for case in check.cases],
+        "complete": check.complete,
+        "digits": check.equal_digits,
+        "endless": list(map(asdict, check.endless)),
+        "counterexample": case and {**_case(case, check.digits), "states": _states(case.states)},
+        "cases": [_case(case, check.digits) for case in check.cases],
     }
     return json_report("check", document)
 
 
-def _case(case: FormulaCase) -> Fields:
-    expected = to_sympy(case.expected)
+def _case(case: FormulaCase, digits: int) -> Fields:
     return {
         "parameters": case.parameters,
         "complex": case.complex or None,
         "dim": case.dim,
-        "expected": int(expected) if expected.is_Integer else str(expected),
-        "found": case.found,
+        "expected": plain_value(case.expected),
+        "found": case.found.to_json(digits) if isinstance(case.found, RealNumber) else case.found,
         "complete": case.complete,
         "agrees": case.agrees,
         "continuum": case.continuum,
         "marginal": case.marginal,
+        "digits": case.digits,
+        "reason": case.reason or None,
     }
 
 

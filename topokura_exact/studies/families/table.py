@@ -1,136 +1,200 @@
-"""The table of a user's own family."""
+"""A table of a family, with its notes."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from topokura_exact.model.sector import SECTOR_NAMES, SectorName
-from topokura_exact.model.system import System
-from topokura_exact.runtime.control import Control
-from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
-from topokura_exact.runtime.turns import take_turns
-from topokura_exact.solvers.solve import solve
-from topokura_exact.states.blocks import Request, Which
-from topokura_exact.states.results import SectorStates
-from topokura_exact.studies.families.formula import whole_value
-from topokura_exact.studies.families.members import (
-    NoGradient,
-    WithValues,
-    check_ends,
-    label,
-    located,
-    member,
-    member_name,
-    named_ranges,
-    points,
+from topokura_exact.errors import InputError
+from topokura_exact.exact.vector import DEFAULT_DIGITS
+from topokura_exact.model.sector import SECTOR_NAMES
+from topokura_exact.states.blocks import Which
+from topokura_exact.states.display import MARGINAL_MEANING
+from topokura_exact.studies.families.columns import (
+    MATH,
+    TEXT,
+    Column,
+    Notation,
+    all_columns,
+    total_heading,
+    windings_entry,
 )
-from topokura_exact.studies.families.rows import Table, TableRow, TableSector
-from topokura_exact.studies.notices import Notices
+from topokura_exact.studies.families.guess import Guess
+from topokura_exact.studies.families.rows import TableRow
+from topokura_exact.tabular import Grid, Prose, Tabular, text_table
 
-DEFAULT_WINDINGS = 100
-MAX_STATES_TO_LIST = 200_000  # Finding the first windings sorts them all.
-_LEFT_OUT = TableSector(None, 1, True)
-"""A sector that was not asked for leaves the row's count to the other."""
+_ROWS_IN_NOTEBOOK = 60
+_MOST_NAMED = 12
 
 
-class TableQuestion(NamedTuple):
-    """What is asked of each member. `with_values` puts the user's frequencies, couplings and lags on it.
+@dataclass(frozen=True, repr=False)
+class Table(Tabular):
+    """The `which` states of a family of complexes, in both sectors or in one. `setting` describes the models.
 
-    If `which` is None, the normal states are counted, or the stable ones if a member has no gradient.
+    `of_paper` marks the paper's three tables, which keep its heading N_stable for the normal states. If there is a
+    `quantity`, the rows hold that instead, to `digits` digits, and `noun` names it. `columns` are the chosen ones.
     """
 
-    which: Which | None = None
-    sector: SectorName | None = None
-    dim: Any = None
-    formula: Any = None
-    with_values: WithValues | None = None
-    windings: int = DEFAULT_WINDINGS
+    family: str
+    rows: tuple[TableRow, ...]
+    which: Which = "normal"
+    sector: str | None = None
+    setting: str = "zero frequencies and equal couplings"
+    of_paper: bool = False
+    quantity: str | None = None
+    noun: str = ""
+    digits: int = DEFAULT_DIGITS
+    guess: Guess | None = None
+    columns: tuple[str, ...] = ()
+
+    @property
+    def complete(self) -> bool:
+        """Whether every row is."""
+        return all(row.complete for row in self.rows)
+
+    @property
+    def sector_names(self) -> list[str]:
+        """The sectors whose windings the table can show."""
+        return [] if self.quantity else [self.sector] if self.sector else list(SECTOR_NAMES)
+
+    def with_columns(self, *names: str) -> Table:
+        """The same table, which shows only these columns in this order. InputError lists the columns that it has.
+
+        >>> print(tk.table("ring:s", values="4:5").with_columns("s", "count").to_markdown().splitlines()[3])
+        | 5 | 3 |
+        """
+        available = self._available
+        known = {column.head.text: key for key, column in available.items()} | {key: key for key in available}
+        known |= {"value": "count"} if "count" in known and "value" not in known else {}
+        for name in names:
+            if not isinstance(name, str) or name.strip() not in known:
+                raise InputError(f"the table has no column {name!r:.40}; it has {', '.join(available)}")
+        return replace(self, columns=tuple(known[name.strip()] for name in names))
+
+    def shown_columns(self) -> dict[str, Column]:
+        """The chosen columns, or else the usual ones, by their names."""
+        usual = [name for name, column in self._available.items() if column.is_usual]
+        return {name: self._available[name] for name in self.columns or usual}
+
+    @cached_property
+    def _available(self) -> dict[str, Column]:
+        return all_columns(self)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_available"}
+
+    def __iter__(self) -> Iterator[TableRow]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        complete = sum(row.complete for row in self.rows)
+        return f"<table of {self.family}: {len(self.rows)} rows, {complete} complete>"
+
+    def __str__(self) -> str:
+        return "\n".join([*text_table(self._grid()), "", *notes(self, TEXT)])
+
+    def _grid(self) -> Grid:
+        columns = self.shown_columns().values()
+        rows = [[column.entry(row) for column in columns] for row in self.rows]
+        sentences = list(map(Prose, notes(self, TEXT), notes(self, MATH)))
+        rules = [i for i in range(1, len(rows)) if self.rows[i].dim < self.rows[i - 1].dim]
+        return Grid([column.head for column in columns], rows, sentences, rules)
+
+    def _repr_latex_(self) -> str:
+        columns = self.shown_columns().values()
+        head = [column.head.latex for column in columns]
+        body = [" & ".join(c.entry(row).latex for c in columns) for row in self.rows[:_ROWS_IN_NOTEBOOK]]
+        if len(self.rows) > _ROWS_IN_NOTEBOOK:
+            body.append(rf"\text{{and {len(self.rows) - _ROWS_IN_NOTEBOOK} more rows}}")
+        rows = r" \\ ".join(body)
+        return rf"$$\begin{{array}}{{{'l' * len(head)}}} {' & '.join(head)} \\ \hline {rows} \end{{array}}$$"
 
 
-def family_table(family: Any, values: Any, question: TableQuestion, control: Control) -> Table:
-    """Solve each member of a family. They take turns with all the workers, so a hard one holds up no other.
+def notes(table: Table, notation: Notation) -> list[str]:
+    """The sentences that explain a table: what it holds, what is missing or shortened, and what is only guessed."""
+    lines = (_on_values if table.quantity else _on_counts)(table, notation)
+    if differing := [row for row in table if row.agrees is False]:
+        lines.append(f"The solver and the formula differ on {_named(differing, notation)}.")
+    if near := [row for row in table if row.agreement.digits is not None]:
+        digits = min(row.agreement.digits or 0 for row in near)
+        lines.append(
+            f"The formula agrees to {digits} digits, which is not a proof, on {_named(near, notation)}."
+        )
+    return lines + ([] if table.guess is None else guess_lines(table.guess, notation))
 
-    A member that is not finished in time gets a row that is not complete.
-    """
-    members = points(named_ranges(values, family, question.formula))
-    check_ends(family, members, question.dim)
-    rows = []
-    for point in members:
-        with located(point):
-            expected = (
-                None if question.formula is None else whole_value(question.formula, point, "the formula")
-            )
-            rows.append(TableRow(member_name(family, point), 0, (), TableSector(), TableSector(), expected))
-    # A search is stored under its own equations, so a checkpoint cannot mislead a family that has changed.
-    name = family if isinstance(family, str) else getattr(family, "__name__", "a family")
-    which = question.which or "normal"
-    control.bind(
-        lambda: ["table", name, question.which or "normal", question.sector, bool(question.windings), members]
+
+def _named(rows: list[TableRow], notation: Notation) -> str:
+    names = list(dict.fromkeys(notation.escaped(row.complex) for row in rows))
+    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (
+        len(names) > _MOST_NAMED
     )
 
-    notices, blank = Notices(), list(rows)
-    kinds: dict[str, None] = {}
 
-    def work(position: int, turn: Control) -> bool:
-        point, before = members[position], rows[position]
-        control.progress.report("rows", position / len(rows), label(point))
-        try:
-            with located(point), interruptible(control, Grace.RESULT):
-                own = member(family, point, question.dim)
-                system = notices.model(own, point, question.with_values)
-                if question.which is None and which == "normal" and not system.is_gradient:
-                    raise NoGradient
-                kinds.update(dict.fromkeys(system.interactions.in_words()))
-                row = replace(before, dim=own.dim, cells=own.complex.cell_counts)
-                row = _solved(row, system, which, question, turn)
-        except OutOfTime:
-            return False
-        if row.complete or (row.count or 0) >= (before.count or 0):
-            rows[position] = row
-        return row.complete or not turn.expired
-
-    try:
-        take_turns(range(len(rows)), work, control)
-    except NoGradient:
-        which, rows = "stable", blank
-        take_turns(range(len(rows)), work, control)
-    notices.close()
-    table = Table(name, tuple(rows), which, question.sector)
-    if isinstance(family, str) and question.with_values is None:
-        return table
-    return replace(table, setting="the given models" + f" with {' and '.join(kinds)}" * bool(kinds))
+def _on_values(table: Table, notation: Notation) -> list[str]:
+    lines = [notation.escaped(f"The column {table.quantity} gives {table.noun}, for {table.setting}.")]
+    absent: dict[str, list[TableRow]] = {}
+    for row in table:
+        if row.measured and row.complete and row.value is None:
+            absent.setdefault(row.measured.reason, []).append(row)
+    lines += [f"There is none on {_named(rows, notation)}, since {why}." for why, rows in absent.items()]
+    if any(row.measured and row.measured.is_rounded for row in table):
+        lines.append("The function has returned floats, so their digits are not proved.")
+    if gaps := sum(not row.complete for row in table):
+        lines.append(
+            f"Not complete: {gaps} of {len(table)} rows. They show proved bounds, or ? for what is open."
+        )
+    return lines
 
 
-def _solved(
-    row: TableRow, system: System, which: Which, question: TableQuestion, control: Control
-) -> TableRow:
-    states = solve(system, Request(which, question.windings > 0), control, question.sector)
-    lower, upper = (
-        table_sector(states.sectors[name], question.windings) if name in states.sectors else _LEFT_OUT
-        for name in SECTOR_NAMES
-    )
-    return replace(
-        row, lower=lower, upper=upper, continuum=states.finite is False, marginal=states.met_marginal
-    )
+def _on_counts(table: Table, notation: Notation) -> list[str]:
+    inline, shown = notation.inline.format, table.shown_columns()
+    sectors = [row.sectors[n] for row in table for n in table.sector_names if f"windings_{n}" in shown]
+    kind = "isolated" if table.which == "all" else table.which
+    where = f" of the {table.sector} sector" if table.sector else ""
+    is_total = total_heading(table, notation) == notation.total
+    column = inline(notation.total) if is_total else f"The column {kind}"
+    lines = [f"{column} counts the {kind} states{where}, for {notation.escaped(table.setting)}."]
+    if kind == "normal":
+        lines.append("Normal states are stable, but other stable states can exist.")
+    if any(row.marginal for row in table):
+        lines.append(MARGINAL_MEANING)
+    if continua := [notation.escaped(row.complex) for row in table if row.continuum]:
+        lines.append(f"There is also a continuum of states on {', '.join(continua)}.")
+    if any(sector.components == 0 for sector in sectors):
+        lines.append("A dash stands for a sector without cycles, which has no winding.")
+    if any((sector.components or 0) > 1 for sector in sectors):
+        lines.append(
+            f"{inline(notation.zeros.format('m'))} is the zero vector with {inline('m')} components."
+        )
+    if any(windings_entry(sector, notation)[1] for sector in sectors):
+        lines.append("Long lists of windings are cut; the number in brackets counts the whole list.")
+    if gaps := sum(not row.complete for row in table):
+        bound = inline(notation.at_least.format("").strip())
+        lines.append(
+            f"Not complete: {gaps} of {len(table)} rows. {bound} marks a lower bound, and ? what is open."
+        )
+    else:
+        lines.append(f"Every row is complete: it is proved that there are no other {kind} states.")
+    return lines
 
 
-def table_sector(found: SectorStates, windings: int) -> TableSector:
-    """A sector's count with its first `windings` winding vectors. A very long list is only counted."""
-    if windings and not found.listed:  # The run ended before the cycles were known.
-        return TableSector(None, found.count, found.complete)
-    components, span = found.sector.cycles.shape[1], None
-    if found.count > MAX_STATES_TO_LIST:
-        windings = 0
-    # Only normal states without shifts have a winding each.
-    if (
-        windings
-        and components == 1
-        and found.count
-        and found.which == "normal"
-        and not found.sector.is_shifted
-    ):
-        (low,), (high,) = found[0].winding, found[-1].winding
-        span = (low, high) if high - low + 1 == found.count else None
-    listed = tuple(state.winding for state in found[:windings]) if windings else ()
-    return TableSector(components, found.count, found.complete, listed, span)
+def guess_lines(guess: Guess, notation: Notation = TEXT) -> list[str]:
+    """A guess in sentences, which say that it is not proved."""
+    import sympy
+
+    if guess.recurrence is None:
+        return [notation.escaped(f"There is no guess: {guess.reason}.")]
+    s, a = sympy.Symbol(guess.parameter), sympy.Function("a")
+    earlier = (sympy.Rational(c) * a(s - i * guess.step) for i, c in enumerate(guess.recurrence, 1) if c)
+    right = " + ".join(map(notation.expression, earlier)).replace("+ -", "- ") or "0"
+    left, formula = notation.expression(a(s)), notation.expression(guess.formula)
+    start = f"{notation.expression(s)} = {guess.first}"
+    return [
+        f"Conjecture, not proved: {notation.inline.format(f'{left} = {right}')}. "
+        f"The first {guess.used} rows give this recurrence, and it predicts the other {guess.tested}.",
+        f"Its closed form from {notation.inline.format(start)} on is {notation.inline.format(f'{left} = {formula}')}.",
+    ]
