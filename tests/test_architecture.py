@@ -42,6 +42,7 @@ SOLVER_LAYERS = [
     "point",
     "one_cycle",
     "normal",
+    "chain",
     "torus",
     "degenerate",
     "inventory",

@@ -26,6 +26,7 @@ CASES = {
     "normal.solver:overloaded_states": (graph(K4, omega=[9, -9, 0, 0]), "normal"),
     "normal.solver:resting_state": (graph(K4), "normal"),
     "normal.solver:few_states": (ring_with_chord(10), "normal"),
+    "chain.solver:chain_states": (graph(tk.catalog.chain(6, 8).cells(1)), "normal"),
     "normal.solver:searched_states": (ring_with_chord(200), "normal"),
     "one_cycle.solver:one_cycle_states": (tk.Model("cycle:5"), "all"),
     "synchrony:synchronous_state": (graph(K4), "stable"),

@@ -144,6 +144,16 @@ def _real_root(coefficients: tuple[int, ...], index: int, bits: int) -> arb:
     return roots[index] if index < len(roots) else arb("nan")
 
 
+def clipped_asin(sine: arb) -> arb:
+    """A ball that holds the arcsine of every point of this one, after it is clipped to [−1, 1]."""
+    if abs(sine) < 1:
+        return sine.asin()
+    if not sine.is_finite():
+        return arb(0, 2)
+    low, high = (min(max(end, arb(-1)), arb(1)).asin() for end in (sine.lower(), sine.upper()))
+    return low.union(high)
+
+
 def midpoint(value: arb) -> Fraction:
     """The centre of a finite ball, exactly."""
     mantissa, exponent = value.mid().man_exp()

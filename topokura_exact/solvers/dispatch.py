@@ -50,6 +50,13 @@ def _windings(block: Block) -> int:
     return math.prod([high - low + 1 for low, high in winding_box(block) if low < high][:10])
 
 
+def _is_chain(block: Block, request: Request) -> bool:
+    """It is False if evidence is wanted, since only the search records that. Two cycles are one window."""
+    from topokura_exact.solvers.chain.structure import as_chain
+
+    return not request.keep_evidence and block.cycle_count > 2 and as_chain(block) is not None
+
+
 def _has_huge_entries(block: Block, request: Request) -> bool:
     from topokura_exact.solvers.torus.torus import Torus
 
@@ -112,6 +119,12 @@ FOR_SPECIAL_BLOCKS = (
         ("normal",),
         lambda block, request: _windings(block) <= (FEW_WINDINGS if block.size <= FEW_CELLS else 1),
         "So few windings are decided sooner than workers start or the symmetry group is found.",
+    ),
+    Method(
+        "chain.solver:chain_states",
+        ("normal",),
+        _is_chain,
+        "Along a chain a winding matters only to its neighbourhood, so short windows decide all windings at once.",
     ),
     Method(
         "normal.solver:searched_states",

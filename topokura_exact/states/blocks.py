@@ -25,11 +25,15 @@ Winding = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Request:
-    """Which states are wanted, and what is kept of them. Without `keep_states` they are only counted."""
+    """Which states are wanted, and what is kept of them. Without `keep_states` they are only counted.
+
+    With `needs_orbits`, the orbits of normal states are found even where that costs far more than their count.
+    """
 
     which: Which = "normal"
     keep_states: bool = True
     keep_evidence: bool = False
+    needs_orbits: bool = False
 
     def __post_init__(self) -> None:
         if self.which not in get_args(Which):
@@ -113,8 +117,21 @@ class StateList(Protocol):
 
 
 @dataclass(frozen=True)
+class CountBounds:
+    """The number of states of a block lies between these two, which are included.
+
+    For a chain of equal cycles, `growth` bounds the factor by which that number grows with each further cycle: the
+    upper limit of its s-th root, for s cycles.
+    """
+
+    at_least: int
+    at_most: int
+    growth: tuple[Fraction, Fraction] | None = None
+
+
+@dataclass(frozen=True)
 class Undecided:
-    """A part of a block's search space about which nothing is claimed.
+    """A part of a block's search space about which nothing is claimed, except any `bounds` on the block's count.
 
     `region` bounds each angle. `cells` are the positions of the block's cells in their sector.
     """
@@ -123,6 +140,7 @@ class Undecided:
     winding: Winding | None = None
     region: tuple[tuple[float, float], ...] | None = None
     cells: tuple[int, ...] = ()
+    bounds: CountBounds | None = None
 
 
 @dataclass(frozen=True)

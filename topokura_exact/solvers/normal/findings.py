@@ -150,9 +150,7 @@ class Sieve:
                     witnesses[int(rows[column])] = Witness(BITS, turns, zeta_bits, zeta)
         recorded = np.flatnonzero(excluded & self.recording).tolist()
         none = Findings(records=[Excluded(leaves[row].tolist(), witnesses[row]) for row in recorded])
-        states = self._counted(
-            leaves[exists], [witnesses.get(row) for row in np.flatnonzero(exists).tolist()]
-        )
+        states = self.counted(leaves[exists], [witnesses.get(row) for row in np.flatnonzero(exists).tolist()])
         return Sifted(Findings.total([none, states]), leaves[~exists & ~excluded]), leaves[exists]
 
     def decide(self, leaves: Array) -> Sifted:
@@ -172,7 +170,7 @@ class Sieve:
         (prefix,), (winding,) = leaf.tolist(), self.problem.windings(leaf).tolist()
         verdict, witness, angles = decide_winding(self.problem.block, tuple(winding))
         if verdict == "state":
-            return self._counted(leaf, [witness])
+            return self.counted(leaf, [witness])
         if verdict == "undecided":
             return Findings(undecided=[winding])
         if not self.recording:
@@ -180,7 +178,7 @@ class Sieve:
         record = Excluded(prefix, witness) if witness else RightAngle(prefix, list(map(encode, angles or ())))
         return Findings(records=[record])
 
-    def _counted(self, states: Array, witnesses: Sequence[Witness | None]) -> Findings:
+    def counted(self, states: Array, witnesses: Sequence[Witness | None]) -> Findings:
         """Count the orbit of each of these proved states that is its greatest member.
 
         No symmetry outranks that member, so the search meets it, and each orbit is counted once.

@@ -13,7 +13,7 @@ from functools import partial, reduce
 
 from flint import arb
 
-from topokura_exact.exact.balls import ball, precision
+from topokura_exact.exact.balls import ball, clipped_asin, precision
 from topokura_exact.exact.encoding import encode
 from topokura_exact.model.block import Block
 from topokura_exact.model.symmetry import find_generators, permuted
@@ -112,21 +112,11 @@ def turns_at_the_ends(block: Block, bits: int) -> tuple[arb, arb]:
         low = reduce(arb.max, ((-k - f) / c for c, k, f in cells))
         high = reduce(arb.min, ((k - f) / c for c, k, f in cells))
         start, end = (
-            sum((c * _arcsine((f + c * zeta) / k) for c, k, f in cells), ball(block.offset[0]))
+            sum((c * clipped_asin((f + c * zeta) / k) for c, k, f in cells), ball(block.offset[0]))
             / (2 * arb.pi())
             for zeta in (low, high)
         )
         return start, end
-
-
-def _arcsine(sine: arb) -> arb:
-    """A ball that holds the arcsine of every point of this one, after it is clipped to [−1, 1]."""
-    if abs(sine) < 1:
-        return sine.asin()
-    if not sine.is_finite():
-        return arb(0, 2)
-    low, high = (min(max(end, arb(-1)), arb(1)).asin() for end in (sine.lower(), sine.upper()))
-    return low.union(high)
 
 
 def _floor(point: arb) -> int:

@@ -1,6 +1,6 @@
 """The normal states of a block with cycles, by a search over its windings.
 
-The four public functions are rows of `solvers/dispatch.py`. They plan the search, give it to the workers for as long
+Four public functions are rows of `solvers/dispatch.py`. They plan the search, give it to the workers for as long
 as there is time, and turn its findings into a result. `search.py` is one worker's step, and docs/theory/normal.md has
 the proofs.
 """
@@ -24,9 +24,10 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.runtime.tasks import Outcome, explore
 from topokura_exact.solvers.normal.evidence import HasState, OverloadEvidence, SearchEvidence
-from topokura_exact.solvers.normal.findings import Findings
+from topokura_exact.solvers.normal.findings import Findings, Sieve
+from topokura_exact.solvers.normal.floats import Array
 from topokura_exact.solvers.normal.listing import UnfoldedOrbits
-from topokura_exact.solvers.normal.problem import SearchProblem, branching_order
+from topokura_exact.solvers.normal.problem import SearchProblem, Tools, branching_order
 from topokura_exact.solvers.normal.search import ROOT, search_step
 from topokura_exact.solvers.normal.state import normal_state
 from topokura_exact.solvers.normal.symmetry import affordable_generators
@@ -92,6 +93,18 @@ def searched_states(block: Block, request: Request, control: Control) -> BlockRe
         return _result(progress.problem, progress.findings, unfinished)
     problem = _without_symmetries(block, request)
     return _result(problem, _centre_alone(problem, centre), unfinished)
+
+
+def in_orbits(block: Block, request: Request, windings: Callable[[Sequence[int]], Array]) -> BlockResult:
+    """The result that a search would give, for a block whose normal states are all known already.
+
+    `windings` gives the named components of their windings, with a row for each state.
+    """
+    order = branching_order(block)
+    generators = tuple(map(tuple, affordable_generators(block, len(order))))
+    problem = SearchProblem(block, tuple(order), generators, request)
+    states = windings(order)
+    return _result(problem, Sieve(Tools(problem), math.inf).counted(states, [None] * len(states)))
 
 
 @dataclass(frozen=True)
