@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import pickle
+from dataclasses import replace
 from fractions import Fraction
 
 import networkx as nx
@@ -14,6 +15,8 @@ import sympy
 import topokura_exact as tk
 from topokura_exact.cli.main import run
 from topokura_exact.exact.vector import RealNumber
+from topokura_exact.solvers.normal import decide
+from topokura_exact.studies.critical import run as critical
 from topokura_exact.studies.families.agreement import agreement
 from topokura_exact.studies.families.formula import Expected, evaluate
 from topokura_exact.studies.families.quantities import Measurement, number_of
@@ -105,6 +108,34 @@ def test_a_state_that_does_not_exist_refutes_a_formula():
     assert check.counterexample.parameters == {"n": 4} and "no normal state" in str(check)
     (overloaded,) = tk.table("simplex:1", quantity="gap", omega=[2, -2])
     assert overloaded.complete and overloaded.value is None
+
+
+def test_a_drive_can_leave_no_state_of_the_winding_0():
+    (row,) = tk.table("cycle:3", quantity="energy", omega=[1.9, -1.9, 0])
+    assert row.complete and row.value is None
+
+
+def test_with_lags_the_winding_is_that_of_the_angles():
+    model = tk.Model("cycle:5", lag_upper=[2, 2, 2, 0, 0])
+    for state in model.normal_states():
+        (row,) = tk.table(model, quantity="energy", winding=state.upper.winding)
+        assert float(row.value) == float(state.energy)
+    with pytest.raises(tk.InputError, match="does not name one"):
+        tk.table("cycle:9", quantity="gap", lag_upper={"1-2": "pi"})
+
+
+def test_what_a_solver_leaves_open_has_no_value(monkeypatch):
+    def is_open(model, **options):
+        (row,) = tk.table(model, **options)
+        return not row.complete and row.value is None
+
+    assert is_open("cycle:4", quantity="gap", sakaguchi=0.3)
+    with monkeypatch.context() as patch:
+        patch.setattr(decide, "decide_winding", lambda *_: decide.Decision("undecided"))
+        assert is_open("cycle:5", quantity="gap", omega=DIPOLE)
+    bounds = replace(tk.Model("cycle:4", omega=DIPOLE).critical_coupling(), complete=False)
+    monkeypatch.setattr(critical, "critical_coupling", lambda *_, **__: bounds)
+    assert is_open("cycle:4", quantity="critical", omega=DIPOLE)
 
 
 def test_the_gap_without_a_gradient():

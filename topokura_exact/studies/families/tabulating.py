@@ -103,7 +103,7 @@ def laid_out(table: Table, layout: Layout) -> Table:
 
 
 def _rational(row: TableRow) -> Fraction | None:
-    if not row.complete or row.value is None or row.value.exact is None:
+    if row.value is None or row.value.exact is None:
         return None
     return value if isinstance(value := plain(row.value.exact), Fraction) else None
 
