@@ -61,7 +61,12 @@ class _Listing:
         return self._normal[position - rank]
 
     def _place(self, winding: Winding) -> int:
-        return bisect_left(range(self._count), winding, key=lambda position: self._normal[position].winding)
+        """The first position of no lesser winding. `bisect` cannot take the lists of long chains."""
+        low, high = 0, self._count
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if self._normal[middle].winding < winding else (low, middle)
+        return low
 
     def _compare(self, first: BlockState, second: BlockState) -> int:
         return state_order(first, second, self._cells)

@@ -57,7 +57,7 @@ class Equation:
 
 
 class Proposal(NamedTuple):
-    """Loop flows, with their φ. A flow is `pinned` at its lower (−1) or upper (1) end, or else has 0 there."""
+    """Loop flows, with their φ. `pinned` is −1 or 1 for a flow that is clearly pressed to that end, and else 0."""
 
     phis: list[Number]
     flows: list[Number]
@@ -108,14 +108,16 @@ class _Problem:
         self.totals = [4 * self.quarter * z - e.offset for e, z in zip(equations, word, strict=True)]
         self.outside = equations[0].beyond[0][side > 0], equations[-1].beyond[1][side > 0]
         self.first, self.last = 8 * kind.rounding, kind.of(self.quarter - 8 * kind.rounding)
+        self.clearly = kind.rounding ** (1 / 3)
 
     def at(self, phis: list[Number]) -> _Linearised:
         """Past 0 and π/2, φ leaves the flow at its end, and adds to the own cells' angles instead."""
         functions, quarter = self.functions, self.quarter
         flows, pinned, residuals, own_slopes, rates = [], [], [], [], []
         for equation, total, phi in zip(self.equations, self.totals, phis, strict=True):
-            pinned.append(end := (phi > self.last) - (phi < self.first))
+            end = (phi > self.last) - (phi < self.first)
             inside = (phi, self.last, self.first)[end]
+            pinned.append(end if abs(phi - inside) > self.clearly else 0)
             sine, cosine = functions.sin(inside), functions.cos(inside)
             below, above = equation.width * sine * sine, equation.width * cosine * cosine
             angles, slope = 2 * equation.size * (phi - inside), 0
