@@ -56,7 +56,12 @@ def form_entry(form: Any | None) -> Entry | None:
     """A SymPy expression for the column beside a table's decimals. If it is not short, only pandas gets it."""
     if form is None:
         return None
-    return Entry(form, str(form), _latex(form)) if is_short(str(form)) else Entry(form, "", "")
+    return expression_entry(form) if is_short(str(form)) else Entry(form, "", "")
+
+
+def expression_entry(expression: Any) -> Entry:
+    """A SymPy expression for a table, whatever its length."""
+    return Entry(expression, str(expression), _latex(expression))
 
 
 def trimmed(decimals: str) -> str:

@@ -1,0 +1,1 @@
+"""Thresholds in symbols: polynomials on which they lie, by exact elimination."""
