@@ -65,7 +65,7 @@ def cosine_sum(multiples: Iterable[tuple[int, Any]], n: int, constant: Any = 0) 
             weights[k] += weight
     terms = sorted((k, Fraction(weight)) for k, weight in weights.items() if weight)
     if len(terms) > 1:
-        rest = _in_cyclotomic_field([(side * k, weight / 2) for k, weight in terms for side in (1, -1)], n)
+        rest = in_cyclotomic_field([(side * k, weight / 2) for k, weight in terms for side in (1, -1)], n)
         if rest is not None and rest.degree() <= 0:
             return CosineSum(constant + Fraction(int(rest[0].p), int(rest[0].q)))
     return CosineSum(Fraction(constant), tuple((Fraction(k, n), weight) for k, weight in terms))
@@ -74,7 +74,7 @@ def cosine_sum(multiples: Iterable[tuple[int, Any]], n: int, constant: Any = 0) 
 def mean_length(multiples: Multiples, n: int) -> CosineSum | None:
     """|Σ weight·exp(iπk/n)| / Σ weight, or None if its closed form is too long to be of use."""
     if len(multiples) > _MOST_DISTINCT:
-        rest = _in_cyclotomic_field(multiples, n)
+        rest = in_cyclotomic_field(multiples, n)
         return CosineSum(Fraction(0)) if rest is not None and rest.is_zero() else None
     differences: Counter[int] = Counter()
     for j, left in multiples:
@@ -90,7 +90,7 @@ def mean_length(multiples: Multiples, n: int) -> CosineSum | None:
     return square._replace(root=True)
 
 
-def _in_cyclotomic_field(multiples: Iterable[tuple[int, Any]], n: int) -> fmpq_poly | None:
+def in_cyclotomic_field(multiples: Iterable[tuple[int, Any]], n: int) -> fmpq_poly | None:
     """Σ weight·ξᵏ modulo the minimal polynomial of ξ = exp(iπ/n)."""
     if n > _MOST_ORDER:
         return None

@@ -16,6 +16,7 @@ from topokura_exact.exact.numbers import exact
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.sector import SECTOR_NAMES, Sector, SectorName
 from topokura_exact.model.system import System
+from topokura_exact.studies.circulants import circulant_steps, twisted_eigenvalues
 from topokura_exact.topology.complex import CellComplex
 
 __all__ = [
@@ -151,17 +152,26 @@ def twisted_spectrum(
 ) -> dict[Any, int]:
     """The Jacobian eigenvalues of a twisted state off the harmonic space, with their multiplicities.
 
-    Each sector must have no cycle, or one that runs once through all its cells, as in rings and polyhedra.
+    Each sector must have no cycle, or one that runs once through all its cells, as in rings and polyhedra. Or it is a
+    circulant graph on N vertices, whose twisted state has θⱼ = 2πzj/N. There j counts the vertices in their order or,
+    if the graph is not circulant in that, in an order that makes its steps smallest.
 
     >>> tk.formulas.twisted_spectrum(tk.catalog.ring(3))
     {-3: 3}
+    >>> tk.formulas.twisted_spectrum(tk.catalog.circulant(6, 1, 2), z_upper=1)
+    {1: 2, 0: 2, -2: 1}
     """
     system = System(complex, dim)
     spectrum: Counter[Any] = Counter()
     for sector, z, coupling in zip(
         system.sectors(), (z_lower, z_upper), (coupling_lower, coupling_upper), strict=True
     ):
-        _check_twisted(sector, _whole(z, f"z_{sector.name}"))
+        z = _whole(z, f"z_{sector.name}")
+        if (steps := _steps_if_circulant(sector)) is not None:
+            for value, multiplicity in twisted_eigenvalues(sector.matrix.shape[1], steps, z):
+                spectrum[_real(coupling, "coupling") * value] += multiplicity
+            continue
+        _check_twisted(sector, z)
         for value, multiplicity in _laplacian_eigenvalues(sector):
             spectrum[twisted_eigenvalue(sector.size, z, value, coupling)] += multiplicity
     return dict(spectrum)
@@ -197,6 +207,18 @@ def _simplex_dimension(value: Any) -> Any:
     return d
 
 
+def _steps_if_circulant(sector: Sector) -> list[int] | None:
+    """A single ring is not taken for one, because its z is the winding around it, whatever its vertices' order."""
+    vertices = sector.matrix.shape[1]
+    if (
+        vertices > MAX_SPECTRUM_CELLS
+        or sector.size < vertices
+        or (sector.size == vertices and _is_polygon(sector))
+    ):
+        return None
+    return circulant_steps(sector.matrix)
+
+
 def _check_twisted(sector: Sector, z: Any) -> None:
     if sector.size > MAX_SPECTRUM_CELLS:
         raise LimitError(
@@ -208,7 +230,8 @@ def _check_twisted(sector: Sector, z: Any) -> None:
         raise InputError(f"the {sector.name} sector has no cycle, so z_{sector.name} must be 0, not {z}")
     if len(cycles) > 1 or (cycles and [abs(entry) for _, entry in cycles[0]] != [1] * sector.size):
         raise InputError(
-            f"the {sector.name} sector has no twisted states: it needs one cycle through all its cells"
+            f"the {sector.name} sector has no twisted states: it needs one cycle through all its cells, "
+            "or a graph that is found to be circulant"
         )
 
 
