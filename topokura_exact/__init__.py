@@ -31,6 +31,7 @@ _NAMES = {
     "harmonic_basis": "topology.hodge",
     "read_complex": "io.readers.formats",
     "read_network": "io.readers.formats",
+    "save_complex": "io.writers.complex",
     "read_values": "io.readers.values",
     "check_formula": "api.families",
     "census": "io.census",
@@ -78,6 +79,7 @@ if TYPE_CHECKING:
     from topokura_exact.io.readers.formats import read_network as read_network
     from topokura_exact.io.readers.values import read_values as read_values
     from topokura_exact.io.saved_states import save_states as save_states
+    from topokura_exact.io.writers.complex import save_complex as save_complex
     from topokura_exact.io.writers.simulation import save_time_series as save_time_series
     from topokura_exact.io.writers.table import format_table as format_table
     from topokura_exact.numeric.dynamics_check import check_dynamics as check_dynamics

@@ -28,6 +28,11 @@ KNOWN = {
     "torus:2x3": ((6, 12, 6), "Z Z^2 Z"),
     "torus:4x5": ((20, 40, 20), "Z Z^2 Z"),
     "honeycomb:2x3": ((22, 27, 6), "Z 0 0"),
+    "cross-polytope:1": ((2, 1), "Z 0"),
+    "cross-polytope:5": ((10, 40, 80, 80, 32, 1), "Z 0 0 0 0 0"),
+    "24-cell": ((24, 96, 96, 24, 1), "Z 0 0 0 0"),
+    "120-cell": ((600, 1200, 720, 120, 1), "Z 0 0 0 0"),
+    "600-cell": ((120, 720, 1200, 600, 1), "Z 0 0 0 0"),
     "complete:1": ((1,), "Z"),
     "complete:5": ((5, 10), "Z Z^6"),
     "circulant:8:1,4": ((8, 12), "Z Z^5"),
@@ -68,7 +73,7 @@ def test_edges_are_drawn_equally_long(name):
     assert max(lengths) == pytest.approx(min(lengths))
 
 
-@pytest.mark.parametrize("name", ["torus:3x4", "hypercube:4"])
+@pytest.mark.parametrize("name", ["torus:3x4", "hypercube:4", "24-cell", "600-cell"])
 def test_matrices_agree_with_the_labels(name):
     complex = catalog.by_name(name)
     rebuilt = tk.CellComplex.from_polygons(complex.cells(2))
@@ -102,6 +107,25 @@ def test_in_a_chain_only_neighbours_meet(m):
     assert min(dist(p, q) for p, q in combinations(chain.positions, 2)) > 0.5
 
 
+@pytest.mark.parametrize(
+    ("name", "symbol", "symmetries"),
+    [
+        ("cross-polytope:4", (3, 3, 4), 384),
+        ("24-cell", (3, 4, 3), 1152),
+        ("120-cell", (5, 3, 3), 14400),
+        ("600-cell", (3, 3, 5), 14400),
+    ],
+)
+def test_regular_polytopes_have_their_schlafli_symbols_and_groups(name, symbol, symmetries):
+    polytope, (p, q, r) = catalog.by_name(name), symbol
+    assert set(map(len, polytope.cells(2))) == {p}
+    assert set(map(len, polytope.boundary(2).rows)) == {r}
+    assert set(map(len, polytope.boundary(3).columns)) == {4 * q // (4 - (p - 2) * (q - 2))}
+    assert {sign for _, sign in polytope.boundary(4).columns[0]} == {1}
+    assert min(dist(u, v) for u, v in combinations(polytope.positions, 2)) > 1e-3
+    assert igraph.Graph.TupleList(polytope.cells(1)).count_automorphisms() == symmetries
+
+
 def test_the_tetrahedron_is_oriented_as_the_simplex_that_names_it():
     solid = catalog.tetrahedron()
     assert solid == tk.CellComplex.from_facets([*solid.cells(2), (1, 2, 3, 4)])
@@ -127,6 +151,7 @@ def test_conventions_of_the_paper():
         ("circulant:8:1,", "whole numbers"),
         ("circulant:8:1,8", "to itself"),
         ("circulant:9999999:1", "limit"),
+        ("cross-polytope:14", "limit"),
         ("complete:9999", "limit"),
         ("chain:3x3", "three triangles"),
         ("chain:6x0", "S of at least 1"),

@@ -286,6 +286,17 @@ class Model(System):
         warn_of_unused(self.complex, self.dim, given, stacklevel=3)
         return revalued(self, given)
 
+    def without(self, *cells: Any, dim: int | None = None, indices: Iterable[int] = ()) -> Self:
+        """The model without these cells, as `CellComplex.without` takes them. All other cells keep their values.
+
+        >>> path = tk.Model("cycle:4", coupling=[2, 3, 4, 5]).without("2-3")
+        >>> path.complex.cell_names(1), [int(k) for k in path.upper.couplings]
+        (('1-2', '3-4', '4-1'), [2, 4, 5])
+        """
+        from topokura_exact.model.removal import without_cells
+
+        return without_cells(self, cells, dim, indices)
+
     def polynomial_system(self, program: Program, *, sector: SectorName | None = None) -> str:
         """Input for "msolve", "singular", "macaulay2" or "phcpack" whose real solutions are the states.
 

@@ -16,12 +16,17 @@ from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.topology import polyhedra
 from topokura_exact.topology.builders import MAX_CELLS, check_simplex_size, check_size
 from topokura_exact.topology.complex import CellComplex
+from topokura_exact.topology.duals import filled, with_cells
 
 __all__ = [
     "by_name",
+    "cell24",
+    "cell120",
+    "cell600",
     "chain",
     "circulant",
     "complete",
+    "cross_polytope",
     "cube",
     "cycle",
     "dodecahedron",
@@ -187,6 +192,54 @@ def hypercube(d: int) -> CellComplex:
     return CellComplex.from_boundaries(matrices, labels=labels, name=f"hypercube:{d}", positions=points)
 
 
+def cross_polytope(d: int) -> CellComplex:
+    """The d-dimensional cross-polytope with all its faces. The vertices v and 2d + 1 − v are opposite.
+
+    >>> tk.catalog.cross_polytope(4).cell_counts
+    (8, 24, 32, 16, 1)
+    """
+    (d,) = _sizes("cross-polytope", d)
+    facets = sorted(map(sorted, product(*((v, 2 * d + 1 - v) for v in range(1, d + 1)))))
+    axes = [tuple(float(i == axis) for i in range(max(d, 2))) for axis in range(d)]
+    points = [*axes, *(tuple(-x for x in axis) for axis in reversed(axes))]
+    return _polytope(f"cross-polytope:{d}", CellComplex.from_facets(facets, positions=points))
+
+
+def cell24() -> CellComplex:
+    """The 24-cell, whose facets are octahedra.
+
+    >>> tk.catalog.cell24().cell_counts
+    (24, 96, 96, 24, 1)
+    """
+    points = polyhedra.unit_quaternions(icosians=False)
+    triangles = polyhedra.cliques(points, 3)
+    # Each facet lies in a plane on which two coordinates, with signs, add up to 1.
+    facets = (
+        {v for v, point in enumerate(points, 1) if a * point[i] + b * point[j] == 1}
+        for (i, j), a, b in product(combinations(range(4), 2), (1, -1), (1, -1))
+    )
+    groups = ([i for i, triangle in enumerate(triangles) if facet >= {*triangle}] for facet in facets)
+    return _polytope("24-cell", with_cells(CellComplex.from_facets(triangles, positions=points), groups))
+
+
+def cell120() -> CellComplex:
+    """The 120-cell, whose facets are dodecahedra. It is the dual of the 600-cell.
+
+    >>> tk.catalog.cell120().cell_counts
+    (600, 1200, 720, 120, 1)
+    """
+    return _polytope("120-cell", _surface_of_600_cell().dual())
+
+
+def cell600() -> CellComplex:
+    """The 600-cell, whose facets are tetrahedra.
+
+    >>> tk.catalog.cell600().cell_counts
+    (120, 720, 1200, 600, 1)
+    """
+    return _polytope("600-cell", _surface_of_600_cell())
+
+
 def torus(a: int, b: int) -> CellComplex:
     """The periodic a × b grid, numbered row by row. A side of 1 or 2 gives loops or parallel edges.
 
@@ -344,6 +397,10 @@ _ENTRIES: dict[str, Callable[..., CellComplex]] = {
     "sphere:D": sphere,
     "prism:S": prism,
     "hypercube:D": hypercube,
+    "cross-polytope:D": cross_polytope,
+    "24-cell": cell24,
+    "120-cell": cell120,
+    "600-cell": cell600,
     "torus:AxB": torus,
     "honeycomb:AxB": honeycomb,
     "complete:N": complete,
@@ -451,7 +508,7 @@ def _chain_size(m: int, s: int) -> tuple[int, int]:
 # Of the first size, and of the others.
 _LEAST_SIZES = {
     **dict.fromkeys(("ring", "cycle", "prism", "chain"), (3, 1)),
-    **dict.fromkeys(("torus", "honeycomb", "complete"), (1, 1)),
+    **dict.fromkeys(("torus", "honeycomb", "complete", "cross-polytope"), (1, 1)),
     "circulant": (2, 1),
 }
 _CELLS_AND_ENTRIES: dict[str, Callable[..., tuple[int, int]]] = {
@@ -459,6 +516,7 @@ _CELLS_AND_ENTRIES: dict[str, Callable[..., tuple[int, int]]] = {
     "cycle": lambda s: (2 * s, 2 * s),
     "prism": lambda s: (6 * s + 3, 13 * s + 2),
     "hypercube": lambda d: (3 ** min(d, 64), 2 * d * 3 ** min(d, 64) // 3),
+    "cross-polytope": lambda d: (3 ** min(d, 64), 2 * d * 3 ** min(d, 64) // 3 + 2 ** min(d, 64)),
     "torus": lambda a, b: (4 * a * b, 8 * a * b),
     "honeycomb": lambda a, b: (6 * a * b + 4 * (a + b) - 3, 12 * a * b + 4 * (a + b) - 2),
     "complete": lambda n: (n * (n + 1) // 2, n * (n - 1)),
@@ -505,6 +563,22 @@ def _cube_vertices(corner: int, axes: tuple[int, ...]) -> tuple[int, ...]:
     if len(axes) == 2:  # A square is named in order around it.
         vertices[2:] = vertices[3], vertices[2]
     return tuple(vertices)
+
+
+def _surface_of_600_cell() -> CellComplex:
+    points = polyhedra.unit_quaternions(icosians=True)
+    return CellComplex.from_facets(polyhedra.cliques(points, 4), positions=points)
+
+
+def _polytope(name: str, surface: CellComplex) -> CellComplex:
+    points = surface.positions
+    if points and surface.dimension > 2:
+        flag, cell = [], 0
+        for n in range(surface.dimension, 0, -1):
+            flag.append(surface.cells(n)[cell])
+            cell = surface.boundary(n).columns[cell][0][0]
+        points = tuple(polyhedra.in_coxeter_plane(points, [(cell + 1,), *reversed(flag)]))
+    return replace(filled(surface), name=name, positions=points)
 
 
 def _solid(name: str, solid: polyhedra.Solid) -> CellComplex:

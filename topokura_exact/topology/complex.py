@@ -114,6 +114,88 @@ class CellComplex:
         _check_n(n)
         return self._finder(n).locate(cell)
 
+    def skeleton(self, n: int) -> CellComplex:
+        """The cells up to dimension n.
+
+        >>> tk.catalog.cube().skeleton(1).cell_counts
+        (8, 12)
+        """
+        from topokura_exact.topology.operations import skeleton
+
+        return skeleton(self, n)
+
+    def without(self, *cells: Any, dim: int | None = None, indices: Iterable[int] = ()) -> CellComplex:
+        """The complex without these cells, and without all cells that contain one. The others keep their order.
+
+        Cells are named as for `locate`. `dim` is needed where a name fits several dimensions, and for `indices`,
+        which count from 0 and tell parallel edges apart.
+
+        >>> tk.catalog.cube().without("5-6").cell_counts
+        (8, 11, 4)
+        """
+        from topokura_exact.topology.operations import named_places, without
+
+        return without(self, named_places(self, cells, dim, indices))[0]
+
+    def relabelled(self, labels: Any = None) -> CellComplex:
+        """The complex with other labels for its vertices: 1, 2, ..., or those of a mapping, list or function.
+
+        >>> tk.catalog.cycle(3).relabelled({3: "c"}).cell_names(1)
+        ('1-2', '2-c', 'c-1')
+        """
+        from topokura_exact.topology.operations import relabelled
+
+        return relabelled(self, labels)
+
+    def glue(self, other: CellComplex, along: Mapping[Any, Any]) -> CellComplex:
+        """Both complexes, with each vertex or cell that is a key of `along` joined to its value in `other`.
+
+        Two cells are joined with all their faces, and their vertices are matched in the order in which they are
+        written. Between vertices that are named alone, all cells that both complexes have are joined. This complex
+        keeps its labels, order and orientations, and the new cells follow with theirs. If the label of a new vertex
+        is taken, all new vertices are numbered on from the largest number here.
+
+        >>> square = tk.catalog.ring(4)
+        >>> square.glue(square, {"3-4": "2-1"}).cell_names(2)
+        ('1-2-3-4', '4-3-5-6')
+        """
+        from topokura_exact.topology.gluing import glued
+
+        return glued(self, other, along)
+
+    def product(self, other: CellComplex) -> CellComplex:
+        """The Cartesian product, whose vertices are pairs. For a p-cell a, ∂(a × b) = ∂a × b + (−1)ᵖ a × ∂b.
+
+        >>> tk.catalog.cycle(3).product(tk.catalog.cycle(4)).cell_counts
+        (12, 24, 12)
+        """
+        from topokura_exact.topology.operations import product
+
+        return product(self, other)
+
+    def cone(self, apex: Any = None) -> CellComplex:
+        """The complex, followed by the join of each cell with a new last vertex: `apex`, or the next number.
+
+        >>> tk.catalog.cycle(3).cone().cell_names(2)
+        ('1-2-4', '2-3-4', '3-1-4')
+        """
+        from topokura_exact.topology.operations import cone
+
+        return cone(self, apex)
+
+    def dual(self) -> CellComplex:
+        """The dual of a d-manifold: its i-th k-cell crosses the i-th (d − k)-cell here, and its vertices are 1, 2, ...
+
+        Each component of a boundary is first closed by one more d-cell. A complex with a single d-cell is a polytope,
+        and gives the dual of its surface, filled. InputError names a cell around which there is no manifold.
+
+        >>> tk.catalog.cube().dual().cell_counts
+        (6, 12, 8, 1)
+        """
+        from topokura_exact.topology.duals import dual
+
+        return dual(self)
+
     def _finder(self, n: int) -> _Finder:
         if n not in self._finders:
             self._finders[n] = _Finder(n, self.cells(n), self.cells(0))
@@ -155,6 +237,15 @@ def locate_among(complex: CellComplex, levels: Iterable[int], cell: Any) -> tupl
             f"{cell!r:.80} is ambiguous: it fits cells of dimensions {found[0][0]} and {found[-1][0]}"
         )
     return found[0][0], *complex.locate(found[0][0], cell)
+
+
+def vertices_as_named(complex: CellComplex, n: int, cell: Any) -> tuple[Label, ...]:
+    """The vertices of an n-cell in the order in which `cell` names them; empty if it has a label of another kind."""
+    label = complex.cells(n)[complex.locate(n, cell)[0]]
+    if not isinstance(label, tuple):
+        return ()
+    orders = complex._finder(n).readings(cell) if isinstance(cell, str) else [tuple(listed(cell, "a cell"))]
+    return next((order for order in orders if set(order) == set(label)), ())
 
 
 def as_complex(complex: CellComplex | Iterable[Any]) -> CellComplex:
@@ -230,6 +321,9 @@ class _Finder:
             self._vertices.setdefault(str(vertex), []).append(vertex)
         self._longest = 1 + max(name.count("-") for name in self._vertices)
 
+    def readings(self, name: str) -> list[tuple[Label, ...]]:
+        return readings(name, self._vertices, self._longest)
+
     def matches(self, cell: Any) -> list[tuple[int, int]]:
         try:
             return self._matches(cell)
@@ -252,7 +346,7 @@ class _Finder:
             named = self._by_label.get(cell) or self._by_name.get(cell.strip(), [])
             if named or not self._by_vertices:
                 return [(i, 1) for i in named]
-            orders = readings(cell, self._vertices, self._longest)
+            orders = self.readings(cell)
             return list(dict.fromkeys(match for order in orders for match in self._on_vertices(order)))
         if isinstance(cell, Iterable) and not isinstance(cell, frozenset):
             cell = tuple(listed(cell, "a cell"))

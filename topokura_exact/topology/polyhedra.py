@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import combinations, product
+from itertools import combinations, permutations, product
 from math import atan2, dist
 
 import numpy as np
+
+from topokura_exact.topology.labels import permutation_sign
 
 Point = tuple[float, ...]
 Face = tuple[int, ...]
@@ -18,13 +20,10 @@ _GOLDEN = (1 + 5**0.5) / 2
 
 def triangulated(points: Sequence[Point]) -> Solid:
     """The regular solid on these points around the origin whose faces are triangles."""
-    edge = min(dist(p, q) for p, q in combinations(points, 2))
     faces: list[Face] = []
-    for a, b, c in combinations(range(len(points)), 3):
-        corners = points[a], points[b], points[c]
-        if all(dist(p, q) < 1.01 * edge for p, q in combinations(corners, 2)):
-            outward = np.linalg.det(np.array(corners)) > 0
-            faces.append((a + 1, b + 1, c + 1) if outward else (a + 1, c + 1, b + 1))
+    for a, b, c in cliques(points, 3):
+        outward = np.linalg.det(np.array([points[v - 1] for v in (a, b, c)])) > 0
+        faces.append((a, b, c) if outward else (a, c, b))
     return faces, list(points)
 
 
@@ -52,6 +51,43 @@ def truncated(solid: Solid) -> Solid:
     caps = [[i for i, (u, _) in enumerate(darts, 1) if u == v] for v in range(1, len(points) + 1)]
     sides = [[i for i, (u, v) in enumerate(darts, 1) if u in face and v in face] for face in faces]
     return [_around(corners, new_points) for corners in caps + sides], new_points
+
+
+def signed_even_permutations(point: Point) -> set[Point]:
+    """The points that even permutations and changes of sign make of this one."""
+    orders = [order for order in permutations(range(len(point))) if permutation_sign(order) > 0]
+    choices = ([(point[i], -point[i]) for i in order] for order in orders)
+    return {image for choice in choices for image in product(*choice)}
+
+
+def unit_quaternions(*, icosians: bool) -> list[Point]:
+    """The vertices of the 24-cell or, with the other `icosians`, of the 600-cell."""
+    seeds = [(1.0, 0.0, 0.0, 0.0), (0.5, 0.5, 0.5, 0.5), *[(_GOLDEN / 2, 0.5, 0.5 / _GOLDEN, 0.0)] * icosians]
+    return sorted({point for seed in seeds for point in signed_even_permutations(seed)}, reverse=True)
+
+
+def cliques(points: Sequence[Point], size: int) -> list[Face]:
+    """The sets of so many vertices in which each two are nearest neighbours, sorted."""
+    edge = min(dist(p, q) for p, q in combinations(points, 2))
+    near = {
+        v: {u for u, q in enumerate(points, 1) if dist(p, q) < 1.01 * edge} for v, p in enumerate(points, 1)
+    }
+    found: list[Face] = [(v,) for v in near]
+    for _ in range(size - 1):
+        found = [
+            (*face, v) for face in found for v in sorted(near[face[0]]) if v > face[-1] and near[v] >= {*face}
+        ]
+    return found
+
+
+def in_coxeter_plane(points: Sequence[Point], flag: Sequence[Face]) -> list[Point]:
+    """The most symmetric flat picture of a regular polytope. `flag` has a vertex, an edge on it, ..., a facet."""
+    centres = np.array([np.mean([points[v - 1] for v in face], axis=0) for face in flag])
+    turn = np.eye(len(flag))
+    for normal in np.linalg.inv(centres).T:  # Each mirror holds all the centres but one.
+        turn -= 2 * np.outer(turn @ normal, normal) / (normal @ normal)
+    values, vectors = np.linalg.eig(turn)
+    return [(z.real, z.imag) for z in (np.array(points) @ vectors[:, values.real.argmax()]).tolist()]
 
 
 def _around(corners: Sequence[int], points: Sequence[Point]) -> Face:

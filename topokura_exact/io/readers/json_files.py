@@ -11,15 +11,18 @@ from decimal import Decimal
 from typing import Any
 
 from topokura_exact.errors import InputError, LimitError
+from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.io.readers.edges import EdgeTable, with_content
 from topokura_exact.io.readers.facet_list import check_facets, maybe_hyperedges
 from topokura_exact.io.readers.hypergraphs import Hyperedge, hypergraph_network
 from topokura_exact.io.readers.network import Network
 from topokura_exact.io.readers.source import MAX_VALUES, Source, located, quoted
+from topokura_exact.topology.builders import check_size
 from topokura_exact.topology.complex import CellComplex
 
 MAX_JSON_DIGITS = 4_000
 VERSION = 1
+_DEEPEST_LABEL = 20
 
 # Each form's key, and the keys of other forms that it may be combined with.
 _KEYS = {"facets": (), "faces": ("edges",), "boundaries": (), "edges": (), "links": ()}
@@ -76,7 +79,7 @@ def read_json_complex(source: Source, document: Any) -> Network:
     is_named = isinstance(content.get("name"), str)
     switches = [key for key in ("multigraph", "directed") if isinstance(content.get(key), bool)]
     take_keys(source, document, {kind, "version", "$schema", *switches, *["name"] * is_named})
-    take_keys(source, document, {"labels"} if kind == "boundaries" else {listed, "edges"})
+    take_keys(source, document, {"labels", "positions"} if kind == "boundaries" else {listed, "edges"})
     name = content["name"] if is_named else source.stem
     table = EdgeTable(source, f"{_FORMS.get(kind, 'a graph')} in JSON")
     table.parallel = content.get("multigraph") is True
@@ -148,16 +151,16 @@ def list_of(value: Any, place: str) -> list[Any]:
     return value
 
 
-def label_from(value: Any, place: str, nested: bool = False) -> Hashable:
-    """A vertex label: a number, a string, or a flat list of them, which becomes a tuple."""
+def label_from(value: Any, place: str, depth: int = 1) -> Hashable:
+    """A vertex label: a number, a string, or lists of them nested at most `depth` deep, which become tuples."""
     if type(value) is int:
         return value
     if isinstance(value, str):
         return unicodedata.normalize("NFC", value.encode(errors="backslashreplace").decode())
     if isinstance(value, Decimal) and value.is_finite():
         return int(value) if value == int(value) else float(value)
-    if isinstance(value, list) and value and not nested:
-        return tuple(label_from(part, place, nested=True) for part in value)
+    if isinstance(value, list) and value and depth:
+        return tuple(label_from(part, place, depth - 1) for part in value)
     raise InputError(f"{place}: a label is a number or a string, not {_shown(value)}")
 
 
@@ -244,8 +247,34 @@ def flattened(values: dict[str, Any]) -> dict[str, Any]:
 
 def _chain_complex(content: dict[str, Any], name: str) -> CellComplex:
     given = list_of(content["boundaries"], '"boundaries"')
-    matrices = [integer_rows(matrix, f"boundary matrix B{n}") for n, matrix in enumerate(given, 1)]
-    return CellComplex.from_boundaries(matrices, labels=level_labels(content), name=name)
+    matrices = [
+        (_sparse_matrix if isinstance(matrix, dict) else integer_rows)(matrix, f"boundary matrix B{n}")
+        for n, matrix in enumerate(given, 1)
+    ]
+    return CellComplex.from_boundaries(
+        matrices, labels=level_labels(content), name=name, positions=content.get("positions")
+    )
+
+
+def _sparse_matrix(matrix: Any, name: str) -> IntMatrix:
+    """A matrix from its `height` and its `columns`, each a list of [row, entry] with rows counted from 0."""
+    height = matrix.get("height")
+    if matrix.keys() != {"height", "columns"} or type(height) is not int or height < 0:
+        raise InputError(f'{name} must be a list of rows, or have just a whole "height" and "columns"')
+    check_size(name, height)
+    columns = []
+    for number, column in enumerate(list_of(matrix["columns"], f'"columns" of {name}'), 1):
+        place, entries = f"{name}, column {number}", dict[int, int]()
+        for pair in list_of(column, place):
+            if not isinstance(pair, list) or list(map(type, pair)) != [int, int] or not 0 <= pair[0] < height:
+                raise InputError(
+                    f"{place}: each item is [row, entry], in integers, with a row from 0 to {height - 1}"
+                )
+            if pair[0] in entries:
+                raise InputError(f"{place}: the row {pair[0]} is listed twice")
+            entries[pair[0]] = pair[1]
+        columns.append(entries)
+    return IntMatrix.from_columns(height, columns)
 
 
 def integer_rows(matrix: Any, name: str) -> list[list[int]]:
@@ -267,7 +296,7 @@ def level_labels(content: dict[str, Any]) -> list[list[Hashable] | None]:
     return [
         None
         if level is None
-        else [label_from(label, '"labels"') for label in list_of(level, 'each of "labels"')]
+        else [label_from(label, '"labels"', _DEEPEST_LABEL) for label in list_of(level, 'each of "labels"')]
         for level in list_of(content.get("labels", []), '"labels"')
     ]
 

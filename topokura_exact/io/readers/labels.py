@@ -267,4 +267,5 @@ def split_vertices(text: str) -> list[str]:
 
 def _respellings(text: str, dim: int) -> list[str]:
     whole = str(label_of(text))
-    return [whole, "-".join(str(label_of(part)) for part in split_vertices(text))] if dim else [whole]
+    spaced = re.sub(r",\s*", ", ", text)  # As a vertex prints whose label is a tuple.
+    return [whole, spaced, *["-".join(str(label_of(part)) for part in split_vertices(text))] * bool(dim)]
