@@ -34,6 +34,12 @@ PRINTED = {
     "hexagon_driven": ["2, 2, 1; complete", *THRESHOLDS],
     "hexagon_kirchhoff": [f", {count} isolated state" for count in (3, 2, 1, 0, 1, 2, 3)],
     "hexagon_symbolic": ["[-sqrt(3)/2, 0, sqrt(3)/2]", "= 1.309017", "= 1.326930", *THRESHOLDS],
+    # Left with one line, the dam needs 3.2/3 and the wind farm 1/1.25. The other six share the farm's 0.4.
+    "line_outages": [
+        "dam-mill: critical coupling 1.0667; proved to have no stable state",
+        "port-wind: critical coupling 0.8000; locks, with wind-town at 80%",
+        "mine-farm: 2 islands, which lock; mean frequencies [-2/5, 1/15]",
+    ],
     "overview": [],
     "own_complex": ["H0 = Z, H1 = Z, H2 = 0", "6, 5, 4, 3, 2, 1, 0; complete", "6 normal states, complete"],
     "paper": TABLES,

@@ -90,6 +90,10 @@ def states(
         bool,
         typer.Option("--spectrum", help="Give each state's Jacobian eigenvalues.", rich_help_panel=PANEL),
     ] = False,
+    flows: Annotated[
+        bool,
+        typer.Option("--flows", help="Give each cell's flow K sin(x − α).", rich_help_panel=PANEL),
+    ] = False,
     certificate: Annotated[
         Path | None,
         typer.Option(
@@ -119,11 +123,15 @@ def states(
         raise InputError("--orbits needs --format text or json")
     if spectrum and (count or orbits or form == "csv"):
         raise InputError("--spectrum needs the list of states: no --count, --orbits or CSV")
+    if flows and (count or orbits or form not in ("text", "json", "csv")):
+        raise InputError("--flows needs the list of states as text, JSON or CSV: no --count or --orbits")
     check_files(options.inputs(), output=output, certificate=certificate, plot=plot, checkpoint=checkpoint)
     with running(time_limit, jobs, scheduler, checkpoint) as control:
         model = load_model(options)
         if orbits:
             model.require_gradient("--orbits is offered")
+        if flows:
+            model.require_gradient("--flows is offered")
         if partition is None:
             request = replace(request, which=default_which(which, model.is_gradient))
         if certificate is not None:
@@ -136,7 +144,9 @@ def states(
             shown.check_listable()
         # Closed forms must leave time for the certificate.
         with control.portion(1 if certificate is None else 0.5):
-            yield from _rendered(extras.listing(shown), form, digits, max_rows, orbits, spectrum, extras)
+            yield from _rendered(
+                extras.listing(shown), form, digits, max_rows, orbits, spectrum, flows, extras
+            )
 
     shown = _without_states(found) if count and certificate else found
     emit(
@@ -214,6 +224,7 @@ def _rendered(
     most: int | None,
     orbits: bool,
     spectrum: bool,
+    flows: bool,
     extras: Extras,
 ) -> Iterable[str]:
     from topokura_exact.io.writers.states_csv import csv_chunks
@@ -226,13 +237,17 @@ def _rendered(
 
         spectra = Spectra(found, digits, extras)
     if format == "text":
-        style = TextStyle(most or TextStyle.most, digits, orbits, spectra.lines if spectra else None)
+        style = TextStyle(most or TextStyle.most, digits, orbits, spectra.lines if spectra else None, flows)
         return (line + "\n" for line in text_lines(found, style))
     if format == "json":
         return json_chunks(
-            found, digits or DEFAULT_DIGITS, most=most, more_fields=spectra.fields if spectra else None
+            found,
+            digits or DEFAULT_DIGITS,
+            most=most,
+            more_fields=spectra.fields if spectra else None,
+            flows=flows,
         )
     if format == "csv":
-        return csv_chunks(found, digits or DEFAULT_DIGITS, most=most)
+        return csv_chunks(found, digits or DEFAULT_DIGITS, most=most, flows=flows)
     grid = spectra.grid(most) if spectra else found.grid(digits or TABLE_DIGITS, most)
     return [latex_table(grid) if format == "latex" else markdown_table(grid)]

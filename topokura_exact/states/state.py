@@ -18,12 +18,13 @@ from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.exact.values import bit_size, to_sympy
 from topokura_exact.exact.vector import RealNumber, RealVector
 from topokura_exact.model.block import PlacedBlock
-from topokura_exact.model.sector import MARKS, Sector, SectorName
+from topokura_exact.model.sector import DIMENSION_OFFSET, MARKS, Sector, SectorName
 from topokura_exact.model.system import System
 from topokura_exact.states.blocks import BlockState, Winding
 from topokura_exact.states.drift import common_frequency, drift
 from topokura_exact.states.observables import Observables, weighted_sum
 from topokura_exact.states.shift import Shift, winding_of
+from topokura_exact.topology.complex import locate_among
 
 Value = TypeVar("Value")
 _SAME_BITS = 256
@@ -182,6 +183,20 @@ class SectorState(_Classified):
             self.sector.size,
             lambda bits: [side * y.sin() for side, y in zip(self._signs, self._enclose(bits), strict=True)],
             closed_form,
+        )
+
+    @cached_property
+    def flows(self) -> RealVector:
+        """The flows K sin(x − α), in cell order."""
+        self.sector.require_gradient("flows are defined", "without one, a cell pulls its phases unequally")
+        couplings = self.sector.couplings
+        return RealVector(
+            self.sector.size,
+            lambda bits: [ball(k) * psi for k, psi in zip(couplings, self.psi.enclose(bits), strict=True)],
+            lambda: [
+                None if psi is None else to_sympy(k) * psi
+                for k, psi in zip(couplings, self.psi.exact, strict=True)
+            ],
         )
 
     def minimal_polynomial(self, cell: int, max_degree: int = 16) -> Any | None:
@@ -361,6 +376,36 @@ class State(_Classified):
     def energy(self) -> RealNumber:
         """Σ K(1 − cos(x − α)) − f₀·x over both sectors, with x in (−π, π]."""
         return weighted_sum([(Fraction(1), half.energy) for half in self.parts if half.sector.size])
+
+    @cached_property
+    def flows(self) -> RealVector:
+        """The flows K sin(x − α) of the lower cells and then of the upper ones. On a graph they are the edges'."""
+        halves = [part.flows for part in self.parts]
+        return RealVector(
+            sum(map(len, halves)),
+            lambda bits: [flow for half in halves for flow in half.enclose(bits)],
+            lambda: [flow for half in halves for flow in half.exact],
+        )
+
+    def flow(self, cell: Any, sector: SectorName | None = None) -> RealNumber:
+        """The flow of the cell with this name. Its sign flips if the cell is named against its orientation.
+
+        `sector` is needed only where both sectors have a cell of that name.
+
+        >>> state = tk.Model("cycle:6", coupling=2).normal_states()[-1]
+        >>> state.flow("1-2"), state.flow("2-1")
+        (sqrt(3), -sqrt(3))
+        """
+        halves = {
+            self.system.dim + DIMENSION_OFFSET[own.name]: self._part(own.name).flows
+            for own in self.system.sectors(sector)
+        }
+        n, index, sign = locate_among(self.system.complex, halves, cell)
+        flows = halves[n]
+        return RealNumber(
+            lambda bits: sign * flows.enclose(bits)[index],
+            lambda: None if (form := flows.exact[index]) is None else sign * form,
+        )
 
     @cached_property
     def drift(self) -> RealVector:

@@ -13,7 +13,7 @@ from topokura_exact.states.state import ORDER_PARAMETERS
 _COLUMNS = "sector,complete,state,winding,normal,stable,degenerate,index,cell,angle,radius,exact"
 
 
-def csv_chunks(states: States, digits: int, *, most: int | None = None) -> Iterator[str]:
+def csv_chunks(states: States, digits: int, *, most: int | None = None, flows: bool = False) -> Iterator[str]:
     """A row for each angle of each sector's first `most` states, or for each sector if they were only counted."""
     if not states.listed:
         rows = [[name, s.count, s.complete, s.finite, s.met_marginal] for name, s in states.sectors.items()]
@@ -21,7 +21,11 @@ def csv_chunks(states: States, digits: int, *, most: int | None = None) -> Itera
         yield csv_text([["sector", "count", "complete", "finite", "marginal"], *rows])
         return
     names = ("energy" if states.system.is_gradient else "frequency", *ORDER_PARAMETERS)
-    yield _COLUMNS + "".join(f",{name},{name}_radius,{name}_exact" for name in names) + "\n"
+    yield (
+        _COLUMNS
+        + "".join(f",{name},{name}_radius,{name}_exact" for name in [*names, *["flow"] * flows])
+        + "\n"
+    )
     for name, sector in states.sectors.items():
         cells = [_line([csv_cell(cell)]) for cell in states.system.cell_names(sector.sector)]
         for position in range(sector.count if most is None else min(most, sector.count)):
@@ -30,8 +34,11 @@ def csv_chunks(states: States, digits: int, *, most: int | None = None) -> Itera
             head = _line([name, sector.complete, position + 1, str(list(state.winding)), *kind])
             observed = state.observed
             tail = ",".join(_number(observed[n].to_json(digits)) if n in observed else ",," for n in names)
-            numbers = zip(cells, state.angles.to_json(digits), strict=True)
-            yield "".join([f"{head},{cell},{_number(number)},{tail}\n" for cell, number in numbers])
+            ends = (
+                [f",{_number(flow)}" for flow in state.flows.to_json(digits)] if flows else [""] * len(cells)
+            )
+            numbers = zip(cells, state.angles.to_json(digits), ends, strict=True)
+            yield "".join([f"{head},{cell},{_number(number)},{tail}{end}\n" for cell, number, end in numbers])
 
 
 def _line(fields: list[Any]) -> str:

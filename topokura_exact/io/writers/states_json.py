@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator
-from numbers import Integral
-from typing import Any
 
 from topokura_exact.exact.encoding import encode
+from topokura_exact.io.writers.complex import labels_json
 from topokura_exact.io.writers.layout import Fields
 from topokura_exact.model.system import System
 from topokura_exact.states.blocks import BlockState, Continuum, Orbit, Undecided
@@ -24,7 +23,12 @@ StateFields = Callable[[SectorState], Fields]
 
 
 def json_chunks(
-    states: States, digits: int, *, most: int | None = None, more_fields: StateFields | None = None
+    states: States,
+    digits: int,
+    *,
+    most: int | None = None,
+    more_fields: StateFields | None = None,
+    flows: bool = False,
 ) -> Iterator[str]:
     """The document in pieces, with a line for each of the first `most` states of each sector.
 
@@ -47,6 +51,7 @@ def json_chunks(
             for position in range(shown):
                 state = sector[position]
                 fields = {**_state_fields(state, digits), **(more_fields(state) if more_fields else {})}
+                fields |= {"flows": state.flows.to_json(digits)} if flows else {}
                 angles = state.angles.json_text(digits)
                 yield (",\n" if position else "\n") + f'{json.dumps(fields)[:-1]}, "angles": {angles}}}'
             yield "]"
@@ -179,18 +184,10 @@ def _state_fields(state: SectorState, digits: int) -> Fields:
     return fields
 
 
-def _label(label: Any) -> Any:
-    if isinstance(label, tuple):
-        return list(map(_label, label))
-    if isinstance(label, Integral):
-        return int(label)
-    return label if label is None or (isinstance(label, float) and abs(label) < float("inf")) else str(label)
-
-
 def _model_fields(system: System) -> Fields:
     complex, dimensions = system.complex, range(system.complex.dimension + 1)
     return {
-        "labels": [list(map(_label, complex.cells(n))) for n in dimensions],
+        "labels": labels_json(complex),
         "boundaries": [complex.boundary(n).columns for n in dimensions[1:]],
         **{
             name: list(map(encode, values))

@@ -28,20 +28,22 @@ _MOST_NOTES = 8
 class TextStyle:
     """How much the text shows: `most` states of each sector, or their `orbits`.
 
-    With `digits`, every angle has a line of its own. `details` gives further lines for a state.
+    With `digits`, every angle has a line of its own, and with `flows` every flow.
+    `details` gives further lines for a state.
     """
 
     most: int = 20
     digits: int | None = None
     orbits: bool = False
     details: Callable[[SectorState], Iterable[str]] | None = None
+    flows: bool = False
 
 
 def text_lines(states: States, style: TextStyle) -> Iterator[str]:
     """The verdict, and then each sector's states, continua, marginal states and undecided regions."""
     yield from _summary(states)
     sectors = [sector for sector in states.sectors.values() if sector.sector.size]
-    brief = style.digits is None and style.details is None and not style.orbits
+    brief = style.digits is None and style.details is None and not style.orbits and not style.flows
     as_pairs = (
         brief and states.listed and sum(s.count > 1 for s in sectors) > 1 and states.count <= style.most
     )
@@ -187,6 +189,10 @@ def _in_full(states: States, sector: SectorStates, style: TextStyle) -> Iterator
         else:
             yield from _numbers(zip(names, state.angles.to_json(style.digits), strict=True))
             yield from _numbers((name, value.to_json(style.digits)) for name, value in state.observed.items())
+        if style.flows:
+            flows = zip(names, state.flows.to_json(style.digits or TABLE_DIGITS), strict=True)
+            yield "  flows K sin(x − α):"
+            yield from (f"  {line}" for line in _numbers(flows))
         yield from (f"  {line}" for line in (style.details(state) if style.details else ()))
 
 
