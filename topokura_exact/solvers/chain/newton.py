@@ -19,7 +19,7 @@ from topokura_exact.solvers.chain.structure import Cycle, Link
 Number = Any
 """A float, or a ball of which only the centre matters."""
 
-_MOST_STEPS, _MOST_HALVINGS = 60, 24
+_MOST_STEPS, _MOST_HALVINGS = 300, 16
 
 
 class Arithmetic(NamedTuple):

@@ -5,6 +5,7 @@ See "Windows" in docs/theory/chains.md.
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -22,16 +23,18 @@ from topokura_exact.solvers.chain.barriers import (
     prove_barrier,
     widest_barrier,
 )
-from topokura_exact.solvers.chain.newton import FLOATS, Equation, propose
+from topokura_exact.solvers.chain.newton import FLOATS, Arithmetic, Equation, propose
 from topokura_exact.solvers.chain.structure import Cycle, outer_windings
 from topokura_exact.solvers.chain.words import Letter, Pattern, Words
 
-MAX_LENGTH = 24
+MAX_LENGTH = 32
 _EFFORTS = ((300, 30), (1200, 120), (6000, 600))
 _MOST_OPEN = 300_000
 _BITS = 128
-_MARGINS = (2.0**-36, 2.0**-20, 2.0**-8)
-_NARROWEST = 2.0**-30
+_MARGINS = (2.0**-100, 2.0**-40, 2.0**-30, 2.0**-20, 2.0**-8)
+_NARROWEST = 2.0**-36
+# Next to a right angle floats tell only half the digits of an angle, which are too few for a long window.
+_LONG, _GRAZING = 10, 1e-4
 _SIDES = (-1, 1)
 
 
@@ -56,6 +59,7 @@ class Windows:
         self.rows = [tuple(kinds.setdefault(cycle, len(kinds)) for cycle in row) for row in rows]
         cycles = list(kinds)
         self._outer_windings = cache(lambda stretch: outer_windings([cycles[kind] for kind in stretch]))
+        self._precise_equation = cache(lambda kind: Equation(cycles[kind], Arithmetic.in_balls()))
         self.windings = [self._outer_windings((kind,)) for kind in range(len(cycles))]
         with precision(_BITS):
             self._enclosed = list(map(EnclosedCycle, kinds))
@@ -148,10 +152,13 @@ class Windows:
         kinds, word = zip(*letters, strict=True)
         cycles, equations = [self._enclosed[k] for k in kinds], [self._equations[k] for k in kinds]
         with suppress(ArithmeticError, ValueError):  # Floats may not hold these numbers.
-            proposal = propose(equations, word, side, FLOATS)
-            for margin in _MARGINS:
-                shift = arb(margin * min(equation.width for equation in equations))
-                if barrier := prove_barrier(cycles, word, side, proposal, shift):
+            proposal, width = propose(equations, word, side, FLOATS), min(e.width for e in equations)
+            margins = _MARGINS[1:]
+            if len(word) >= _LONG and any(abs(math.sin(2 * phi)) < _GRAZING for phi in proposal.phis):
+                precise, margins = list(map(self._precise_equation, kinds)), _MARGINS
+                proposal = propose(precise, word, side, Arithmetic.in_balls(), proposal.phis)
+            for margin in margins:
+                if barrier := prove_barrier(cycles, word, side, proposal, arb(margin * width)):
                     return barrier
         return widest_barrier(cycles, side)
 
