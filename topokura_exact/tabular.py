@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import re
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from topokura_exact.errors import InputError
@@ -95,6 +96,8 @@ def entry_text(entry: Any) -> str:
     """An entry as text on one line, with control characters spelled out."""
     if isinstance(entry, bool):
         return "yes" if entry else "no"
+    if isinstance(entry, int):  # Python caps the length of str(int), and a count can have any.
+        return str(Decimal(entry))
     text = "" if entry is None else entry.text if isinstance(entry, Entry | Prose) else str(entry)
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
@@ -111,7 +114,7 @@ def _latex(entry: Any) -> str:
     if isinstance(entry, Entry):
         return f"${entry.latex}$" if entry.latex else ""
     if isinstance(entry, int | float) and not isinstance(entry, bool):
-        return f"${entry}$"
+        return f"${entry_text(entry)}$"
     return entry.latex if isinstance(entry, Prose) else latex_text(entry)
 
 

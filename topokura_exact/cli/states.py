@@ -114,7 +114,9 @@ def states(
 
     Exit status 3: the list is not complete. What it holds is proved.
     """
-    request = Request(which or ("normal" if partition is None else "all"), keep_states=not count)
+    request = Request(
+        which or ("normal" if partition is None else "all"), keep_states=not count, needs_orbits=orbits
+    )
     form = chosen_format(format, output, TableFormat)
     bits_for(DEFAULT_DIGITS if digits is None else digits)
     if orbits and request.which != "normal":
@@ -192,7 +194,7 @@ def _solve(
 def _with_evidence(request: Request, partition: str | None) -> Request:
     """The request with what a certificate needs. Only the search for normal states can do without its list."""
     needs_states = request.which != "normal" or partition is not None
-    return Request(request.which, request.keep_states or needs_states, keep_evidence=True)
+    return replace(request, keep_states=request.keep_states or needs_states, keep_evidence=True)
 
 
 def _save_certificate(found: "States", path: Path, extras: Extras) -> None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any, cast
 
@@ -20,6 +22,7 @@ from topokura_exact.io.readers.source import open_source
 from topokura_exact.io.stored_states import (
     StoredAngles,
     StoredBlock,
+    StoredBounds,
     StoredContinuum,
     StoredRecords,
     StoredResult,
@@ -32,11 +35,13 @@ from topokura_exact.model.block import Block, PlacedBlock
 from topokura_exact.model.interactions import Interactions
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System, rebuilt
-from topokura_exact.solvers.normal.state import normal_state
+from topokura_exact.runtime.checkpoint import long_integers
+from topokura_exact.solvers.chain.state import known_state
 from topokura_exact.states.blocks import (
     BlockResult,
     BlockState,
     Continuum,
+    CountBounds,
     Orbit,
     ProvedState,
     Undecided,
@@ -56,7 +61,8 @@ def save_states(states: States, path: str | os.PathLike[str], *, digits: int = D
     expect("states", states, States, "the result of Model.states")
     bits_for(digits)
     states.check_listable()
-    write_text(path, json_chunks(states, digits))
+    with long_integers():
+        write_text(path, json_chunks(states, digits))
 
 
 def read_states(path: str | os.PathLike[str], model_type: type[System]) -> States:
@@ -75,7 +81,7 @@ def read_states(path: str | os.PathLike[str], model_type: type[System]) -> State
         raise InputError(f"{source.name} is from a later release of topokura-exact")
     try:
         return _states(cast(StoredResult, document), model_type)
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
         cause = error if isinstance(error, InputError) else f"a field is missing or wrong ({error!r:.80})"
         raise InputError(f"{source.name}: {cause}") from None
 
@@ -154,7 +160,8 @@ def _block_result(
     if listed and states is not None and len(states) != fields["count"]:
         raise InputError("its states are not as many as it says, or have too few digits to be told apart")
     undecided = [
-        Undecided(u["reason"], _frozen(u["winding"]), _frozen(u["region"])) for u in own["undecided"]
+        Undecided(u["reason"], _frozen(u["winding"]), _frozen(u["region"]), bounds=_bounds(u.get("bounds")))
+        for u in own["undecided"]
     ]
     if not fields["complete"] and not undecided:
         undecided = [Undecided("not needed, as another block has no state")]
@@ -166,9 +173,17 @@ def _block_result(
         continua=tuple(map(_continuum, own["continua"])),
         orbits=tuple(Orbit(tuple(orbit["winding"]), orbit["size"]) for orbit in own["orbits"]),
         orbit_sizes={entry["size"]: entry["orbits"] for entry in fields["orbit_sizes"]},
-        orbit_state=partial(normal_state, placed.block),
+        orbit_state=partial(known_state, placed.block),
+        orbits_left_out=fields.get("orbits_left_out", False),
         marginal=tuple(_marginal(placed.block, met) for met in fields.get("marginal", ())),
     )
+
+
+def _bounds(fields: StoredBounds | None) -> CountBounds | None:
+    if fields is None:
+        return None
+    rates = [Fraction(Decimal(rate).quantize(Decimal("1e-6"))) for rate in fields["growth"] or ()]
+    return CountBounds(fields["at_least"], fields["at_most"], (rates[0], rates[1]) if rates else None)
 
 
 def _marginal(block: Block, fields: StoredAngles | StoredContinuum) -> BlockState | Continuum:
@@ -191,7 +206,7 @@ def _block_states(number: int, placed: PlacedBlock, listed: list[StoredState]) -
         winding = tuple(int(state["winding"][component]) for component in placed.components)
         if state["normal"] or state["parts"][number][0]:
             if winding not in found:
-                found[winding] = normal_state(placed.block, winding)
+                found[winding] = known_state(placed.block, winding)
             continue
         decimals = tuple(
             (state["angles"][cell]["value"], state["angles"][cell]["radius"]) for cell in placed.cells

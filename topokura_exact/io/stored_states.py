@@ -39,11 +39,18 @@ class StoredContinuum(TypedDict):
     description: str
 
 
+class StoredBounds(TypedDict):
+    at_least: int
+    at_most: int
+    growth: list[str] | None
+
+
 class StoredUndecided(TypedDict):
     cells: list[int]
     reason: str
     winding: list[int] | None
     region: list[list[float]] | None
+    bounds: NotRequired[StoredBounds]
 
 
 class StoredOrbit(TypedDict):
@@ -67,6 +74,7 @@ class StoredBlock(TypedDict):
     by_index: list[int]
     orbits: list[StoredOrbit]
     orbit_sizes: list[dict[str, int]]
+    orbits_left_out: NotRequired[bool]
     marginal: NotRequired[list[StoredAngles | StoredContinuum]]
     shifted: NotRequired[StoredRecords]
 

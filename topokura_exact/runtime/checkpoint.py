@@ -26,7 +26,7 @@ _SECONDS_BETWEEN_SAVES = 2.0
 
 
 @contextmanager
-def _long_integers() -> Iterator[None]:
+def long_integers() -> Iterator[None]:
     """Counts can have more digits than Python converts by default."""
     before = sys.get_int_max_str_digits()
     sys.set_int_max_str_digits(0)
@@ -37,7 +37,7 @@ def _long_integers() -> Iterator[None]:
 
 
 def _encode(data: Any) -> str:
-    with _long_integers():
+    with long_integers():
         return json.dumps(data, separators=(",", ":"), default=lambda array: array.tolist())
 
 
@@ -62,7 +62,7 @@ class Checkpoint:
 
     def _read(self) -> Stored:
         try:
-            with _long_integers():
+            with long_integers():
                 stored = json.loads(self.path.read_bytes())
         except OSError as error:
             raise InputError(f"cannot read the checkpoint {self.path}: {error.strerror}") from None

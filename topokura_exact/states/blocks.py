@@ -21,6 +21,7 @@ from topokura_exact.states.evidence import Evidence
 
 Which = Literal["normal", "stable", "all"]
 Winding = tuple[int, ...]
+GROWTH_UNIT = Fraction(1, 10**6)
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ class CountBounds:
     """The number of states of a block lies between these two, which are included.
 
     For a chain of equal cycles, `growth` bounds the factor by which that number grows with each further cycle: the
-    upper limit of its s-th root, for s cycles.
+    upper limit of its s-th root, for s cycles. Its ends are multiples of `GROWTH_UNIT`.
     """
 
     at_least: int
@@ -192,12 +193,23 @@ class BlockResult:
     orbit_sizes: dict[int, int] = field(default_factory=dict)
     evidence: Evidence | None = None
     marginal: tuple[BlockState | Continuum, ...] = ()
+    orbits_left_out: bool = False
+    """Whether the states were counted without their orbits, which would have cost far more."""
     orbit_state: Callable[[Winding], BlockState] | None = field(default=None, compare=False, repr=False)
     """Gives the state that the winding of one of the `orbits` stands for. It is set wherever there are orbits."""
 
     @property
     def complete(self) -> bool:
         return not self.undecided
+
+    @property
+    def at_most(self) -> int | None:
+        """A proved upper bound on the number of isolated states, if there is one."""
+        return (
+            self.count
+            if self.complete
+            else next((u.bounds.at_most for u in self.undecided if u.bounds), None)
+        )
 
     @property
     def is_regular(self) -> bool:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -81,6 +83,11 @@ def stability(state: State | SectorState) -> str:
     if state.stable:
         return describe(state)
     return "degenerate" if state.degenerate else "unstable" if state.index else "undecided"
+
+
+def growth_text(rate: Fraction) -> str:
+    """A bound on a growth rate, which has six decimals, exactly."""
+    return str(Decimal(rate.numerator) / rate.denominator)
 
 
 def _number(number: RealNumber, digits: int) -> Entry:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -53,6 +54,12 @@ class _Product(Tabular, ABC, Generic[Member]):
     def count(self) -> int:
         """The number of isolated states that are proved; unlike `len`, it can be of any size."""
         return math.prod(block.count for block in self.blocks)
+
+    @property
+    def count_at_most(self) -> int | None:
+        """A proved upper bound on the number of isolated states, or None. It is `count` if the list is complete."""
+        bounds = [block.at_most for block in self.blocks]
+        return 0 if 0 in bounds else None if None in bounds else math.prod(filter(None, bounds))
 
     @cached_property
     def _proved_empty(self) -> bool:
@@ -122,6 +129,8 @@ class _Product(Tabular, ABC, Generic[Member]):
         return (self[position] for position in range(self.count))
 
     def __len__(self) -> int:
+        if self.count > sys.maxsize:
+            raise OverflowError("these are too many states for len(); their number is .count")
         return self.count
 
     def __bool__(self) -> bool:
@@ -281,6 +290,10 @@ class SectorStates(_Product[SectorState]):
     @property
     def orbits(self) -> tuple[Orbit, ...]:
         """The orbits of the normal states of each block with cycles, under that block's symmetries."""
+        if any(block.orbits_left_out for block in self.blocks):
+            raise LimitError(
+                "the states of a long chain were counted without their orbits; solve with evidence=True to search them"
+            )
         return self._placed([block.orbits for block in self.blocks], self.unshifted_orbit)
 
     @property

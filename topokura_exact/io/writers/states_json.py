@@ -10,6 +10,7 @@ from topokura_exact.io.writers.complex import labels_json
 from topokura_exact.io.writers.layout import Fields
 from topokura_exact.model.system import System
 from topokura_exact.states.blocks import BlockState, Continuum, Orbit, Undecided
+from topokura_exact.states.display import growth_text
 from topokura_exact.states.drift import drift
 from topokura_exact.states.results import SectorStates, States
 from topokura_exact.states.state import SectorState, State, has_gradient
@@ -64,7 +65,8 @@ def _version(system: System) -> int:
 
 
 def _verdict(states: States | SectorStates) -> Fields:
-    return {name: getattr(states, name) for name in ("count", "complete", "finite", "by_index")}
+    bounded = ["count_at_most"] * (not states.complete and states.count_at_most is not None)
+    return {name: getattr(states, name) for name in ("count", *bounded, "complete", "finite", "by_index")}
 
 
 def _sector_fields(states: States, sector: SectorStates, digits: int) -> Fields:
@@ -105,6 +107,8 @@ def _block_fields(sector: SectorStates, number: int) -> Fields:
         "orbit_sizes": [{"size": size, "orbits": orbits} for size, orbits in block.orbit_sizes.items()],
         "orbits": list(map(_orbit_fields, block.orbits)),
     }
+    if block.orbits_left_out:
+        fields["orbits_left_out"] = True
     if block.marginal:
         size = len(sector.sector.blocks[number].cells)
         fields["marginal"] = [_marginal_fields(met, size) for met in block.marginal]
@@ -132,7 +136,16 @@ def _orbit_fields(orbit: Orbit) -> Fields:
 
 
 def _undecided_fields(part: Undecided) -> Fields:
-    return {"reason": part.reason, "cells": part.cells, "winding": part.winding, "region": part.region}
+    fields: Fields = {
+        "reason": part.reason,
+        "cells": part.cells,
+        "winding": part.winding,
+        "region": part.region,
+    }
+    if bounds := part.bounds:
+        growth = bounds.growth and list(map(growth_text, bounds.growth))
+        fields["bounds"] = {"at_least": bounds.at_least, "at_most": bounds.at_most, "growth": growth}
+    return fields
 
 
 def _continuum_fields(family: Continuum) -> Fields:

@@ -13,7 +13,7 @@ from topokura_exact.io.writers.escape import terminal_text
 from topokura_exact.io.writers.layout import aligned, counted
 from topokura_exact.model.sector import MARKS
 from topokura_exact.states.blocks import Continuum, DegenerateState
-from topokura_exact.states.display import MARGINAL_MEANING, TABLE_DIGITS
+from topokura_exact.states.display import MARGINAL_MEANING, TABLE_DIGITS, growth_text
 from topokura_exact.states.results import SectorStates, States
 from topokura_exact.states.state import SectorState, describe
 
@@ -85,6 +85,8 @@ def _summary(states: States) -> Iterator[str]:
         yield f"{found}. Complete: it is proved that there are no {other}{kind}states{scope}."
     else:
         yield f"At least {found}. NOT complete: these are proved, but there may be more."
+        if states.count_at_most is not None:
+            yield f"It is proved that there are at most {states.count_at_most}."
     if states.which == "normal":
         cosines = "K cos(x − α) > 0 on every cell" if system.has_shifts else "only positive cosines"
         yield f"Normal states have {cosines} and are stable. Other stable states can exist (--which stable)."
@@ -229,7 +231,11 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
     def undecided(part: Any) -> str:
         winding = f", winding {_runs(part.winding, _WINDING_WIDTH)}" if part.winding else ""
         box = f" [angles {_fitting((f'{a:.4g}…{b:.4g}' for a, b in part.region), 70)}]" if part.region else ""
-        return f"Undecided{where(part.cells)}{winding}: {part.reason}{box}"
+        growth = ""
+        if part.bounds and part.bounds.growth:
+            low, high = map(growth_text, part.bounds.growth)
+            growth = f". In the long run, each further cycle multiplies its count by {low} to {high}."
+        return f"Undecided{where(part.cells)}{winding}: {part.reason}{box}{growth}"
 
     def orbit(found: Any) -> str:
         return (

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -24,10 +25,12 @@ from topokura_exact.solvers.chain.structure import Chain, as_chain
 from topokura_exact.solvers.chain.windows import MAX_LENGTH, Windows
 from topokura_exact.solvers.chain.words import Layer, Repeated, count_paths
 from topokura_exact.solvers.normal.solver import in_orbits, searched_states
-from topokura_exact.states.blocks import BlockResult, CountBounds, Request, Undecided
+from topokura_exact.states.blocks import GROWTH_UNIT, BlockResult, CountBounds, Request, Undecided
 
 MOST_STATES_IN_ORBITS, MOST_STATES_IN_NEEDED_ORBITS = 300_000, 2_000_000
 MOST_SEARCHED_STATES = 10**12
+# The states of an orbit share their angles, which pays in a short list. A longer chain comes too near a right angle.
+_MOST_UNFOLDED_STATES, _MOST_UNFOLDED_CYCLES = 20_000, 12
 _MOST_WINDINGS_OF_A_CYCLE = 200
 _SEARCHED_IN_A_WINDOWS_TIME = 10
 _SHARE_FOR_WINDOWS = 0.7
@@ -59,7 +62,9 @@ def chain_states(block: Block, request: Request, control: Control) -> BlockResul
     if counted is None:
         return None
     count, states = counted.bounds.at_least, ChainStates(chain, counted.layers)
-    result = BlockResult(count, (count,) if count else (), states if request.keep_states else None)
+    result = BlockResult(
+        count, (count,) if count else (), states if request.keep_states else None, orbits_left_out=count > 0
+    )
     if request.needs_orbits and count > MOST_SEARCHED_STATES:
         raise LimitError(
             f"a chain has {fmpz(count)} states or more, past the limit of {MOST_SEARCHED_STATES} for their orbits"
@@ -72,7 +77,7 @@ def chain_states(block: Block, request: Request, control: Control) -> BlockResul
         if searched.complete:
             return searched
         reason = f"some windows of this chain are undecided, and {searched.undecided[-1].reason}"
-        if searched.count >= count:
+        if searched.count >= count or request.needs_orbits:
             result = replace(searched, undecided=searched.undecided[:-1])
     bounds = replace(counted.bounds, at_least=result.count)
     return replace(result, undecided=(Undecided(reason, bounds=bounds), *result.undecided))
@@ -94,7 +99,11 @@ def _stages(chain: Chain, control: Control) -> Iterator[_Counted]:
         bounds = CountBounds(count_paths(layers), count_paths(possible.layers(kinds)))
         if bounds.at_least < bounds.at_most and is_repeated and not windows.tied_throughout:
             lower, upper = (Repeated(w, kinds[0], kinds[1], kinds[-1]).growth() for w in (proved, possible))
-            bounds = replace(bounds, growth=(lower[0], upper[1]))
+            growth = (
+                math.floor(lower[0] / GROWTH_UNIT) * GROWTH_UNIT,
+                math.ceil(upper[1] / GROWTH_UNIT) * GROWTH_UNIT,
+            )
+            bounds = replace(bounds, growth=growth)
         yield _Counted(layers, bounds)
         if bounds.at_least == bounds.at_most or bounds.at_most < _SEARCHED_IN_A_WINDOWS_TIME * effort:
             return
@@ -108,5 +117,7 @@ def _with_orbits(
     if 0 < result.count <= (MOST_STATES_IN_NEEDED_ORBITS if request.needs_orbits else MOST_STATES_IN_ORBITS):
         with suppress(OutOfTime), interruptible(control, Grace.SOLVER):
             found = in_orbits(block, request, states.windings)
+            if result.count <= _MOST_UNFOLDED_STATES and block.cycle_count <= _MOST_UNFOLDED_CYCLES:
+                return found
             return replace(found, states=result.states, orbit_state=partial(ChainState, block))
     return None if request.needs_orbits and result.count else result

@@ -12,14 +12,15 @@ from typing import Any
 
 from flint import arb
 
+from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import ball, clipped_asin, precision
 from topokura_exact.exact.values import Exact
 from topokura_exact.model.block import Block
 from topokura_exact.solvers.chain.barriers import EnclosedCycle, prove_barrier
 from topokura_exact.solvers.chain.newton import FLOATS, Arithmetic, Equation, Number, propose
 from topokura_exact.solvers.chain.structure import Chain, as_chain
-from topokura_exact.solvers.normal.state import NormalState
-from topokura_exact.states.blocks import Winding
+from topokura_exact.solvers.normal.state import NormalState, normal_state
+from topokura_exact.states.blocks import BlockState, Winding
 
 _GUARD_BITS = 48
 
@@ -40,7 +41,7 @@ class ChainState(NormalState):
     def _prove(self, bits: int) -> list[arb]:
         chain = as_chain(self.block)
         assert chain is not None
-        with suppress(ArithmeticError, ValueError):
+        with suppress(ArithmeticError, ValueError, UndecidedError):
             # Next to a right angle, an angle has half the correct bits of its sine.
             if balls := self._between_barriers(chain, bits, 2 * bits + _GUARD_BITS):
                 return balls
@@ -56,13 +57,20 @@ class ChainState(NormalState):
             proposal = propose(equations, word, 1, arithmetic, self._phis)
             margin = min(equation.width for equation in equations) * arb(2) ** -flow_bits
             lower, upper = (prove_barrier(cycles, word, side, proposal, margin) for side in (-1, 1))
-            if not (lower and upper):
+            if not (lower and upper) or any(proposal.pinned):
                 return None
             loops = chain.cycles.apply(list(map(arb.union, lower.flows, upper.flows)))
             sines = [(flow + loop) / coupling for (coupling, flow), loop in zip(cells, loops, strict=True)]
+            if any(abs(sine) >= 1 for sine in sines):  # A saved file may name a winding that has no state.
+                return None
             angles = list(map(clipped_asin, sines))
             self._phis = proposal.phis
             return angles if all(angle.rad() < arb(2) ** -bits for angle in angles) else None
+
+
+def known_state(block: Block, winding: Winding) -> BlockState:
+    """As `normal_state`, which cannot enclose all the states of a long chain."""
+    return ChainState(block, winding) if as_chain(block) else normal_state(block, winding)
 
 
 @lru_cache(maxsize=4)
