@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from topokura_exact.api.arguments import READING, VALUES, FilePath, read_problem, run_options
 from topokura_exact.api.model import Model
@@ -14,15 +15,12 @@ from topokura_exact.model.system import System
 from topokura_exact.runtime.control import controlled
 from topokura_exact.states.blocks import Which
 
-if TYPE_CHECKING:
-    from topokura_exact.studies.sweep.results import Sweep
-
 
 def sweep(
     complex: Any,
     dim: int | None = None,
     *,
-    between: tuple[Any, Any],
+    between: tuple[Any, Any] | Mapping[Any, tuple[Any, Any]],
     parameter: Any = None,
     omega: Any = None,
     coupling: Any = None,
@@ -42,26 +40,32 @@ def sweep(
     which: Which = "normal",
     sector: SectorName | None = None,
     digits: int = 30,
+    resolution: int | None = None,
     time_limit: float | None = None,
     jobs: int = 1,
     executor: Executor | None = None,
     scheduler: str | None = None,
     checkpoint: FilePath | None = None,
     progress: bool = False,
-) -> Sweep[Model]:
+) -> Any:
     """Every threshold of the "normal" or "stable" states as a parameter runs `between` two numbers.
 
-    The first argument is a Model with one symbol, or else all is as for `Model`, with the `parameter` ("w" unless
-    named) in text or in SymPy expressions. The count is proved on the whole of each interval between thresholds.
-    The model must be a gradient flow for all values of the parameter.
+    The first argument is a Model with symbols, or else all is as for `Model`, with names in text or in SymPy
+    expressions. It must be a gradient flow for all their values. With one name the result is a `Sweep`, whose count
+    is proved on the whole of each interval between thresholds.
+
+    With two ranges, such as `between={"a": (0, 2), "b": (0, 1)}`, the result is a `PhaseDiagram` of `resolution`
+    tiles a side (1024 unless given). With one named `parameter` and further symbols, it is the
+    `ThresholdPolynomials` in them all.
 
     >>> found = tk.sweep("simplex:1", omega=["w", "-w"], between=(0, 2))
     >>> [float(event) for event in found.events], [interval.count for interval in found.intervals]
     ([1.0], [1, 0])
     """
     arguments = dict(locals())
-    from topokura_exact.studies.sweep.run import run_sweep
-    from topokura_exact.studies.sweep.swept_model import SweptModel, require_gradient
+    from topokura_exact.studies.sweep.kinds import run_any_sweep
+    from topokura_exact.studies.sweep.parameters import swept_ranges, symbols_named
+    from topokura_exact.studies.sweep.swept_model import require_gradient
 
     if isinstance(complex, System):
         if stray := [
@@ -69,18 +73,23 @@ def sweep(
         ]:
             raise InputError(f"a model has its own values; give {stray[0]} to Model, not to sweep")
         require_gradient(complex)
-        if len(complex.symbols) != 1:
-            raise InputError(
-                f"a sweep follows one symbol, and the model has {len(complex.symbols)}; see subs"
-            )
         cells, dim, values = complex.complex, complex.dim, dict[str, Any](complex.values)
-        parameter = complex.symbols[0] if parameter is None else parameter
     else:
         cells, dim, values = read_problem(arguments)
     couplings = (values.pop(name, None) for name in ("coupling", "coupling_lower", "coupling_upper"))
     values["coupling_lower"], values["coupling_upper"] = shared_coupling(cells, dim, *couplings)
+    values = {name: list(given) if isinstance(given, Iterator) else given for name, given in values.items()}
+    ranges = swept_ranges(between, parameter, symbols_named(values))
     with controlled(**run_options(arguments)) as control:
-        swept = SweptModel(
-            Model, cells, dim, "w" if parameter is None else parameter, between, **{"omega": 0, **values}
+        return run_any_sweep(
+            Model,
+            cells,
+            dim,
+            values,
+            ranges,
+            which,
+            control,
+            sector=sector,
+            digits=digits,
+            resolution=resolution,
         )
-        return run_sweep(swept, which, control, sector=sector, digits=digits)

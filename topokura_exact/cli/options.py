@@ -221,6 +221,13 @@ class ModelOptions(ComplexOptions):
         names = (*_VALUES, "coupling", *_INTERACTIONS)
         return {name: text for name in names if (text := getattr(self, name)) is not None}
 
+    def expressions(self) -> list[str]:
+        """The text of each value that a flag lists, without the names of cells and of files."""
+        from topokura_exact.io.readers.values import named_items, names_a_file
+
+        lists = (text for text in self.given().values() if not names_a_file(text))
+        return [value for text in lists for _, value in named_items(text)]
+
     def inputs(self) -> list[str | None]:
         return [*super().inputs(), *self.given().values()]
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any
@@ -36,7 +36,7 @@ def fraction(value: Any) -> Fraction:
 
 def in_one_unit(block: Block) -> Block:
     """The block with its couplings and flow divided by the first coupling, if that varies. No state changes."""
-    if not (unit := to_sympy(block.couplings[0])).has(PARAMETER):
+    if not (unit := to_sympy(block.couplings[0])).free_symbols:
         return block
     unit = sympy.factor_terms(unit)
     scaled = _mapped(block, lambda value: plain(sympy.factor_terms(to_sympy(value)) / unit))
@@ -44,8 +44,8 @@ def in_one_unit(block: Block) -> Block:
 
 
 def varies(values: Iterable[Any]) -> bool:
-    """Whether the parameter occurs in any of the values."""
-    return any(to_sympy(value).has(PARAMETER) for value in set(values))
+    """Whether a parameter occurs in any of the values."""
+    return any(to_sympy(value).free_symbols for value in set(values))
 
 
 def without_parameter(block: Block) -> Block | None:
@@ -56,7 +56,11 @@ def without_parameter(block: Block) -> Block | None:
 
 def block_at(block: Block, w: Any) -> Block:
     """The block at one value of the parameter."""
-    at = {PARAMETER: to_sympy(w)}
+    return substituted(block, {PARAMETER: to_sympy(w)})
+
+
+def substituted(block: Block, at: Mapping[Any, Any]) -> Block:
+    """The block with SymPy numbers put in for its symbols."""
     return _mapped(block, lambda value: plain(to_sympy(value).xreplace(at)))
 
 
@@ -76,16 +80,16 @@ def _mapped(block: Block, change: Callable[[Any], Any]) -> Block:
     return dataclasses.replace(block, couplings=couplings, flow=flow, offset=offset)
 
 
-class VaryingBlock:
-    """The problem K(w) sin x ∈ f(w) + span C, Cᵀx + offset(w) = 2πz, with equal cells in series merged.
+class MergedBlock:
+    """The problem K sin x ∈ f + span C, Cᵀx + offset = 2πz, with equal cells in series merged. It may hold symbols.
 
     Cells that have the same row of C, coupling and flow, up to one sign, have equal sines, and in a stable state
     equal acute angles. A group of n of them acts as one cell with n times the row, the coupling and the flow.
     `sizes` holds each n, `members` one cell of each group with its sign, and `groups` the reverse.
     """
 
-    def __init__(self, block: Block, ranges: Ranges) -> None:
-        self.source, self.ranges = block, ranges
+    def __init__(self, block: Block) -> None:
+        self.source = block
         places: dict[tuple[Any, Any, Any], int] = {}
         self.members: list[tuple[int, int]] = []
         self.groups: list[tuple[int, int]] = []
@@ -106,14 +110,6 @@ class VaryingBlock:
         self.offset = tuple(map(to_sympy, block.offset))
         self.size, self.cycle_count = self.cycles.shape
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return VaryingBlock, (self.source, self.ranges)  # Compiled functions do not pickle.
-
-    @cached_property
-    def functions(self) -> tuple[list[Function], ...]:
-        """The couplings, the flow and the offsets, on balls."""
-        return tuple(list(map(function, data)) for data in (self.couplings, self.flow, self.offset))
-
     @property
     def may_be_obtuse(self) -> bool:
         """False if every stable state is normal: the block is a bridge, or each cell has an equal one in series."""
@@ -126,6 +122,22 @@ class VaryingBlock:
     def merged(self, angles: Sequence[Any]) -> list[Any]:
         """The angles of the groups, from those of the source's cells."""
         return [flip * angles[cell] for cell, flip in self.members]
+
+
+class VaryingBlock(MergedBlock):
+    """A merged block whose numbers are functions of the one parameter w, on these `ranges`."""
+
+    def __init__(self, block: Block, ranges: Ranges) -> None:
+        super().__init__(block)
+        self.ranges = ranges
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return VaryingBlock, (self.source, self.ranges)  # Compiled functions do not pickle.
+
+    @cached_property
+    def functions(self) -> tuple[list[Function], ...]:
+        """The couplings, the flow and the offsets, on balls."""
+        return tuple(list(map(function, data)) for data in (self.couplings, self.flow, self.offset))
 
     @cached_property
     def section(self) -> IntMatrix:

@@ -3,6 +3,7 @@
 from topokura_exact.plot.branches import bifurcation_diagram
 from topokura_exact.plot.complexes import cell_complex, state
 from topokura_exact.plot.counts import count_staircase, formula_check, index_counts, table_counts
+from topokura_exact.plot.diagram import phase_diagram
 from topokura_exact.plot.files import save_figure
 from topokura_exact.plot.kirchhoff import kirchhoff_curve
 from topokura_exact.plot.matrices import boundary_matrix
@@ -24,6 +25,7 @@ __all__ = [
     "kirchhoff_curve",
     "letter_panels",
     "order_parameters",
+    "phase_diagram",
     "save_figure",
     "state",
     "table_counts",

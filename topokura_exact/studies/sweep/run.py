@@ -5,7 +5,6 @@ from __future__ import annotations
 from topokura_exact.continuation.follow import Continuation, Counts, Question, count_states, follow_block
 from topokura_exact.continuation.spans import Ranges, halving_digits
 from topokura_exact.continuation.varying import VaryingBlock, has_saturated_cut, without_parameter
-from topokura_exact.errors import InputError
 from topokura_exact.exact.balls import bits_for
 from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.block import Block
@@ -15,7 +14,7 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.states.blocks import Which
 from topokura_exact.studies.sweep.results import Interval, Sweep, UndecidedRange
-from topokura_exact.studies.sweep.swept_model import Model, SweptModel
+from topokura_exact.studies.sweep.swept_model import Model, SweptModel, followed_kind
 from topokura_exact.studies.sweep.table import Gaps, Placement, product
 
 _SHARE_OF_A_BLOCK = 0.75
@@ -28,8 +27,7 @@ def run_sweep(
 
     Whatever is not proved, or not reached in time, is listed in the result as undecided.
     """
-    if which not in ("normal", "stable"):
-        raise InputError(f"a sweep follows the 'normal' or the 'stable' states, not {which!r}")
+    which = followed_kind(which)
     bits_for(digits)
     ranges = Ranges(swept.inner, swept.outer, swept.open_ends, halving_digits(digits))
     sectors = swept.sectors(sector)

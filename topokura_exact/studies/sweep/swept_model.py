@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-import re
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any, Generic, TypeVar
+from functools import partial
+from typing import Any, Generic, Literal, TypeVar
 
 import sympy
 from flint import arb
@@ -25,29 +25,19 @@ from topokura_exact.errors import InputError, LimitError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.exact.numbers import exact
-from topokura_exact.exact.parser import parse_number
-from topokura_exact.exact.values import MAX_MAGNITUDE_EXPONENT, Exact, checked, plain, to_sympy
-from topokura_exact.model.cell_values import cell_values, is_scalar, shared_coupling
+from topokura_exact.exact.values import MAX_MAGNITUDE_EXPONENT, Exact, plain, to_sympy
+from topokura_exact.model.cell_values import cell_values, shared_coupling
 from topokura_exact.model.parameter import PARAMETER, function
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System, rebuilt, resolve_dim
+from topokura_exact.states.blocks import Which
+from topokura_exact.studies.sweep.parameters import parameter_symbol, range_ends, read_value, read_values
 from topokura_exact.topology.complex import CellComplex
 
 Model = TypeVar("Model", bound=System)
 _Test = Callable[[Span], bool]
 
-MIN_RANGE_EXPONENT = -100
 MAX_VALIDATION_PIECES = 20_000
-
-
-def parameter_symbol(name: Any) -> Any:
-    """The symbol of a parameter, given as a name or as a symbol."""
-    text = name.name if isinstance(name, sympy.Symbol) else name
-    if not isinstance(text, str) or not re.fullmatch(r"[^\W\d]\w{0,63}", text):
-        raise InputError(f"the parameter needs a short name such as w, not {text!r}")
-    if text.lower() in ("pi", "π", "sqrt"):
-        raise InputError(f"{text} cannot name the parameter: it has a meaning of its own")
-    return name if isinstance(name, sympy.Symbol) else sympy.Symbol(text)
 
 
 def require_gradient(system: System) -> None:
@@ -56,6 +46,13 @@ def require_gradient(system: System) -> None:
         "a sweep is offered",
         "without one, states can also lose their stability to oscillations; use states or table",
     )
+
+
+def followed_kind(which: Which) -> Literal["normal", "stable"]:
+    """The kind of state, if a sweep can follow it."""
+    if which not in ("normal", "stable"):
+        raise InputError(f"a sweep follows the 'normal' or the 'stable' states, not {which!r}")
+    return which
 
 
 class SweptModel(Generic[Model]):
@@ -84,13 +81,16 @@ class SweptModel(Generic[Model]):
         **interactions: Any,
     ) -> None:
         self.parameter = parameter_symbol(parameter)
-        self.start, self.end = _ends(between)
+        self.start, self.end = range_ends(between)
         dim = resolve_dim(complex, dim)
         lower, upper = shared_coupling(complex, dim, coupling, coupling_lower, coupling_upper)
         if any(given is not None and given is not False for given in interactions.values()):
             values = {"omega": omega, "coupling_lower": lower, "coupling_upper": upper}
             values |= {"lag_lower": lag_lower, "lag_upper": lag_upper, **interactions}
-            read = {name: self._read_all(given, name) for name, given in values.items()}
+            read = {
+                name: read_values(given, name, {self.parameter.name: self.parameter})
+                for name, given in values.items()
+            }
             require_gradient(general := System(complex, dim, **read))
             complex, dim, omega = general.complex, general.dim, general.omega
             lower, upper = (sector.couplings for sector in general.sectors())
@@ -158,34 +158,8 @@ class SweptModel(Generic[Model]):
         return [[s.matrix.rows for s in self._plain.sectors()], data, str(self.start), str(self.end)]
 
     def _values(self, given: Any, shift: int, what: str, *, oriented: bool = True) -> tuple[Any, ...]:
-        return cell_values(self.complex, self.dim + shift, given, what, oriented=oriented, read=self._read)
-
-    def _read_all(self, given: Any, what: str) -> Any:
-        """Values in any of their forms, with each number read, and the parameter under the user's name."""
-        if given is None or isinstance(given, bool | Set):
-            return given
-        if isinstance(given, Mapping):
-            return {cell: self._read_all(value, what) for cell, value in given.items()}
-        if not is_scalar(given):
-            return [
-                self._read_all(row, what) for row in (given.tolist() if hasattr(given, "tolist") else given)
-            ]
-        try:
-            return self._read(given).xreplace({PARAMETER: self.parameter})
-        except InputError as error:
-            raise type(error)(f"{what}: {error}") from None
-
-    def _read(self, value: Any) -> Any:
-        name = self.parameter.name
-        if isinstance(value, str):
-            return to_sympy(parse_number(value, names={name: PARAMETER}))
-        if not isinstance(value, sympy.Expr) or not value.free_symbols:
-            return to_sympy(exact(value))
-        if others := {str(symbol) for symbol in value.free_symbols} - {name}:
-            raise InputError(f"{value} has the symbol {min(others)}, but the parameter is {name}")
-        replacements = dict.fromkeys(value.free_symbols, PARAMETER)
-        replacements |= {number: to_sympy(parse_number(str(number))) for number in value.atoms(sympy.Float)}
-        return checked(value.xreplace(replacements), str(value))
+        read = partial(read_value, symbols={self.parameter.name: PARAMETER})
+        return cell_values(self.complex, self.dim + shift, given, what, oriented=oriented, read=read)
 
     def _fault(self, span: Span) -> InputError | None:
         """What is wrong with the data somewhere on a span, if anything."""
@@ -249,22 +223,6 @@ def _requirements(value: Any, zeros: list[Fraction] | None) -> Iterator[tuple[ty
         )
     if zeros == []:
         yield LimitError, f"above the limit of 1e-{limit}", lambda span: on(span) * largest > 1
-
-
-def _ends(between: Any) -> tuple[Exact, Exact]:
-    if isinstance(between, str) or not hasattr(between, "__len__") or len(between) != 2:
-        raise InputError(f"the range must be a pair of numbers, such as (0, 2), not {between!r}")
-    try:
-        start, end = map(exact, between)
-    except InputError as error:
-        raise type(error)(f"the range: {error}") from None
-    if sign(end - start) != 1:
-        raise InputError(
-            f"the range must run from a smaller number to a larger one, not from {start} to {end}"
-        )
-    if sign(end - start - Fraction(10) ** MIN_RANGE_EXPONENT) == -1:
-        raise LimitError(f"the range is shorter than the limit of 1e{MIN_RANGE_EXPONENT}")
-    return start, end
 
 
 def _covering_span(start: Exact, end: Exact) -> Span:
