@@ -98,8 +98,9 @@ def test_windows_that_were_left_open_stay_doubtful(monkeypatch):
 
 
 @pytest.mark.parametrize("load", [1, sympy.sqrt(2)])
-def test_own_cells_that_cannot_carry_the_drive_leave_no_state(load):
+def test_own_cells_that_cannot_carry_the_drive_leave_no_state(load, monkeypatch):
     """No single vertex is overloaded, but two neighbours on the rim are together."""
+    monkeypatch.delattr(windows.Windows, "stages")  # Its lemmas need a range for each flow.
     edges = polygons(*[8] * 6)
     degrees = {v: sum(v in edge for edge in edges) for edge in edges for v in edge}
     pairs = [edge for edge in edges if degrees[edge[0]] == degrees[edge[1]] == 2]
@@ -109,8 +110,30 @@ def test_own_cells_that_cannot_carry_the_drive_leave_no_state(load):
     assert (states.count, states.complete) == (0, True)
 
 
-@pytest.mark.parametrize(("sides", "word"), [((6, 6, 6), (1, -1, 0)), ((5, 5, 5), (1, 1, 1))])
+@pytest.mark.parametrize(
+    ("sides", "word"), [((6, 6, 6), (1, -1, 0)), ((5, 5, 5), (0, 1, 1)), ((6, 5, 6), (1, 1, 1))]
+)
 def test_a_winding_without_a_state_gets_no_angles(sides, word):
-    block = block_of(polygons(*sides))
+    block = block_of(polygons(*sides), coupling_upper=Fraction(1, 3))
     with pytest.raises(tk.UndecidedError):
         ChainState(block, tuple(as_chain(block).to_winding.apply(word))).enclose(30)
+
+
+def test_windows_that_reach_the_greatest_length_stay_doubtful(monkeypatch):
+    monkeypatch.setattr(windows, "MAX_LENGTH", 2)
+    block = block_of(polygons(*[5] * 6))
+    proved, possible = judged_windings(block)
+    assert set(proved) < set(searched_windings(block)) < set(possible)
+
+
+@pytest.mark.parametrize(("lag", "words"), [(0, 2), (TINY, 0)])
+def test_a_word_that_is_almost_tied_throughout_is_not_forbidden_for_it(lag, words):
+    edges = polygons(5, 6, 6, 5)
+    block = block_of(edges, lag_upper=[lag] + [0] * (len(edges) - 1))
+    assert len(windows.Windows([as_chain(block).row]).tied_throughout) == words
+
+
+def test_angles_that_are_too_coarse_are_not_given():
+    state = ChainState(HEXAGONS, (1, 0, 0))
+    assert state._between_barriers(as_chain(HEXAGONS), 50, 100)
+    assert state._between_barriers(as_chain(HEXAGONS), 150, 100) is None
