@@ -24,12 +24,19 @@ SLACK = 2.0**-44
 
 
 class ZoneProof(NamedTuple):
-    """What a checker needs: the lemma, the centre over π, and vectors that are ±1 each on one of `cells`."""
+    """What a checker needs: the lemma, the centre over π, and vectors that are ±1 each on one of `cells`.
+
+    If there are `arcsines`, the centre has the arcsine of each of these SymPy numbers added. A series is summed up to
+    its `degree`, and has the slopes of the straight `families` through its centre.
+    """
 
     lemma: str
     half_turns: tuple[Fraction, ...]
     cells: tuple[int, ...] = ()
     vectors: tuple[tuple[Fraction, ...], ...] = ()
+    arcsines: tuple[Any, ...] = ()
+    degree: int = 0
+    families: tuple[tuple[tuple[Fraction, ...], ...], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +66,9 @@ class Zone:
             image(self.proof.half_turns),
             tuple(np.argsort(sources)[list(self.proof.cells)].tolist()),
             tuple(map(image, self.proof.vectors)),
+            self.proof.arcsines and image(self.proof.arcsines),
+            self.proof.degree,
+            tuple(tuple(map(image, slopes)) for slopes in self.proof.families),
         )
         return Zone(self.centre[sources] * signs, self.radius[sources], proof)
 
