@@ -176,6 +176,12 @@ def test_an_expired_run_keeps_the_tiles_that_it_has_not_reached(monkeypatch):
     assert masks[1].sum() > masks[0].sum() > 0
 
 
+def test_an_expired_run_keeps_the_tiles_whose_values_it_has_not_checked():
+    for questions in range(1, 12):
+        tiles = singular_tiles(SQUARE, [A, 1 / (3 * B - 1)], [], 3, Countdown(questions))
+        assert covered(tiles, 3)[:, 2].all()
+
+
 def test_a_singular_matrix_is_neither_definite_nor_indefinite():
     """Rounding gives its last pivot either sign. H is that of a triangle, whose weights have Σ 1/w = 0."""
     first, second = np.random.default_rng(0).integers(1, 2**20, (2, 500)).astype(float)

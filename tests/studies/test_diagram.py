@@ -93,6 +93,25 @@ def test_equal_blocks_multiply_and_one_without_states_decides(no_curves):
     assert_regions_hold(found, random.Random(0))
 
 
+def test_equal_blocks_that_do_not_vary_multiply(no_curves):
+    rings = [(ring * 10 + n, ring * 10 + (n + 1) % 5) for ring in (0, 1) for n in range(5)]
+    graph = tk.CellComplex.from_graph([*rings, (0, 10), (0, 99)])
+    found = tk.sweep(graph, omega={0: "a*b", 99: "-a*b"}, between=[(0, 2)] * 2, resolution=16)
+    assert found.counts == (0, 9)
+
+
+def test_a_block_that_time_did_not_reach_leaves_no_count(no_curves, monkeypatch):
+    add_fixed = diagram._Counter.add_fixed
+
+    def and_expire(counter, factors):
+        add_fixed(counter, factors)
+        counter._control._deadline = 0
+
+    monkeypatch.setattr(diagram._Counter, "add_fixed", and_expire)
+    found = tk.sweep("cycle:3", **TRIANGLE)
+    assert (found.counts, found.reason) == ((), "the time limit was reached")
+
+
 @pytest.mark.parametrize("end", [2, 3, "sqrt(5)", "1.1"])
 def test_a_threshold_on_a_wall_is_in_the_band(end, no_curves):
     """The bridge carries w = k, which runs through corners of tiles."""

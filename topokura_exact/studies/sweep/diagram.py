@@ -176,7 +176,7 @@ class _Counter:
         self._rectangle, self._which, self._signs = rectangle, which, signs
         self._level, self._control = level, control
         self._solved: dict[Block, Counts] = {}
-        self._found: list[tuple[NDArray[np.int32], list[int | None]]] = []
+        self._found: list[tuple[NDArray[Any], list[int | None]]] = []
         self.is_known: Mask = signs != BAND
         self.is_empty: Mask = np.zeros_like(self.is_known)
         self.shortfalls: list[str] = []
@@ -212,7 +212,7 @@ class _Counter:
         self._enter(labels, counts)
 
     def _enter(self, labels: NDArray[np.int32], counts: list[int | None]) -> None:
-        self._found.append((labels, counts))
+        self._found.append((labels.astype(np.min_scalar_type(-len(counts) - 1)), counts))
         # The entry at the end is that of the band.
         self.is_known &= np.array([count is not None for count in (*counts, None)])[labels]
         self.is_empty |= np.array([count == 0 for count in (*counts, None)])[labels]
