@@ -94,7 +94,7 @@ def test_a_wrong_formula_breaks_its_proof(tools, monkeypatch, proof, formula, wr
         ),
         ("chain_formula", "SIDES = (6, 7, 8)", "SIDES = (5,)"),
         ("chain_formula", "SIDES = (6, 7, 8)", "SIDES = (9,)"),
-        ("chain_formula", "(j - 1) != -1", "(j - 1) != 1"),
+        ("chain_formula", "(j - 1) != -1", "(j - 1) != -2"),
         ("decoupling", "{down * up: 0}", "{up * down: 0}"),
         ("hodge_decomposition", "{down * h: 0, up_t * h: 0}", "{down * h: 0}"),
         ("saturated_basis", "cycles_t * section: 1", "cycles_t * section: 2"),
