@@ -31,6 +31,7 @@ MOST_STATES_IN_ORBITS, MOST_STATES_IN_NEEDED_ORBITS = 300_000, 2_000_000
 MOST_SEARCHED_STATES = 10**12
 # The states of an orbit share their angles, which pays in a short list. A longer chain comes too near a right angle.
 _MOST_UNFOLDED_STATES, _MOST_UNFOLDED_CYCLES = 20_000, 12
+_MOST_ORBIT_ENTRIES = 40_000_000
 _MOST_WINDINGS_OF_A_CYCLE = 200
 _SEARCHED_IN_A_WINDOWS_TIME = 10
 _SHARE_FOR_WINDOWS = 0.7
@@ -114,7 +115,8 @@ def _with_orbits(
 ) -> BlockResult | None:
     """A complete result with its orbits, if they are few enough. If they are needed and too many, it is None."""
     block = states.chain.block
-    if 0 < result.count <= (MOST_STATES_IN_NEEDED_ORBITS if request.needs_orbits else MOST_STATES_IN_ORBITS):
+    most = MOST_STATES_IN_NEEDED_ORBITS if request.needs_orbits else MOST_STATES_IN_ORBITS
+    if 0 < result.count <= min(most, _MOST_ORBIT_ENTRIES // block.cycle_count):
         with suppress(OutOfTime), interruptible(control, Grace.SOLVER):
             found = in_orbits(block, request, states.windings)
             if result.count <= _MOST_UNFOLDED_STATES and block.cycle_count <= _MOST_UNFOLDED_CYCLES:

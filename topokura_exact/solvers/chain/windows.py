@@ -31,7 +31,7 @@ MAX_LENGTH = 32
 _EFFORTS = ((300, 30), (1200, 120), (6000, 600))
 _MOST_OPEN = 300_000
 _BITS = 128
-_MARGINS = (2.0**-100, 2.0**-40, 2.0**-30, 2.0**-20, 2.0**-8)
+_MARGINS: tuple[float, ...] = (2.0**-100, 2.0**-40, 2.0**-30, 2.0**-20, 2.0**-8)
 _NARROWEST = 2.0**-36
 # Next to a right angle floats tell only half the digits of an angle, which are too few for a long window.
 _LONG, _GRAZING = 10, 1e-4

@@ -79,7 +79,8 @@ class Words:
                 (n, places[moves]) for n, moves in zip(nodes, exits, strict=True) if moves
             )
 
-        *sources, last = accumulate(kinds, reached, initial=(START,))
+        start: tuple[int, ...] = (START,)
+        *sources, last = accumulate(kinds, reached, initial=start)
         layers, names = [], tuple((node, 0) for node in last)
         for nodes, kind in zip(reversed(sources), reversed(kinds), strict=True):
             layer, names = merged(nodes, kind, names)
