@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 from topokura_exact.io.writers.escape import csv_form, terminal_text
 from topokura_exact.io.writers.layout import Fields, csv_text, json_report
@@ -10,6 +11,7 @@ from topokura_exact.studies.elimination.factors import Factor
 from topokura_exact.studies.elimination.thresholds import ThresholdPolynomials
 
 _LONGEST_FACTOR = 1000
+_FEW_TERMS = 60
 
 
 def format_thresholds(thresholds: ThresholdPolynomials, form: str) -> str:
@@ -53,10 +55,20 @@ def factor_fields(factor: Factor) -> Fields:
     return {"polynomial": str(factor.polynomial), "kind": factor.kind, "cells": dict(factor.cells)}
 
 
-def factor_text(factor: Factor) -> str:
-    """The factor, or its beginning if it is long."""
-    text = terminal_text(str(factor.polynomial))
+def factor_text(factor: Factor, variable: Any | None = None) -> str:
+    """The factor, by falling powers of a `variable` if one is given. Of a long one, only the beginning is shown."""
+    polynomial = factor.polynomial
+    text = terminal_text(str(polynomial) if variable is None else _by_powers(polynomial, variable))
     if len(text) <= _LONGEST_FACTOR:
         return text
-    start = text[: _LONGEST_FACTOR // 5].rpartition(" ")[0]
-    return f"{start} … ({len(factor.polynomial.args):,} terms; see them all with --format json)"
+    start = text[: _LONGEST_FACTOR // 5].rpartition(" ")[0].rstrip("+- ")
+    return f"{start} … ({len(polynomial.args):,} terms; see them all with --format json)"
+
+
+def _by_powers(polynomial: Any, variable: Any) -> str:
+    import sympy
+
+    forms = [sympy.factor_terms, *[sympy.factor] * (len(polynomial.args) <= _FEW_TERMS)]
+    terms = sympy.Poly(polynomial, variable).terms()
+    texts = (min((str(form(c) * variable**n) for form in forms), key=len) for (n,), c in terms)
+    return " + ".join(texts).replace("+ -", "- ")

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -19,7 +20,7 @@ from flint import arb, fmpz_poly
 
 from topokura_exact.continuation.spans import Span, clipped_asin, span_ball
 from topokura_exact.continuation.thresholds import Threshold
-from topokura_exact.errors import UndecidedError
+from topokura_exact.errors import InputWarning, UndecidedError
 from topokura_exact.exact.balls import MAX_DIGITS, ball, bits_for, midpoint, precision
 from topokura_exact.exact.recognise import root_near
 from topokura_exact.exact.values import bit_size, plain, to_sympy
@@ -34,6 +35,7 @@ from topokura_exact.states.shift import Shift
 from topokura_exact.studies.critical.bounds import Bounds, Part, Reached, closer_bounds, first_bounds
 from topokura_exact.studies.critical.loads import at_load
 from topokura_exact.studies.critical.results import CriticalCoupling, Ending
+from topokura_exact.studies.critical.symbolic import CriticalPolynomial, critical_polynomial
 
 _SPARE_DIGITS = 6
 _PLAIN_EXPONENT = 9
@@ -41,6 +43,18 @@ _NO_COMMON_END = "the blocks' stable states could not be followed to one common 
 
 
 def critical_coupling(
+    system: System, control: Control, *, sector: str | None = None, digits: int = DEFAULT_DIGITS
+) -> CriticalCoupling | CriticalPolynomial:
+    """The critical coupling of a model of numbers, or a polynomial for that of a model which holds symbols."""
+    if not system.symbols:
+        return critical_at_numbers(system, control, sector=sector, digits=digits)
+    bits_for(digits)
+    if control.checkpoint_path is not None or control.executor is not None:
+        warnings.warn("elimination runs on one core, and saves no checkpoint", InputWarning, stacklevel=3)
+    return critical_polynomial(system, control, sector, partial(critical_at_numbers, sector=sector))
+
+
+def critical_at_numbers(
     system: System, control: Control, *, sector: str | None = None, digits: int = DEFAULT_DIGITS
 ) -> CriticalCoupling:
     """Proved bounds on the critical coupling. They meet unless the run expires or the search cannot decide."""

@@ -21,7 +21,7 @@ from topokura_exact.studies.elimination.projection import OutOfReach
 from topokura_exact.studies.elimination.surfaces import Kind, MergedBlock, Question, Terms, surfaces
 from topokura_exact.studies.elimination.translation import Translation
 
-MAX_CELLS = 60
+MAX_CELLS = 40
 MAX_DISTINCT_CELLS = 7
 MAX_PARAMETERS = 8
 _QUICK_CELLS, _QUICK_TERMS, _QUICK_DEGREE = 3, 9, 2

@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import fmpz, nmod_mpoly_ctx, nmod_poly
 
-from topokura_exact.studies.elimination.projection import Polynomial
+from topokura_exact.studies.elimination.resultants import Polynomial
 
 _Reduced = Any
 """An `nmod_mpoly`."""

@@ -5,21 +5,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
-from typing import Any
 
-from flint import fmpz_mat
+from topokura_exact.studies.elimination.resultants import Polynomial, Resultant, coefficient
 
-Polynomial = Any
-"""An `fmpq_mpoly`. They cannot be hashed, so lists stand for sets of them.
-
-python-flint 0.9 overflows as it sorts the factors of an `fmpz_mpoly` with long coefficients.
-"""
-
-
-MAX_RESULTANT_SIZE = 10**8
+MAX_PROJECTION_SIZE = 400_000
+_FEW_TERMS = 250
 
 
 class OutOfReach(ArithmeticError):
@@ -42,40 +34,51 @@ def factors(polynomial: Polynomial, units: Sequence[Polynomial] = ()) -> list[Po
 
 def leading_coefficient(polynomial: Polynomial, variable: int) -> Polynomial:
     """The coefficient of the highest power of a variable."""
-    power = polynomial.degrees()[variable]
-    terms = {(*m[:variable], 0, *m[variable + 1 :]): c for m, c in polynomial.terms() if m[variable] == power}
-    return polynomial.context().from_dict(terms)
+    return coefficient(polynomial, variable, polynomial.degrees()[variable])
 
 
-def resultant_size(first: Polynomial, second: Polynomial, variable: int) -> int:
-    """An estimate of the work: the product of the two degrees, times the terms for which the resultant has room."""
-    m, n = int(first.degrees()[variable]), int(second.degrees()[variable])
-    steps = [
-        [a - b for a, b in zip(row, p.monomial(0), strict=True)]
-        for p in (first, second)
-        for row in p.monoms()
-    ]
-    widths = []
-    for v, (a, b) in enumerate(zip(first.degrees(), second.degrees(), strict=True)):
-        if v != variable and (stride := math.gcd(*(int(step[v]) for step in steps))):
-            widths.append(int(n * a + m * b) // stride + 1)
-    # Each weighting in which both are homogeneous fixes one exponent.
-    free = fmpz_mat(steps).rank() - 1
-    return m * n * math.prod(sorted(widths)[:free])
+class Meeting:
+    """Where two irreducible polynomials share a root in a variable. If they are equal, that is a double root."""
 
-
-def require_room(size: int) -> None:
-    if size > MAX_RESULTANT_SIZE:
-        raise OutOfReach(
-            f"it needs a resultant of size {size:.0e}, past the limit of {MAX_RESULTANT_SIZE:.0e}"
+    def __init__(self, first: Polynomial, second: Polynomial, variable: int) -> None:
+        self._given, self._at_zero = (first, second, variable), 1
+        self._plan: Resultant | None = None
+        degree, (fewest, most) = (
+            min(p.degrees()[variable] for p in (first, second)),
+            sorted(map(len, (first, second))),
         )
+        if not degree or fewest == 1 or (degree <= 2 and most <= _FEW_TERMS):
+            return
+        if first == second:
+            second = first.derivative(variable)
+            if power := min(monomial[variable] for monomial in second.monoms()):
+                second /= first.context().gen(variable) ** power
+                self._at_zero = coefficient(first, variable, 0)
+        if second.degrees()[variable]:
+            self._plan = Resultant(first, second, variable)
+
+    @property
+    def size(self) -> int:
+        """That of the resultant, or 0 if it is so small that FLINT is quicker."""
+        return self._plan.size if self._plan else 0
+
+    def polynomial(self) -> Polynomial:
+        """It vanishes there, and elsewhere only if a leading coefficient does."""
+        if self._plan:
+            return self._plan.value() * self._at_zero
+        first, second, variable = self._given
+        return first.discriminant(variable) if first == second else first.resultant(second, variable)
+
+
+def require_room(size: int, most: int, what: str) -> None:
+    if size > most:
+        raise OutOfReach(f"it has {size:,} {what}, past the limit of {most:,}")
 
 
 def resultant(first: Polynomial, second: Polynomial, variable: int) -> Polynomial:
-    """The resultant, or the discriminant if the two are equal. One past the limit raises `OutOfReach`."""
-    if min(first.degrees()[variable], second.degrees()[variable]) > 2:
-        require_room(resultant_size(first, second, variable))
-    return first.discriminant(variable) if first == second else first.resultant(second, variable)
+    meeting = Meeting(first, second, variable)
+    require_room(meeting.size, MAX_PROJECTION_SIZE, "values in one resultant")
+    return meeting.polynomial()
 
 
 def project(

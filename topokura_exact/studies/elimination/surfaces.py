@@ -16,20 +16,24 @@ from flint import fmpq, fmpq_mpoly_ctx, fmpz_mat
 
 from topokura_exact.studies.elimination.modular import misses
 from topokura_exact.studies.elimination.projection import (
-    Polynomial,
+    Meeting,
+    OutOfReach,
     distinct,
     factors,
     leading_coefficient,
     project,
     require_room,
     resultant,
-    resultant_size,
 )
+from topokura_exact.studies.elimination.resultants import Polynomial
 
 Terms = Mapping[tuple[int, ...], Fraction]
 """A polynomial in the parameters as plain data, which can go to another process."""
 Kind = Literal["fold", "right angle", "escape", "zero coupling"]
 Question = Literal["normal", "stable", "critical"]
+
+MAX_FLOWS = 80
+MAX_DISCRIMINANT_SIZE = 1_500_000
 
 
 class MergedBlock(NamedTuple):
@@ -117,20 +121,54 @@ class _Elimination:
 
     def _projected(self, cell: int) -> list[Polynomial]:
         """Irreducible polynomials in the parameters and a cell's flow. One of them vanishes at each solution."""
+        # The resultants stay far smaller if the flow comes in last.
         own = self.unknowns[2 * cell]
         in_z = distinct(project(self.equations, [v for v in self.unknowns if v != own], self.units))
         flow = self.h * self.couplings[cell] * (self.z[cell] ** 2 - 1) - self.u * self.z[cell]
         return distinct(part for p in in_z for part in factors(resultant(flow, p, own), self.units))
 
-    def _eliminants(self) -> tuple[list[list[Polynomial]], list[Polynomial]]:
+    def _with_flow(self, cell: int) -> list[Polynomial]:
+        return [*self.equations, self.flows[cell] - self.u]
+
+    def _measured(self, cell: int, question: Question) -> list[Polynomial]:
+        """`_projected`, unless it is plain already that the block is too large. Other cells may take long."""
+        projected = self._projected(cell)
+        for own in projected:
+            try:
+                require_room(int(own.degrees()[self.flow]), MAX_FLOWS, "complex flows on one cell")
+                if question != "normal":
+                    _require_discriminants([Meeting(own, own, self.flow)])
+            except OutOfReach:
+                if len(projected) == 1 or not misses(own, self._with_flow(cell), self.unknowns, self.nonzero):
+                    raise
+        return projected
+
+    def _in_series(self, cell: int) -> tuple[int, Polynomial]:
+        """The first cell whose flow follows from this one's, chords first; and that flow in terms of this one."""
+        laws = {i: self.block.laws.get(i, ({}, [(i, Fraction(1))])) for i in self.cells}
+        drive, shares = laws[cell]
+        for other in sorted(self.cells, key=lambda i: i in self.block.laws) if shares else ():
+            other_drive, other_shares = laws[other]
+            ratio = other_shares[0][1] / shares[0][1]
+            if [(chord, share * ratio) for chord, share in shares] == list(other_shares):
+                loop_flow = fmpq(*ratio.as_integer_ratio()) * (self.u - self._polynomial(drive))
+                return other, self._polynomial(other_drive) + loop_flow
+        return cell, self.u
+
+    def _eliminants(self, question: Question) -> tuple[list[list[Polynomial]], list[Polynomial]]:
         """For each cell, the polynomials that its flow solves; and those that hold no flow."""
-        projected = [self._projected(cell) for cell in self.cells]
-        found = [[p for p in own if p.degrees()[self.flow]] for own in projected]
-        finite = [*self.nonzero, *(leading_coefficient(p, self.flow) for own in found for p in own)]
-        for cell, own in enumerate(found):
-            equations = [*self.equations, self.flows[cell] - self.u]
-            found[cell] = [p for p in own if len(own) == 1 or not misses(p, equations, self.unknowns, finite)]
-        return found, [p for own in projected for p in own if not p.degrees()[self.flow]]
+        series = list(map(self._in_series, self.cells))
+        projected = {cell: self._measured(cell, question) for cell in dict(series)}
+        found = {cell: [p for p in own if p.degrees()[self.flow]] for cell, own in projected.items()}
+        finite = [*self.nonzero, *(leading_coefficient(p, self.flow) for own in found.values() for p in own)]
+        for cell, own in found.items():
+            if len(own) > 1:
+                found[cell] = [p for p in own if not misses(p, self._with_flow(cell), self.unknowns, finite)]
+        variables = self.context.gens()
+        return [
+            [p.compose(*variables[: self.flow], flow, *variables[self.flow + 1 :]) for p in found[other]]
+            for other, flow in series
+        ], [p for own in projected.values() for p in own if not p.degrees()[self.flow]]
 
     def surfaces(self, question: Question) -> Iterator[tuple[Kind, Polynomial]]:
         def parts(polynomials: Iterator[Polynomial]) -> list[Polynomial]:
@@ -138,8 +176,8 @@ class _Elimination:
             found = distinct(part for p in polynomials if not p.is_zero() for part in factors(p, self.units))
             return [part for part in found if question != "critical" or part.degrees()[0]]
 
-        eliminants, without_flow = self._eliminants()
-        pairs = [] if question == "normal" else self._pairs(eliminants)
+        eliminants, without_flow = self._eliminants(question)
+        meetings = [] if question == "normal" else self._meetings(eliminants)
         right_angles = [
             parts(resultant(self.u**2 + 4 * (self.h * coupling) ** 2, p, self.flow) for p in own)
             for coupling, own in zip(self.couplings, eliminants, strict=True)
@@ -152,7 +190,7 @@ class _Elimination:
             return
         leading = [leading_coefficient(p, self.flow) for own in eliminants for p in own]
         escapes, any_right_angle = parts(iter(leading)), [part for own in right_angles for part in own]
-        collisions = parts(resultant(first, second, self.flow) for first, second in pairs)
+        collisions = parts(meeting.polynomial() for meeting in meetings)
         degenerate = [*self.equations, self.determinant]
         for part in distinct([*any_right_angle, *collisions, *parts(iter(without_flow)), *escapes]):
             if part in kept:
@@ -162,10 +200,23 @@ class _Elimination:
             elif not misses(part, degenerate, self.unknowns, [*self.nonzero, *leading]):
                 yield "right angle" if part in any_right_angle else "fold", part
 
-    def _pairs(self, eliminants: list[list[Polynomial]]) -> list[tuple[Polynomial, ...]]:
-        """The pairs whose resultants vanish where a flow takes one value twice, on the chords that cost least."""
-        pairs = [list(combinations_with_replacement(own, 2)) for own in eliminants]
-        sizes = [max((resultant_size(*pair, self.flow) for pair in own), default=0) for own in pairs]
-        chords = min(self.minors, key=lambda chords: sum(sizes[cell] for cell in chords))
-        require_room(max((sizes[cell] for cell in chords), default=0))
-        return distinct(pair for cell in chords for pair in pairs[cell])
+    def _meetings(self, eliminants: list[list[Polynomial]]) -> list[Meeting]:
+        """Where a flow takes one value twice, for the chords on which that costs least."""
+        meetings: dict[str, Meeting] = {}
+        names = []
+        for own in eliminants:
+            pairs = {str(pair): pair for pair in combinations_with_replacement(sorted(own, key=str), 2)}
+            meetings |= {
+                name: Meeting(*pair, self.flow) for name, pair in pairs.items() if name not in meetings
+            }
+            names.append(list(pairs))
+        choices = (
+            {name: meetings[name] for cell in chords for name in names[cell]} for chords in self.minors
+        )
+        chosen = min((list(choice.values()) for choice in choices), key=lambda own: sum(m.size for m in own))
+        _require_discriminants(chosen)
+        return chosen
+
+
+def _require_discriminants(meetings: list[Meeting]) -> None:
+    require_room(sum(m.size for m in meetings), MAX_DISCRIMINANT_SIZE, "values in its discriminants")

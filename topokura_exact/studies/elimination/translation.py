@@ -20,7 +20,8 @@ from topokura_exact.continuation.spans import Ranges
 from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.exact.values import plain, to_sympy
 from topokura_exact.model.block import Block
-from topokura_exact.studies.elimination.projection import Polynomial, distinct, factors
+from topokura_exact.studies.elimination.projection import distinct, factors
+from topokura_exact.studies.elimination.resultants import Polynomial
 from topokura_exact.studies.elimination.surfaces import MergedBlock, Terms
 
 _ANYWHERE = Fraction(0), Fraction(1)
