@@ -148,12 +148,21 @@ def test_blocks_that_cannot_matter_may_be_large():
     }
 
 
-def test_a_threshold_at_all_values_is_refused():
-    """A constant cut is saturated, whatever c is. For the critical coupling that is a factor like any other."""
-    model = tk.Model("cycle:3", omega=[2 * sqrt(2), -sqrt(2), -sqrt(2)], coupling=[sqrt(2), c, sqrt(2)])
+def test_a_right_angle_at_all_values_leaves_the_other_factors():
+    """One state has the angles π, π/2 and π/2 for every c. The proof for normal states then needs the folds too."""
+    model = tk.Model("cycle:3", omega=[-1, 1, 0], coupling=[c, 1, 1])
+    events = tk.sweep(
+        "cycle:3", omega=[-1, 1, 0], coupling=[c, 1, 1], between=(-2, -0.01), which="stable"
+    ).events
+    assert events
+    for which in ("normal", "stable"):
+        assert all(has_root(factors_of(model, which), c, event.at, {}) for event in events)
+
+
+def test_a_factor_that_a_relation_makes_zero_is_refused():
+    model = tk.Model("simplex:1", omega=[a, -a], coupling=a * (sympy.sin(b) ** 2 + sympy.cos(b) ** 2))
     with pytest.raises(LimitError, match="at all values"):
         threshold_polynomials(model, "normal", Control())
-    assert k - 1 in factors_of(model)
 
 
 def test_a_polynomial_that_misses_a_sample_is_not_returned(monkeypatch):

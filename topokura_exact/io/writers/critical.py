@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping
 from topokura_exact.exact.notation import Number, equation_text
 from topokura_exact.exact.vector import RealNumber
 from topokura_exact.io.writers.escape import csv_form, terminal_text
-from topokura_exact.io.writers.layout import csv_text, json_report
+from topokura_exact.io.writers.layout import Fields, csv_text, json_report
 from topokura_exact.studies.critical.results import CriticalCoupling
+from topokura_exact.studies.critical.symbolic import CriticalPolynomial
 
 _MOST_CELLS = 12
 _LONGEST_POLYNOMIAL = 160
@@ -43,13 +44,20 @@ def _polynomial(critical: CriticalCoupling) -> str | None:
     return None if critical.minimal_polynomial is None else str(critical.minimal_polynomial.as_expr())
 
 
-def critical_json(critical: CriticalCoupling) -> str:
-    document = {
+def leading_fields(critical: CriticalCoupling | CriticalPolynomial) -> Fields:
+    """The JSON fields that do not depend on whether the model holds symbols."""
+    return {
         "complex": critical.complex.name,
         "dim": critical.dim,
         "sector": critical.sector,
         "complete": critical.complete,
         "reason": critical.reason or None,
+    }
+
+
+def critical_json(critical: CriticalCoupling) -> str:
+    document = {
+        **leading_fields(critical),
         **_numbers(critical),
         "kind": critical.kind,
         "minimal_polynomial": _polynomial(critical),

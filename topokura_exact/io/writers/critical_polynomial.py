@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from topokura_exact.exact.notation import equation_text
+from topokura_exact.io.writers.critical import leading_fields
 from topokura_exact.io.writers.escape import csv_form, terminal_text
 from topokura_exact.io.writers.layout import csv_text, json_report
 from topokura_exact.io.writers.thresholds import factor_fields, factor_text
@@ -31,11 +32,7 @@ def format_critical_polynomial(critical: CriticalPolynomial, form: str, digits: 
 
 def _json(critical: CriticalPolynomial, digits: int) -> str:
     document = {
-        "complex": critical.complex.name,
-        "dim": critical.dim,
-        "sector": critical.sector,
-        "complete": critical.complete,
-        "reason": critical.reason or None,
+        **leading_fields(critical),
         "variable": str(critical.variable),
         "symbols": list(map(str, critical.symbols)),
         "claim": critical.claim,

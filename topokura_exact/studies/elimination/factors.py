@@ -121,13 +121,19 @@ def _real_factors(
         found += worker.surfaces(translation.merged(), question)
     real: dict[Any, Kind] = {}
     for kind, terms in found:
+        is_constant = question != "critical" and not translation.varies(terms)
         for polynomial in translation.real_factors(terms, variable):
             if question == "critical" and not polynomial.has(variable):
                 continue
             if (translation.has_relations or not polynomial.free_symbols) and _may_vanish_everywhere(
                 polynomial
             ):
-                raise OutOfReach("it seems to have a degenerate state or a right angle at all values")
+                if not is_constant:
+                    raise OutOfReach("it seems to have a degenerate state or a right angle at all values")
+                if (
+                    question == "normal"
+                ):  # This factor may be left out only if the folds are among the others.
+                    return _real_factors(translation, "stable", variable, worker)
             if polynomial.free_symbols:
                 real.setdefault(polynomial, kind)
     return real

@@ -60,6 +60,11 @@ class Translation:
         """Whether the parameters may be bound to each other, because they are not all symbols."""
         return bool(self.offsets) or not all(value.is_Symbol for value in self.values)
 
+    def varies(self, terms: Terms) -> bool:
+        """Whether a polynomial has a parameter that holds a symbol."""
+        places = [i for i, value in enumerate([*self.values, *self.offsets], 1) if value.free_symbols]
+        return any(monomial[i] for monomial in terms for i in places)
+
     def singular_factors(self) -> list[Terms]:
         """The factors of the couplings and of the denominators."""
         return list(map(self._terms, distinct(part for p in self._singular for part in factors(p))))
