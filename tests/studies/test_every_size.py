@@ -206,7 +206,7 @@ def test_what_cuts_a_proof_short_leaves_it_undecided():
         ("simplex:s", {}, "none covers"),
         ("prism:s", {"dim": 0}, "none covers"),
         ("honeycomb:2xs", {"dim": 0}, "none covers"),
-        ("chain:5xs", {"dim": 0}, "undecided"),
+        ("chain:9xs", {"dim": 0}, "undecided"),
         ("chain:sx2", {"dim": 0}, "none covers"),
         ("ring:s", {"coupling": -1}, "of its own"),
         ("ring:s", {"quantity": "all"}, "the quantity is"),
