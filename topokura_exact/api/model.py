@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from topokura_exact.states.linearisation.spectrum import Spectrum
     from topokura_exact.states.state import SectorState, State
     from topokura_exact.studies.critical.results import CriticalCoupling
+    from topokura_exact.studies.critical.symbolic import CriticalPolynomial
 
 
 class Model(System):
@@ -190,8 +191,10 @@ class Model(System):
         scheduler: str | None = None,
         checkpoint: FilePath | None = None,
         progress: bool = False,
-    ) -> CriticalCoupling:
+    ) -> CriticalCoupling | CriticalPolynomial:
         """The least factor on all couplings at which a stable state exists, or proved bounds on it.
+
+        If the model holds symbols, the result is a polynomial in them of which that factor is a root.
 
         >>> tk.Model("simplex:1", omega=[3, -3], coupling=2).critical_coupling().at_most.exact
         3/2

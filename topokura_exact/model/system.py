@@ -212,7 +212,8 @@ class System:
         if names := list(map(str, self.symbols)):
             raise InputError(
                 f"this needs numbers, and the model has the symbol{'s' * (len(names) > 1)} {', '.join(names)}: "
-                f"put values in with subs({{{names[0]!r}: ...}}), or follow one parameter with sweep"
+                f"put values in with subs({{{names[0]!r}: ...}}), follow a parameter with sweep, "
+                "or ask for critical_coupling, which takes symbols"
             )
 
     def sectors(self, only: str | None = None) -> tuple[Sector, ...]:
