@@ -21,9 +21,10 @@ from polynomial_peers import ROWS as PEER_ROWS
 from rows import LONG_ROWS
 from rows import ROWS as FIRST_ROWS
 from rows_large import ROWS as LARGE_ROWS
+from rows_questions import ROWS as QUESTION_ROWS
 from rows_stable import ROWS as STABLE_ROWS
 
-ROWS = FIRST_ROWS | PEER_ROWS | STABLE_ROWS | LARGE_ROWS
+ROWS = FIRST_ROWS | PEER_ROWS | STABLE_ROWS | LARGE_ROWS | QUESTION_ROWS
 _MOST_SLOWDOWN = 1.2
 _METHOD = """
 Each measurement is a fresh process with one BLAS thread; a short one is the quickest of several. Times are wall

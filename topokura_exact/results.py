@@ -10,14 +10,17 @@ from topokura_exact.numeric.simulation import Simulation
 from topokura_exact.numeric.verdicts import Audit, RowVerdict
 from topokura_exact.solvers.partition import Partition
 from topokura_exact.solvers.point.certify import Certification
-from topokura_exact.states.blocks import Continuum, DegenerateState, Orbit, Undecided
+from topokura_exact.states.blocks import Continuum, CountBounds, DegenerateState, Orbit, Undecided
 from topokura_exact.states.linearisation.spectrum import Eigenvalue, Spectrum
 from topokura_exact.studies.census.results import Census, CensusRow
 from topokura_exact.studies.critical.results import CriticalCoupling
+from topokura_exact.studies.critical.symbolic import CriticalPolynomial
+from topokura_exact.studies.elimination.thresholds import ThresholdPolynomials
 from topokura_exact.studies.families.cases import EndlessRange, FormulaCase, FormulaCheck
 from topokura_exact.studies.families.guess import Guess
 from topokura_exact.studies.families.rows import TableRow, TableSector
 from topokura_exact.studies.families.table import Table
+from topokura_exact.studies.sweep.diagram_results import Curve, PhaseDiagram, Region
 from topokura_exact.studies.sweep.results import Event, Interval, Sweep
 from topokura_exact.topology.hodge import HodgeDecomposition
 from topokura_exact.topology.homology import Homology, HomologyGroup
@@ -29,7 +32,10 @@ __all__ = [
     "CensusRow",
     "Certification",
     "Continuum",
+    "CountBounds",
     "CriticalCoupling",
+    "CriticalPolynomial",
+    "Curve",
     "DegenerateState",
     "DynamicsCheck",
     "Eigenvalue",
@@ -46,6 +52,8 @@ __all__ = [
     "Network",
     "Orbit",
     "Partition",
+    "PhaseDiagram",
+    "Region",
     "RowVerdict",
     "Simulation",
     "SmithForm",
@@ -54,6 +62,7 @@ __all__ = [
     "Table",
     "TableRow",
     "TableSector",
+    "ThresholdPolynomials",
     "Undecided",
     "Verification",
 ]

@@ -149,7 +149,7 @@ def test_each_theorem_gives_the_solvers_counts(name, first, dim, which, sector):
         name, values={"s": f"{first}:{first + 4}"}, dim=dim, which=which, sector=sector, windings=0
     )
     assert table.complete and [row.count for row in table] == list(map(theorem.count, range(5)))
-    terms = list(map(Fraction, islice(map(theorem.count, range(theorem.first, 999)), 2 * theorem.order + 9)))
+    terms = list(map(Fraction, islice(map(theorem.count, range(999)), 2 * theorem.order + 9)))
     assert shortest_recurrence(terms, theorem.order) is not None
 
 

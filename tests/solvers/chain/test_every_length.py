@@ -26,7 +26,7 @@ def searched_counts(sides, most):
 )
 def test_exact_counts_are_those_of_the_search(sides, order, most):
     found = uniform_chain(sides, Control())
-    assert (found.exact, found.order, found.first) == (True, order, 1)
+    assert (found.exact, found.order) == (True, order)
     assert found.counts(most) == found.lower_counts(most) == searched_counts(sides, most)
 
 

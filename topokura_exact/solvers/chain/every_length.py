@@ -32,7 +32,6 @@ class ChainCounts:
     _single: int = field(repr=False)
     _lower: Repeated = field(repr=False)
     _upper: Repeated = field(repr=False)
-    first: int = 1
 
     def lower_counts(self, n: int) -> list[int]:
         """Lower bounds on a₁, …, aₙ."""
@@ -50,7 +49,7 @@ class ChainCounts:
 
     @cached_property
     def order(self) -> int:
-        """The least r for which some constants give aₛ₊ᵣ = c₁aₛ₊ᵣ₋₁ + … + cᵣaₛ for all s ≥ `first`. cᵣ may be 0.
+        """The least r for which some constants give aₛ₊ᵣ = c₁aₛ₊ᵣ₋₁ + … + cᵣaₛ for all s ≥ 1. cᵣ may be 0.
 
         It raises UndecidedError unless the result is exact.
         """

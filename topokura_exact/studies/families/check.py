@@ -129,7 +129,7 @@ def _along(
         if expression is None
         else f"the formula is not shown to satisfy a linear recurrence of order {MAX_ORDER:,} or less"
     )
-    positions = _trials() if order is None else range(theorem.first + theorem.order + order)
+    positions = _trials() if order is None else range(theorem.order + order)
     for number, position in enumerate(positions):
         at = {**point, ray.name: ray.at(position)}
         try:

@@ -40,7 +40,7 @@ _RINGS: Mapping[tuple[str, int], Callable[..., tuple[Any, Any]]] = {
 
 
 class Theorem(NamedTuple):
-    """The `count` at each position of a ray. From the position `first` on, it has a recurrence of at most this `order`.
+    """The `count` at each position of a ray. It has a linear recurrence of at most this `order`.
 
     `count` raises LimitError at a position that is too far out to compute.
     """
@@ -49,7 +49,6 @@ class Theorem(NamedTuple):
     dim: int
     count: Callable[[int], int]
     order: int
-    first: int = 0
 
 
 def theorem_for(family: Family, question: Question, point: Point, ray: Ray, control: Control) -> Theorem:
@@ -143,5 +142,4 @@ def _of_chain(sides: int, length: _Line, control: Control) -> Theorem:
             known[:] = chain.counts(min(2 * polygons, MAX_CHAIN_LENGTH))
         return known[polygons - 1]
 
-    first = max(0, math.ceil((chain.first - length.start) / length.slope)) if length.slope else 0
-    return Theorem("the theorem for chains of cycles", 0, count, max(1, chain.order), first)
+    return Theorem("the theorem for chains of cycles", 0, count, chain.order)
