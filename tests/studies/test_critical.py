@@ -185,11 +185,12 @@ def test_another_block_ends_above_or_within_or_below_a_window_of_stable_states(
     assert_locks_just_above(model, critical)
 
 
-def test_a_pitchfork_leaves_close_bounds():
+def test_the_cube_ends_at_a_pitchfork():
     model = tk.Model(tk.catalog.cube(), 0, omega=[1, 0, 0, 0, 0, 0, 0, -1])
     critical = model.critical_coupling()
-    assert (critical.complete, critical.kind) == (False, "stable state")
-    assert 0.3425 < critical.at_least < critical.at_most < 0.342563
+    assert (critical.complete, critical.kind) == (True, "pitchfork")
+    assert critical.minimal_polynomial.all_coeffs() == [192, 0, 16, 0, 4, 0, -1]
+    assert_locks_just_above(model, critical)
 
 
 def test_a_loop_exerts_no_force_whatever_its_sign():

@@ -15,7 +15,7 @@ from topokura_exact.continuation.marginal.search import folds_on_several_cycles
 from topokura_exact.continuation.normal.states import Track, follow_normal_states
 from topokura_exact.continuation.normal.windings import candidate_rounds
 from topokura_exact.continuation.spans import Doubt, Span, overlap
-from topokura_exact.continuation.thresholds import Findings, Threshold
+from topokura_exact.continuation.thresholds import MARGINAL_KINDS, Findings, Threshold
 from topokura_exact.continuation.varying import VaryingBlock, block_at
 from topokura_exact.model.block import Block
 from topokura_exact.roots.fold import Fold
@@ -90,8 +90,8 @@ class Continuation:
 
     def has_states_beside(self, threshold: Threshold) -> bool:
         """True if stable states are proved to come as close as one likes to one of the thresholds."""
-        if threshold.winding is None or threshold.kind == "fold":
-            return threshold.kind == "fold"
+        if threshold.winding is None or threshold.kind in MARGINAL_KINDS:
+            return threshold.kind in MARGINAL_KINDS
         low, high = threshold.at
         reach = max(high - low, high / 2**4000)
         track = next(track for track in self.tracks if track.quotient.winding == threshold.winding)

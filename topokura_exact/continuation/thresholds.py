@@ -20,9 +20,22 @@ from topokura_exact.roots.newton import Point
 from topokura_exact.states.blocks import Winding
 
 Kind = Literal[
-    "stops being normal", "starts being normal", "touches cos = 0", "fold", "mixed", "unresolved", "undecided"
+    "stops being normal",
+    "starts being normal",
+    "touches cos = 0",
+    "fold",
+    "pitchfork",
+    "transcritical",
+    "mixed",
+    "unresolved",
+    "undecided",
 ]
 
+MARGINAL_KINDS: tuple[Kind, ...] = "fold", "pitchfork", "transcritical"
+"""The kinds of threshold at which a state is marginal. Stable states come as close as one likes to each of them."""
+
+Criticality = Literal["supercritical", "subcritical"]
+"""Whether the side branches of a pitchfork with one mode are stable or unstable."""
 
 UNRESOLVED = "unresolved"
 """The verdict on a span that is too short to halve."""
@@ -34,6 +47,7 @@ class Threshold(NamedTuple):
     `angles` encloses the angles of the source's cells there, and `degenerate` is true if H is proved singular.
     Thresholds with the same `root` are the same zero of the same equations, and so are equal. `flaw` says why `at`
     lacks the digits that were asked for. `block` is for a caller that mixes the thresholds of several blocks.
+    At a pitchfork or a transcritical point, so many `modes` lose their stability together.
     """
 
     kind: Kind
@@ -45,6 +59,8 @@ class Threshold(NamedTuple):
     root: Hashable = None
     flaw: str = ""
     block: int = 0
+    modes: int | None = None
+    criticality: Criticality | None = None
 
     @classmethod
     def exactly(cls, kind: Kind, value: Exact, winding: Winding | None = None) -> Threshold:

@@ -85,28 +85,30 @@ class MergedBlock:
 
     Cells that have the same row of C, coupling and flow, up to one sign, have equal sines, and in a stable state
     equal acute angles. A group of n of them acts as one cell with n times the row, the coupling and the flow.
-    `sizes` holds each n, `members` one cell of each group with its sign, and `groups` the reverse.
+    `sizes` holds each n, `members` one cell of each group with its sign, and `groups` the reverse. Cells that are kept
+    `apart` are each a group of their own.
     """
 
-    def __init__(self, block: Block) -> None:
-        self.source = block
-        places: dict[tuple[Any, Any, Any], int] = {}
+    def __init__(self, block: Block, apart: frozenset[int] = frozenset()) -> None:
+        self.source, self.apart = block, apart
+        places: dict[tuple[Any, ...], int] = {}
         self.members: list[tuple[int, int]] = []
         self.groups: list[tuple[int, int]] = []
         for cell, (row, coupling, flow) in enumerate(
             zip(block.cycles.rows, block.couplings, block.flow, strict=True)
         ):
             flip = -1 if row and row[0][1] < 0 else 1
-            key = tuple((j, flip * entry) for j, entry in row), coupling, flip * flow
+            own = cell if cell in apart else None
+            key = tuple((j, flip * entry) for j, entry in row), coupling, flip * flow, own
             if key not in places:
                 self.members.append((cell, flip))
             self.groups.append((places.setdefault(key, len(places)), flip))
         self.sizes = tuple(Counter(group for group, _ in self.groups).values())
         merged = list(zip(places, self.sizes, strict=True))
-        rows = tuple(tuple((j, n * entry) for j, entry in row) for (row, _, _), n in merged)
+        rows = tuple(tuple((j, n * entry) for j, entry in row) for (row, *_), n in merged)
         self.cycles = IntMatrix(block.cycle_count, rows).T
-        self.couplings = tuple(n * to_sympy(coupling) for (_, coupling, _), n in merged)
-        self.flow = tuple(n * to_sympy(flow) for (_, _, flow), n in merged)
+        self.couplings = tuple(n * to_sympy(coupling) for (_, coupling, *_), n in merged)
+        self.flow = tuple(n * to_sympy(flow) for (_, _, flow, _), n in merged)
         self.offset = tuple(map(to_sympy, block.offset))
         self.size, self.cycle_count = self.cycles.shape
 
@@ -127,12 +129,12 @@ class MergedBlock:
 class VaryingBlock(MergedBlock):
     """A merged block whose numbers are functions of the one parameter w, on these `ranges`."""
 
-    def __init__(self, block: Block, ranges: Ranges) -> None:
-        super().__init__(block)
+    def __init__(self, block: Block, ranges: Ranges, apart: frozenset[int] = frozenset()) -> None:
+        super().__init__(block, apart)
         self.ranges = ranges
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return VaryingBlock, (self.source, self.ranges)  # Compiled functions do not pickle.
+        return VaryingBlock, (self.source, self.ranges, self.apart)  # Compiled functions do not pickle.
 
     @cached_property
     def functions(self) -> tuple[list[Function], ...]:
@@ -170,6 +172,12 @@ class VaryingBlock(MergedBlock):
     def tree(self) -> dict[int, Row]:
         """For every other cell, its row of C as a combination of the chords' rows."""
         return self._echelon[1]
+
+    @cached_property
+    def cuts(self) -> list[list[Fraction]]:
+        """The fundamental cuts, as rows. They are a basis of the motions of the angles that keep the winding."""
+        rows = ({cell: Fraction(1), **{i: -share for i, share in row}} for cell, row in self.tree.items())
+        return [[row.get(cell, Fraction(0)) for cell in range(self.size)] for row in rows]
 
     @cached_property
     def tree_flow(self) -> dict[int, Any]:
@@ -210,14 +218,15 @@ class VaryingBlock(MergedBlock):
 def lasting_symmetries(block: VaryingBlock) -> list[list[int]]:
     """Some symmetries that are proved to hold at every value. They are chosen from those at one value."""
     source = block.source
-    if varies(source.offset):
-        return []
 
     def lasts(images: list[int]) -> bool:
         moved = [a - b for a, b in zip(permuted(images, source.flow), source.flow, strict=True)]
-        return all(
-            k == source.couplings[abs(j) - 1] for j, k in zip(images, source.couplings, strict=True)
-        ) and all(sympy.expand(drive) == 0 for drive in source.matrix.T.apply(moved))
+        sums = zip(source.cycles.T.apply(permuted(images, source.origin)), source.offset, strict=True)
+        return (
+            all(k == source.couplings[abs(j) - 1] for j, k in zip(images, source.couplings, strict=True))
+            and all(sympy.expand(drive) == 0 for drive in source.matrix.T.apply(moved))
+            and not varies(sympy.expand(to_sympy(total + offset)) for total, offset in sums)
+        )
 
     return list(filter(lasts, find_generators(block_at(source, block.ranges.inside(SAMPLES[0])))))
 

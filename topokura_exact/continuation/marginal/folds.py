@@ -1,4 +1,4 @@
-"""From a fold that `roots/fold.py` has proved to a threshold: its digits, its exact equations, and its copies.
+"""From a proved fold or fork to a threshold: its digits, its exact equations, and its copies.
 
 See "Several cycles" and "Closed forms" in docs/theory/sweeps.md.
 """
@@ -6,6 +6,7 @@ See "Several cycles" and "Closed forms" in docs/theory/sweeps.md.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -13,9 +14,10 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb, ctx
 
-from topokura_exact.continuation.closed_form import Conditions, Turn, cosine_ratio
+from topokura_exact.continuation.closed_form import Conditions, cosine_ratio
+from topokura_exact.continuation.marginal.forks import Fork
 from topokura_exact.continuation.normal.quotient import AngleForm, quotient_equations
-from topokura_exact.continuation.refine import Refined, is_worth_conditions
+from topokura_exact.continuation.refine import Refined, is_worth_conditions, refine_all
 from topokura_exact.continuation.spans import overlap, span_ball
 from topokura_exact.continuation.thresholds import Threshold
 from topokura_exact.continuation.varying import VaryingBlock, lasting_symmetries, winding_of
@@ -24,11 +26,15 @@ from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.symmetry import orbit, permuted
 from topokura_exact.roots.fold import Fold
 from topokura_exact.roots.newton import Point
-from topokura_exact.states.blocks import Winding
+from topokura_exact.runtime.control import Control
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
+
+Marginal = Fold | Fork
+"""A proved degenerate state, with a box in which no other state is marginal."""
 
 
-def is_at(block: VaryingBlock, fold: Fold, angles: Point, w: arb) -> bool:
-    """True if a state is proved to lie in the fold's box, modulo 2π. If it is also degenerate, it is the fold."""
+def is_at(block: VaryingBlock, fold: Marginal, angles: Point, w: arb) -> bool:
+    """True if a state is proved to lie in the fold's box, modulo 2π. If it is also marginal, it is the fold."""
     point, turn = fold.enclose(64), 2 * arb.pi()
     lifted = [y - turn * round(midpoint((y - x) / turn)) for y, x in zip(angles, point.angles, strict=True)]
     return (
@@ -39,10 +45,14 @@ def is_at(block: VaryingBlock, fold: Fold, angles: Point, w: arb) -> bool:
 
 
 def fold_threshold(
-    block: VaryingBlock, fold: Fold, refined: Refined, others: Sequence[Threshold] = ()
+    block: VaryingBlock, fold: Marginal, refined: Refined, others: Sequence[Threshold] = ()
 ) -> Threshold | None:
-    """A refined fold as a threshold. None if it is proved to be one of the `others`, as where a cut saturates."""
+    """A refined fold or fork as a threshold. None for a fold that is one of the `others`, as where a cut saturates."""
     with precision(block.range_bits + 64):
+        winding = winding_of(block, refined.balls(), span_ball(refined.at))
+        found = Threshold("fold", refined.at, winding, refined.form, refined.balls, flaw=refined.flaw)
+        if isinstance(fold, Fork):
+            return found._replace(kind=fold.kind, modes=len(fold.pivots), criticality=fold.criticality)
         near = [t for t in others if overlap(t.at, refined.at)]
         for other in near:
             if (
@@ -53,11 +63,47 @@ def fold_threshold(
                 # If one angle enters as another leaves, the stable states next to the fold may all be obtuse.
                 kinds = {t.kind for t in near if t.winding == other.winding}
                 return other._replace(kind="fold") if len(kinds) > 1 else None
-        winding = winding_of(block, refined.balls(), span_ball(refined.at))
-        return Threshold("fold", refined.at, winding, refined.form, refined.balls, flaw=refined.flaw)
+        return found
 
 
-def symmetric_copies(block: VaryingBlock, folds: list[Fold], refined: dict[int, Refined]) -> dict[int, int]:
+def refined_folds(
+    block: VaryingBlock, folds: Sequence[Marginal], start: int, digits: int, control: Control
+) -> dict[int, Refined]:
+    """By position, the folds and forks from `start` on that have a stable branch and may lie in the range."""
+    jobs = {i: FoldJob(block, fold) for i, fold in enumerate(folds) if i >= start and fold.index == 0}
+    inside = {i: job for i, job in jobs.items() if overlap(job.rough().at, block.ranges.inner)}
+    return dict(zip(inside, refine_all(list(inside.values()), digits, control), strict=True))
+
+
+def fold_thresholds(
+    block: VaryingBlock,
+    folds: Sequence[Marginal],
+    refined: dict[int, Refined],
+    normal: Sequence[Threshold],
+    control: Control,
+) -> tuple[Threshold, ...]:
+    """The thresholds of the `refined` folds and forks, beside the `normal` ones. Symmetric copies share a root."""
+    originals: dict[int, int] = {}
+    with suppress(OutOfTime), interruptible(control, Grace.STEP):
+        originals = symmetric_copies(block, folds, refined)
+    thresholds: list[Threshold] = []
+    for index, point in refined.items():
+        first = originals.get(index, index)
+        point = point._replace(at=refined[first].at, form=refined[first].form, flaw=refined[first].flaw)
+        if found := fold_threshold(block, folds[index], point, [*normal, *thresholds]):
+            thresholds.append(found._replace(root=found.root or (block, first)))
+    return tuple(thresholds)
+
+
+def is_new(block: VaryingBlock, fold: Marginal, folds: Sequence[Marginal]) -> bool:
+    """False if the fold or fork is proved to lie in the box of one of these."""
+    with precision(block.range_bits + 64):
+        return not any(is_at(block, other, *fold.enclose(64)[:2]) for other in folds)
+
+
+def symmetric_copies(
+    block: VaryingBlock, folds: Sequence[Marginal], refined: dict[int, Refined]
+) -> dict[int, int]:
     """Map the position of a fold to that of the first fold of which it is proved to be a symmetric image.
 
     Such folds lie at the same value of the parameter.
@@ -79,10 +125,10 @@ def symmetric_copies(block: VaryingBlock, folds: list[Fold], refined: dict[int, 
 
 
 class FoldJob(NamedTuple):
-    """A proved fold. It is a `Job`, whose angles are those of the source's cells, in (−π, π]."""
+    """A proved fold or fork. It is a `Job`, whose angles are those of the source's cells, in (−π, π]."""
 
     block: VaryingBlock
-    fold: Fold
+    fold: Marginal
 
     def rough(self) -> Refined:
         with precision(self.block.range_bits + 64):
@@ -98,7 +144,11 @@ class FoldJob(NamedTuple):
         return [*(y - 2 * arb.pi() * _turns(y) for y in angles), w]
 
     def conditions(self, point: Point, effort: tuple[int, int]) -> Conditions | None:
-        return _fold_conditions(self, point, effort) if is_worth_conditions(point, effort) else None
+        if not is_worth_conditions(point, effort):
+            return None
+        if isinstance(self.fold, Fork):
+            return _fork_conditions(self.fold, effort)
+        return _fold_conditions(self, point, effort)
 
 
 def _turns(angle: arb) -> int:
@@ -135,36 +185,35 @@ def _fold_conditions(job: FoldJob, point: Point, effort: tuple[int, int]) -> Con
             return None
     alone = [*(x.mid() + room for x in near[:-1]), w.mid() + arb(0, ball(fold.reach / 2).lower())]
     winding = winding_of(block, point[:-1], w)
-    laws = quotient_equations(block, winding, tuple(places)).symbolic_laws()
-    turns, singular = _fold_turns(block, winding, places, halves), _hessian(block, places, halves, near)
+    equations = quotient_equations(block, winding, places, halves)
+    turns, laws, singular = equations.turns, equations.symbolic_laws(), _hessian(block, places, halves, near)
     return Conditions(turns, laws, near, alone, effort, lambda: unknowns(job.point(ctx.prec - 200)), singular)
 
 
-def _fold_turns(
-    block: VaryingBlock, winding: Winding, places: list[AngleForm], halves: list[int]
-) -> list[Turn]:
-    """The equations of the windings in the unknowns. An obtuse angle is ±π less the acute one."""
-    turns: dict[Turn, None] = {}
-    for cycle, z, offset in zip(block.cycles.columns, winding, block.offset, strict=True):
-        weights: dict[int, Fraction] = {}
-        for cell, entry in cycle:
-            i, flip = places[cell]
-            weights[i or 0] = weights.get(i or 0, 0) + entry * (-flip if halves[cell] else flip)
-        total = (2 * z - sum(entry * halves[cell] for cell, entry in cycle)) * sympy.pi - offset
-        turns[tuple(sorted(item for item in weights.items() if item[1])), total] = None
-    return list(turns)
+def _fork_conditions(fork: Fork, effort: tuple[int, int]) -> Conditions:
+    """The exact equations of a fork. Their solutions keep the pattern, so one in the box lies on the branch."""
+    branch, near = fork.branch, fork.unknowns(effort[0])
+    equations = quotient_equations(branch.block, branch.winding, branch.places, branch.halves)
+    right = [i for i, t in enumerate(near[:-1]) if t.overlaps(arb.pi() / 2)]
+    turns = [*equations.turns, *branch.pins, *((((i, Fraction(1)),), sympy.pi / 2) for i in right)]
+    alone = [arb(ball((low + high) / 2).mid(), ball((high - low) / 4).lower()) for low, high in fork.alone]
+    singular = _hessian(branch.block, branch.places, branch.halves, near, right)
+    laws = equations.symbolic_laws()
+    return Conditions(turns, laws, near, alone, effort, lambda: fork.unknowns(ctx.prec - 200), singular)
 
 
 def _hessian(
-    block: VaryingBlock, places: list[AngleForm], halves: list[int], unknowns: Point
+    block: VaryingBlock,
+    places: Sequence[AngleForm],
+    halves: Sequence[int],
+    unknowns: Point,
+    right: Sequence[int] = (),
 ) -> list[list[Any]]:
-    """H on the fundamental cuts, divided by the largest cosine."""
+    """H on the fundamental cuts, divided by the largest cosine, if the unknowns in `right` are right angles."""
     flattest = min(range(len(unknowns) - 1), key=lambda i: unknowns[i].mid())
     weights = [
-        (-1 if half else 1) * coupling * cosine_ratio(i or 0, flattest)
+        sympy.S.Zero if i in right else (-1 if half else 1) * coupling * cosine_ratio(i or 0, flattest)
         for coupling, (i, _), half in zip(block.couplings, places, halves, strict=True)
     ]
-    cuts = [
-        {cell: 1, **{chord: -to_sympy(share) for chord, share in row}} for cell, row in block.tree.items()
-    ]
+    cuts = [{cell: to_sympy(entry) for cell, entry in enumerate(cut) if entry} for cut in block.cuts]
     return [[sympy.Add(*(u[e] * v[e] * weights[e] for e in u.keys() & v.keys())) for v in cuts] for u in cuts]

@@ -1,8 +1,8 @@
-"""The folds of stable states on one cycle, found by halving boxes in the (u, w) plane of each obtuse family.
+"""The folds and forks of stable states on one cycle, found by halving boxes in the (u, w) plane of each obtuse family.
 
-The number of stable states of a family changes only at a fold or at u = 0, where a normal state has a threshold. The
-search for several cycles cannot take its place: it gives up at every corner, and past a rank of 128. See "One cycle"
-in docs/theory/sweeps.md.
+The number of stable states of a family changes only at a fold, at a fork or at u = 0, where a normal state has a
+threshold. The search for several cycles cannot take its place: it gives up at every corner, and past a rank of 128. See
+"One cycle" in docs/theory/sweeps.md.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,6 +20,8 @@ import sympy
 from flint import arb
 
 from topokura_exact.continuation.marginal.corner import around_corner, corner_is_clear, hull
+from topokura_exact.continuation.marginal.folds import fold_thresholds, is_at, is_new, refined_folds
+from topokura_exact.continuation.marginal.forks import Fork, find_fork
 from topokura_exact.continuation.marginal.obtuse import (
     Corner,
     FoldEquations,
@@ -34,6 +37,8 @@ from topokura_exact.continuation.marginal.obtuse import (
 from topokura_exact.continuation.normal.states import Track
 from topokura_exact.continuation.refine import Refined, refine_all
 from topokura_exact.continuation.spans import (
+    Doubt,
+    Ranges,
     Span,
     ball_span,
     clipped_asin,
@@ -46,8 +51,10 @@ from topokura_exact.continuation.spans import (
 )
 from topokura_exact.continuation.thresholds import UNRESOLVED, Findings, Threshold
 from topokura_exact.continuation.varying import VaryingBlock, has_overloaded_cut
-from topokura_exact.exact.balls import midpoint, precision
+from topokura_exact.errors import UndecidedError
+from topokura_exact.exact.balls import ball, midpoint, precision
 from topokura_exact.model.parameter import function
+from topokura_exact.roots.bifurcation import dot
 from topokura_exact.roots.krawczyk import column, solve
 from topokura_exact.roots.newton import Point
 from topokura_exact.runtime.control import Control
@@ -57,6 +64,9 @@ from topokura_exact.runtime.tasks import Outcome, Task, explore
 MAX_OPEN_BOXES = 1500
 _BOXES_PER_CELL = 20
 _SMALL_CORNER = Fraction(1, 64)
+_SMALL_BOX = Fraction(1, 2**10)
+_SAME_PLACE = 16
+"""No fork is sought twice within so many widths of a small box."""
 _TOO_MANY_BOXES = "the search for folds does not settle, as happens near a degenerate state"
 
 ALL_U: Span = Fraction(0), Fraction(13103, 8191)
@@ -66,15 +76,13 @@ ALL_U: Span = Fraction(0), Fraction(13103, 8191)
 def folds_on_one_cycle(
     block: VaryingBlock, tracks: Sequence[Track], digits: int, control: Control, key: str
 ) -> Findings:
-    """The folds of stable states, given the `tracks` of the normal ones. What is not searched is in doubt."""
+    """The folds and forks of stable states, given the `tracks` of the normal ones. What is not searched is in doubt."""
     families: dict[ObtuseCycle, list[Obtuse]] = {}
     try:
         with interruptible(control, Grace.STEP):
             for obtuse in obtuse_cycles(block):
                 families.setdefault(obtuse.family, []).append(obtuse)
-            searches = [
-                FoldSearch(block, family, _corners(tracks, own[0])) for family, own in families.items()
-            ]
+            searches = [FoldSearch(block, own[0], _corners(tracks, own[0])) for own in families.values()]
             boxes = [[span_text(ALL_U), span_text(span)] for span in block.ranges.first_spans]
             roots = [Task(1 / len(searches), [index, boxes]) for index in range(len(searches))]
             outcome = explore(fold_step, searches, roots, control, key=key, label="finding folds")
@@ -100,13 +108,45 @@ def folds_on_one_cycle(
             thresholds.append(
                 Threshold("fold", refined.at, winding, refined.form, angles, root=job[1:], flaw=refined.flaw)
             )
-    return Findings.joined(
-        [Findings(tuple(thresholds)), *(Findings.undecided(read_span(w), why) for w, why in doubts)]
-    )
+    places = [
+        (obtuse, list(map(read_span, point)))
+        for index, *point in sorted(outcome.findings.get("forks", []))
+        for obtuse in families[searches[index].family]
+    ]
+    unsettled = (Findings.undecided(read_span(w), why) for w, why in doubts)
+    return Findings.joined([Findings(tuple(thresholds)), _forks(block, places, digits, control), *unsettled])
+
+
+def _forks(
+    block: VaryingBlock, places: Sequence[tuple[Obtuse, list[Span]]], digits: int, control: Control
+) -> Findings:
+    """The thresholds of the forks that the search has met. It gives enclosures of their angles and parameter."""
+    forks: list[Fork] = []
+    doubts, reason = [], _TOO_MANY_BOXES
+    for obtuse, point in places:
+        with precision(block.range_bits + 64):
+            *own, w = map(span_ball, point)
+            angles = _source_angles(block, obtuse, own)
+            try:
+                with interruptible(control, Grace.STEP):
+                    if not any(is_at(block, fork, angles, w) for fork in forks):
+                        fork = find_fork(block, list(map(float, angles)), point[-1][0])
+                        forks += [fork] if fork and is_new(block, fork, forks) else []
+            except (OutOfTime, UndecidedError):
+                reason = control.stop_reason if control.expired else reason
+            if not any(is_at(block, fork, angles, w) for fork in forks):
+                doubts.append(Doubt(point[-1], reason))
+    refined = refined_folds(block, forks, 0, digits, control)
+    return Findings(fold_thresholds(block, forks, refined, (), control), tuple(doubts))
 
 
 def _cycle_angles(block: VaryingBlock, obtuse: Obtuse, refined: Refined) -> Point:
-    angles = dict(zip((obtuse.cell, *obtuse.cells), refined.balls(), strict=True))
+    return _source_angles(block, obtuse, refined.balls())
+
+
+def _source_angles(block: VaryingBlock, obtuse: Obtuse, own: Point) -> Point:
+    """The angles of the source's cells, from those of a family, which begin with the obtuse one."""
+    angles = dict(zip((obtuse.cell, *obtuse.cells), own, strict=True))
     return block.unmerged([obtuse.side * angles[cell] for cell in range(block.size)])
 
 
@@ -123,25 +163,66 @@ def _corners(tracks: Sequence[Track], obtuse: Obtuse) -> tuple[Corner, ...]:
     return tuple(sorted(corners))
 
 
-class FoldSearch(NamedTuple):
-    """One family of a block, with the corners at which its normal states are known to end."""
+class _ForkZone(NamedTuple):
+    """A fork in the terms of a family: spans around its angles and its parameter, its winding, and its zone."""
+
+    point: tuple[Span, ...]
+    winding: int
+    isolation: float
+    reach: Fraction
+
+    @classmethod
+    def of(cls, fork: Fork, block: VaryingBlock, obtuse: Obtuse) -> _ForkZone:
+        with precision(block.range_bits + 128):
+            source, w, _ = fork.enclose(64)
+            merged, turn = block.merged(source), 2 * arb.pi()
+            # The obtuse angle is near [π/2, π], and the others are acute.
+            angles = [obtuse.side * merged[cell] for cell in (obtuse.cell, *obtuse.cells)]
+            angles = [y - turn * round(midpoint((y - 1) / turn)) for y in angles]
+            entries = [obtuse.family.entry, *(entry for entry, _, _ in obtuse.family.others)]
+            total = dot(list(map(arb, entries)), angles) + function(obtuse.family.offset)(w)
+            return cls(tuple(map(ball_span, [*angles, w])), round(midpoint(total / turn)), *fork.zone[:2])
+
+    def holds(self, angles: Point, w: arb, winding: int) -> bool:
+        """True if the states of a winding in these balls are proved to lie in the zone."""
+        *own, at = map(span_ball, self.point)
+        return (
+            winding == self.winding
+            and abs(w - at) < ball(self.reach)
+            and all(abs(y - x) < self.isolation for y, x in zip(angles, own, strict=True))
+        )
+
+
+@dataclass(frozen=True)
+class FoldSearch:
+    """One family of a block, by one of its members, with the corners at which its normal states are known to end.
+
+    Each process notes the `zones` of the forks that it has proved, and the boxes near which it has `sought` one.
+    """
 
     block: VaryingBlock
-    family: ObtuseCycle
+    obtuse: Obtuse
     corners: tuple[Corner, ...]
+    zones: list[_ForkZone] = field(default_factory=list)
+    sought: list[tuple[Span, Span]] = field(default_factory=list)
+
+    @property
+    def family(self) -> ObtuseCycle:
+        return self.obtuse.family
 
 
 def fold_step(problem: Sequence[FoldSearch], task: Task, seconds: float) -> Outcome:
     """Halve the boxes of one family for about so many seconds.
 
-    Each box is proved to hold no fold, or one, which is listed under "folds" as (position, z, u, w). Otherwise it
-    remains, or its span is listed under "doubts" as (position, w, reason).
+    Each box is proved to hold no fold, or one, which is listed under "folds" as (position, z, u, w). Or it lies in
+    the zone of a fork, which is listed under "forks" as (position, angles…, w). Otherwise it remains, or its span is
+    listed under "doubts" as (position, w, reason).
     """
     position, texts = task.data
     search, deadline = problem[position], time.monotonic() + seconds
     ranges, pending = search.block.ranges, deque((read_span(u), read_span(w)) for u, w in texts)
     limit = MAX_OPEN_BOXES + _BOXES_PER_CELL * search.block.source.size
-    folds, doubts = [], []
+    folds, doubts, zones = [], [], set()
     while pending:
         u, w = pending.popleft()
         with precision(
@@ -150,6 +231,8 @@ def fold_step(problem: Sequence[FoldSearch], task: Task, seconds: float) -> Outc
             box = _Box(search, u, w)
             if (found := box.folds()) is not None:
                 folds += [[position, *fold] for fold in found]
+            elif zone := box.fork_zone():
+                zones.add(zone)
             elif ranges.is_tiny(w):
                 doubts.append([position, span_text(w), UNRESOLVED])
             elif box.is_wider_in_u():
@@ -162,7 +245,8 @@ def fold_step(problem: Sequence[FoldSearch], task: Task, seconds: float) -> Outc
         if time.monotonic() > deadline:
             break
     rest = [Task(task.share, [position, [list(map(span_text, box)) for box in pending]])] if pending else []
-    return Outcome({"folds": folds, "doubts": doubts}, rest)
+    forks = [[position, *map(span_text, zone.point)] for zone in sorted(zones)]
+    return Outcome({"folds": folds, "doubts": doubts, "forks": forks}, rest)
 
 
 def _windings(family: ObtuseCycle, u: arb, w: arb, cells: Sequence[Sine]) -> range:
@@ -201,6 +285,25 @@ class _Box:
         if all(abs(cell.value) < 1 for cell in self.cells):
             return self._smooth_folds(windings[0])
         return [] if self._is_clear_corner(windings[0]) else self._blown_up_corner(windings[0])
+
+    def fork_zone(self) -> _ForkZone | None:
+        """The zone of a fork that is proved to hold the box, if there is one. A small box starts the search for one."""
+        search, (u, w) = self.search, self.spans
+        is_small = u[1] - u[0] < _SMALL_BOX and w[1] - w[0] < _SMALL_BOX * search.block.ranges.length
+        if not ((is_small or search.zones) and self.is_finite and all(abs(c.value) < 1 for c in self.cells)):
+            return None
+        if len(windings := _windings(self.family, self.u, self.w, self.cells)) != 1:
+            return None
+        angles = [arb.pi() / 2 + self.u, *(cell.value.asin() for cell in self.cells)]
+        if zone := next((zone for zone in search.zones if zone.holds(angles, self.w, windings[0])), None):
+            return zone
+        if is_small and not any(overlap(u, a) and overlap(w, b) for a, b in search.sought):
+            margins = _SAME_PLACE * _SMALL_BOX, _SAME_PLACE * _SMALL_BOX * search.block.ranges.length
+            search.sought.append((Ranges.widened(u, margins[0]), Ranges.widened(w, margins[1])))
+            start = list(map(float, _source_angles(search.block, search.obtuse, angles)))
+            if fork := find_fork(search.block, start, w[0]):
+                search.zones.append(_ForkZone.of(fork, search.block, search.obtuse))
+        return None
 
     def _blown_up_corner(self, winding: int) -> list[Any] | None:
         """As `folds`, next to a corner. Stable states that run into it end there, in a fold with u = 0."""

@@ -1,24 +1,24 @@
 """The marginal states of a block with several cycles: those where H is positive semidefinite and singular.
 
 The number of stable states changes nowhere else. The tree search discards all other states, and hands back small
-nodes. A lemma explains each with a proved fold, whose zone the search then leaves out, or else the node's span is
-given up. See "Several cycles" in docs/theory/sweeps.md.
+nodes. A lemma explains each with a proved fold or fork, whose zone the search then leaves out, or else the node's
+span is given up. See "Several cycles" in docs/theory/sweeps.md.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from topokura_exact.continuation.chart import TOO_LARGE, Chart
-from topokura_exact.continuation.marginal.folds import FoldJob, fold_threshold, is_at, symmetric_copies
+from topokura_exact.continuation.marginal.folds import Marginal, fold_thresholds, is_new, refined_folds
+from topokura_exact.continuation.marginal.forks import Fork, find_fork
 from topokura_exact.continuation.path import follow_stable, stable_step
-from topokura_exact.continuation.refine import Refined, refine_all
+from topokura_exact.continuation.refine import Refined
 from topokura_exact.continuation.spans import Doubt, Span, ball_span, overlap, span_text
 from topokura_exact.continuation.thresholds import Findings, Threshold
 from topokura_exact.continuation.varying import VaryingBlock, winding_of
@@ -35,18 +35,28 @@ from topokura_exact.solvers.tree.problem import Problem
 from topokura_exact.solvers.tree.search import search
 from topokura_exact.states.blocks import Winding
 
-DEGENERATE = "a state here is degenerate, or nearly so, and not at a simple fold"
+DEGENERATE = (
+    "a state here is degenerate, or nearly so, and not at a simple fold, pitchfork or transcritical point"
+)
 
-THRESHOLD_LEMMAS: tuple[Callable[[LockingEquations, Sequence[float], Fraction], Fold | None], ...] = (
-    find_fold,
+
+def _find_fold(block: VaryingBlock, angles: Sequence[float], w: Fraction) -> Fold | None:
+    return find_fold(*LockingEquations.around(block.source, angles, w), w)
+
+
+THRESHOLD_LEMMAS: tuple[Callable[[VaryingBlock, Sequence[float], Fraction], Marginal | None], ...] = (
+    _find_fold,
+    find_fork,
 )
 """The ways to explain a small node, in the order in which they are tried.
 
-Each takes the equations of the node's winding, with coordinates and a parameter in the node. It returns a proved
-degenerate state with a box that holds no other, or None.
+Each takes the block, with angles and a parameter in the node. It returns a proved degenerate state with a box that
+holds no other marginal one, or None.
 """
 
-_RESOLUTIONS = 2.0**-10, 2.0**-16
+_RESOLUTIONS = 2.0**-10, 2.0**-16, 2.0**-22
+"""The second is for the nodes next to a known fold, and the third for those next to a fork."""
+_BESIDE = 0.25
 _ROUNDING = 2.0**-40
 
 
@@ -58,35 +68,26 @@ def folds_on_several_cycles(
     control: Control,
     key: str,
 ) -> Findings:
-    """The folds of stable states, given the thresholds of the `normal` ones and any folds that are `known`.
+    """The folds and forks of stable states, given the thresholds of the `normal` ones and any folds that are `known`.
 
     The folds to which normal states lead come first, so that a search that is interrupted or cannot be run still
     has these. The whole range is then in doubt.
     """
-    folds, doubts, refined = list(known), list[Doubt](), dict[int, Refined]()
+    folds, doubts, refined = list[Marginal](known), list[Doubt](), dict[int, Refined]()
     try:
         with interruptible(control, Grace.STEP):
             for fold in _past_right_angles(block, normal):
-                folds += [fold] * _is_new(block, fold, folds)
-        refined = _refined(block, folds, 0, digits, control)
+                folds += [fold] * is_new(block, fold, folds)
+        refined = refined_folds(block, folds, 0, digits, control)
         done = len(folds)
         with interruptible(control, Grace.STEP):
             folds, doubts = _search(block, folds, control, key)
-        refined |= _refined(block, folds, done, digits, control)
+        refined |= refined_folds(block, folds, done, digits, control)
     except OutOfTime:
         doubts.append(Doubt(block.ranges.outer, control.stop_reason))
     except UndecidedError as error:
         doubts.append(Doubt(block.ranges.outer, str(error)))
-    originals: dict[int, int] = {}
-    with suppress(OutOfTime), interruptible(control, Grace.STEP):
-        originals = symmetric_copies(block, folds, refined)
-    thresholds: list[Threshold] = []
-    for index, point in refined.items():
-        first = originals.get(index, index)
-        point = point._replace(at=refined[first].at, form=refined[first].form, flaw=refined[first].flaw)
-        if found := fold_threshold(block, folds[index], point, [*normal, *thresholds]):
-            thresholds.append(found._replace(root=found.root or (block, first)))
-    return Findings(tuple(thresholds), tuple(doubts))
+    return Findings(fold_thresholds(block, folds, refined, normal, control), tuple(doubts))
 
 
 def _past_right_angles(block: VaryingBlock, normal: Sequence[Threshold]) -> Iterator[Fold]:
@@ -101,24 +102,9 @@ def _past_right_angles(block: VaryingBlock, normal: Sequence[Threshold]) -> Iter
                 yield fold
 
 
-def _is_new(block: VaryingBlock, fold: Fold, folds: Sequence[Fold]) -> bool:
-    """False if the fold is proved to be one of these."""
-    with precision(block.range_bits + 64):
-        return not any(is_at(block, other, *fold.enclose(64)[:2]) for other in folds)
-
-
-def _refined(
-    block: VaryingBlock, folds: list[Fold], start: int, digits: int, control: Control
-) -> dict[int, Refined]:
-    """By position, the folds from `start` on that have a stable branch and may lie in the range."""
-    jobs = {i: FoldJob(block, fold) for i, fold in enumerate(folds) if i >= start and fold.index == 0}
-    inside = {i: job for i, job in jobs.items() if overlap(job.rough().at, block.ranges.inner)}
-    return dict(zip(inside, refine_all(list(inside.values()), digits, control), strict=True))
-
-
 def _search(
-    block: VaryingBlock, known: list[Fold], control: Control, key: str
-) -> tuple[list[Fold], list[Doubt]]:
+    block: VaryingBlock, known: list[Marginal], control: Control, key: str
+) -> tuple[list[Marginal], list[Doubt]]:
     """The `known` folds, then the others that are proved, of any index; and the spans that may hold more.
 
     Left out are the marginal states whose obtuse or right angles all lie on equal cells in series. No stable state
@@ -145,10 +131,14 @@ def _search(
         if rest := [*found.remaining, *(leaf.node for leaf in found.small[1:])]:
             pending.append((level, rest))
         for leaf in found.small[:1]:
-            fold = _explain(block, chart.value(leaf.parameter), leaf)
-            if fold and _is_new(block, fold, folds):
+            is_beside = any(isinstance(fork, Fork) and _is_beside(fork, leaf) for fork in folds)
+            if is_beside and level + 1 < len(_RESOLUTIONS):
+                pending.append((level + 1, [leaf.node]))
+                continue
+            fold = _explain(block, chart.value(leaf.parameter), leaf, folds)
+            if fold and is_new(block, fold, folds):
                 folds.append(fold)
-            elif fold and level + 1 < len(_RESOLUTIONS):
+            elif fold and not level:
                 level += 1
             else:
                 doubts.append(_given_up(chart.span_of(leaf.node), doubts))
@@ -157,10 +147,20 @@ def _search(
     return folds, doubts + [Doubt(span, control.stop_reason) for span in spans]
 
 
-def _explain(block: VaryingBlock, w: Fraction, leaf: Leaf) -> Fold | None:
-    """What the first of the `THRESHOLD_LEMMAS` that applies proves near a small node."""
-    equations, start = LockingEquations.around(block.source, leaf.angles, w)
-    return next(filter(None, (lemma(equations, start, w) for lemma in THRESHOLD_LEMMAS)), None)
+def _explain(block: VaryingBlock, w: Fraction, leaf: Leaf, known: Sequence[Marginal]) -> Marginal | None:
+    """The first new point that the `THRESHOLD_LEMMAS` prove near a small node, or else one that is known."""
+    old = None
+    for found in filter(None, (lemma(block, leaf.angles, w) for lemma in THRESHOLD_LEMMAS)):
+        if is_new(block, found, known):
+            return found
+        old = found
+    return old
+
+
+def _is_beside(fork: Fork, leaf: Leaf) -> bool:
+    """Whether a small node seems to lie on a side branch of a fork, where H is nearly singular for a long way."""
+    pairs = zip(leaf.angles, fork.enclose(64).angles, strict=True)
+    return all(abs(math.remainder(y - float(x), math.tau)) < _BESIDE for y, x in pairs)
 
 
 def _given_up(span: Span, doubts: Sequence[Doubt]) -> Doubt:
@@ -175,7 +175,7 @@ def _given_up(span: Span, doubts: Sequence[Doubt]) -> Doubt:
 
 @dataclass(frozen=True)
 class _FoldZone:
-    """The zone in which one fold is the only degenerate state: a box of angles, a winding, and a span of the chart."""
+    """Where one fold or fork is the only marginal state: a box of angles, a winding, and a span of the chart."""
 
     angles: Floats
     radius: float
@@ -184,8 +184,9 @@ class _FoldZone:
     places: Span
 
     @classmethod
-    def of(cls, fold: Fold, block: VaryingBlock, chart: Chart) -> _FoldZone:
-        fold.widen()
+    def of(cls, fold: Marginal, block: VaryingBlock, chart: Chart) -> _FoldZone:
+        if isinstance(fold, Fold):
+            fold.widen()
         point = fold.enclose(64)
         low, high = ball_span(point.parameter)
         return cls(

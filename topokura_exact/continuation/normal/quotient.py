@@ -11,7 +11,7 @@ all |x| < π/2, and otherwise the winding has none. See steps 2 and 3 of "Normal
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
@@ -51,6 +51,15 @@ class QuotientEquations:
     laws: tuple[Law, ...]
     pinned: bool = False
 
+    @property
+    def is_square(self) -> bool:
+        """False if elimination has left too many equations, or one without an unknown. Either refutes a guess."""
+        return (
+            len(self.turns) + len(self.laws) == self.size
+            and all(weights for weights, _ in self.turns)
+            and all(any(i < self.size for _, i, _ in law) for law in self.laws)
+        )
+
     def symbolic_laws(self) -> list[Any]:
         """The left sides of the laws, in the parameter and the symbols `sine(i)`."""
         return [
@@ -89,9 +98,8 @@ def find_quotient(block: VaryingBlock, winding: Winding) -> Quotient:
     whole = quotient_equations(block, winding, places) if block.size <= DENSE_ANGLES else None
     with precision(block.range_bits + 96):
         samples = _dense_samples(block, whole) if whole else _symmetric_samples(block, winding)
-        for guess in _guesses(*samples) if len(samples) == 2 else ():
-            equations = quotient_equations(block, winding, guess)
-            if len(equations.turns) + len(equations.laws) == equations.size and _consistent(equations):
+        for guess in guess_places(*samples) if len(samples) == 2 else ():
+            if (equations := quotient_equations(block, winding, guess)).is_square:
                 return Quotient(winding, equations, guess)
     return Quotient(winding, whole, places)
 
@@ -123,14 +131,7 @@ def _symmetric_samples(block: VaryingBlock, winding: Winding) -> list[Point]:
     return [block.merged(least_energy(block, winding, w, ctx.prec * 2 // 3)) for w in places]
 
 
-def _consistent(equations: QuotientEquations) -> bool:
-    """False if elimination has left an equation without an unknown, which refutes the guess."""
-    return all(weights for weights, _ in equations.turns) and all(
-        any(i < equations.size for _, i, _ in law) for law in equations.laws
-    )
-
-
-def _guesses(first: Point, second: Point) -> Iterator[tuple[AngleForm, ...]]:
+def guess_places(first: Point, second: Point) -> Iterator[tuple[AngleForm, ...]]:
     """The pattern of two solutions: with every constant multiple of π, and then with only the zeros."""
     bits = ctx.prec // 2
 
@@ -155,21 +156,24 @@ def _guesses(first: Point, second: Point) -> Iterator[tuple[AngleForm, ...]]:
 
 
 def quotient_equations(
-    block: VaryingBlock, winding: Winding, places: tuple[AngleForm, ...]
+    block: VaryingBlock, winding: Winding, places: Sequence[AngleForm], halves: Sequence[int] = ()
 ) -> QuotientEquations:
     """All the equations of a winding in the unknowns of these places, in echelon form.
 
     Each term in the parameter has its own entry in a row, so the elimination holds at every value. If the places are
-    wrong, more equations than unknowns are left.
+    wrong, more equations than unknowns are left. Where `halves` is ±1, a cell's angle is ±π less that of its place.
     """
     size, one = len({index for index, _ in places} - {None}), sympy.S.One
     turns = {
         chord: {(term, size): -weight for term, weight in linear_parts(total).items()}
         for chord, total in block.chord_turns(winding).items()
     }
-    for cell, (index, factor) in enumerate(places):
+    for cell, ((index, factor), half) in enumerate(zip(places, halves or [0] * block.size, strict=True)):
         for chord, share in block.tree.get(cell, ((cell, Fraction(1)),)):
-            _add(turns[chord], (sympy.pi, size) if index is None else (one, index), share * factor)
+            key = (sympy.pi, size) if index is None else (one, index)
+            _add(turns[chord], key, share * (-factor if half else factor))
+            if half:
+                _add(turns[chord], (sympy.pi, size), share * half)
     flows = [
         _cell_flow(coupling, place, size) for coupling, place in zip(block.couplings, places, strict=True)
     ]
@@ -278,6 +282,8 @@ def continued_cosine(angle: arb, right_angle: arb) -> arb:
 class ContinuedEquations:
     """A quotient's equations on balls, as a map for Krawczyk's test. A point holds the angles and the parameter."""
 
+    sine, cosine = staticmethod(continued_sine), staticmethod(continued_cosine)
+
     def __init__(self, equations: QuotientEquations, scale: Fraction) -> None:
         self.equations, self.scale = equations, ball(scale).mid()
         self._bits = 0
@@ -305,10 +311,9 @@ class ContinuedEquations:
                 else:
                     self._constant[row, i] += ball(weight) * factor(arb(0))
 
-    @staticmethod
-    def _sines(point: Point) -> arb_mat:
+    def _sines(self, point: Point) -> arb_mat:
         right_angle = arb.pi() / 2
-        return column([*(continued_sine(angle, right_angle) for angle in point[:-1]), arb(1)])
+        return column([*(self.sine(angle, right_angle) for angle in point[:-1]), arb(1)])
 
     def values(self, point: Point) -> arb_mat:
         self._prepare()
@@ -325,7 +330,7 @@ class ContinuedEquations:
         size, right_angle, sines = self.equations.size, arb.pi() / 2, self._sines(point)
         cosines, last = arb_mat(size + 1, size + 1), arb_mat(1, size + 1)
         for i in range(size):
-            cosines[i, i] = continued_cosine(point[i], right_angle)
+            cosines[i, i] = self.cosine(point[i], right_angle)
         last[0, size] = 1
         # Multiplying by `left` first keeps the cancellation that wide balls would lose.
         linear, weights, *varying = (

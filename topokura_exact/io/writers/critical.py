@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
+from topokura_exact.continuation.thresholds import MARGINAL_KINDS
 from topokura_exact.exact.notation import Number, equation_text
 from topokura_exact.exact.vector import RealNumber
 from topokura_exact.io.writers.escape import csv_form, terminal_text
@@ -15,6 +16,8 @@ _MOST_CELLS = 12
 _LONGEST_POLYNOMIAL = 160
 _ENDINGS = {
     "fold": "a fold, where the stable state meets an unstable one",
+    "pitchfork": "a pitchfork, where side branches meet the stable state",
+    "transcritical": "a transcritical point, where other branches cross that of the stable state",
     "saturated cut": "a cut saturates: all its cells have right angles",
     "right angle": "the normal state ends at a right angle",
     "stable state": "a stable state is proved; its branch ends just below, at no simple fold",
@@ -125,7 +128,7 @@ def _lines(critical: CriticalCoupling) -> Iterator[str]:
 def _ending(critical: CriticalCoupling) -> str:
     if critical.kind == "stable state" and not critical.is_gradient:
         return "a stable state is proved; its branch seems to lose its stability or to end just below"
-    return ("there is " if critical.kind == "fold" else "") + _ENDINGS[str(critical.kind)]
+    return ("there is " if critical.kind in MARGINAL_KINDS else "") + _ENDINGS[str(critical.kind)]
 
 
 def _shown(number: Number | None) -> str:

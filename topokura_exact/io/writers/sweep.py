@@ -51,6 +51,7 @@ def _event_fields(event: Event, at: dict[str, str | None]) -> dict[str, Any]:
             "first_cell": change.cells[0],
             "winding": change.winding,
         }
+        | ({"modes": change.modes, "criticality": change.criticality} if change.modes else {})
         for change in event.changes
     ]
     fields = {"at": at, "kind": event.kind, "effect": event.effect, "resolved": event.resolved}

@@ -14,7 +14,16 @@ from topokura_exact.exact.vector import RealNumber, RealVector
 from topokura_exact.tabular import Entry, Grid, Tabular
 from topokura_exact.topology.complex import CellComplex
 
-Ending = Literal["fold", "saturated cut", "right angle", "stable state", "no drive", "never locks"]
+Ending = Literal[
+    "fold",
+    "pitchfork",
+    "transcritical",
+    "saturated cut",
+    "right angle",
+    "stable state",
+    "no drive",
+    "never locks",
+]
 
 _SHOWN_DIGITS = 12
 

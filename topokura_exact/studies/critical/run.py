@@ -193,9 +193,9 @@ class _Answer:
         load = reached.load
         if any(load.equals(self.bounds.loads[part].saturated) for part in reached.weakest):
             return "saturated cut"
-        return (
-            "fold" if load.kind == "fold" else "stable state" if load.kind == "undecided" else "right angle"
-        )
+        if load.kind in ("fold", "pitchfork", "transcritical"):
+            return load.kind
+        return "stable state" if load.kind == "undecided" else "right angle"
 
     def _named(self, cells: Mapping[Part, tuple[int, ...]]) -> dict[str, tuple[str, ...]]:
         """By sector, the names of some cells of some parts, wherever those parts occur."""

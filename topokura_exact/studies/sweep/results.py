@@ -9,7 +9,7 @@ from typing import Any, Generic
 import sympy
 
 from topokura_exact.continuation.spans import Span, enclosure, span_ball
-from topokura_exact.continuation.thresholds import Kind
+from topokura_exact.continuation.thresholds import Criticality, Kind
 from topokura_exact.errors import InputError
 from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.balls import bits_for, decimal, precision
@@ -32,12 +32,18 @@ def decimal_text(span: Span, digits: int) -> tuple[str, str]:
 
 @dataclass(frozen=True)
 class Change:
-    """What happens at an event to the state with this `winding` in the block of these `cells`."""
+    """What happens at an event to the state with this `winding` in the block of these `cells`.
+
+    At a pitchfork or a transcritical point, so many `modes` change their stability together. A pitchfork with one mode
+    has a `criticality`: its side branches are stable if it is "supercritical", and unstable if "subcritical".
+    """
 
     kind: Kind
     sector: str
     cells: tuple[str, ...]
     winding: tuple[int, ...]
+    modes: int | None = None
+    criticality: Criticality | None = None
 
 
 @dataclass(frozen=True, repr=False)

@@ -107,15 +107,19 @@ class Gaps:
                 counts += [found] * (gap + 1 - len(counts))
         return counts
 
-    def _changes(self, index: int) -> list[tuple[Kind, int, tuple[int, ...]]]:
+    def _changes(self, index: int) -> list[Threshold]:
         """What happens in a cluster. A state that enters and leaves at one point was never normal."""
         cluster = self.clusters[index]
-        changes = {(t.kind, t.block, t.winding) for t in cluster.thresholds if t.winding is not None}
-        for _, block, winding in list(changes) if cluster.is_one_point else []:
-            both = {("starts being normal", block, winding), ("stops being normal", block, winding)}
-            if both <= changes:
-                changes -= both
-        return sorted(changes, key=lambda change: change[1:] + change[:1])
+        changes = {
+            (t.block, t.winding, t.kind, t.modes or 0, t.criticality or ""): t
+            for t in cluster.thresholds
+            if t.winding is not None
+        }
+        for block, winding, *_ in list(changes) if cluster.is_one_point else []:
+            both = {(block, winding, kind, 0, "") for kind in ("starts being normal", "stops being normal")}
+            if both <= changes.keys():
+                changes = {key: t for key, t in changes.items() if key not in both}
+        return [changes[key] for key in sorted(changes)]
 
     def _is_shown(self, index: int) -> bool:
         """Whether a cluster may concern a state of the whole model."""
@@ -127,22 +131,24 @@ class Gaps:
 
     def _event(self, index: int, digits: int) -> Event:
         cluster = self.clusters[index]
-        thresholds = {(t.kind, t.block, t.winding): t for t in cluster.thresholds}
+        happening = self._changes(index)
         changes = tuple(
             Change(
-                kind,
+                t.kind,
                 sector,
                 cells,
-                _user_winding(self.followed[i].block, thresholds[kind, i, z], shifts) or z,
+                _user_winding(self.followed[t.block].block, t, shifts) or t.winding or (),
+                t.modes,
+                t.criticality,
             )
-            for kind, i, z in self._changes(index)
-            for sector, cells, shifts in self.placements[i]
+            for t in happening
+            for sector, cells, shifts in self.placements[t.block]
         )
         kinds = {change.kind for change in changes} or {"undecided"}
         kind: Kind = "unresolved" if not cluster.is_one_point else kinds.pop() if len(kinds) == 1 else "mixed"
         before, after = self.totals[index : index + 2]
         if self.which == "stable":
-            effect = on_stable_states(kind, before[:2], after[:2])
+            effect = on_stable_states(kind, before[:2], after[:2], changes)
         else:
             regular = all(_is_regular(self.followed[t.block].block, t) for t in cluster.thresholds)
             effect = on_normal_states(kind, before.normal, after.normal, regular=regular)

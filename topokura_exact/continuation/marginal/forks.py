@@ -1,0 +1,259 @@
+"""Proving a fork: a pitchfork or a transcritical point, at which a symmetric branch changes its stability.
+
+The branch is regular within its pattern. On the kernel of H the energy begins with its cubic term at a transcritical
+point, and with its quartic term at a pitchfork. See "Pitchforks and transcritical points" in docs/theory/sweeps.md.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from flint import arb, arb_mat, ctx
+
+from topokura_exact.continuation.marginal.invariants import KernelSymmetry
+from topokura_exact.continuation.marginal.reduction import (
+    Frame,
+    Reduction,
+    definite_sign,
+    is_marginal_only_at_zero,
+)
+from topokura_exact.continuation.marginal.symmetric import Crossing, SymmetricBranch, crossings_near
+from topokura_exact.continuation.spans import Span, ball_span, span_ball
+from topokura_exact.continuation.thresholds import Criticality
+from topokura_exact.continuation.varying import VaryingBlock
+from topokura_exact.errors import UndecidedError
+from topokura_exact.exact.balls import ball, midpoint, precision
+from topokura_exact.model.hessian import Floats
+from topokura_exact.roots.fold import FoldPoint
+from topokura_exact.roots.krawczyk import column, enclose, follow, solve
+from topokura_exact.roots.newton import Point
+
+MAX_MODES = 4
+MAX_FORK_CELLS = 200
+"""After merging. The proof uses dense matrices."""
+
+_EXTRA_BITS = 224
+_CORE = Fraction(1, 2**100)
+"""In units of the scale, how far the fork is proved to lie from the value that Newton's method gives."""
+_LEAST_RADIUS = 2.0**-20
+_NEARLY_RIGHT = 0.05
+_NEWTON_STEPS = 12
+
+
+class Zone(NamedTuple):
+    """No other marginal state has its angles within `isolation` of a fork's, and its parameter within `reach`.
+
+    On the branch, the derivative by w of the trace of ∂²V/∂x² lies in `rate` there.
+    """
+
+    isolation: float
+    reach: Fraction
+    rate: Span
+
+
+@dataclass
+class Fork:
+    """A proved fork: the only marginal state in its `zone`. The branch is stable on one side, and not on the other.
+
+    The kernel of H has one dimension for each of the `pivots`. The box `alone` of the unknowns and the parameter holds
+    the fork, and at each value at most one solution of the branch's equations.
+    """
+
+    branch: SymmetricBranch
+    pivots: tuple[int, ...]
+    alone: tuple[Span, ...]
+    zone: Zone
+    kind: Literal["pitchfork", "transcritical"]
+    criticality: Criticality | None
+    _best: tuple[int, Point] | None = field(default=None, repr=False, compare=False)
+
+    index = 0
+
+    @property
+    def isolation(self) -> float:
+        return self.zone.isolation
+
+    @property
+    def reach(self) -> Fraction:
+        return self.zone.reach
+
+    def enclose(self, bits: int) -> FoldPoint:
+        """Balls of about so many bits around the angles of the source's cells and the parameter, with no mode."""
+        point = self.unknowns(bits)
+        with precision(self.branch.block.range_bits + bits + 32):
+            return FoldPoint(self.branch.block.unmerged(self.branch.angles(point)), point[-1], [])
+
+    def unknowns(self, bits: int) -> Point:
+        """Balls of about so many bits around the branch's unknowns and the parameter; or an UndecidedError."""
+        if self._best is None or self._best[0] < bits:
+            with precision(self.branch.block.range_bits + _EXTRA_BITS + bits):
+                if (point := self._refined()) is None:
+                    raise UndecidedError(f"the {self.kind} point could not be refined to {bits} bits")
+            self._best = bits, point
+        return self._best[1]
+
+    def _refined(self) -> Point | None:
+        """By a step of the interval Newton method for the trace, which vanishes at the fork."""
+        start = self._best[1] if self._best else list(map(span_ball, self.alone))
+        if (found := _settled(self.branch, self.pivots, start)) is None or not self.holds(found[0]):
+            return None
+        (*unknowns, w), reduction = found
+        w -= reduction.hessian.trace() / span_ball(self.zone.rate)
+        solution = enclose(self.branch.system, [*(t.mid() for t in unknowns), w], len(unknowns))
+        return solution.point if solution and self.holds(solution.point) else None
+
+    def holds(self, point: Point) -> bool:
+        """True if these balls are proved to lie in the box `alone`."""
+        return all(ball(low) < x < ball(high) for (low, high), x in zip(self.alone, point, strict=True))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Balls do not pickle.
+        return Fork, (self.branch, self.pivots, self.alone, self.zone, self.kind, self.criticality)
+
+
+def find_fork(block: VaryingBlock, angles: Sequence[float], w: Fraction) -> Fork | None:
+    """A fork near these angles of the source's cells. None means that none was proved, not that there is none."""
+    # Equal cells in series can part at a right angle.
+    apart = frozenset(
+        cell
+        for cell, (group, _) in enumerate(block.groups)
+        if block.sizes[group] > 1 and abs(math.cos(angles[cell])) < _NEARLY_RIGHT
+    )
+    for own in [VaryingBlock(block.source, block.ranges, apart), block] if apart else [block]:
+        if own.size <= MAX_FORK_CELLS:
+            with precision(block.range_bits + 32), np.errstate(all="ignore"):
+                crossings = crossings_near(own, own.merged(angles), float(w))
+                if fork := next(filter(None, map(prove_fork, crossings)), None):
+                    return fork
+    return None
+
+
+def prove_fork(crossing: Crossing) -> Fork | None:
+    """The fork at a guess, with a zone about as large as can be proved; None if some step of the proof fails."""
+    branch, pivots = crossing.branch, _pivots(crossing.kernel)
+    if len(pivots) > MAX_MODES:
+        return None
+    with precision(branch.block.range_bits + _EXTRA_BITS):
+        if (found := _settled(branch, pivots, crossing.point)) is None:
+            return None
+        point, central = found
+        centre, step = [x.mid() for x in point], ball(_CORE * branch.scale).mid()
+        core = enclose(branch.system, [*centre[:-1], centre[-1] + arb(0, step)], len(centre) - 1)
+        if core is None or not all(a.contains(x) for a, x in zip(core.alone, point, strict=True)):
+            return None
+        if (near := _reduction(branch, pivots, core.point)) is None:
+            return None
+        # The least eigenvalue changes its sign within the core, so the kernel is not 0 somewhere.
+        ends = (central.hessian + near.rate * (side * step / 2) for side in (1, -1))
+        if math.prod(map(definite_sign, ends)) != -1:
+            return None
+        symmetry = KernelSymmetry(branch, pivots, near.modes)
+        if not symmetry.fills_the_modes():
+            return None
+        is_cubic = any(abs(entry) > 0 for entry in near.derivative(3).values())
+        if not (is_cubic or symmetry.kills_the_cubic()):
+            return None
+        criticality: Criticality | None = None
+        if not is_cubic and len(pivots) == 1:
+            criticality = "supercritical" if near.derivative(4)[0, 0, 0, 0] > 0 else "subcritical"
+        alone = tuple(map(_inner_span, core.alone))
+    if (zone := _widest_zone(branch, near, core.point, 3 if is_cubic else 4)) is None:
+        return None
+    return Fork(branch, pivots, alone, zone, "transcritical" if is_cubic else "pitchfork", criticality)
+
+
+def _inner_span(value: arb) -> Span:
+    low, high = ball_span(value)
+    return low + (high - low) / 8, high - (high - low) / 8
+
+
+def _pivots(kernel: Floats) -> tuple[int, ...]:
+    """Cells whose angles are good coordinates on the span of these columns."""
+    pivots = []
+    for _ in range(kernel.shape[1]):
+        pivots.append(cell := int((kernel**2).sum(1).round(9).argmax()))
+        kernel = kernel - np.outer(kernel @ kernel[cell], kernel[cell]) / (kernel[cell] @ kernel[cell])
+    return tuple(pivots)
+
+
+def _reduction(branch: SymmetricBranch, pivots: Sequence[int], point: Point) -> Reduction | None:
+    """The valid reduction on small balls that hold a part of the branch, or None."""
+    rows, angles = branch.system.jacobian(point).tolist(), branch.angles(point)
+    square, side = arb_mat([row[:-1] for row in rows]), column([-row[-1] for row in rows])
+    if (frame := Frame.at(branch.block, pivots, angles, point[-1])) is None:
+        return None
+    reduction = Reduction(
+        frame, angles, point[-1], branch.motions(square.solve(side, nonstop=True).entries())
+    )
+    return reduction if reduction.is_valid else None
+
+
+def _settled(branch: SymmetricBranch, pivots: Sequence[int], start: Point) -> tuple[Point, Reduction] | None:
+    """A proved point of the branch, at an exact value where the trace of ∂²V/∂x² is about 0; and its reduction."""
+    point, system, goal = (
+        [x.mid() for x in start],
+        branch.system,
+        ball(branch.scale) * arb(2) ** (96 - ctx.prec),
+    )
+    for _ in range(_NEWTON_STEPS):
+        if (solution := solve(system, point, len(point) - 1)) is None:
+            return None
+        if (reduction := _reduction(branch, pivots, solution.point)) is None:
+            return None
+        if not (step := reduction.hessian.trace() / reduction.rate.trace()).is_finite():
+            return None
+        if abs(step.mid()) < goal + 4 * step.rad():
+            return solution.point, reduction
+        point = [*(t.mid() for t in solution.point[:-1]), (point[-1] - step).mid()]
+    return None
+
+
+def _widest_zone(branch: SymmetricBranch, near: Reduction, point: Point, order: int) -> Zone | None:
+    """About the largest zone that is proved. The least is tried first, since most failures are not a matter of size."""
+    if (least := zone_within(branch, near, point, order, _LEAST_RADIUS)) is None:
+        return None
+    radius = 0.5
+    while radius > _LEAST_RADIUS:
+        if zone := zone_within(branch, near, point, order, radius):
+            return zone
+        radius *= 0.75 if radius > 2**-8 else 0.25
+    return least
+
+
+def zone_within(
+    branch: SymmetricBranch, near: Reduction, point: Point, order: int, radius: float
+) -> Zone | None:
+    """A zone that is proved by enclosures on the angles within a radius of the fork's; None if that fails.
+
+    `point` encloses the fork, `near` is the reduction there, and V begins with its derivative of this `order`.
+    """
+    block, centre = branch.block, branch.angles(point)
+    speed = max(1 / float(branch.scale), *(float(abs(slope)) for slope in near.slopes))
+    reach = arb(radius / speed / 8)
+    arc = follow(branch.system, [x.mid() for x in point], len(point) - 1, arb(0, 2 * reach))
+    if arc is None or not arc.passes_through(point):
+        return None
+    angles, slopes = [y + arb(0, radius) for y in centre], branch.motions(arc.slopes)
+    # Next to a marginal state with acute angles, equal cells in series stay equal.
+    if not all(size == 1 or y.cos() > 0 for size, y in zip(block.sizes, angles, strict=True)):
+        return None
+    reduction = Reduction(near.frame, angles, point[-1] + arb(0, reach), slopes)
+    if not reduction.is_valid:
+        return None
+    # The x for which the angles are proved to stay in the box, less what the branch itself moves.
+    rooms = [
+        (radius - abs(drift) * reach) / sum((abs(move) for move in moves), arb(0)).upper().max(arb(2) ** -8)
+        for drift, *moves in zip(reduction.drift, *reduction.modes, strict=True)
+    ]
+    moved = [abs(slope) * reach for slope in slopes]
+    if not all(room > 2 * move and move < radius for room in rooms for move in moved):
+        return None
+    isolation = min(room.lower() for room in rooms) - max(move.upper() for move in moved)
+    if not is_marginal_only_at_zero(reduction.rate, reduction.derivative(order)):
+        return None
+    return Zone(0.99 * min(float(isolation), radius), midpoint(reach), ball_span(reduction.rate.trace()))
