@@ -56,7 +56,7 @@ def test_a_truncated_file_is_no_certificate(pack):
         (b"[" + b"9" * 1_000_000 + b"]", "100 digits"),
         (b"9" * 1_000_000, "100 digits"),
         (b"[1e999999999]", "not an exact number"),
-        (b'{"format": "topokura-certificate", "version": 4}', "version 4"),
+        (b'{"format": "topokura-certificate", "version": 5}', "version 5"),
         (b'{"count": 1, "count": 2}', "same key twice"),
         (b'{"count": 9, "complete": true}', "not a certificate"),
         (b"\xff\x80\x81", "cannot read it"),

@@ -14,11 +14,12 @@ from pathlib import Path
 from unittest.mock import patch
 
 import pytest
-from flint import arb, ctx, fmpq
+from flint import arb, arb_mat, ctx, fmpq
 from support.certificates import certificate, changed, refusal
 from support.guards import guarded_checker
 
 KEPT = Path(__file__).parents[2] / "proofs" / "certificates"
+DATA = Path(__file__).parents[1] / "data"
 REJECTED = dict(
     re.findall(
         r"^\| `(.+)` \| .+ \| (.+) \|$", (KEPT / "rejected/README.md").read_text("utf-8"), re.MULTILINE
@@ -305,6 +306,63 @@ ZONES = [
 ]
 
 
+def version_4(name):
+    return json.loads(gzip.decompress((DATA / f"certificate_v4_{name}.json.gz").read_bytes()))
+
+
+SERIES, BEFORE, PAST, OBSTACLE = map(version_4, ("series", "before_fold", "past_fold", "obstacle"))
+# A little less repulsion makes the centre of the series stable.
+WEAKER = changed(SERIES, ["model", "coupling_upper", 5], "-999/1000")
+# Directions on which G = (v², 2uv) vanishes, and DG has no negative square.
+CROSSING = [{(0, 2): arb(1)}, {(1, 1): arb(2)}]
+
+
+def is_alone(box, along):
+    return lambda checker: checker.directions._Directions(CROSSING, arb(0)).is_alone(
+        list(map(arb, box)), arb_mat(along)
+    )
+
+
+ZONES += [
+    ("no known lemma", edited(SERIES, {"version": 2})),
+    ("not a root", zone(SERIES, generator="1")),
+    ("not a root", zone(SERIES, polynomial=[])),
+    ("cosines are not those", zone(SERIES, scale="1")),
+    ("not coordinates on its kernel", zone(SERIES, cells=[0, 0])),
+    ("is not degenerate", zone(WEAKER, **{"cosines.5": ["999/1000"]})),
+    ("as far as it is summed", zone(SERIES, degree=2)),
+    ("too wide for the contraction", zone(SERIES, **{"radius.5": "1/4"})),
+    ("not flat directions", zone(SERIES, families=[[["0", "1", "-1", "1", "-1", "-2"]]])),
+    ("a whole number of times", zone(SERIES, arcsines=["1/3"] + ["0"] * 5)),
+    ("False", is_alone([2, 0], [[1, 0], [0, 0]])),
+    ("False", is_alone([1, 0], [[0, 0], [0, 1]])),
+    ("too wide for the contraction", zone(PAST, radius=["1/4"] * 6)),
+    (
+        "bend one way",
+        edited(
+            SERIES,
+            {
+                "proofs.0.zones.0": {
+                    "lemma": "before a fold",
+                    "centre": ["0"] * 5 + ["1"],
+                    "radius": ["1/64"] * 6,
+                    "cells": [5],
+                }
+            },
+        ),
+    ),
+    ("said to be past a fold", zone(BEFORE, lemma="past a fold")),
+    ("holds no listed state", zone(PAST, lemma="before a fold")),
+    *changes_of(
+        OBSTACLE,
+        ("'obstacle' is not a field", "version", 2),
+        ("'note' is not a field here;", f"{BLOCK}.obstacle.note", 0),
+        ("of no known kind", f"{BLOCK}.obstacle.kind", "Proved: all"),
+        ("an angle past π", f"{BLOCK}.obstacle.microradians.0", 3_141_594),
+    ),
+]
+
+
 def narrowing(rows=2, cycles=([(0, 1), (1, 1)],), reach=1, scale=None, **values):
     def build(checker):
         own = plain_block(checker, [[(0, 1)]] * rows if type(rows) is int else rows, list(cycles), **values)
@@ -348,7 +406,7 @@ def centre_of_two_windings(checker):
     """With so large an entry, the grid does not tell the winding of a zone's centre."""
     own = plain_block(checker, [[]], [[(0, 3 << 31)]])
     tree = checker.tree.Tree(own, checker.listed.Listed(own, "stable"), [], has_normal=False)
-    return tree._lies_in([(0, 0), (0, 0)], checker.zones.Zone([fmpq(1, 3 << 30)], [fmpq(1)]))
+    return tree._lies_in([(0, 0), (0, 0)], checker.zones.Zone([fmpq(4, 3 << 30)], [fmpq(1)]))
 
 
 # No small certificate leads to these guards, so their functions are called.

@@ -103,9 +103,9 @@ def whole_turns(sector: Sector) -> list[int]:
         return [scaled_integer(n, 0) for n in turns]
 
 
-def as_checked(block: Block) -> lattice.Block:
+def as_checked(block: Block, meter: Meter | None = None) -> lattice.Block:
     """The block in the checker's own types, so that the writer can try whether a lemma will pass."""
-    reader = Numbers(Meter(sys.maxsize))
+    reader = Numbers(meter or Meter(sys.maxsize))
     known = {
         value: reader.read(*numbers([value])) for value in {*block.couplings, *block.flow, *block.offset}
     }

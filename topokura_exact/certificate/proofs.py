@@ -5,21 +5,33 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from topokura_exact.certificate.causes import Cause, cause_in
 from topokura_exact.certificate.model import Json, as_checked
 from topokura_exact.errors import InputError
 from topokura_exact.model.block import Block
 from topokura_exact.states.blocks import BlockResult, Which
 from topokura_exact.states.evidence import Evidence
 from topokura_exact.verify.tally import Tally, uniform_ring_tally
+from topokura_exact.verify.zones import FIRST_LEMMAS
 
 _NO_EVIDENCE = "these states have no evidence for a certificate; solve with evidence=True"
 
 
 class Proved(NamedTuple):
-    """The proofs for one block, and what the solver says that they show. A tree has one more, for normal states."""
+    """The proofs for one block, and what the solver says that they show. A tree has one more, for normal states.
+
+    `cause` is a point that keeps them from showing the list complete, if one is known.
+    """
 
     proofs: list[Json]
     tally: Tally
+    cause: Cause | None = None
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether it has a record that version 2 of the format lacks."""
+        lemmas = {zone["lemma"] for proof in self.proofs for zone in proof.get("zones", ())}
+        return bool(self.cause or lemmas - FIRST_LEMMAS.keys())
 
 
 def prove(block: Block, result: BlockResult, which: Which, *, chosen: bool = False) -> Proved:
@@ -28,6 +40,13 @@ def prove(block: Block, result: BlockResult, which: Which, *, chosen: bool = Fal
     Where completeness cannot be shown, it lists the regular states, which proves a lower bound. It raises `InputError`
     if the result has kept neither evidence nor states.
     """
+    proved = _proved(block, result, which, chosen=chosen)
+    if proved.tally.complete or proved.cause or chosen or which == "normal":
+        return proved
+    return proved._replace(cause=cause_in(result))
+
+
+def _proved(block: Block, result: BlockResult, which: Which, *, chosen: bool) -> Proved:
     tally = Tally(result.count, result.by_index, result.complete and not chosen)
     if not chosen and block.cycle_count == 0 and result.complete:
         return Proved([{"method": "bridge"}], tally)
@@ -45,9 +64,10 @@ def prove(block: Block, result: BlockResult, which: Which, *, chosen: bool = Fal
 
     records, indices = listed_records(block, result)
     is_all = tally.complete and (result.is_regular or which != "all") and indices.total() == result.count
-    if is_all and (proofs := _complete_proofs(block, result.evidence, records)):
-        return Proved(proofs, tally)
-    return Proved([{"method": "list", "records": records}], Tally.of(indices, False))
+    found = _complete_proofs(block, result.evidence, records) if is_all else None
+    if isinstance(found, list):
+        return Proved(found, tally)
+    return Proved([{"method": "list", "records": records}], Tally.of(indices, False), found)
 
 
 def _normal_proof(block: Block, result: BlockResult) -> Json:
@@ -58,18 +78,17 @@ def _normal_proof(block: Block, result: BlockResult) -> Json:
     return proof
 
 
-def _complete_proofs(block: Block, evidence: Evidence | None, states: Iterable[Json]) -> list[Json]:
-    """The proofs that the listed states are all. There is none without evidence that the checker can follow."""
+def _complete_proofs(
+    block: Block, evidence: Evidence | None, states: Iterable[Json]
+) -> list[Json] | Cause | None:
+    """The proofs that the listed states are all, or the point at which the evidence fails, or None if there is none."""
     from topokura_exact.certificate.tree import tree_proof
     from topokura_exact.solvers.synchrony import SynchronyEvidence
     from topokura_exact.solvers.tree.evidence import TreeEvidence
 
     if isinstance(evidence, SynchronyEvidence):
         return [{"method": "synchrony", "weights": list(map(str, evidence.weights))}]
-    if (
-        isinstance(evidence, TreeEvidence)
-        and evidence.normal.complete
-        and (tree := tree_proof(evidence, states))
-    ):
-        return [tree, *prove(block, evidence.normal, "normal").proofs]
-    return []
+    if isinstance(evidence, TreeEvidence) and evidence.normal.complete:
+        tree = tree_proof(block, evidence, states)
+        return tree if isinstance(tree, Cause) else [tree, *prove(block, evidence.normal, "normal").proofs]
+    return None

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from flint import fmpz
 
+from topokura_exact.certificate.causes import Obstacle, described
 from topokura_exact.errors import InputError
 from topokura_exact.verify.checker import Checked, check_file
 from topokura_exact.verify.document import MAX_MEGABYTES
@@ -29,7 +30,7 @@ _PARTS = {
     "angles": "angles",
     "terms": "terms",
 }
-_SHOWN_VALUES, _SHOWN_CHARACTERS = 12, 60
+_SHOWN_VALUES, _SHOWN_CHARACTERS, _SHOWN_OBSTACLES = 12, 60, 3
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ class Verification:
     The sectors that it `covers` have `count` distinct isolated states of the kind `which`, with the non-degenerate
     ones counted `by_index`. If `complete` there is no other, and no sector that was given for comparison is missing.
     `sectors` has these three for each. A model with no gradient has only the upper one, and is never `complete`.
-    `statements` say it all in words. `fingerprint` identifies the model.
+    `statements` say it all in words. `fingerprint` identifies the model. `obstacles` are the points that the file
+    blames for an incomplete list, each with its `sector`, `kind`, `cells` and `angles`; they are not checked.
 
     >>> model = tk.Model("cube")
     >>> tk.save_certificate(model.normal_states(sector="lower", evidence=True), "lower.json")
@@ -58,6 +60,7 @@ class Verification:
     fingerprint: str
     statements: tuple[str, ...]
     _model: dict[str, Any] = field(repr=False)
+    obstacles: tuple[Obstacle, ...] = ()
 
     @property
     def covers(self) -> tuple[str, ...]:
@@ -82,7 +85,8 @@ class Verification:
         """The fields that `topokura verify --format json` prints."""
         names = ("valid", "reason", "which", "covers", "count", "by_index", "complete", "statements")
         sectors = {name: tally._asdict() for name, tally in self.sectors.items()}
-        return {name: getattr(self, name) for name in names} | {"sectors": sectors, "model": self._model}
+        rest = {"sectors": sectors, "model": self._model, "obstacles": [o._asdict() for o in self.obstacles]}
+        return {name: getattr(self, name) for name in names} | rest
 
 
 def verify_certificate(
@@ -129,11 +133,18 @@ def verify_certificate(
     } | ({"terms": len(data["terms"])} if "terms" in data else {})
     if reason or checked.total is None:
         return Verification(False, reason, checked.which, 0, (), False, {}, checked.fingerprint, (), about)
-    statements = (*_about_model(data, about), *_about_states(checked, checked.total))
+    unsettled = {
+        name for name, tally in checked.sectors.items() if not (tally.complete or checked.total.complete)
+    }
+    obstacles = tuple(Obstacle.of(name, part) for name, part in checked.obstacles if name in unsettled)
+    causes = [
+        f"The cause that the file names, unchecked: {described(o)}." for o in obstacles[:_SHOWN_OBSTACLES]
+    ]
+    statements = (*_about_model(data, about), *_about_states(checked, checked.total), *causes)
     falls_short = model is not None and sector is None and len(checked.sectors) == 1
     total = checked.total._replace(complete=checked.total.complete and not falls_short)
     return Verification(
-        True, None, checked.which, *total, checked.sectors, checked.fingerprint, statements, about
+        True, None, checked.which, *total, checked.sectors, checked.fingerprint, statements, about, obstacles
     )
 
 

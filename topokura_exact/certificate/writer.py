@@ -11,6 +11,7 @@ from typing import Any
 
 from flint import fmpz
 
+from topokura_exact.certificate.causes import Obstacle, described
 from topokura_exact.certificate.model import (
     Json,
     model_data,
@@ -20,11 +21,12 @@ from topokura_exact.certificate.model import (
     whole_turns,
     wholes,
 )
-from topokura_exact.certificate.proofs import prove
+from topokura_exact.certificate.proofs import Proved, prove
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.files import atomic_write, check_writable
 from topokura_exact.states.results import States
 from topokura_exact.verify.document import (
+    EXTENDED_VERSION,
     FORMAT,
     FREE_BYTES,
     MAX_EXPANSION,
@@ -52,8 +54,17 @@ def write_certificate(states: States, path: str | os.PathLike[str]) -> None:
             + ", and those past the limit on its list",
             stacklevel=3,
         )
+    obstacles = [] if total.complete else _obstacles(content)
+    cause = f"the cause is {described(obstacles[0])}" if obstacles else ""
     if states.finite is False:
-        warnings.warn("the certificate does not cover the continua", stacklevel=3)
+        warnings.warn(
+            "the certificate does not cover the continua" + f"; {cause}" * bool(cause), stacklevel=3
+        )
+    elif cause:
+        warnings.warn(
+            f"the certificate proves the states that it lists, but not that there is no other; {cause}",
+            stacklevel=3,
+        )
     elif not is_gradient:
         if states.complete:
             warnings.warn(
@@ -64,10 +75,14 @@ def write_certificate(states: States, path: str | os.PathLike[str]) -> None:
     elif total.count == states.count and states.complete and not total.complete and not states.partitions:
         warnings.warn(
             "the certificate proves these states, but not that there is no other: a block was solved without "
-            "evidence=True, has a degenerate point that the checker has no lemma for, or needs a longer or "
-            "finer search than was made",
+            "evidence=True, or needs a longer or finer search than was made",
             stacklevel=3,
         )
+
+
+def _obstacles(content: Json) -> list[Obstacle]:
+    parts = ((name, part) for name, sector in content.get("sectors", {}).items() for part in sector["blocks"])
+    return [Obstacle.of(name, part) for name, part in parts if "obstacle" in part]
 
 
 def _term_content(states: States) -> tuple[Json, Tally]:
@@ -80,7 +95,7 @@ def _term_content(states: States) -> tuple[Json, Tally]:
 def _sector_content(states: States) -> tuple[Json, Tally]:
     meter = Meter(1 << 62)
     proofs: list[Json] = []
-    known: dict[tuple[Block, Any], tuple[int, Tally]] = {}
+    known: dict[tuple[Block, Any], tuple[int, Proved]] = {}
     sectors, totals = {}, []
     for name, solved in states.sectors.items():
         sector, blocks, tallies = solved.sector, [], []
@@ -94,13 +109,16 @@ def _sector_content(states: States) -> tuple[Json, Tally]:
             )
             if (key := (block, (id(result), given))) not in known:
                 proved = prove(block, result, states.which, chosen=bool(states.partitions))
-                known[key] = len(proofs), proved.tally
+                known[key] = len(proofs), proved
                 proofs += proved.proofs
             lattice = {"cells": cells, "cycles": sparse(block.cycles), "section": sparse(block.section)}
             if any(own := turns[components.start : components.stop]):
                 lattice["whole_turns"] = wholes(own)
-            blocks.append(lattice | {"proof": known[key][0]})
-            tallies.append(known[key][1])
+            position, proved = known[key]
+            if proved.cause:
+                lattice["obstacle"] = proved.cause.stored([sector.shifts[cell] for cell in cells])
+            blocks.append(lattice | {"proof": position})
+            tallies.append(proved.tally)
         totals.append(product(tallies, meter))
         sectors[name] = {
             "claim": _claim(totals[-1]),
@@ -109,7 +127,8 @@ def _sector_content(states: States) -> tuple[Json, Tally]:
             "blocks": blocks,
         }
     total = product(totals, meter)
-    header = _header(SECTORS_VERSION, states, total)
+    is_extended = any(proved.is_extended for _, proved in known.values())
+    header = _header(EXTENDED_VERSION if is_extended else SECTORS_VERSION, states, total)
     return header | {"model": model_data(states.system), "sectors": sectors, "proofs": proofs}, total
 
 

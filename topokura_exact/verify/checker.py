@@ -17,7 +17,9 @@ from flint import ctx, fmpz
 from topokura_exact.errors import InputError
 from topokura_exact.verify import version1
 from topokura_exact.verify.document import (
+    EXTENDED_VERSION,
     FORMAT,
+    OBSTACLES,
     SECTORS_VERSION,
     TERMS_VERSION,
     Rejected,
@@ -59,7 +61,8 @@ class Checked:
     """The outcome of a check. If there is a `reason`, the certificate is rejected and proves nothing.
 
     Otherwise `sectors` and `total` count the states of the kind `which` in `model`, which is as the file has it.
-    A model that is given by terms has all its angles in the upper sector.
+    A model that is given by terms has all its angles in the upper sector. `obstacles` has the sector and the entry of
+    each block that names one.
     """
 
     model: dict[str, Any]
@@ -68,6 +71,7 @@ class Checked:
     sectors: dict[str, Tally]
     total: Tally | None = None
     reason: str | None = None
+    obstacles: tuple[tuple[str, Any], ...] = ()
 
 
 def _fingerprint(model: Any) -> str:
@@ -101,7 +105,7 @@ def _content(reader: Reader) -> Any:
     """
 
     def has_header(content: dict[str, Any]) -> bool:
-        headers = ((SECTORS_VERSION, _HEADER), (TERMS_VERSION, _TERMS_HEADER))
+        headers = ((SECTORS_VERSION, _HEADER), (TERMS_VERSION, _TERMS_HEADER), (EXTENDED_VERSION, _HEADER))
         return any(content.keys() >= set(keys.split()) and content["version"] == n for n, keys in headers)
 
     def has_fields(proof: dict[str, Any]) -> bool:
@@ -113,9 +117,9 @@ def _content(reader: Reader) -> Any:
         reader.check_size()
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError("it is not a certificate; `topokura states --certificate FILE` writes one")
-    if field(content, "version", int) not in range(1, TERMS_VERSION + 1):
+    if field(content, "version", int) not in range(1, EXTENDED_VERSION + 1):
         raise InputError(
-            f"it has version {content['version']}, and only those up to {TERMS_VERSION} are known here"
+            f"it has version {content['version']}, and only those up to {EXTENDED_VERSION} are known here"
         )
     has_terms = content["version"] == TERMS_VERSION
     only(content, f"{_TERMS_HEADER if has_terms else _HEADER} proofs")
@@ -129,7 +133,7 @@ def _content(reader: Reader) -> Any:
             "'which' must be normal, stable or all, and 'sectors' must hold lower, upper or both"
         )
     keys = TERM_KEYS if has_terms else MODEL_KEYS
-    only(data, " ".join(["name", *keys, *(LAG_KEYS if content["version"] == SECTORS_VERSION else ())]))
+    only(data, " ".join(["name", *keys, *(() if has_terms or content["version"] == 1 else LAG_KEYS)]))
     if field(data, "dim", int) < 0:
         raise InputError("'dim' is negative")
     field(data, "name", str)
@@ -156,6 +160,7 @@ def _check(content: Any, reader: Reader) -> Checked:
         model = Model(data, Numbers(reader.meter), version)
         users: dict[int, dict[Any, tuple[str, Block]]] = {}
         uses: dict[str, list[Any]] = {}
+        obstacles = []
         for name in sorted(sectors):
             place, uses[name] = f"the {name} sector", []
             for number, (part, block) in enumerate(model.blocks(name, sectors[name])):
@@ -165,6 +170,9 @@ def _check(content: Any, reader: Reader) -> Checked:
                 key = (position, *map(tuple, block.cycles), *map(id, block.couplings + block.flow), *offset)
                 users.setdefault(position, {}).setdefault(key, (f"{place}, block {number}", block))
                 uses[name].append(key)
+                if "obstacle" in part:
+                    _check_obstacle(part["obstacle"], block.size)
+                    obstacles.append((name, part))
         tallies, proofs = {}, enumerate(_items(content, "proofs"))
         for position, proof in proofs:
             blocks = users.get(position, {})
@@ -184,9 +192,18 @@ def _check(content: Any, reader: Reader) -> Checked:
                 product(map(tallies.__getitem__, keys), reader.meter), sectors[name]
             )
         place = "the total"
-        return replace(checked, total=_as_claimed(product(checked.sectors.values(), reader.meter), content))
+        total = _as_claimed(product(checked.sectors.values(), reader.meter), content)
+        return replace(checked, total=total, obstacles=tuple(obstacles))
     except Rejected as reason:
         return replace(checked, sectors={}, reason=f"{place}: {reason}")
+
+
+def _check_obstacle(data: Any, size: int) -> None:
+    """Raise InputError unless this has the form of an obstacle. It proves nothing."""
+    only(data, "kind microradians")
+    kind, angles = field(data, "kind", str), integers(data, "microradians", size)
+    if kind not in OBSTACLES or max(map(abs, angles)) > 3_141_593:
+        raise InputError("an obstacle is of no known kind, or has an angle past π")
 
 
 def _check_terms(content: Any, reader: Reader) -> Checked:

@@ -19,6 +19,15 @@ Line = list[tuple[int, int]]
 FORMAT = "topokura-certificate"
 SECTORS_VERSION, TERMS_VERSION = 2, 3
 """A gradient flow is written with its sectors, and any other model as a sum of terms."""
+EXTENDED_VERSION = 4
+"""It adds records to version 2, and is written only where one of them is needed."""
+OBSTACLES = {
+    "degenerate": "a degenerate state, or a point beside one, that the checker's lemmas do not reach",
+    "continuum": "a point of a continuum of states that the checker's lemmas do not reach",
+    "fold": "a point near a fold that is too flat for the checker's lemma",
+    "undecided": "the centre of a region that the search left undecided",
+}
+"""What a point can be that keeps a list from being proved complete."""
 MAX_MEGABYTES = 256
 MAX_EXPANSION, FREE_BYTES = 50, 1 << 22
 MAX_DIGITS = 200_000

@@ -16,6 +16,7 @@ from flint import fmpq
 
 from topokura_exact.verify.arrays import Sparse
 from topokura_exact.verify.document import (
+    EXTENDED_VERSION,
     Line,
     Meter,
     columns,
@@ -53,7 +54,7 @@ class Block:
     """Cells whose states are the angles y, modulo 2π, with Aᵀ(K sin y − f) = 0 and Cᵀy + offset ∈ 2πℤᵏ.
 
     `rows` are those of A, and `cycles` and `section` are the columns of C and W, with CᵀW = I. The `couplings` K are
-    positive, and `flow` is f.
+    positive, and `flow` is f. The `version` of the file says which records it may have.
     """
 
     numbers: Numbers
@@ -63,6 +64,7 @@ class Block:
     cycles: list[Line]
     section: list[Line]
     offset: list[Number]
+    version: int = EXTENDED_VERSION
 
     def __post_init__(self) -> None:
         self.size, self.meter = len(self.rows), self.numbers.meter
@@ -234,11 +236,12 @@ class Model:
             cycles = columns(part, "cycles", len(cells))
             section = columns(part, "section", len(cells), len(cycles))
             own = [rows[i] for i in cells]
-            only(part, "cells cycles section proof" + " whole_turns" * (self.version > 1))
+            later = " whole_turns" * (self.version > 1) + " obstacle" * (self.version >= EXTENDED_VERSION)
+            only(part, f"cells cycles section proof{later}")
             values = ([entries[i] for i in cells] for entries in (couplings, flow, self.shifts[name]))
             own_couplings, own_flow, shifts = values
             offset = self._offset(part, cycles, shifts)
-            block = Block(self.numbers, own, own_couplings, own_flow, cycles, section, offset)
+            block = Block(self.numbers, own, own_couplings, own_flow, cycles, section, offset, self.version)
             for j, cycle in enumerate(cycles):
                 require(not combination(cycle, own, meter), "a cycle is not in the kernel of Aᵀ")
                 unit = combination(cycle, block.section_rows, meter)

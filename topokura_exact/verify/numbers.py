@@ -79,6 +79,12 @@ class Numbers:
                 return self.atom(name, self.read(argument, depth + 1))
         raise InputError(f"{data!r:.40} is not an exact number")
 
+    def rationals(self, texts: list[Any]) -> list[fmpq]:
+        """Read stored numbers, and raise Rejected unless each is written as a rational."""
+        values = list(map(self.read, texts))
+        require(all(value.keys() <= {UNIT} for value in values), "a number of a proof is not rational")
+        return [value.get(UNIT, fmpq(0)) for value in values]
+
     def atom(self, kind: str, content: Any, exponent: fmpq | int = 1) -> Number:
         """Return a power of an atom, and enter the atom in the table. Raises Rejected unless the power is real."""
         terms = sorted(f"{sorted(m)}{c}" for m, c in content.items()) if type(content) is dict else content

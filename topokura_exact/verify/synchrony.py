@@ -11,7 +11,7 @@ from flint import arb, arb_mat, ctx, fmpq
 
 from topokura_exact.verify.document import field, require
 from topokura_exact.verify.lattice import Block
-from topokura_exact.verify.zones import edges_at_rest, rationals
+from topokura_exact.verify.zones import edges_at_rest
 
 _BITS = 256
 
@@ -24,7 +24,7 @@ def check_synchrony(block: Block, proof: Any) -> None:
     edges = edges_at_rest(block)
     size = max(map(max, edges))
     require(size > 0, "the graph has one vertex")
-    weights = rationals(block, field(proof, "weights", list, size + 1))
+    weights = block.numbers.rationals(field(proof, "weights", list, size + 1))
     require(min(weights) > 0, "a weight is not positive")
     block.meter.charge(size**2 + (size**3 >> 5))
     with ctx.workprec(_BITS):

@@ -62,6 +62,7 @@ class Tree:
     def finish(self) -> None:
         """Prove that every wanted state is listed. Raises Rejected if an inequality fails or a node is still open."""
         self.inequalities.settle()
+        require(all(map(self._holds_state, self.zones)), "a zone before a fold holds no listed state")
         require(not self._open, f"no record closes node {min(self._open, default='')!r:.200}")
 
     def _step(self, node: Node, step: Any, place: str) -> dict[str, Node]:
@@ -176,15 +177,25 @@ class Tree:
             self.block.meter.charge(4 * self.block.work)
             yield [(y - BLUR, y + BLUR) for y in lift]
 
+    def _holds_state(self, zone: Zone) -> bool:
+        """Return True if the zone can have no stable state, or is proved to hold a listed one."""
+        if not zone.has_state:
+            return True
+        reaches = zip(zone.centre, zone.radius, strict=True)
+        ranges = [(int(((q - r / 3) * HALF).floor()), int(((q + r / 3) * HALF).ceil())) for q, r in reaches]
+        boxes = (box for number in self.listed.within(ranges) for box in self._lifts(number, ranges))
+        cycles = range(len(self.block.cycles))
+        return any(self._lies_in(box + [self._windings(box, j) for j in cycles], zone) for box in boxes)
+
     def _lies_in(self, node: Node, zone: Zone) -> bool:
         """Return True if the node is proved to lie within the zone's radii, and to have only its centre's winding."""
         block, centre = self.block, []
         block.meter.charge(20 * block.work)
-        for (low, high), angle, radius in zip(node, *zone, strict=False):
+        for (low, high), angle, radius in zip(node, zone.centre, zone.radius, strict=False):
             near = angle * HALF + TURN * (((low + high) // 2 - angle * HALF) / TURN + fmpq(1, 2)).floor()
             if not arb.pi() * max(high - near, near - low) < radius * HALF:
                 return False
-            centre.append((int(near.floor()), int(near.ceil())))
+            centre.append((int(near.floor()) - 1, int(near.ceil()) + 1))
         for cycle, (low, high) in enumerate(node[block.size :]):
             (least, most), (own, also) = self._windings(node, cycle), self._windings(centre, cycle)
             if own != also or max(low, least) < own or min(high, most) > own:

@@ -1,68 +1,78 @@
-"""Checks zones: sets of angles around a degenerate state in which no state is stable.
+"""Checks zones: sets of angles around a degenerate state or near a fold, in which no stable state is unlisted.
 
-docs/theory/degenerate.md proves the three lemmas, under "Zones".
+docs/theory/degenerate.md proves the lemmas under "Zones", and docs/theory/certificates.md those of version 4.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 from flint import arb, arb_mat, ctx, fmpq
 
-from topokura_exact.verify.document import field, integers, only, require
+from topokura_exact.verify.directions import check_directions
+from topokura_exact.verify.document import EXTENDED_VERSION, field, integers, only, require
 from topokura_exact.verify.lattice import Block
 from topokura_exact.verify.lemmas import negative_squares
-from topokura_exact.verify.numbers import PI, UNIT, Number, rational
+from topokura_exact.verify.numbers import PI, Number, rational, scaled
+from topokura_exact.verify.reduction import Reduction, check_fold, greatest
+from topokura_exact.verify.series import Form, series
 
 Vector = list[fmpq]
-_BITS, _DEEPEST = 256, 16
+FOLDS = ("before a fold", "past a fold")
+FIRST_LEMMAS = dict.fromkeys(("right angles", "family", "blow-up"), "vectors")
+"""The lemmas of version 2, each with the fields that it adds to a zone."""
+_LEMMAS = FIRST_LEMMAS | dict.fromkeys(FOLDS, "")
+_LEMMAS["series"] = "arcsines generator polynomial scale sines cosines degree families"
+_BITS, _CENTRE_BITS = 256, 100
 
 
 class Zone(NamedTuple):
-    """The angles π·centre + d with Cᵀd = 0 and each |dₑ| at most its radius. No state among them is stable."""
+    """The angles y + d with Cᵀd = 0 and each |dₑ| at most its radius. The point y winds a whole number of times.
+
+    Its angles are π·centre, or within 2^-90 of that, with room to spare in the radius. The zone has no stable state
+    or, if it `has_state`, one at most.
+    """
 
     centre: Vector
     radius: Vector
+    has_state: bool = False
 
 
 def zone(block: Block, data: Any) -> Zone:
-    """Return the zone that `data` describes, once its lemma proves that it holds no stable state.
-
-    Raises Rejected if the centre is not exactly a state, or if a hypothesis of the lemma is not proved.
-    """
-    only(data, "lemma centre radius cells vectors")
-    numbers, lemma = block.numbers, field(data, "lemma", str)
-    centre, radius = (rationals(block, field(data, key, list, block.size)) for key in ("centre", "radius"))
+    """Return the zone that `data` describes. Raises Rejected if a hypothesis of its lemma is not proved."""
+    lemma, lemmas = field(data, "lemma", str), _LEMMAS if block.version >= EXTENDED_VERSION else FIRST_LEMMAS
+    require(lemma in lemmas, "a zone has no known lemma")
+    only(data, f"lemma centre radius cells {_LEMMAS[lemma]}")
+    numbers, cells = block.numbers, integers(data, "cells")
+    centre, radius = (numbers.rationals(field(data, key, list, block.size)) for key in ("centre", "radius"))
     require(min(radius) > 0 and max(radius) <= 3, "a zone's radius is not between 0 and 3")
-    for total, offset in zip(_sums(block, centre), block.offset_turns, strict=True):
-        turns = numbers.sum([(1, rational(total / 2)), (1, offset)])
-        whole = numbers.sum([(1, turns), (-numbers.floor(turns), rational(1))])
-        require(numbers.is_zero(whole), "a zone's centre does not wind a whole number of times")
-    sines, cosines = (
-        [numbers.product([k, _wave(block, q + shift)]) for k, q in zip(block.couplings, centre, strict=True)]
-        for shift in (fmpq(0), fmpq(1, 2))
-    )
-    require(block.balances(sines), "a zone's centre is not locked")
-    cells = integers(data, "cells")
-    vectors = [
-        rationals(block, field({"vector": v}, "vector", list, block.size))
-        for v in field(data, "vectors", list, len(cells))
-    ]
     require(all(0 <= cell < block.size for cell in cells), "a zone names a cell out of range")
-    for i, vector in enumerate(vectors):
-        is_unit = all(abs(vector[cell]) == int(i == j) for j, cell in enumerate(cells))
-        require(is_unit and not any(_sums(block, vector)), "a zone's vector is not in ker Cᵀ, or no unit")
-    if lemma == "right angles":
-        edges_at_rest(block)
-        is_narrow = all(
-            q == 0 or (2 * abs(q) == 1 and 4 * r <= 5) for q, r in zip(centre, radius, strict=True)
-        )
-        require(any(centre) and is_narrow, "a zone is not one of zero and right angles, or is too wide")
-        return Zone(centre, radius)
-    require(lemma in ("family", "blow-up") and bool(cells), "a zone has no known lemma")
+    require(lemma == "right angles" or bool(cells), "a zone has no known lemma without cells")
+    if lemma in FOLDS:
+        return _near_fold(block, centre, radius, cells[0], is_empty=lemma == "past a fold")
+    texts = field(data, "arcsines", list, block.size) if "arcsines" in data else ["0"] * block.size
+    arcsines = list(map(numbers.read, texts))
+    angles, sines, cosines = _state(block, centre, arcsines)
     with ctx.workprec(_BITS):
-        if lemma == "family":
+        if lemma == "series":
+            families = [_directions(block, {"family": f}, "family") for f in field(data, "families", list)]
+            for vectors in families:
+                _check_identity(block, sines, cosines, vectors)
+            parts = series(block, data, sines, cosines, cells)
+            _check_blow_up(block, sines, cosines, radius, cells, parts, families)
+            return _rounded(list(map(numbers.ball, angles)), radius)
+        vectors = _directions(block, data, "vectors", len(cells))
+        units = (abs(v[cell]) == int(i == j) for i, v in enumerate(vectors) for j, cell in enumerate(cells))
+        require(all(units), "a zone's vector is not in ker Cᵀ, or no unit")
+        if lemma == "right angles":
+            edges_at_rest(block)
+            is_narrow = all(
+                q == 0 or (2 * abs(q) == 1 and 4 * r <= 5) for q, r in zip(centre, radius, strict=True)
+            )
+            require(any(centre) and is_narrow, "a zone is not one of zero and right angles, or is too wide")
+        elif lemma == "family":
             _check_identity(block, sines, cosines, vectors)
             _check_tube(block, centre, radius, cells, vectors)
         else:
@@ -70,10 +80,67 @@ def zone(block: Block, data: Any) -> Zone:
                 _require_circulation(
                     block, [numbers.product([c, rational(v)]) for c, v in zip(cosines, vector, strict=True)]
                 )
-            pulls, weights = (list(map(numbers.ball, part)) for part in (sines, cosines))
-            kernel = arb_mat(vectors).transpose()
-            _check_directions(block, kernel, pulls, _error(block, kernel, pulls, weights, radius, cells))
+            _check_blow_up(block, sines, cosines, radius, cells, [_quadratic(block, sines, vectors)], [])
     return Zone(centre, radius)
+
+
+def _state(block: Block, centre: Vector, arcsines: list[Number]) -> tuple[list[Number], ...]:
+    """Return the angles π·centre + asin(arcsines), with their K sin and K cos. Raises Rejected if it is no state."""
+    numbers, angles, sines, cosines = block.numbers, [], [], []
+    for k, q, s in zip(block.couplings, centre, arcsines, strict=True):
+        angle, sine, cosine = {PI: q} if q else {}, _wave(block, q), _wave(block, q + fmpq(1, 2))
+        if s:
+            c = numbers.atom(
+                "base", numbers.sum([(1, rational(1)), (-1, numbers.product([s, s]))]), fmpq(1, 2)
+            )
+            angle, sine, cosine = (
+                numbers.sum([(1, angle), (1, numbers.atom("asin", s))]),
+                numbers.sum([(1, numbers.product([sine, c])), (1, numbers.product([cosine, s]))]),
+                numbers.sum([(1, numbers.product([cosine, c])), (-1, numbers.product([sine, s]))]),
+            )
+        angles.append(angle)
+        sines.append(numbers.product([k, sine]))
+        cosines.append(numbers.product([k, cosine]))
+    for cycle, offset in zip(block.cycles, block.offset, strict=True):
+        total = numbers.sum([(1, offset), *((entry, angles[cell]) for cell, entry in cycle)])
+        whole = (
+            numbers.fixed(numbers.product([total, {frozenset({(0, fmpq(-1))}): fmpq(1, 2)}]), 8) + 128 >> 8
+        )
+        rest = numbers.sum([(1, total), (-2 * whole, {PI: fmpq(1)})])
+        is_whole = numbers.is_zero_angle(rest) if any(arcsines) else numbers.is_zero(rest)
+        require(is_whole, "a zone's centre does not wind a whole number of times")
+    require(block.balances(sines), "a zone's centre is not locked")
+    return angles, sines, cosines
+
+
+def _directions(block: Block, data: Any, key: str, count: int | None = None) -> list[Vector]:
+    """Read the vectors under a key. Raises Rejected unless they lie in ker Cᵀ."""
+    rows = (field({"vector": v}, "vector", list, block.size) for v in field(data, key, list, count))
+    vectors = list(map(block.numbers.rationals, rows))
+    require(not any(any(_sums(block, v)) for v in vectors), "a zone's vector is not in ker Cᵀ, or no unit")
+    return vectors
+
+
+def _rounded(angles: list[arb], radius: Vector, *, has_state: bool = False) -> Zone:
+    """Return a zone with a rational centre that lies inside the one around these angles."""
+    centre = [fmpq(scaled(y / arb.pi(), _CENTRE_BITS), 1 << _CENTRE_BITS) for y in angles]
+    return Zone(centre, [r - fmpq(8, 1 << _CENTRE_BITS) for r in radius], has_state)
+
+
+def _near_fold(block: Block, centre: Vector, radius: Vector, cell: int, *, is_empty: bool) -> Zone:
+    """Return the zone around π·centre, moved along W so that it winds a whole number of times, or raise Rejected."""
+    bits = _BITS + max(q.height_bits() for q in centre) + block.coupling_range[1] - block.coupling_range[0]
+    block.meter.charge(100 * block.work + ((block.size + len(block.cycles)) ** 3 >> 3), bits)
+    with ctx.workprec(bits):
+        pairs = zip(_sums(block, centre), block.offset_turns, strict=True)
+        turns = [total / 2 + block.numbers.ball(offset) for total, offset in pairs]
+        excess = [t - (scaled(t, 8) + 128 >> 8) for t in turns]
+        angles = [
+            arb.pi() * (q - 2 * sum((entry * excess[j] for j, entry in row), arb(0)))
+            for q, row in zip(centre, block.section_rows, strict=True)
+        ]
+        check_fold(block, angles, cell, arb(radius[cell]), arb(max(radius)), is_empty=is_empty)
+        return _rounded(angles, radius, has_state=not is_empty)
 
 
 def _check_identity(block: Block, sines: list[Number], cosines: list[Number], vectors: list[Vector]) -> None:
@@ -109,89 +176,44 @@ def _check_tube(
     require(negative_squares(block, least, -1) == 0, "the Hessian is not positive definite across the family")
 
 
-def _error(
-    block: Block, kernel: arb_mat, sines: list[arb], cosines: list[arb], radius: Vector, cells: list[int]
-) -> arb:
-    """Return the majorant's bound ε on how far the equations on the kernel differ from their quadratic part.
+def _quadratic(block: Block, sines: list[Number], vectors: list[Vector]) -> list[Form]:
+    """Return the quadratic part of the equations on the kernel that the vectors span."""
+    count, pulls = len(vectors), list(map(block.numbers.ball, sines))
+    block.meter.charge(block.size * count**2 + count**3)
+    forms: list[Form] = [{} for _ in vectors]
+    back = arb_mat(vectors)
+    for i, j in combinations_with_replacement(range(count), 2):
+        products = [
+            [-s * a * b / (1 + (i == j))] for s, a, b in zip(pulls, vectors[i], vectors[j], strict=True)
+        ]
+        for form, coefficient in zip(forms, (back * arb_mat(products)).entries(), strict=True):
+            form[tuple((k == i) + (k == j) for k in range(count))] = coefficient
+    return forms
 
-    `sines` and `cosines` are K sin and K cos of the centre. Raises Rejected if the zone is too wide for the majorant.
+
+def _check_blow_up(
+    block: Block,
+    sines: list[Number],
+    cosines: list[Number],
+    radius: Vector,
+    cells: list[int],
+    parts: list[list[Form]],
+    families: list[list[Vector]],
+) -> None:
+    """Raise Rejected unless no stable state lies around a degenerate one, whose K sin and K cos are given.
+
+    `parts` are the first homogeneous parts of g that need not be 0, and `families` pass through the state.
     """
-    size, lines = block.size, [*block.cycles, *([(cell, 1)] for cell in cells)]
-    block.meter.charge((size + len(lines)) ** 3 >> 2)
-    bordered = arb_mat(size + len(lines), size + len(lines))
-    for cell, weight in enumerate(cosines):
-        bordered[cell, cell] = weight
-    for j, line in enumerate(lines, size):
-        for cell, entry in line:
-            bordered[cell, j] = bordered[j, cell] = entry
-    response = _sizes([row[:size] for row in bordered.inv(nonstop=True).tolist()[:size]])
-    waves, sizes = [(abs(s), abs(c)) for s, c in zip(sines, cosines, strict=True)], _sizes(kernel.tolist())
-    reach, width = arb(max(radius[cell] for cell in cells)), arb(max(radius))
-    slopes = _column([s * width.sinh() + c * (width.cosh() - 1) for s, c in waves])
-    linear = sizes * _column([reach * 3 / 2] * len(cells))
-    widest = 2 * max(entry.upper() for entry in linear.entries())
-    contracts = all(2 * entry < 1 for entry in (response * slopes).entries())
-    require(contracts and widest <= width, "a zone is too wide for the contraction to its kernel")
-    bounds = [widest] * size  # The contraction keeps these below the width, so all that follows is finite.
-    for _ in range(4):
-        excess = _column(
-            [s * (d.cosh() - 1) + c * (d.sinh() - d) for (s, c), d in zip(waves, bounds, strict=True)]
-        )
-        bounds = (linear + response * excess).entries()
-    quadratic = _column([s * d * d / 2 for (s, _), d in zip(waves, linear.entries(), strict=True)])
-    tails = (sizes.transpose() * (excess - quadratic)).entries()
-    return max(tail.upper() for tail in tails) / reach**2
-
-
-def _check_directions(block: Block, kernel: arb_mat, sines: list[arb], error: arb) -> None:
-    """Raise Rejected unless no direction of the kernel leads to a stable state.
-
-    The surface of the unit cube is halved into boxes, until on each a combination of the equations misses 0 or their
-    derivative has a negative square, in spite of `error`.
-    """
-    count, back = kernel.ncols(), kernel.transpose()
-
-    def pulled(first: Sequence[arb], second: Sequence[arb]) -> arb_mat:
-        """Return the derivative of the quadratic part along one vector on the cells, applied to another."""
-        return back * _column([-s * a * b for s, a, b in zip(sines, first, second, strict=True)])
-
-    def is_empty(box: list[arb]) -> bool:
-        middle, moves = ((kernel * _column(u)).entries() for u in ([u.mid() for u in box], box))
-        weights = -pulled(middle, middle).mid()
-        value = (pulled((kernel * weights).entries(), moves).transpose() * _column(box))[0, 0] / 2
-        if value + error * sum(map(abs, weights.entries()), arb(0)) < 0:
-            return True
-        slopes = arb_mat([pulled(middle, line).entries() for line in back.tolist()]).mid()
-        vector = _lowest_eigenvector(slopes)
-        along, sizes = (kernel * _column(vector)).entries(), [abs(p).upper() for p in vector]
-        square = (pulled(along, along).transpose() * _column(box))[0, 0]
-        return bool(square + 4 * error * sum(sizes, arb(0)) * max(sizes) < 0)
-
-    # A box is its exact centre and its radii, which are powers of 2.
-    stack = [
-        ([fmpq(side * (i == j)) for j in range(count)], [fmpq(i != j) for j in range(count)])
-        for i in range(count)
-        for side in (1, -1)
-    ]
-    while stack:
-        centre, radii = stack.pop()
-        block.meter.charge(8 * block.size * count + 16 * count**2)
-        if not is_empty([arb(c, r) for c, r in zip(centre, radii, strict=True)]):
-            j = radii.index(max(radii))
-            require(radii[j] * 2**_DEEPEST > 1, "a stable state may lie beside a zone's centre")
-            radii = [*radii[:j], radii[j] / 2, *radii[j + 1 :]]
-            stack += [
-                ([*centre[:j], centre[j] + side * radii[j], *centre[j + 1 :]], radii) for side in (1, -1)
-            ]
-
-
-def _lowest_eigenvector(matrix: arb_mat) -> list[arb]:
-    """Propose an eigenvector for the least eigenvalue, by repeated squaring. No proof rests on it."""
-    power, shift = -matrix, sum(map(abs, matrix.entries()), arb(0)).upper()
-    for i in range(matrix.nrows()):
-        power[i, i] += 2 * shift
-    columns = (power**1024).mid().tolist()
-    return list(max(columns, key=lambda column: sum(map(abs, column), arb(0)).mid()))
+    pulls, weights = (list(map(block.numbers.ball, values)) for values in (sines, cosines))
+    order = next(sum(power) for form in parts[0] for power in form)
+    degree, reach = order + len(parts) - 1, arb(max(radius[cell] for cell in cells))
+    block.meter.charge(block.size * degree**3)
+    rests = Reduction(block, pulls, weights, cells).tails(reach * 3 / 2, arb(max(radius)), degree)
+    for n, part in enumerate(parts[1:], order + 1):
+        known = (sum(map(abs, form.values()), arb(0)) * (reach * 3 / 2) ** n for form in part)
+        rests = [rest + term for rest, term in zip(rests, known, strict=True)]
+    spans = [arb_mat(len(cells), len(vs), [v[cell] for cell in cells for v in vs]) for vs in families]
+    check_directions(parts[0], greatest(rests) / reach**order, spans, block.meter)
 
 
 def edges_at_rest(block: Block) -> list[tuple[int, int]]:
@@ -216,21 +238,6 @@ def _wave(block: Block, half_turns: fmpq) -> Number:
     return block.numbers.sum([(side, block.numbers.atom("sin", {PI: abs(rest)}))])
 
 
-def rationals(block: Block, texts: list[Any]) -> Vector:
-    """Read stored numbers, and raise Rejected unless each is written as a rational."""
-    values = list(map(block.numbers.read, texts))
-    require(all(value.keys() <= {UNIT} for value in values), "a number of a zone is not rational")
-    return [value.get(UNIT, fmpq(0)) for value in values]
-
-
 def _sums(block: Block, vector: Vector) -> Vector:
     block.meter.charge(block.work)
     return [sum((entry * vector[cell] for cell, entry in cycle), fmpq(0)) for cycle in block.cycles]
-
-
-def _sizes(rows: list[list[arb]]) -> arb_mat:
-    return arb_mat([list(map(abs, row)) for row in rows])
-
-
-def _column(entries: Sequence[arb]) -> arb_mat:
-    return arb_mat(len(entries), 1, entries)

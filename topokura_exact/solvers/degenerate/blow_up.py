@@ -17,7 +17,7 @@ from topokura_exact.exact.balls import ball, precision
 from topokura_exact.exact.sparse import IntMatrix
 from topokura_exact.model.block import Block
 from topokura_exact.solvers.degenerate.directions import Polynomials, bearable_error
-from topokura_exact.solvers.degenerate.kernel_series import Form, series_on_kernel
+from topokura_exact.solvers.degenerate.kernel_series import Form, KernelSeries, series_on_kernel
 from topokura_exact.solvers.torus.sines import Floats
 from topokura_exact.solvers.torus.zones import Zone, ZoneProof, principal
 
@@ -53,11 +53,32 @@ def blown_up(
             if 2 * series.remainder(1.5 * size, width) < error * arb(size) ** series.order:
                 radius = np.full(block.size, width)
                 radius[cells] = size
-                half_turns, proof = rational_half_turns(angles), None
-                if half_turns and series.vectors and series.order == 2 and not families:
-                    proof = ZoneProof("blow-up", half_turns, tuple(cells), series.vectors)
+                proof = _proof(angles, tuple(cells), series, families)
                 return Zone(principal(np.array([float(ball(y)) for y in angles])), radius, proof)
     return None
+
+
+def _proof(
+    angles: Sequence[Any], cells: tuple[int, ...], series: KernelSeries, families: Sequence[IntMatrix]
+) -> ZoneProof:
+    """The checker's shorter lemma where it applies, which needs no series. Else the general one."""
+    half_turns = rational_half_turns(angles)
+    if half_turns and series.vectors and series.order == 2 and not families:
+        return ZoneProof("blow-up", half_turns, cells, series.vectors)
+    half_turns, arcsines = zip(*map(_with_arcsine, angles), strict=True)
+    slopes = tuple(
+        tuple(tuple(Fraction(int(n)) for n in row) for row in family.T.to_flint().tolist())
+        for family in families
+    )
+    return ZoneProof("series", half_turns, cells, (), arcsines, series.order + len(series.terms) - 1, slopes)
+
+
+def _with_arcsine(angle: Any) -> tuple[Fraction, Any]:
+    """A rational q and a number s for which the angle is πq + asin(s). The checker proves that this gives a state."""
+    if half_turns := rational_half_turns([angle]):
+        return half_turns[0], sympy.S.Zero
+    whole = round(float(ball(angle) / arb.pi()))
+    return Fraction(whole), (-1 if whole % 2 else 1) * sympy.sin(angle)
 
 
 def leading_cells(vectors: Floats) -> list[int]:

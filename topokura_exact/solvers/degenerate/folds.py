@@ -7,13 +7,14 @@ g has two zeros at most, and its extreme value says whether it has any. See "Nea
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
 from topokura_exact.errors import UndecidedError
-from topokura_exact.exact.balls import precision
+from topokura_exact.exact.balls import precision, scaled_integer
 from topokura_exact.model.equations import LockingEquations
 from topokura_exact.model.views import BallView
 from topokura_exact.roots.bifurcation import (
@@ -32,9 +33,11 @@ from topokura_exact.solvers.torus.proposals import curvatures
 from topokura_exact.solvers.torus.regular import in_floats
 from topokura_exact.solvers.torus.sines import Floats
 from topokura_exact.solvers.torus.torus import Torus
-from topokura_exact.solvers.torus.zones import Zone, ZoneUnion, principal
+from topokura_exact.solvers.torus.zones import Zone, ZoneProof, ZoneUnion, principal
 
 _BITS, _GOAL, _STEPS = 640, 560, 24
+_ROOM, _SMALL_ZONE = 4, 2.0**-12
+"""A zone is narrowed by this factor, as room for a checker, but not to a size that a search could hardly use."""
 
 
 class FoldZone(NamedTuple):
@@ -64,12 +67,14 @@ def beside_fold(torus: Torus, point: Floats) -> FoldZone | None:
             return None
         reach, bend = found
         # The pivot is a sum of angles, so within this radius it moves by less than the reach.
-        radius = np.full(torus.block.size, reach / sum(abs(n) for _, n in torus.chart.rows[pivot]))
-        zone = Zone(principal(np.array(list(map(float, jet.angles)))), radius)
-        if jet.g * bend > 0 and abs(jet.g) > jet.g_s * jet.g_s / (2 * abs(bend).lower()):
-            return FoldZone(zone)
-        if not jet.g * jet.g_ss < 0:
+        size = reach / sum(abs(n) for _, n in torus.chart.rows[pivot])
+        is_empty = jet.g * bend > 0 and abs(jet.g) > jet.g_s * jet.g_s / (2 * abs(bend).lower())
+        if not (is_empty or jet.g * jet.g_ss < 0):
             return None
+        radius = np.full(torus.block.size, max(size / _ROOM, min(size, _SMALL_ZONE)))
+        zone = Zone(principal(np.array(list(map(float, jet.angles)))), radius, _proof(jet, is_empty=is_empty))
+        if is_empty:
+            return FoldZone(zone)
         gap = (-2 * jet.g / jet.g_ss).sqrt()
         starts = [
             [u + side * gap * v for u, v in zip(turning, guess.tangent, strict=True)] for side in (1, -1)
@@ -83,6 +88,14 @@ def beside_fold(torus: Torus, point: Floats) -> FoldZone | None:
         return None
     is_inside = ZoneUnion(torus.block, [zone]).covers(angles, np.zeros_like(angles))
     return FoldZone(zone, (first, second)) if is_inside.all() else None
+
+
+def _proof(jet: Jet, *, is_empty: bool) -> ZoneProof:
+    """The turning point, with enough bits to show on which side of the fold it is, and the cell that moves most."""
+    bits = 64 + is_empty * max(0, scaled_integer(abs(jet.g_ss / jet.g).mid().log_base(2), 0))
+    centre = tuple(Fraction(scaled_integer(y / arb.pi(), bits), 1 << bits) for y in jet.angles)
+    cell = int(np.argmax([abs(float(slope)) for slope in jet.mode]))
+    return ZoneProof("past a fold" if is_empty else "before a fold", centre, (cell,))
 
 
 def _turning_point(view: BallView, pivot: int, start: Point) -> Point | None:
