@@ -200,6 +200,27 @@ def test_what_cuts_a_proof_short_leaves_it_undecided():
     assert tk.check_formula("ring:s", f"{RING} + floor(s/5000)", "3:", time_limit=0).agrees is not True
 
 
+def test_a_time_limit_does_not_deny_that_a_chain_has_a_theorem():
+    check = tk.check_formula("chain:6xs", PELL, "1:", dim=0, time_limit=0)
+    assert check.agrees is None and "time limit" in str(check)
+
+
+def test_an_undecided_case_leaves_its_range_unproved():
+    check = tk.check_formula("ring:s", "1 + log(6) - log(2) - log(3)", "3:", dim=0, sector="lower")
+    (ray,) = check.endless
+    assert check.undecided and not ray.proved and "s = 3 is undecided" in ray.reason
+
+
+@pytest.mark.parametrize("values", ["1:4", "1:"])
+def test_a_rounding_error_does_not_refute_a_formula_for_a_count(values):
+    def in_floats(s):
+        return ((1 + 2**0.5) ** (s + 1) + (1 - 2**0.5) ** (s + 1)) / 2
+
+    check = tk.check_formula("chain:6xs", in_floats, values, dim=0)
+    assert check.agrees is None and check.equal_digits >= 12
+    assert tk.check_formula("chain:6xs", lambda s: in_floats(s) + 1e-6, values, dim=0).agrees is False
+
+
 @pytest.mark.parametrize(
     ("family", "options", "says"),
     [

@@ -13,7 +13,7 @@ from topokura_exact.exact.balls import ball, bits_for, precision
 from topokura_exact.exact.values import Exact, bit_size, to_sympy
 from topokura_exact.exact.vector import RealNumber
 from topokura_exact.studies.families.formula import Expected
-from topokura_exact.studies.families.quantities import Measurement
+from topokura_exact.studies.families.quantities import Measurement, number_of
 
 ROUNDING_DIGITS = 9
 """A number that was computed in floats is trusted to so many digits, and to no more places after the point."""
@@ -31,7 +31,7 @@ def agreement(found: Measurement, expected: Expected, digits: int) -> Agreement:
     """Prove equality by closed forms, refute it by disjoint enclosures, or else count up to so many equal digits."""
     value = found.value
     if isinstance(value, int):
-        return Agreement(count_agrees(value, found.complete, expected.value))
+        return _of_count(value, found.complete, expected, digits)
     if not found.complete:
         low, high = (
             arb(0) if bound is None else _excess(bound, expected, False, digits) for bound in found.bounds
@@ -50,10 +50,17 @@ def agreement(found: Measurement, expected: Expected, digits: int) -> Agreement:
     return Agreement(None, _equal_digits(value, expected.value, most))
 
 
-def count_agrees(count: int, complete: bool, expected: Exact) -> bool | None:
-    """More states than the formula allows refute it, even if some are still missing."""
-    excess = sign(Fraction(count) - expected)
-    return None if excess is None or (not complete and excess < 1) else excess == 0
+def _of_count(count: int, complete: bool, expected: Expected, digits: int) -> Agreement:
+    """More states than the formula allows refute it, even if some are still missing. A rounding error does not."""
+    side = sign(Fraction(count) - expected.value)
+    if side is None or (not complete and side < 1):
+        return Agreement()
+    if side and expected.is_rounded:
+        value = number_of(Fraction(count))
+        if not abs(_excess(value, expected, False, digits)) > 0:
+            equal = _equal_digits(value, expected.value, min(digits, _FLOAT_DIGITS))
+            return Agreement(None, equal if complete else None)
+    return Agreement(side == 0)
 
 
 def _excess(value: RealNumber, expected: Expected, is_rounded: bool, digits: int) -> arb:

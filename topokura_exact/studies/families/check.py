@@ -11,7 +11,7 @@ from topokura_exact.errors import LimitError
 from topokura_exact.exact.notation import number_text
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
-from topokura_exact.studies.families.agreement import agreement, count_agrees
+from topokura_exact.studies.families.agreement import agreement
 from topokura_exact.studies.families.cases import SHOWN_DIGITS, EndlessRange, FormulaCase, FormulaCheck
 from topokura_exact.studies.families.formula import (
     Expected,
@@ -103,7 +103,7 @@ def _for_every_size(family: Family, formula: Any, question: Question, control: C
                 with located(label(point)):
                     theorem = theorem_for(family, question, point, ray, control)
                 verdict = replace(verdict, theorem=theorem.name)
-                verdict = _along(family, formula, theorem, point, verdict, cases)
+                verdict = _along(family, formula, theorem, point, verdict, cases, question.digits)
         except OutOfTime:
             verdict = replace(verdict, reason=control.stop_reason)
         rays.append(verdict)
@@ -119,6 +119,7 @@ def _along(
     point: Point,
     verdict: EndlessRange,
     cases: list[FormulaCase],
+    digits: int,
 ) -> EndlessRange:
     """Add the cases of one ray. Without a recurrence for the formula, they only look for a counterexample."""
     ray = Ray(verdict.parameter, verdict.first, verdict.step)
@@ -130,22 +131,25 @@ def _along(
         else f"the formula is not shown to satisfy a linear recurrence of order {MAX_ORDER:,} or less"
     )
     positions = _trials() if order is None else range(theorem.order + order)
+    reason = no_order * (order is None)
     for number, position in enumerate(positions):
         at = {**point, ray.name: ray.at(position)}
         try:
             with located(label(at)):
-                expected, found = as_count(evaluate(formula, at)), theorem.count(position)
+                expected, found = expected_at(formula, at), theorem.count(position)
         except LimitError as error:
             return replace(verdict, reason=no_order if order is None else f"the proof stops {error}")
-        agrees = count_agrees(found, True, expected)
-        cases.append(
-            FormulaCase(at, expected, catalog_name(family.given, at), theorem.dim, found, True, agrees)
-        )
+        expected = expected._replace(value=as_count(expected.value))
+        agrees, equal = agreement(Measurement(found, True), expected, digits)
+        name = catalog_name(family.given, at)
+        cases.append(FormulaCase(at, expected.value, name, theorem.dim, found, True, agrees, digits=equal))
+        if agrees is None:
+            reason = reason or f"the case {label(at)} is undecided"
         if agrees is False:
             return replace(verdict, reason=no_order * (position > number))
         if order is None and expression is None and number == _FIRST_TRIALS:
             break  # A function may take any time on a large argument.
-    return replace(verdict, proved=order is not None, reason=no_order * (order is None))
+    return replace(verdict, proved=not reason, reason=reason)
 
 
 def _trials() -> Iterator[int]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from topokura_exact.errors import InputError, LimitError
 from topokura_exact.model.sector import SECTOR_NAMES
 from topokura_exact.runtime.control import Control
+from topokura_exact.runtime.deadline import OutOfTime
 from topokura_exact.studies.families.formula import Point, in_symbol, whole_value
 from topokura_exact.studies.families.formula_order import recurrence_order
 from topokura_exact.studies.families.members import Family
@@ -52,7 +53,10 @@ class Theorem(NamedTuple):
 
 
 def theorem_for(family: Family, question: Question, point: Point, ray: Ray, control: Control) -> Theorem:
-    """The theorem for the members along a ray, with the other parameters at a point. InputError says if none fits."""
+    """The theorem for the members along a ray, with the other parameters at a point. InputError says if none fits.
+
+    It raises OutOfTime if the run expires before that is known.
+    """
     name = family.given
     if not has_sizes(name):
         raise _no_theorem("it is not one name of the catalogue with a size")
@@ -132,6 +136,8 @@ def _of_chain(sides: int, length: _Line, control: Control) -> Theorem:
 
     chain = uniform_chain(sides, control)
     if not chain.exact:
+        if control.expired:
+            raise OutOfTime
         raise _no_theorem(f"for polygons of {sides} sides some windows of windings are undecided")
     known: list[int] = []
 
