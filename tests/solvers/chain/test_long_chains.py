@@ -11,12 +11,13 @@ from fractions import Fraction
 
 import pytest
 from flint import arb
-from support.chains import block_of, model_of, polygons, shuffled
+from support.chains import block_of, chain_edges, model_of, polygons, shuffled
 
 import topokura_exact as tk
 from topokura_exact.exact.balls import precision
 from topokura_exact.runtime.control import Control
 from topokura_exact.solvers.chain import solver, windows
+from topokura_exact.solvers.chain.structure import as_chain
 from topokura_exact.solvers.normal.solver import searched_states
 from topokura_exact.states.blocks import Request
 
@@ -137,6 +138,12 @@ def test_a_chain_past_the_search_has_bounds_that_are_saved(little_effort, tmp_pa
     tk.save_states(states, tmp_path / "bounds.json")
     assert json.loads((tmp_path / "bounds.json").read_text())["count_at_most"] == states.count_at_most
     assert tk.load_states(tmp_path / "bounds.json") == states
+
+
+def test_a_middle_cycle_with_unequal_links_has_no_growth_rate():
+    """It shares one cell on its left and four on its right, so no longer chain is made of it."""
+    *_, last = solver._stages(as_chain(block_of(chain_edges([8, 5, 9], [1, 4]))), Control(time_limit=0))
+    assert last.bounds.at_least < last.bounds.at_most and last.bounds.growth is None
 
 
 def test_the_command_prints_both_bounds_and_the_growth():

@@ -91,7 +91,8 @@ def _stages(chain: Chain, control: Control) -> Iterator[_Counted]:
         yield _Counted([()], CountBounds(0, 0))
         return
     # The growth rate is that of longer chains, so their windows are judged too.
-    is_repeated = len(set(row[1:-1])) == 1
+    # A middle cycle can be repeated only if it fits beside itself, which takes two of them to see.
+    is_repeated = len(row) > 3 and len(set(row[1:-1])) == 1
     windows = Windows([row, *[(row[0], *[row[1]] * MAX_LENGTH, row[-1])] * is_repeated])
     kinds = windows.rows[0]
     for effort in windows.stages(control):
