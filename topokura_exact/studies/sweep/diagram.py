@@ -21,9 +21,10 @@ from topokura_exact.continuation.rectangle.narrowing import Border
 from topokura_exact.continuation.rectangle.signs import require_defined, singular_tiles, with_signs
 from topokura_exact.continuation.rectangle.tiles import Rectangle
 from topokura_exact.continuation.varying import MergedBlock, substituted, varies, without_parameter
-from topokura_exact.errors import InputError, LimitError
+from topokura_exact.errors import InputError, LimitError, UndecidedError
+from topokura_exact.exact.algebraic import sign
 from topokura_exact.exact.numbers import symbols_in
-from topokura_exact.exact.values import to_sympy
+from topokura_exact.exact.values import plain, to_sympy
 from topokura_exact.model.block import Block
 from topokura_exact.model.drift import warn_of_drift
 from topokura_exact.model.symbolic import substituted as values_at
@@ -154,9 +155,16 @@ def _factors(
 
 def _negative_on(part: Part, couplings: Sequence[Any], rectangle: Rectangle, level: int) -> frozenset[Any]:
     """The couplings that are negative in a region on which none is 0."""
-    tile = np.array([(part.centre[0] << level) + part.centre[1]])
-    planes = rectangle.enclose(couplings, tile, level)
-    return frozenset(k for k, centre in zip(couplings, planes.centre[:, 0], strict=True) if centre < 0)
+    at = _sample(part, rectangle, 1 << level)
+    signs = {k: sign(plain(k.xreplace(at))) for k in couplings}
+    if None in signs.values():
+        raise UndecidedError("the sign of a coupling could not be decided")
+    return frozenset(k for k in couplings if signs[k] == -1)
+
+
+def _sample(part: Part, rectangle: Rectangle, side: int) -> dict[Any, Any]:
+    """SymPy numbers for the symbols, inside the region."""
+    return dict(zip(rectangle.symbols, map(to_sympy, part.sample(rectangle, side)), strict=True))
 
 
 def _warn_of_drift(model: System, rectangle: Rectangle, part: Part, level: int) -> None:
@@ -218,8 +226,7 @@ class _Counter:
         self.is_empty |= np.array([count == 0 for count in (*counts, None)])[labels]
 
     def _block_in(self, factor: _Factor, part: Part) -> Block:
-        sample = map(to_sympy, part.sample(self._rectangle, len(self._signs)))
-        at = dict(zip(self._rectangle.symbols, sample, strict=True))
+        at = _sample(part, self._rectangle, len(self._signs))
         return substituted(factor.forms[self._signs[part.centre]], at)
 
     def _count(self, block: Block) -> Counts:
