@@ -30,6 +30,7 @@ CASES = {
     "normal.solver:searched_states": (ring_with_chord(200), "normal"),
     "one_cycle.solver:one_cycle_states": (tk.Model("cycle:5"), "all"),
     "synchrony:synchronous_state": (graph(K4), "stable"),
+    "branches:only_normal_states": (ring_with_chord(10), "stable"),
     "branches:normal_states_only": (tk.Model(tk.CellComplex.from_boundaries([[[1, 1, 2**21]]]), 0), "all"),
     "branches:no_states": (graph(K4, omega=[9, -9, 0, 0]), "stable"),
     "branches:stable_by_tree": (ring_with_chord(8), "stable"),
@@ -60,6 +61,8 @@ def test_each_row_gets_the_block_that_it_is_meant_for(row, model, which, monkeyp
     def spy(method):
         solver = load(method)
         chosen.append(method)
+        if method is not row and method.solver == "branches:only_normal_states":
+            return lambda *_: None
         # Only a run shows whether the test for synchrony answers or passes the block on.
         return solver if method.solver.startswith("synchrony") else lambda *_: BlockResult(0, (), [])
 

@@ -121,11 +121,11 @@ def _igraph_core() -> Any:
 
 def _colours(block: Block) -> tuple[int, ...]:
     """A number for each orientation of each cell and then of each column. Equal data get equal numbers."""
-    drives = block.matrix.T.apply(block.flow)
-    colours: list[Any] = [("cell", k) for k in block.couplings for _ in range(2)]
-    colours += [("column", side * drive) for drive in drives for side in (1, -1)]
-    codes = {colour: code for code, colour in enumerate(dict.fromkeys(colours))}
-    return tuple(codes[colour] for colour in colours)
+    drives = block.matrix.T.apply(block.flow) if any(block.flow) else [0] * block.matrix.shape[1]
+    codes: dict[tuple[str, Any], int] = {}
+    cells = [codes.setdefault(("cell", coupling), len(codes)) for coupling in block.couplings]
+    columns = [codes.setdefault(("column", side * drive), len(codes)) for drive in drives for side in (1, -1)]
+    return (*(code for code in cells for _ in range(2)), *columns)
 
 
 @lru_cache(maxsize=8)
@@ -242,13 +242,18 @@ def group_elements(generators: Permutations, most: int) -> Permutations:
     Each is a generator times an earlier one, or the conjugate of an earlier one by a generator.
     """
 
+    signs, places, backs = np.sign(generators), np.abs(generators) - 1, inverse(generators)
+
     def images(layer: list[Permutations], *, conjugating: bool) -> Permutations:
         rows = np.array(layer)
-        products = [
-            compose(g, back[np.abs(rows) - 1] * np.sign(rows) if conjugating else rows)
-            for g, back in zip(generators, inverse(generators), strict=True)
-        ]
-        return np.concatenate(products).astype(np.int32)
+        if conjugating:
+            moved, row_signs = np.abs(rows) - 1, np.sign(rows)
+            products = [
+                s * (b[moved] * row_signs)[:, p] for s, p, b in zip(signs, places, backs, strict=True)
+            ]
+        else:
+            products = [s * rows[:, p] for s, p in zip(signs, places, strict=True)]
+        return np.concatenate(products, dtype=np.int32)
 
     known = list({row.tobytes(): row for row in generators.astype(np.int32)}.values())
     for conjugating, enough in ((True, most // 2), (False, most)):

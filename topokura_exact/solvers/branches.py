@@ -8,14 +8,16 @@ when. docs/theory/search.md proves the tree, and docs/theory/degenerate.md the b
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.control import Control
@@ -27,7 +29,7 @@ from topokura_exact.solvers.torus.candidates import likely_minima, likely_states
 from topokura_exact.solvers.torus.sines import Floats
 from topokura_exact.solvers.torus.torus import MAX_ENTRY, Torus
 from topokura_exact.solvers.tree.evidence import TreeEvidence
-from topokura_exact.solvers.tree.solver import TreeResult, TreeSearch
+from topokura_exact.solvers.tree.solver import TreeResult, TreeSearch, has_only_normal_states
 from topokura_exact.states.blocks import BlockResult, Request, Undecided
 from topokura_exact.states.derived import with_normal
 
@@ -45,6 +47,14 @@ class _Start(NamedTuple):
     normal: BlockResult
     request: Request
     control: Control
+
+
+def only_normal_states(block: Block, request: Request, control: Control) -> BlockResult | None:
+    """The stable states if a short search proves that all of them are normal, and otherwise None."""
+    if not has_only_normal_states(block, control):
+        return None
+    normal = solve_block(block, Request("normal"), control)
+    return with_normal([], normal, block.size, keep=request.keep_states) if normal.complete else None
 
 
 def stable_by_tree(block: Block, request: Request, control: Control) -> BlockResult:
@@ -85,11 +95,17 @@ def no_states(block: Block, request: Request, control: Control) -> BlockResult:
     return BlockResult(0, (), [] if request.keep_states else None)
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(imported: int) -> Any:
+    """Looking for the libraries takes a millisecond, so it is done again only when more modules are imported."""
+    return ThreadpoolController()
+
+
 def _solved(
     block: Block, request: Request, control: Control, search: Callable[[_Start], SearchResult]
 ) -> BlockResult:
     # Most matrices are small, so more threads would only get in each other's way.
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with _thread_pools(len(sys.modules)).limit(limits=1), np.errstate(all="ignore"):
         torus = Torus.of(block)
         likely = _likely_states(Inventory.empty(torus, stable_only=request.which == "stable"), control)
         normal = solve_block(torus.block, Request("normal", keep_evidence=request.keep_evidence), control)

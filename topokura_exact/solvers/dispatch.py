@@ -23,6 +23,7 @@ Solver: TypeAlias = Callable[[Block, Request, Control], BlockResult | None]
 
 FEW_WINDINGS, FEW_CELLS = 250, 60
 MAX_BOX_RANK = 24
+SMALL_RANK, SMALL_SIZE = 12, 66
 LEAST_SPARSE_RANK, MOST_SPARSE_CELLS = 9, 20
 MAX_CELLS_FOR_CYCLE_EVIDENCE, MAX_SECONDS_FOR_CYCLE_EVIDENCE = 64, 60
 
@@ -145,6 +146,14 @@ FOR_ANY_BLOCK = (
         ("stable",),
         _always,
         "On a dense graph at rest, one spectral test shows that synchrony is the only stable state.",
+    ),
+    Method(
+        "branches:only_normal_states",
+        ("stable",),
+        lambda block, request: (
+            not request.keep_evidence and block.rank <= SMALL_RANK and block.size <= SMALL_SIZE
+        ),
+        "Most small blocks have no other stable state, and the tree proves that sooner than descent would end.",
     ),
     Method(
         "branches:normal_states_only",

@@ -155,6 +155,7 @@ def test_a_stopped_search_resumes_past_a_degenerate_state(tmp_path, monkeypatch)
         return found
 
     monkeypatch.setattr(solver, "likely_minima", lambda *_: ())
+    monkeypatch.setattr("topokura_exact.solvers.dispatch.SMALL_RANK", 0)
     monkeypatch.setattr(tree_search, "search", interrupting)
     first, second = (model.stable_states(checkpoint=tmp_path / "run.json") for _ in range(2))
     assert (first.complete, second.complete, second.count) == (False, True, 1)

@@ -20,11 +20,9 @@ from support.search import (
     wrapped,
 )
 
-from topokura_exact.model.symmetry import find_generators, permuted
 from topokura_exact.runtime.control import Control, controlled
 from topokura_exact.solvers.tree.engine import Engine
-from topokura_exact.solvers.tree.node import HALF_TURN, RIGHT_ANGLE, Leaf
-from topokura_exact.solvers.tree.orbits import Orbits
+from topokura_exact.solvers.tree.node import Leaf
 from topokura_exact.solvers.tree.problem import Numbers, Problem
 from topokura_exact.solvers.tree.search import search
 
@@ -93,26 +91,6 @@ def test_couplings_thirty_orders_apart():
     """The strong pentagon is at rest or twisted, and the weak path of two edges then has one minimum."""
     couplings = {(i, (i + 1) % 5): 1 for i in range(5)} | {(0, 5): "1e-30", (1, 5): "2e-30"}
     assert len(states(run(Problem(graph_block(list(couplings), coupling_upper=couplings), "stable")))) == 3
-
-
-def test_symmetry_leaves_one_state_of_each_orbit():
-    block = graph_block(nx.petersen_graph(), coupling_upper=-1)
-    generators = find_generators(block)
-    plain, reduced = (
-        run(Problem(block, "stable", symmetries=given, resolution=1e-2)) for given in ((), generators)
-    )
-    assert reduced.visited < plain.visited
-    orbit = [x for x, _ in states(reduced)]
-    for x in orbit:
-        orbit += distinct(image for g in generators if not among(image := permuted(g, x), orbit))
-    assert len(orbit) == len(states(plain)) > 1
-
-
-def test_a_symmetry_that_moves_the_node_is_not_used():
-    block = graph_block(nx.complete_graph(6))
-    node = Problem(block, "all").root().restricted(0, RIGHT_ANGLE, HALF_TURN)
-    (_, _, _, used), _ = Orbits(find_generators(block), block.size).split(node, node)
-    assert used and all(g[0] == 1 for g in used)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -5,40 +5,42 @@ docs/theory/search.md proves the lemma and the test for at most one state.
 
 from __future__ import annotations
 
-import math
-from typing import Any, NamedTuple
+import weakref
+from collections import deque
+from collections.abc import Sequence
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from topokura_exact.solvers.tree.evidence import Multipliers, Step
-from topokura_exact.solvers.tree.loops import lemma, relaxation
+from topokura_exact.solvers.tree.loops import branching, lemma, narrowing, precedence
 from topokura_exact.solvers.tree.loops.matrices import negative_pivots
-from topokura_exact.solvers.tree.loops.screening import by_rows, by_stiffness
-from topokura_exact.solvers.tree.loops.workspace import ANGLE, COSINE, LAYOUT, SINE
-from topokura_exact.solvers.tree.node import HALF_TURN, UNIT, Floats, Inequalities, Node
+from topokura_exact.solvers.tree.loops.workspace import ANGLE, COSINE, LAYOUT
+from topokura_exact.solvers.tree.node import HALF_TURN, UNIT, Decision, Floats, Inequalities, Node
 from topokura_exact.solvers.tree.problem import Problem
 
-_SCREENINGS, _SCREENING_GAIN = 6, 0.3
+if TYPE_CHECKING:
+    from topokura_exact.solvers.tree.orbits import Action
+
 _MODE_ENTRY = 2**24
 """With 128 entries of up to 2^20 in each sum, floats hold the product with the basis exactly."""
-_INEQUALITY_ROUNDS, _INHERITED_INEQUALITIES = 3, 4
+_SPARE_WORKSPACES: deque[NDArray[Any]] = deque(maxlen=2)
 
 
-class Relaxed(NamedTuple):
-    """The solution of a relaxation. It only guides where a node is split.
-
-    `misfits` are the distances of the cells' points from their arcs, and `places` puts each winding in its range, from
-    −1 to 1.
-    """
-
-    angles: Floats
-    variances: Floats
-    misfits: Floats
-    places: Floats
+def _workspace(owner: object) -> NDArray[Any]:
+    """A workspace that is the owner's while that lives. The pages of a new one cost more than a small search."""
+    try:
+        space = _SPARE_WORKSPACES.pop()
+    except IndexError:
+        space = np.zeros(1, LAYOUT)
+    weakref.finalize(owner, _SPARE_WORKSPACES.append, space)
+    return space
 
 
 class Bounds:
-    """The workspace for one problem, which must fit. The ranges of the loaded node are narrowed by the lemma alone.
+    """The workspace for one problem, which must fit. Only the lemma and symmetry narrow the loaded node.
 
     If the problem keeps evidence, each use of the lemma is appended to `steps`.
     """
@@ -51,114 +53,104 @@ class Bounds:
         self.section, self.cycles = block.section.to_numpy(np.float64), block.cycles.to_numpy(np.float64).T
         self._multipliers = Multipliers(problem) if problem.keep_evidence else None
         self._span: tuple[float, float] | None = None
-        self._winding: Any = ...
-        self._space = np.zeros(1, LAYOUT)
+        self._space = _workspace(self)
         self._w = w = self._space[0]
         rows = np.vstack([self.cycles, problem.cuts])
         w["cells"], w["cycles"], w["rank"], w["rows"] = cells, cycles, problem.rank, len(rows)
         # Narrowing stops this short: far below the resolution it gains nothing, and is slow to verify.
         w["spared"] = min(max(problem.resolution / UNIT / 16, 2**8), 2**17)
-        w["stable"] = problem.which != "all"
-        for cell, column in enumerate(rows.T):
-            places = np.flatnonzero(column)
-            w["entry_row"][cell, : len(places)], w["entry"][cell, : len(places)] = places, column[places]
+        w["stable"], w["skips_normal"], w["pauses"] = (
+            problem.which != "all",
+            problem.skip_normal,
+            problem.keep_evidence,
+        )
+        w["section"][:cycles, :cells] = self.section.T
+        places = np.argsort(rows == 0, axis=0, kind="stable")
+        w["entry_row"][:cells, : len(rows)] = places.T
+        w["entry"][:cells, : len(rows)] = rows[places, np.arange(cells)].T
+        counts = np.cumsum(np.vstack([np.zeros(cells), rows]) != 0, axis=0)
         for name, end in (("cycles_end", cycles), ("basis_end", cells), ("entries_end", len(rows))):
-            w[name][:cells] = np.count_nonzero(rows[:end], axis=0)
+            w[name][:cells] = counts[end]
+        w["vertices"] = 0 if problem.ends is None else block.matrix.shape[1]
         if problem.ends is not None:
-            w["vertices"] = block.matrix.shape[1]
             w["tail"][:cells], w["head"][:cells] = zip(*problem.ends, strict=True)
         self._basis, self._frame = problem.cuts[: problem.rank], w["frame"][:cells, : problem.rank]
         self._frame[:] = self._basis.T
-        w["sampled_low"][:] = 2 * HALF_TURN
+        w["sample"][: cells + cycles + 1], w["sampled_low"][:] = 0, 2 * HALF_TURN
         self._low, self._high = w["low"][: cells + cycles + 1], w["high"][: cells + cycles + 1]
         self._inequalities = w["inequality"][:, : max(problem.rank, w["vertices"])], w["inequality_rotates"]
-        self._inequality_weights = w["multiplier"][cells + 1 :]
+        self._inherited = self._space["inherited"]
+        self._upper, self._effects = np.empty((0, 2), np.int64), np.empty(0, np.int8)
 
     def load(self, node: Node) -> None:
         """Make this node the one that the other methods work on."""
         w, cells, cycles = self._w, self._cells, self._cycles
         self._low[:], self._high[:] = node.low, node.high
         if node.span() != self._span:
-            self._span, self._winding = node.span(), ...
+            self._span = node.span()
             self.numbers = numbers = self.problem.numbers(*self._span)
             w["coupling"][:cells], w["coupling_radius"][:cells] = numbers.couplings
             w["flow"][:cells], w["flow_radius"][:cells] = numbers.flow
             w["offset"][:cycles], w["offset_radius"][:cycles] = numbers.offset
             w["flow_slope"][:cells], w["offset_slope"][:cycles] = numbers.flow_slope, numbers.offset_slope
-        lemma.resample(self._space)
-        self._place_origin()
+        self._inherited[0] = count = 0 if node.hint is None else len(node.hint.rotates)
+        if node.hint is not None and count:
+            self._inequalities[0][:count], self._inequalities[1][:count] = node.hint
+        narrowing.prepare(self._space)
 
     def ranges(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """The lower and the upper ends of the loaded node, as far as it has been narrowed."""
         return tuple(self._low.tolist()), tuple(self._high.tolist())
 
-    def screen(self) -> bool:
-        """Apply the cheap proposals for as long as they pay. False if they empty the node."""
-        for _ in range(_SCREENINGS):
-            total = 0.0
-            for propose in (by_rows, by_stiffness):
-                gain = self._apply_all(propose(self._space))
-                if gain == lemma.EMPTY:
-                    return False
-                total += gain
-            if total <= _SCREENING_GAIN:
-                break
-        return True
+    def inequalities(self) -> Inequalities | None:
+        """Those of the last relaxation that the children should start from."""
+        count, (vectors, rotates) = self._inherited[0], self._inequalities
+        return Inequalities(vectors[:count].copy(), rotates[:count].copy()) if count else None
 
-    def relax(self, inherited: Inequalities | None) -> tuple[float, Inequalities]:
-        """Solve the relaxation, starting from the parent's inequalities, and apply the multipliers that it proposes.
+    def keep_first(self, decisions: Sequence[Decision], action: Action) -> int:
+        """Remove states that have an image earlier in the tree. It returns 0 if none is left.
 
-        It returns what `apply` does, summed over the proposals, and the inequalities that the children should start
-        from.
+        Otherwise it returns how many elements, with the identity, may be of use below this node.
         """
-        space, (vectors, rotates) = self._space, self._inequalities
-        self._place_origin()
-        relaxation.set_up(space)
-        count = 0 if inherited is None else len(inherited.rotates)
-        if inherited is not None:
-            vectors[:count], rotates[:count] = inherited
-        for n in range(count):
-            relaxation.impose(space, n)
-        feasible = relaxation.iterate(space)
-        proposals = relaxation.isolate(space) if feasible else 1
-        for _ in range(_INEQUALITY_ROUNDS if self.problem.which != "all" else 0):
-            before = count
-            for kind in (0, 1) if feasible else ():
-                if relaxation.separate(space, kind):
-                    relaxation.impose(space, count)
-                    count += 1
-            if count == before:
-                break
-            feasible = relaxation.iterate(space)
-        relaxation.conclude(space)
-        kept = np.argsort(-self._inequality_weights[:count])[:_INHERITED_INEQUALITIES]
-        return self._apply_all(proposals), Inequalities(vectors[kept], rotates[kept])
+        if not len(self._effects):
+            self._upper = np.empty((len(action.turns), 2), np.int64)
+            self._effects = np.empty(action.images.shape[1], np.int8)
+        rows = np.fromiter(chain.from_iterable(decisions), np.int64, 3 * len(decisions)).reshape(-1, 3)
+        useful = precedence.keep_first(self._space, rows, *action, self._upper, self._effects)
+        if useful:
+            narrowing.prepare(self._space)
+        return useful
 
-    def _apply_all(self, proposals: int) -> float:
-        total = 0.0
-        for proposal in range(proposals):
-            gain = self.apply(proposal)
-            if gain == lemma.EMPTY:
-                return gain
-            total += gain
-        return total
+    @property
+    def keeping(self) -> NDArray[np.bool_]:
+        """Which elements were found by `keep_first` to keep the far decisions."""
+        flags: NDArray[np.bool_] = self._effects == precedence.KEEPS
+        return flags
+
+    def narrow(self) -> bool:
+        """Apply proposals for as long as they pay. False if they empty the node, or leave only normal states."""
+        if self._multipliers is None:
+            return narrowing.advance(self._space) == narrowing.DONE
+        while True:
+            low, high = self._low.copy(), self._high.copy()
+            outcome = narrowing.advance(self._space)
+            if outcome in (narrowing.DONE, narrowing.NORMAL):
+                self.steps += [("normal",)] if outcome == narrowing.NORMAL else []
+                return outcome == narrowing.DONE
+            multipliers = self._multipliers.of(self._w, int(self._w["applied"]) - 1)
+            if outcome == narrowing.EMPTIED:
+                self.steps.append(("prune", multipliers))
+                return False
+            moved = np.flatnonzero((low != self._low) | (high != self._high)).tolist()
+            self.steps.append(
+                ("narrow", multipliers, [[j, int(self._low[j]), int(self._high[j])] for j in moved])
+            )
 
     def apply(self, proposal: int) -> float:
         """Apply one proposal. Returns `lemma.EMPTY` if no wanted state is left, or else the shares lost."""
-        if self._multipliers is None:
-            gain = lemma.apply(self._space, proposal)
-        else:
-            low, high = self._low.copy(), self._high.copy()
-            gain = lemma.apply(self._space, proposal)
-            if gain == lemma.EMPTY:
-                self.steps.append(("prune", self._multipliers.of(self._w, proposal)))
-            elif gain:
-                moved = np.flatnonzero((low != self._low) | (high != self._high)).tolist()
-                ranges = [[j, int(self._low[j]), int(self._high[j])] for j in moved]
-                self.steps.append(("narrow", self._multipliers.of(self._w, proposal), ranges))
-        if gain > 0:
-            lemma.resample(self._space)
-        return gain
+        w = self._w
+        w["stage"], w["applied"], w["proposals"], w["gain"] = narrowing.LAST, proposal, proposal + 1, 0
+        return float(w["gain"]) if self.narrow() else lemma.EMPTY
 
     def is_unstable(self) -> bool:
         """Whether the lowest mode of H at the greatest cosines empties the node. If not, it may narrow it.
@@ -200,27 +192,18 @@ class Bounds:
         stiffness = (scaled * couplings * self._w["sample"][: self._cells, COSINE].max(1)) @ scaled.T
         return np.linalg.eigh(stiffness)[1] * scales if np.isfinite(stiffness).all() else np.eye(len(scales))
 
-    def relaxed(self) -> Relaxed:
-        """The solution of the last relaxation."""
+    def point(self) -> Floats:
+        """The angles of the last relaxation, moved into their ranges."""
         cells = self._cells
-        means = self._w["average"][: cells + self._cycles]
-        variances = self._w["variance"][:cells]
-        if not math.isfinite(means.sum() + variances.sum()):
-            means, variances = np.zeros_like(means), np.ones(cells)
-        x = np.minimum(np.maximum(means[:cells, ANGLE], self._low[:cells] * UNIT), self._high[:cells] * UNIT)
-        misfits = np.hypot(means[:cells, SINE] - np.sin(x), means[:cells, COSINE] - np.cos(x))
-        return Relaxed(x, np.abs(variances), misfits, means[cells:, ANGLE])
+        means = np.nan_to_num(self._w["average"][:cells, ANGLE])
+        angles: Floats = np.clip(means, self._low[:cells] * UNIT, self._high[:cells] * UNIT)
+        return angles
 
-    def _place_origin(self) -> None:
-        """The energy equation needs fixed windings, and angles x₀ that have them."""
-        w, cells = self._w, self._cells
-        low = self._low[cells:-1].tolist()
-        winding = low if low == self._high[cells:-1].tolist() else None
-        if winding != self._winding:
-            self._winding = winding
-            w["wound"] = winding is not None and not self.numbers.offset_slope.any()
-            if winding is not None:
-                turns, (offset, radius) = math.tau * np.array(winding), self.numbers.offset
-                error = radius * (1 + 2.0**-40) + (np.abs(turns) + np.abs(offset)) * 2.0**-43
-                w["origin"][:cells] = self.section @ (turns - offset)
-                w["origin_radius"][:cells] = np.abs(self.section) @ error
+    def split_winding(self) -> tuple[int, int]:
+        """An open winding's coordinate, and the last value for the first child."""
+        return branching.split_winding(self._space)
+
+    def split_range(self) -> tuple[int, int] | None:
+        """A coordinate and the place to split it, or None if no range is wider than the resolution."""
+        split = branching.split_range(self._space, max(self.problem.resolution / UNIT, 1.0))
+        return split if split[0] >= 0 else None

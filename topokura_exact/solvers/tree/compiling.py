@@ -17,28 +17,22 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from numba import int64, typeof
+from numba import float64, int8, int16, int64, typeof
 from numba.core import event
 
 from topokura_exact.runtime.control import Control
-from topokura_exact.solvers.tree.loops import lemma, relaxation
+from topokura_exact.solvers.tree.loops import branching, narrowing, precedence
 from topokura_exact.solvers.tree.loops.matrices import negative_pivots
-from topokura_exact.solvers.tree.loops.screening import by_rows, by_stiffness
 from topokura_exact.solvers.tree.loops.workspace import LAYOUT
 
-_SPACE = typeof(np.zeros(0, LAYOUT))
+_SPACE, _TABLE = typeof(np.zeros(0, LAYOUT)), int64[:, ::1]
 LOOPS: list[tuple[Any, tuple[Any, ...]]] = [
-    (relaxation.iterate, (_SPACE,)),
-    (lemma.apply, (_SPACE, int64)),
-    (relaxation.separate, (_SPACE, int64)),
-    (by_stiffness, (_SPACE,)),
-    (by_rows, (_SPACE,)),
-    (relaxation.set_up, (_SPACE,)),
-    (relaxation.isolate, (_SPACE,)),
+    (narrowing.advance, (_SPACE,)),
+    (precedence.keep_first, (_SPACE, _TABLE, int16[:, ::1], _TABLE, float64[::1], _TABLE, int8[::1])),
     (negative_pivots, (_SPACE, int64)),
-    (relaxation.impose, (_SPACE, int64)),
-    (lemma.resample, (_SPACE,)),
-    (relaxation.conclude, (_SPACE,)),
+    (branching.split_range, (_SPACE, float64)),
+    (narrowing.prepare, (_SPACE,)),
+    (branching.split_winding, (_SPACE,)),
 ]
 """With their signatures, the slowest to compile first."""
 
@@ -50,7 +44,7 @@ _PROGRAM = f"import gc, sys; gc.disable(); import {__name__} as m; m.compile_her
 
 def load_loops(control: Control) -> None:
     """Return when the loops are ready, or when the run has expired."""
-    if control.expired or not (missing := _not_cached()):
+    if control.expired or are_loaded() or not (missing := _not_cached()):
         return
     control.progress.report("compiling the search, once")
     if (folder := LOOPS[0][0].stats.cache_path) and sys.executable and not getattr(sys, "frozen", False):
@@ -60,6 +54,10 @@ def load_loops(control: Control) -> None:
     for place in missing:
         if not control.expired:
             compile_here([place])
+
+
+def are_loaded() -> bool:
+    return all(loop.overloads for loop, _ in LOOPS)
 
 
 def compile_here(places: Iterable[int]) -> None:

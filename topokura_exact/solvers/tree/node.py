@@ -30,11 +30,23 @@ class Inequalities(NamedTuple):
     rotates: NDArray[np.int64]
 
 
+class Decision(NamedTuple):
+    """A split on the way to a node. The far child is the one in which the named coordinate is at least `least`.
+
+    The coordinate j and its negative have the names ±(j + 1), and `least` is never negative.
+    """
+
+    name: int
+    least: int
+    is_far: bool
+
+
 @dataclass(frozen=True)
 class Node:
     """Closed ranges of `size` angles, then of the windings, and last of a parameter, for which `HALF_TURN` is 1.
 
-    `path` names the node in the tree. It is `at_top` if only symmetry has split it from the root.
+    `path` names the node in the tree. It is `at_top` if only symmetries of its ranges have split it from the root.
+    If it has `decisions`, which are all those since the root, it need only cover the first state of each orbit.
     `hint` holds the inequalities that were of use at the parent, on which no proof rests.
     """
 
@@ -44,6 +56,7 @@ class Node:
     path: str = ""
     at_top: bool = False
     hint: Inequalities | None = field(default=None, compare=False, repr=False)
+    decisions: tuple[Decision, ...] | None = None
 
     @property
     def winding(self) -> tuple[int, ...] | None:
@@ -66,6 +79,20 @@ class Node:
         lows[coordinate], highs[coordinate] = low, high
         return Node(self.size, tuple(lows), tuple(highs), self.path + branch, hint=self.hint)
 
+    def halves(self, coordinate: int, end: int, start: int) -> list[Node]:
+        """The two children, in which the coordinate is at most `end` and at least `start`."""
+        low, high, before = self.low, self.high, self.decisions
+        taken: list[tuple[Decision, ...] | None] = [None, None]
+        if before is not None:
+            name, least = (coordinate + 1, start) if end >= 0 else (-coordinate - 1, -end)
+            taken = [(*before, Decision(name, least, is_far)) for is_far in (end < 0, end >= 0)]
+        below = (*high[:coordinate], end, *high[coordinate + 1 :])
+        above = (*low[:coordinate], start, *low[coordinate + 1 :])
+        return [
+            Node(self.size, low, below, self.path + "0", False, self.hint, taken[0]),
+            Node(self.size, above, high, self.path + "1", False, self.hint, taken[1]),
+        ]
+
     def widened(self) -> Node:
         """The node with `MARGIN` more on both sides of every angle."""
         low = tuple(end - MARGIN for end in self.low[: self.size]) + self.low[self.size :]
@@ -84,12 +111,14 @@ class Node:
 
     def plain(self) -> list[Any]:
         """The node as a checkpoint stores it."""
-        return [self.size, list(self.low), list(self.high), self.path, self.at_top]
+        decisions = [] if self.decisions is None else [list(map(list, self.decisions))]
+        return [self.size, list(self.low), list(self.high), self.path, self.at_top, *decisions]
 
     @classmethod
     def from_plain(cls, data: Sequence[Any]) -> Node:
-        size, low, high, path, at_top = data
-        return cls(size, tuple(low), tuple(high), path, at_top)
+        size, low, high, path, at_top, *rest = data
+        decisions = tuple(Decision(*entry) for entry in rest[0]) if rest else None
+        return cls(size, tuple(low), tuple(high), path, at_top, decisions=decisions)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -37,7 +37,8 @@ class Zones(Protocol):
 
 def _floats(balls: Sequence[arb], exponent: int = 0) -> Floats:
     """Rows of midpoints and radii that enclose the balls over 2^exponent. A ball out of range gives infinity."""
-    scaled = [arb(value) * arb(2) ** -exponent for value in balls]
+    scale = arb(2) ** -exponent
+    scaled = [scale * value for value in balls]
     middle = np.array([float(value.mid()) for value in scaled])
     radius = np.array([float(value.rad()) for value in scaled])
     return np.array([middle, radius * (1 + 2.0**-40) + np.abs(middle) * 2.0**-51 + 2.0**-1000])
@@ -67,11 +68,30 @@ class Numbers(NamedTuple):
             exponent = max((int(mantissa.bit_length() + power) for mantissa, power in sizes), default=0)
             parts = []
             for values, slopes, scale in ((flow, flow_slope, exponent), (offset, offset_slope, 0)):
-                constant, slope = _floats(values, scale), _floats(slopes or [arb(0)] * len(values), scale)
+                constant = _floats(values, scale)
+                slope = _floats(slopes, scale) if slopes else np.zeros_like(constant)
                 constant[1] += slope[1]
                 parts.append((constant, slope[0]))
             (flows, flow_slopes), (offsets, offset_slopes) = parts
             return cls(exponent, _floats(couplings, exponent), flows, offsets, flow_slopes, offset_slopes)
+
+
+@lru_cache(maxsize=4)
+def _numbers_of(block: Block) -> Numbers:
+    bits = 96 + 2 * max(map(bit_size, (*block.couplings, *block.offset)))
+    with precision(bits):
+        couplings, offset = list(map(ball, block.couplings)), list(map(ball, block.offset))
+    return Numbers.of(couplings, block.enclose_flow(bits), offset)
+
+
+@lru_cache(maxsize=256)
+def _windings(length: int, offset: float, spread: float, *, acute: bool) -> tuple[int, int]:
+    """The range of a cycle's winding, while its offset is within `spread` of the one given."""
+    # The margin lets in the windings that only angles at the very ends of their ranges have.
+    spread += (spread + abs(offset) + 4 * length) * 2.0**-40
+    least, greatest = winding_range(length if acute else 2 * length, arb(offset, spread))
+    # A range without a whole number is widened to one, which the lemma then rules out.
+    return min(least, greatest), greatest
 
 
 @dataclass(frozen=True)
@@ -103,22 +123,14 @@ class Problem:
         block = self.block
         if block.size > MAX_CELLS or not 0 < self.rank <= MAX_RANK:
             return False
-        if self.variation is None and not np.abs(self._fixed_numbers.flow).max() < _MAX_FLOW:
+        if self.variation is None and not np.abs(_numbers_of(self.block).flow).max() < _MAX_FLOW:
             return False
         matrices = block.cycles, block.section, block.matrix
         return all(abs(entry) <= MAX_ENTRY for a in matrices for line in a.columns for _, entry in line)
 
     def numbers(self, low: float, high: float) -> Numbers:
         """Enclosures of the couplings, the flow and the offsets while the parameter is in this part of [0, 1]."""
-        return self._fixed_numbers if self.variation is None else self.variation(low, high)
-
-    @cached_property
-    def _fixed_numbers(self) -> Numbers:
-        block = self.block
-        bits = 96 + 2 * max(map(bit_size, (*block.couplings, *block.offset)))
-        with precision(bits):
-            couplings, offset = list(map(ball, block.couplings)), list(map(ball, block.offset))
-        return Numbers.of(couplings, block.enclose_flow(bits), offset)
+        return _numbers_of(self.block) if self.variation is None else self.variation(low, high)
 
     @cached_property
     def cuts(self) -> Floats:
@@ -129,12 +141,12 @@ class Problem:
         couplings = self.numbers(0.0, 1.0).couplings[0]
         columns = self.block.matrix.to_numpy().T
         columns = columns[np.argsort(np.abs(columns) @ couplings, kind="stable")]
-        chosen = _echelon(columns.T.tolist())[1]
+        chosen = _pivots(*fmpz_mat(columns.T.tolist()).rref()[::2])
         basis, others = columns[chosen].tolist(), np.delete(columns, chosen, 0).tolist()
         if couplings.max() > _WIDE_SPREAD * couplings.min():
             # On a graph, the cuts of a strongest spanning tree: they keep weak couplings apart from strong ones.
             order = np.argsort(-couplings, kind="stable")
-            rows = _echelon(columns[:, order].tolist())[0]
+            rows = _echelon(columns[:, order].tolist())
             if max(abs(entry) for row in rows for entry in row) <= MAX_ENTRY:
                 basis, others = np.array(rows)[:, np.argsort(order)].tolist(), basis + others
         assert len(basis) == self.rank
@@ -162,22 +174,21 @@ class Problem:
         low, high = [-reach] * size, [reach] * size
         lengths = cycle_lengths(self.block.cycles)
         for length, offset, radius, slope in zip(lengths, *numbers.offset, numbers.offset_slope, strict=True):
-            # The margin lets in the windings that only angles at the very ends of their ranges have.
-            spread = radius + abs(slope)
-            spread += (spread + abs(offset) + 4 * length) * 2.0**-40
-            least, greatest = winding_range(length if acute else 2 * length, arb(offset, spread))
-            # A range without a whole number is widened to one, which the lemma then rules out.
-            low.append(min(least, greatest))
+            least, greatest = _windings(length, offset, radius + abs(slope), acute=acute)
+            low.append(least)
             high.append(greatest)
         return Node(size, (*low, 0), (*high, 0 if self.variation is None else HALF_TURN), at_top=True)
 
 
-def _echelon(rows: list[list[int]]) -> tuple[list[list[int]], list[int]]:
-    """The nonzero rows of the reduced echelon form, in lowest terms, and their pivots."""
+def _pivots(reduced: fmpz_mat, rank: int) -> list[int]:
+    """The first nonzero column of each row of an echelon form."""
+    columns = iter(range(reduced.ncols()))
+    return [next(column for column in columns if reduced[row, column]) for row in range(rank)]
+
+
+def _echelon(rows: list[list[int]]) -> list[list[int]]:
+    """The nonzero rows of the reduced echelon form, in lowest terms."""
     reduced, _, rank = fmpz_mat(rows).rref()
     lines = [list(map(int, line)) for line in reduced.tolist()[:rank]]
-    pivots = [next(place for place, entry in enumerate(line) if entry) for line in lines]
     divisors = [math.gcd(*line) for line in lines]
-    return [
-        [entry // divisor for entry in line] for line, divisor in zip(lines, divisors, strict=True)
-    ], pivots
+    return [[entry // divisor for entry in line] for line, divisor in zip(lines, divisors, strict=True)]

@@ -5,8 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.tasks import Outcome, Task, explore
 from topokura_exact.solvers.tree.evidence import Step, Visit
 from topokura_exact.solvers.tree.node import Leaf, Node
-from topokura_exact.solvers.tree.orbits import Orbits
 from topokura_exact.solvers.tree.problem import Problem
 
 if TYPE_CHECKING:
@@ -82,10 +80,6 @@ class _Job:
         engine: Engine = self._local.engine
         return engine
 
-    @cached_property
-    def orbits(self) -> Orbits:
-        return Orbits(self.problem.symmetries, self.problem.block.size)
-
     def is_spent(self, small: int, visited: int) -> bool:
         """Whether these numbers of small leaves and of visited nodes reach what the caller allows."""
         limits = (self.patience, small), (self.most_nodes, visited)
@@ -100,11 +94,14 @@ class _Job:
         opening: list[Step] = []
         if node.at_top:
             opening.append(("windings", list(node.low[size:-1]), list(node.high[size:-1])))
-        if node.at_top and len(self.problem.symmetries):
+        is_symmetric = node.at_top and len(self.problem.symmetries)
+        if is_symmetric and not (node.path or self.problem.keep_evidence):
+            node = replace(node, decisions=())
+        elif is_symmetric:
             narrowed = engine.narrow(node)
             if narrowed is None:
                 return opening + engine.steps, []
-            if split := self.orbits.split(node, narrowed):
+            if split := engine.action.split_at_top(node, narrowed):
                 return [split[0]], split[1]
         result = engine.expand(node)
         return opening + engine.steps, result

@@ -7,12 +7,15 @@ provide a zone, or else it is left undecided. docs/theory/search.md has the proo
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from topokura_exact.exact.balls import ball, precision
+from topokura_exact.model.block import Block
+from topokura_exact.model.symmetry import find_generators
 from topokura_exact.runtime.checkpoint import fingerprint
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
@@ -36,6 +39,23 @@ _NODES_BETWEEN_PROOFS = 4096
 """All states are many, so they are proved on the way: a run that is stopped then lists most of those that it met."""
 _FOLD_LEVEL = 3
 _UNDECIDED_RADIUS = 2.0**-5
+_TRIAL_NODES = 1000
+
+
+def has_only_normal_states(block: Block, control: Control) -> bool:
+    """True if a short search proves that every state with no unstable direction is normal. False proves nothing.
+
+    It is not tried until the compiled loops have been loaded, because a time limit could run out while they are
+    compiled. It uses no workers and no checkpoint.
+    """
+    compiling = sys.modules.get(f"{__package__}.compiling")
+    if control.expired or compiling is None or not compiling.are_loaded():
+        return False
+    problem = Problem(block, "stable", True, symmetries=find_generators(block), resolution=RESOLUTIONS[0])
+    found = search(
+        problem, Control(max(0.0, control.seconds_left)), key="trial", patience=1, most_nodes=_TRIAL_NODES
+    )
+    return not (found.single or found.small or found.remaining)
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,8 @@ class Question:
     """What is asked of each complex. `model_of` takes what it parses to; `save` writes into `certificates`.
 
     If `which` is None, it is the default of the first `sampled` models. `lacks_gradient` says that one of
-    those has none, so that the search for it needs no compiled loops.
+    those has none, so that the search for it needs no compiled loops. If it is `remembered` in a checkpoint, each
+    record names its model.
     """
 
     model_of: Callable[[Any], System]
@@ -60,6 +61,7 @@ class Question:
     save: Callable[[States, Path], None]
     sampled: int = 1
     lacks_gradient: bool = False
+    remembered: bool = False
 
     @property
     def kind(self) -> Which:
@@ -109,6 +111,7 @@ def take_census(members: Iterable[Member], question: Question, control: Control)
         members, is_gradient = _sampled(members, question, control)
         question = replace(question, which=default_which(None, is_gradient), lacks_gradient=not is_gradient)
     control.bind(lambda: ["census", question.which, question.sector])
+    question = replace(question, remembered=bool(control.checkpoint))
     ledger = _Ledger(members, control)
     dispatch: Dispatch[list[_Job], tuple[list[_Answer], float]] = Dispatch(control.pool)
     while goes_on(ledger.pending, dispatch, control):
@@ -238,7 +241,7 @@ def _answer_batch(question: Question, batch: list[_Job], run: Control) -> tuple[
 def _count(question: Question, job: _Job, run: Control) -> _Record:
     system = question.model_of(job.member.parse())
     warn_of_drift(system)
-    model = fingerprint(list(map(describe, system.sectors())))[:32]
+    model = fingerprint(list(map(describe, system.sectors())))[:32] if question.remembered else ""
     certificate = question.certificates and question.certificates / f"{job.position:06}.json.gz"
     if (known := job.known) and known.model == model and (not certificate or os.path.isfile(certificate)):
         had_its_time = known.seconds is None or known.seconds >= question.seconds_each

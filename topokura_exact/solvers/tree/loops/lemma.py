@@ -6,7 +6,9 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
+from topokura_exact.solvers.tree.loops.lanes import largest, load, store
 from topokura_exact.solvers.tree.loops.workspace import (
     ANGLE,
     COSINE,
@@ -30,14 +32,25 @@ _SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1
 
 
 @compiled(inner=True)
-def sine(angle: int) -> float:
-    """The sine of an angle in the nodes' units, to within 2^-49. Moving the angle into [−π/2, π/2] is exact."""
-    reduced = RIGHT_ANGLE - abs(((angle + RIGHT_ANGLE) & (2 * HALF_TURN - 1)) - HALF_TURN)
-    x = reduced * UNIT
-    total = 0.0
+def _reduced(angle: int) -> float:
+    """The angle of [−π/2, π/2], in radians, with the sine of one in the nodes' units. Moving it there is exact."""
+    return (RIGHT_ANGLE - abs(((angle + RIGHT_ANGLE) & (2 * HALF_TURN - 1)) - HALF_TURN)) * UNIT
+
+
+@compiled(inner=True)
+def _series(x: Any) -> Any:
+    """The sine of a reduced angle, or of one in each lane."""
+    square = x * x
+    total = 0.0 * x
     for coefficient in _SINE_SERIES:
-        total = total * (x * x) + coefficient
+        total = total * square + coefficient
     return total * x
+
+
+@compiled(inner=True)
+def sine(angle: int) -> float:
+    """The sine of an angle in the nodes' units, to within 2^-49."""
+    return float(_series(_reduced(angle)))
 
 
 @compiled(inner=True)
@@ -45,7 +58,7 @@ def _place(low: int, high: int, sample: int) -> int:
     return low + (high - low) * sample // (SAMPLES - 1)
 
 
-@compiled()
+@compiled(inner=True)
 def resample(space: Workspace) -> None:
     """Recompute the samples of x, sin x, cos x and cos² x on every range that has changed."""
     w = space[0]
@@ -55,14 +68,15 @@ def resample(space: Workspace) -> None:
             w.sampled_low[c], w.sampled_high[c] = low, high
             for i in range(SAMPLES):
                 angle = _place(low, high, i)
-                cosine = sine(angle + RIGHT_ANGLE)
                 w.sample[c, ANGLE, i] = angle * UNIT
-                w.sample[c, SINE, i] = sine(angle)
-                w.sample[c, COSINE, i] = cosine
-                w.sample[c, SQUARE, i] = cosine * cosine
+                w.sample[c, SINE, i], w.sample[c, COSINE, i] = _reduced(angle), _reduced(angle + RIGHT_ANGLE)
+            cosines = _series(load(w.sample[c, COSINE], 0))
+            store(w.sample[c, SINE], 0, _series(load(w.sample[c, SINE], 0)))
+            store(w.sample[c, COSINE], 0, cosines)
+            store(w.sample[c, SQUARE], 0, cosines * cosines)
 
 
-@compiled()
+@compiled(inner=True)
 def apply(space: Workspace, n: int) -> float:
     """Apply the multipliers of proposal n to the loaded node, whose samples must be up to date.
 
@@ -101,26 +115,24 @@ def apply(space: Workspace, n: int) -> float:
         if u_size + v_size + y_size + abs(energy) == 0:
             continue
         coupling, flow, origin = w.coupling[c], w.flow[c], w.origin[c] if w.wound else 0.0
-        top, bottom = -math.inf, math.inf
-        for i in range(SAMPLES):
-            x, cosine = w.sample[c, ANGLE, i], w.sample[c, COSINE, i]
-            value = u * x + (v + energy * (x - origin)) * (coupling * w.sample[c, SINE, i] - flow)
-            value += coupling * cosine * (y - q * cosine)
-            w.value[c, i] = value
-            top, bottom = max(top, value), min(bottom, value)
+        x, cosine = load(w.sample[c, ANGLE], 0), load(w.sample[c, COSINE], 0)
+        values = u * x + (v + energy * (x - origin)) * (coupling * load(w.sample[c, SINE], 0) - flow)
+        values = values + coupling * cosine * (y - q * cosine)
+        store(w.value[c], 0, values)
+        top, bottom = largest(values), -largest(0 - values)
         w.top[c], w.lift[c] = top, top - bottom
         middle, radius = (w.high[c] + w.low[c]) * (UNIT / 2), (w.high[c] - w.low[c]) * (UNIT / 2)
         central = v + energy * (middle - origin)
-        largest = abs(central) + abs(energy) * radius
+        pull = abs(central) + abs(energy) * radius
         step = ((w.high[c] - w.low[c]) // (SAMPLES - 1) + 1) * UNIT
-        bend = abs(coupling) * (math.sqrt(largest * largest + y * y) + 2 * abs(energy) + 2 * abs(q))
+        bend = abs(coupling) * (math.sqrt(pull * pull + y * y) + 2 * abs(energy) + 2 * abs(q))
         total += top + CURVATURE * step * step * bend
         slope -= central * w.flow_slope[c]
-        load = abs(coupling) + w.coupling_radius[c] + abs(flow) + w.flow_radius[c] + abs(w.flow_slope[c])
-        doubt += (largest + y + abs(q)) * w.coupling_radius[c] + largest * w.flow_radius[c]
+        burden = abs(coupling) + w.coupling_radius[c] + abs(flow) + w.flow_radius[c] + abs(w.flow_slope[c])
+        doubt += (pull + y + abs(q)) * w.coupling_radius[c] + pull * w.flow_radius[c]
         if w.wound:
-            doubt += abs(energy) * (radius * abs(w.flow_slope[c]) + w.origin_radius[c] * load)
-        size += 4 * u_size + (v_size + abs(energy) * (4 + abs(origin))) * load
+            doubt += abs(energy) * (radius * abs(w.flow_slope[c]) + w.origin_radius[c] * burden)
+        size += 4 * u_size + (v_size + abs(energy) * (4 + abs(origin))) * burden
         size += y_size * (abs(coupling) + w.coupling_radius[c])
     for j in range(w.cycles):
         a, low, high = w.weights[n, j], w.low[w.cells + j], w.high[w.cells + j]

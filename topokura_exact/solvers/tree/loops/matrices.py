@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+from topokura_exact.solvers.tree.loops.lanes import LANES, load, store
 from topokura_exact.solvers.tree.loops.lemma import sine
 from topokura_exact.solvers.tree.loops.workspace import Workspace, compiled
 from topokura_exact.solvers.tree.node import HALF_TURN, MARGIN, RIGHT_ANGLE
@@ -18,8 +19,8 @@ _FACTOR_ERROR = 2.0**-43
 def assemble(w: Workspace) -> None:
     """Write Pᵀ diag(`stiffness`) P into `matrix`."""
     for i in range(w.rank):
-        for j in range(w.rank):
-            w.matrix[i, j] = 0.0
+        for j in range(0, w.rank, LANES):
+            store(w.matrix[i], j, 0.0)
     for c in range(w.cells):
         for i in range(w.cycles_end[c], w.basis_end[c]):
             row, scaled = w.entry_row[c, i] - w.cycles, w.stiffness[c] * w.entry[c, i]
@@ -29,17 +30,21 @@ def assemble(w: Workspace) -> None:
 
 @compiled(inner=True, reorders=True)
 def factor(w: Workspace, size: int) -> int:
-    """LDLᵀ without pivoting: L below the diagonal, D in `pivot`. Returns how many pivots are not positive."""
+    """LDLᵀ of the upper triangle, without pivoting. Returns how many pivots are not positive.
+
+    L goes below the diagonal, and D into `pivot`. Some columns past the last are overwritten.
+    """
     failures = 0
     for i in range(size):
-        for j in range(i + 1):
-            total = w.matrix[i, j]
-            for p in range(j):
-                total -= w.spare[p] * w.matrix[j, p]
-            w.spare[j] = total
-            if j < i:
-                w.matrix[i, j] = total / w.pivot[j]
-        w.pivot[i] = w.spare[i]
+        for p in range(i):
+            w.matrix[i, p] = w.matrix[p, i] / w.pivot[p]
+        for j in range(i, size, LANES):
+            total = load(w.matrix[i], j)
+            for p in range(i):
+                total = total - w.matrix[i, p] * load(w.matrix[p], j)
+            store(w.matrix[i], j, total)
+        store(w.matrix[i], size, 0.0)
+        w.pivot[i] = w.matrix[i, i]
         failures += not w.pivot[i] > 0
     return failures
 
@@ -52,6 +57,12 @@ def solve(w: Workspace, size: int) -> None:
         for j in range(i):
             total -= w.matrix[i, j] * w.solution[j]
         w.solution[i] = total
+    solve_back(w, size)
+
+
+@compiled(inner=True, reorders=True)
+def solve_back(w: Workspace, size: int) -> None:
+    """The second half of `solve`, for a `solution` that has been multiplied by the inverse of L."""
     for i in range(size):
         w.solution[i] /= w.pivot[i]
     for i in range(size - 1, 0, -1):
@@ -70,7 +81,7 @@ def negative_pivots(space: Workspace, side: int) -> int:
     for i in range(w.rank):
         w.swing[i] = 0.0
         for j in range(i + 1):
-            w.matrix[i, j] = 0.0
+            w.matrix[j, i] = 0.0
     for c in range(w.cells):
         low, high = w.low[c] - MARGIN, w.high[c] + MARGIN
         nearest, farthest = max(low, -high, 0), min(max(high, -low), HALF_TURN)
@@ -80,7 +91,7 @@ def negative_pivots(space: Workspace, side: int) -> int:
             if w.frame[c, i] != 0:
                 w.swing[i] += (abs(w.coupling[c]) + w.coupling_radius[c]) * w.frame[c, i] ** 2
                 for j in range(i + 1):
-                    w.matrix[i, j] += stiffness * w.frame[c, i] * w.frame[c, j]
+                    w.matrix[j, i] += stiffness * w.frame[c, i] * w.frame[c, j]
     for i in range(w.rank):
         w.matrix[i, i] += side * SHIFT * w.swing[i]
     negative = factor(w, w.rank)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from topokura_exact.solvers.tree.loops.lanes import largest, load
 from topokura_exact.solvers.tree.loops.matrices import assemble, factor, solve
 from topokura_exact.solvers.tree.loops.workspace import (
     ANGLE,
@@ -26,7 +27,7 @@ def begin(w: Workspace, n: int) -> None:
     w.first[n + 1] = w.first[n]
 
 
-@compiled(reorders=True)
+@compiled(inner=True, reorders=True)
 def by_rows(space: Workspace) -> int:
     """Propose each single cycle or current law that promises to narrow the node, and return how many there are."""
     w = space[0]
@@ -37,9 +38,8 @@ def by_rows(space: Workspace) -> int:
         w.greatest[j] = w.offset[j] + abs(w.offset_slope[j]) - math.tau * w.low[w.cells + j]
         w.swing[j] = math.tau * (w.high[w.cells + j] - w.low[w.cells + j]) / _WORTHWHILE
     for c in range(w.cells):
-        low_sine, high_sine = 1.0, -1.0
-        for i in range(SAMPLES):
-            low_sine, high_sine = min(low_sine, w.sample[c, SINE, i]), max(high_sine, w.sample[c, SINE, i])
+        sines = load(w.sample[c, SINE], 0)
+        low_sine, high_sine = -largest(0 - sines), largest(sines)
         first_sine, last_sine = w.sample[c, SINE, 0], w.sample[c, SINE, SAMPLES - 1]
         for j in range(w.entries_end[c]):
             row, entry = w.entry_row[c, j], w.entry[c, j]
@@ -65,7 +65,7 @@ def by_rows(space: Workspace) -> int:
     return count
 
 
-@compiled(reorders=True)
+@compiled(inner=True, reorders=True)
 def by_stiffness(space: Workspace) -> int:
     """Propose vectors p for the stiffness, and return how many there are.
 
@@ -76,9 +76,8 @@ def by_stiffness(space: Workspace) -> int:
     if not w.stable:
         return count
     for c in range(w.cells):
-        low, high = 1.0, -1.0
-        for i in range(SAMPLES):
-            low, high = min(low, w.sample[c, COSINE, i]), max(high, w.sample[c, COSINE, i])
+        cosines = load(w.sample[c, COSINE], 0)
+        low, high = -largest(0 - cosines), largest(cosines)
         w.stiffness[c], w.lift[c] = w.coupling[c] * high, w.coupling[c] * (high - low)
     assemble(w)
     indefinite = factor(w, w.rank)
