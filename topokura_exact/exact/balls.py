@@ -46,6 +46,8 @@ def ball(value: Any) -> arb:
     The ball is NaN if the number is not shown to be real. An expression with a symbol or an unknown function raises
     InputError.
     """
+    if type(value) is Fraction:  # By far the most common case.
+        return arb(fmpq(value.numerator, value.denominator))
     return _real(complex_ball(value))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import eq
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -70,6 +71,8 @@ class IntMatrix:
 
     def submatrix(self, rows: Sequence[int], columns: Iterable[int]) -> IntMatrix:
         """The given rows and columns, in the given order."""
+        if len(rows) == self.height and all(map(eq, rows, range(self.height))):
+            return IntMatrix(self.height, tuple([self.columns[j] for j in columns]))
         place = {row: i for i, row in enumerate(rows)}
         kept = ({place[i]: value for i, value in self.columns[j] if i in place} for j in columns)
         return IntMatrix.from_columns(len(rows), kept)

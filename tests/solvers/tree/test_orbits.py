@@ -10,6 +10,8 @@ from support.search import graph_block, wrapped
 
 from topokura_exact.model.symmetry import find_generators, orbit, permuted
 from topokura_exact.runtime.control import Control
+from topokura_exact.solvers.tree import orbits
+from topokura_exact.solvers.tree.bounds import Bounds
 from topokura_exact.solvers.tree.compiling import load_loops
 from topokura_exact.solvers.tree.node import HALF_TURN, RIGHT_ANGLE, Decision, Node
 from topokura_exact.solvers.tree.orbits import Action
@@ -62,6 +64,18 @@ def test_symmetry_leaves_one_state_of_each_orbit(case, keep_evidence):
     assert keep_evidence or reduced.visited < plain.visited
 
 
+def test_symmetry_acts_on_the_angles_alone_if_the_cycles_have_too_many_images(monkeypatch):
+    monkeypatch.setattr(orbits, "_MOST_CYCLES", 0)
+    problem = symmetric(prism(1, "0.41"), "all")
+    orbits._images.cache_clear()
+    reduced, plain = (
+        search(replace(problem, symmetries=g), Control(), key="") for g in (problem.symmetries, ())
+    )
+    assert len(Action.of(problem).images) == problem.block.size
+    orbits._images.cache_clear()
+    assert closure(reduced, problem.symmetries) == closure(plain)
+
+
 def test_the_nodes_of_a_stopped_search_keep_their_decisions():
     problem = symmetric(prism(-1, "0.37"), "all")
     whole, first = search(problem, Control(), key=""), search(problem, Control(), key="", most_nodes=30)
@@ -69,6 +83,15 @@ def test_the_nodes_of_a_stopped_search_keep_their_decisions():
     rest = search(problem, Control(), key="", nodes=first.remaining)
     together = rest._replace(single=first.single + rest.single)
     assert closure(together, problem.symmetries) == closure(whole, problem.symmetries)
+
+
+def test_an_offset_shifts_the_winding_of_an_image():
+    """With the offset π, the mirror image of z is 1 − z. If neither is negative, z can still be 0 or 1."""
+    problem = symmetric(graph_block(nx.cycle_graph(7), coupling_upper=-1), "all")
+    bounds = Bounds(problem)
+    bounds.load(problem.root())
+    assert bounds.keep_first([Decision(-8, 1, False)], Action.of(problem))
+    assert [ends[7] for ends in bounds.ranges()] == [0, 1]
 
 
 def test_a_tie_goes_to_the_child_that_is_farther_from_zero():

@@ -44,7 +44,9 @@ class Engine:
         problem, bounds, node = self.problem, self._bounds, narrowed
         if problem.which == "marginal" and bounds.index() == 0:
             return []
-        if node.decisions is not None and (cell := self.action.obtuse_cell(node, bounds.keeping)) is not None:
+        # Where the group cannot thin the splits of windings, it is spent on angles first.
+        on_angles = node.decisions is not None and len(self.action.images) == node.size
+        if on_angles and (cell := self.action.obtuse_cell(node, bounds.keeping)) is not None:
             return self._children(node, cell, RIGHT_ANGLE, RIGHT_ANGLE)
         if node.winding is None:
             coordinate, at = bounds.split_winding()
