@@ -50,7 +50,7 @@ SOLVER_LAYERS = [
     "tree",
     "boxes",
 ]
-SOLVER_LAYERS += ["synchrony", "dispatch", "branches", "solve", "partition"]
+SOLVER_LAYERS += ["squares", "synchrony", "dispatch", "branches", "solve", "partition"]
 
 
 def imported_modules(path):

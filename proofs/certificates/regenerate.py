@@ -16,6 +16,7 @@ STABLE_CASES = [
     *((f"simplex:{d}", n) for d in range(2, 6) for n in range(d) if (d, n) not in ((5, 1), (5, 3))),
     *((solid, n) for solid in ("tetrahedron", "cube", "octahedron") for n in (0, 1)),
     *((name, 1) for name in ("dodecahedron", "icosahedron", "ring:6")),
+    ("circulant:16:1,2,4,8", 0),
 ]
 
 

@@ -453,7 +453,18 @@ TERMS = changes_of(
 )
 TERMS.append(("expected its end", file(json.dumps(FOLLOWER).encode() + b"{}")))
 
-SAMPLES = [*TERMS, *FILES, *FIELDS, *NUMBERS, *RECORDS, *VERSION_1, *STEPS, *ZONES, *CALLS]
+PENTAGON = kept("rejected/squares-of-a-pentagon")
+CIRCULANT = json.loads(gzip.decompress((KEPT / "stable/circulant-16-1,2,4,8-dim-0.json.gz").read_bytes()))
+SQUARES = changes_of(
+    PENTAGON,
+    ("needs version 4", "version", 2),
+    *(("negative or past the limit", "proofs.0.bits", n) for n in (-1, 257)),
+    ("no permutation of the vertices", "proofs.0.symmetries.0.0", 2),
+    ("changes a coupling", "proofs.0.symmetries.0", [1, 0, 2, 3, 4]),
+)
+SQUARES.append(("the claim to be complete", edited(CIRCULANT, {"which": "all"})))
+
+SAMPLES = [*SQUARES, *TERMS, *FILES, *FIELDS, *NUMBERS, *RECORDS, *VERSION_1, *STEPS, *ZONES, *CALLS]
 FALSE = {name: (words, file((KEPT / "rejected" / name).read_bytes())) for name, words in REJECTED.items()}
 # Without these the answer is the same, and only takes longer.
 SHORTCUTS = {"lattice.edges: not len(row) > 2", "inequalities._unproved: worst <= SLACK * (len(cells) + 1)"}

@@ -11,6 +11,7 @@ from topokura_exact.errors import InputError
 from topokura_exact.model.block import Block
 from topokura_exact.states.blocks import BlockResult, Which
 from topokura_exact.states.evidence import Evidence
+from topokura_exact.verify.arrays import pack
 from topokura_exact.verify.tally import Tally, uniform_ring_tally
 from topokura_exact.verify.zones import FIRST_LEMMAS
 
@@ -31,7 +32,7 @@ class Proved(NamedTuple):
     def is_extended(self) -> bool:
         """Whether it has a record that version 2 of the format lacks."""
         lemmas = {zone["lemma"] for proof in self.proofs for zone in proof.get("zones", ())}
-        return bool(self.cause or lemmas - FIRST_LEMMAS.keys())
+        return bool(self.cause or lemmas - FIRST_LEMMAS.keys()) or self.proofs[0]["method"] == "squares"
 
 
 def prove(block: Block, result: BlockResult, which: Which, *, chosen: bool = False) -> Proved:
@@ -83,11 +84,15 @@ def _complete_proofs(
 ) -> list[Json] | Cause | None:
     """The proofs that the listed states are all, or the point at which the evidence fails, or None if there is none."""
     from topokura_exact.certificate.tree import tree_proof
+    from topokura_exact.solvers.squares.identity import SquaresEvidence
     from topokura_exact.solvers.synchrony import SynchronyEvidence
     from topokura_exact.solvers.tree.evidence import TreeEvidence
 
     if isinstance(evidence, SynchronyEvidence):
         return [{"method": "synchrony", "weights": list(map(str, evidence.weights))}]
+    if isinstance(evidence, SquaresEvidence):
+        arrays = {name: pack(getattr(evidence, name)) for name in ("pairs", "tests", "weights")}
+        return [{"method": "squares", "symmetries": evidence.symmetries, "bits": evidence.bits, **arrays}]
     if isinstance(evidence, TreeEvidence) and evidence.normal.complete:
         tree = tree_proof(block, evidence, states)
         return tree if isinstance(tree, Cause) else [tree, *prove(block, evidence.normal, "normal").proofs]

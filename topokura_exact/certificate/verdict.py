@@ -244,6 +244,12 @@ def _about_states(checked: Checked, total: Tally) -> list[str]:
         lines.append(claim("the model", total))
     else:
         lines.append(f"Not covered: the {'upper' if 'lower' in checked.sectors else 'lower'} sector.")
+    if checked.methods - {"synchrony"} == {"squares"}:
+        subject = "the model" if len(checked.sectors) == 2 else "that sector"
+        lines.insert(
+            len(lines) - (len(checked.sectors) == 1),
+            f"Proved: every state of {subject} but synchrony, degenerate or not, has an unstable direction.",
+        )
     if not total.complete and checked.which == "all":
         lines.append("Not covered: that there is no other state, degenerate states on cycles, and continua.")
     elif not total.complete:

@@ -111,7 +111,7 @@ def _sector_content(states: States) -> tuple[Json, Tally]:
                 proved = prove(block, result, states.which, chosen=bool(states.partitions))
                 known[key] = len(proofs), proved
                 proofs += proved.proofs
-            lattice = {"cells": cells, "cycles": sparse(block.cycles), "section": sparse(block.section)}
+            lattice: Json = {"cells": cells, "cycles": sparse(block.cycles), "section": sparse(block.section)}
             if any(own := turns[components.start : components.stop]):
                 lattice["whole_turns"] = wholes(own)
             position, proved = known[key]

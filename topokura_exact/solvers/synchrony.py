@@ -1,7 +1,8 @@
-"""McRae's spectral condition: on a well-connected graph at rest, only y = 0 has no unstable direction.
+"""On a well-connected graph at rest, only y = 0 has no unstable direction.
 
-For weights d > 0 on the vertices let M = diag(d) − ddᵀ/Σd. The condition is M ≺ L ≺ 2M off the constants, with L the
-Laplacian of the couplings. docs/theory/degenerate.md has the proof.
+McRae's spectral condition is tried first. For weights d > 0 on the vertices let M = diag(d) − ddᵀ/Σd. The condition is
+M ≺ L ≺ 2M off the constants, with L the Laplacian of the couplings. docs/theory/degenerate.md has the proof. Where it
+fails, `squares/` may still succeed, at a far greater cost.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from topokura_exact.exact.graph_cycles import Edge, graph_edges
 from topokura_exact.exact.inertia import inertia, scaled_floats
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.control import Control
+from topokura_exact.solvers.squares.solver import synchronising_squares
 from topokura_exact.states.blocks import BlockResult, Request
 from topokura_exact.states.evidence import Evidence
 from topokura_exact.states.rational_state import RationalState
@@ -37,17 +39,18 @@ class SynchronyEvidence(Evidence):
 
 
 def synchronous_state(block: Block, request: Request, control: Control) -> BlockResult | None:
-    """The complete list of stable states, which is y = 0 alone, or None if the condition is not proved."""
+    """The complete list of stable states, which is y = 0 alone, or None if that is not proved."""
     with np.errstate(all="ignore"):
         weights = synchronising_weights(block)
-    if weights is None:
+        evidence = SynchronyEvidence(tuple(weights)) if weights else synchronising_squares(block, control)
+    if evidence is None:
         return None
     states = (
         [RationalState.of(block, [Fraction(0)] * block.size, degenerate=False)]
         if request.keep_states
         else None
     )
-    return BlockResult(1, (1,), states, evidence=SynchronyEvidence(tuple(weights)))
+    return BlockResult(1, (1,), states, evidence=evidence if weights or request.keep_evidence else None)
 
 
 def synchronising_weights(block: Block) -> list[Fraction] | None:

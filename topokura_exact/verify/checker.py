@@ -32,6 +32,7 @@ from topokura_exact.verify.document import (
 from topokura_exact.verify.lattice import Block, Model
 from topokura_exact.verify.listed import Listed
 from topokura_exact.verify.numbers import Numbers
+from topokura_exact.verify.squares import check_squares
 from topokura_exact.verify.stream import Reader, opened
 from topokura_exact.verify.synchrony import check_synchrony
 from topokura_exact.verify.tally import Tally, bridge_tally, product, uniform_ring_tally
@@ -49,6 +50,7 @@ _METHODS = {
     "bridge": "",
     "symmetric cycle": "",
     "synchrony": "weights",
+    "squares": "symmetries bits pairs tests weights",
     "interval": "records",
     "list": "records",
     "search": "complete narrowed box order generators records",
@@ -62,7 +64,7 @@ class Checked:
 
     Otherwise `sectors` and `total` count the states of the kind `which` in `model`, which is as the file has it.
     A model that is given by terms has all its angles in the upper sector. `obstacles` has the sector and the entry of
-    each block that names one.
+    each block that names one, and `methods` are those that the blocks were proved by.
     """
 
     model: dict[str, Any]
@@ -72,6 +74,7 @@ class Checked:
     total: Tally | None = None
     reason: str | None = None
     obstacles: tuple[tuple[str, Any], ...] = ()
+    methods: frozenset[str] = frozenset()
 
 
 def _fingerprint(model: Any) -> str:
@@ -173,7 +176,7 @@ def _check(content: Any, reader: Reader) -> Checked:
                 if "obstacle" in part:
                     _check_obstacle(part["obstacle"], block.size)
                     obstacles.append((name, part))
-        tallies, proofs = {}, enumerate(_items(content, "proofs"))
+        tallies, methods, proofs = {}, set(), enumerate(_items(content, "proofs"))
         for position, proof in proofs:
             blocks = users.get(position, {})
             if version == 1:
@@ -184,6 +187,7 @@ def _check(content: Any, reader: Reader) -> Checked:
             for key, (place, block) in blocks.items():  # noqa: B007
                 own = version1.upgraded(block, proof) if version == 1 else proof
                 tallies[key] = block_tally(block, own, which, (following for _, following in proofs))
+                methods.add(own["method"])
         reader.finish()
         for name, keys in uses.items():
             place = f"the {name} sector"
@@ -193,7 +197,7 @@ def _check(content: Any, reader: Reader) -> Checked:
             )
         place = "the total"
         total = _as_claimed(product(checked.sectors.values(), reader.meter), content)
-        return replace(checked, total=total, obstacles=tuple(obstacles))
+        return replace(checked, total=total, obstacles=tuple(obstacles), methods=frozenset(methods))
     except Rejected as reason:
         return replace(checked, sectors={}, reason=f"{place}: {reason}")
 
@@ -254,6 +258,10 @@ def block_tally(block: Block, proof: Any, which: str, following: Iterator[Any]) 
             return uniform_ring_tally(block, which)
         case "synchrony":
             check_synchrony(block, proof)
+            return Tally(1, (1,), which != "all")
+        case "squares":
+            require(block.version >= EXTENDED_VERSION, f"a sum of squares needs version {EXTENDED_VERSION}")
+            check_squares(block, proof)
             return Tally(1, (1,), which != "all")
         case "interval":
             return Tally.of({0: count_by_interval(block, _items(proof, "records"))}, which == "normal")

@@ -1,0 +1,1 @@
+"""Sums of squares which show that only synchrony has no unstable direction. See docs/theory/squares.md."""
