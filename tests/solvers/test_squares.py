@@ -105,7 +105,7 @@ def test_squares_are_found_only_where_the_tree_finds_nothing_but_synchrony(name)
     model = tk.Model(name, 0)
     states = model.stable_states()
     is_alone = states.count == 1 and not states.upper.marginal
-    assert bool(solver.found_squares(graph_of(model), Control())) == is_alone
+    assert bool(solver.found_squares(graph_of(model))) == is_alone
 
 
 def test_the_missing_library_is_named(monkeypatch):

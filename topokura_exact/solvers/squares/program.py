@@ -6,14 +6,12 @@ Its unknowns are the means of the classes of cosines, and it seeks the greatest 
 from __future__ import annotations
 
 import math
-import signal
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import check_time
 from topokura_exact.solvers.squares.identity import Graph, Integers, SquaresEvidence
 from topokura_exact.solvers.torus.sines import Floats
@@ -23,7 +21,6 @@ _BITS = (10, 12, 14, 17, 20)
 _SETTLED = 4
 """The program is given up once its value, which is too high, seems to be known to one part in so many."""
 _WORDS = 24
-_INTERRUPTED = -5
 
 
 class _Piece(NamedTuple):
@@ -41,7 +38,7 @@ class _Piece(NamedTuple):
         return np.asarray(self.basis @ (vectors[:, values > 0] * np.sqrt(values[values > 0]))).T
 
 
-def proposals(graph: Graph, control: Control) -> Iterator[SquaresEvidence]:
+def proposals(graph: Graph) -> Iterator[SquaresEvidence]:
     """Squares that seem to bound the energy below the graph's threshold, the shortest first."""
     import scs
 
@@ -53,15 +50,10 @@ def proposals(graph: Graph, control: Control) -> Iterator[SquaresEvidence]:
     cosines = np.bincount([graph.classes[h, 0, t, 0] for t, h in graph.edges], couplings, graph.class_count)
     data = {"A": -rows[:, 1:], "b": rows[:, [0]].toarray().ravel(), "c": cosines[1:]}
     cones = {"z": len(places), "s": [piece.basis.shape[1] for piece in (*pairs, *tests)]}
-    seconds = min(max(control.seconds_left, 0.01), 1e9)
-    solver = scs.SCS(
-        data, cones, eps_abs=1e-9, eps_rel=0, max_iters=_STEPS, time_limit_secs=seconds, verbose=False
-    )
+    solver = scs.SCS(data, cones, eps_abs=1e-9, eps_rel=0, max_iters=_STEPS, verbose=False)
     for _ in range(_ROUNDS):
         check_time()
         found = solver.solve()
-        if found["info"]["status_val"] == _INTERRUPTED:  # The library catches Ctrl-C itself.
-            signal.raise_signal(signal.SIGINT)
         if not np.isfinite(found["y"]).all():
             return
         totals = rows.T @ found["y"] - cosines

@@ -13,7 +13,7 @@ from topokura_exact.exact.graph_cycles import graph_edges
 from topokura_exact.model.block import Block
 from topokura_exact.model.symmetry import find_generators
 from topokura_exact.runtime.control import Control, TimeShare
-from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
+from topokura_exact.runtime.deadline import Grace, OutOfTime, check_time, interruptible
 from topokura_exact.solvers.squares.identity import Graph, SquaresEvidence
 from topokura_exact.solvers.torus.candidates import likely_minima
 from topokura_exact.solvers.torus.proposals import SINGULAR, least_decay
@@ -22,7 +22,7 @@ from topokura_exact.solvers.torus.torus import Torus
 LEAST_VERTICES, LEAST_CYCLES = 15, 24
 """On a smaller or sparser graph the tree search is quicker."""
 MAX_VERTICES, MAX_CLASSES, MAX_SPREAD = 40, 25_000, 100
-_SHARE_OF_TIME = 0.75
+_SHARE_OF_TIME, _POLL_SECONDS = 0.75, 0.05
 
 
 def synchronising_squares(block: Block, control: Control) -> SquaresEvidence | None:
@@ -47,15 +47,41 @@ def synchronising_squares(block: Block, control: Control) -> SquaresEvidence | N
             )
             return None
         control.progress.report("seeking a sum of squares")
-        return found_squares(graph, share)
+        return _found_aside(graph)
     return None
 
 
-def found_squares(graph: Graph, control: Control) -> SquaresEvidence | None:
+def found_squares(graph: Graph) -> SquaresEvidence | None:
     """The first proposal that is proved in exact arithmetic, or None."""
     from topokura_exact.solvers.squares.program import proposals
 
-    return next(filter(graph.synchronises, proposals(graph, control)), None)
+    return next(filter(graph.synchronises, proposals(graph)), None)
+
+
+def _found_aside(graph: Graph) -> SquaresEvidence | None:
+    """Seek the squares in a process that can be ended, since SCS has long calls during which it swallows Ctrl-C.
+
+    A worker does the job itself: it may not be allowed children, and its parent ends it.
+    """
+    from concurrent.futures import wait
+    from multiprocessing import parent_process
+
+    from topokura_exact.runtime.executors import local_processes
+
+    if parent_process() is not None:
+        return found_squares(graph)
+    with local_processes(1) as pool:
+        if (future := pool.submit(found_squares, graph)) is None:
+            return None
+        while not wait([future], _POLL_SECONDS).done:
+            check_time()
+        if (error := future.exception()) is not None:
+            warnings.warn(
+                f"the search for a sum of squares failed: {error!r:.200}", RuntimeWarning, stacklevel=2
+            )
+            return None
+        squares: SquaresEvidence | None = future.result()
+        return squares
 
 
 def _has_other_minimum(block: Block, generators: list[list[int]]) -> bool:
