@@ -32,7 +32,7 @@ Kind = Literal[
 ]
 
 MARGINAL_KINDS: tuple[Kind, ...] = "fold", "pitchfork", "transcritical"
-"""The kinds of threshold at which a state is marginal. Stable states come as close as one likes to each of them."""
+"""The kinds of threshold at which a state is marginal."""
 
 Criticality = Literal["supercritical", "subcritical"]
 """Whether the side branches of a pitchfork with one mode are stable or unstable."""
@@ -47,7 +47,8 @@ class Threshold(NamedTuple):
     `angles` encloses the angles of the source's cells there, and `degenerate` is true if H is proved singular.
     Thresholds with the same `root` are the same zero of the same equations, and so are equal. `flaw` says why `at`
     lacks the digits that were asked for. `block` is for a caller that mixes the thresholds of several blocks.
-    At a pitchfork or a transcritical point, so many `modes` lose their stability together.
+    At a pitchfork or a transcritical point, so many `modes` lose their stability together. A fold has `modes` only if
+    they are several.
     """
 
     kind: Kind
@@ -68,6 +69,11 @@ class Threshold(NamedTuple):
         value = plain(value)
         form = ClosedForm.rational(value) if isinstance(value, Fraction) else ClosedForm(value, None)
         return cls(kind, enclosure(value), winding, form)
+
+    @property
+    def is_multiple_fold(self) -> bool:
+        """Of the marginal kinds, only such a fold is not proved to have stable states next to it."""
+        return self.kind == "fold" and self.modes is not None
 
     def equals(self, other: Threshold | None) -> bool:
         """True if the two are proved to be at the same value. False proves nothing."""

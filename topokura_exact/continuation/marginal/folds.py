@@ -52,7 +52,9 @@ def fold_threshold(
         winding = winding_of(block, refined.balls(), span_ball(refined.at))
         found = Threshold("fold", refined.at, winding, refined.form, refined.balls, flaw=refined.flaw)
         if isinstance(fold, Fork):
-            return found._replace(kind=fold.kind, modes=len(fold.pivots), criticality=fold.criticality)
+            found = found._replace(kind=fold.kind, modes=len(fold.pivots), criticality=fold.criticality)
+        if found.kind != "fold":
+            return found
         near = [t for t in others if overlap(t.at, refined.at)]
         for other in near:
             if (
@@ -62,7 +64,7 @@ def fold_threshold(
             ):
                 # If one angle enters as another leaves, the stable states next to the fold may all be obtuse.
                 kinds = {t.kind for t in near if t.winding == other.winding}
-                return other._replace(kind="fold") if len(kinds) > 1 else None
+                return other._replace(kind="fold", modes=found.modes) if len(kinds) > 1 else None
         return found
 
 
@@ -197,7 +199,9 @@ def _fork_conditions(fork: Fork, effort: tuple[int, int]) -> Conditions:
     right = [i for i, t in enumerate(near[:-1]) if t.overlaps(arb.pi() / 2)]
     turns = [*equations.turns, *branch.pins, *((((i, Fraction(1)),), sympy.pi / 2) for i in right)]
     alone = [arb(ball((low + high) / 2).mid(), ball((high - low) / 4).lower()) for low, high in fork.alone]
-    singular = _hessian(branch.block, branch.places, branch.halves, near, right)
+    singular = (
+        () if fork.kind == "fold" else _hessian(branch.block, branch.places, branch.halves, near, right)
+    )
     laws = equations.symbolic_laws()
     return Conditions(turns, laws, near, alone, effort, lambda: fork.unknowns(ctx.prec - 200), singular)
 

@@ -7,10 +7,12 @@ point, and with its quartic term at a pitchfork. See "Pitchforks and transcritic
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Literal, NamedTuple
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb, arb_mat, ctx
@@ -19,12 +21,17 @@ from topokura_exact.continuation.marginal.invariants import KernelSymmetry
 from topokura_exact.continuation.marginal.reduction import (
     Frame,
     Reduction,
+    Unfolding,
     definite_sign,
-    is_marginal_only_at_zero,
 )
-from topokura_exact.continuation.marginal.symmetric import Crossing, SymmetricBranch, crossings_near
+from topokura_exact.continuation.marginal.symmetric import (
+    NEARLY_RIGHT,
+    Crossing,
+    SymmetricBranch,
+    crossings_near,
+)
 from topokura_exact.continuation.spans import Span, ball_span, span_ball
-from topokura_exact.continuation.thresholds import Criticality
+from topokura_exact.continuation.thresholds import Criticality, Kind
 from topokura_exact.continuation.varying import VaryingBlock
 from topokura_exact.errors import UndecidedError
 from topokura_exact.exact.balls import ball, midpoint, precision
@@ -37,11 +44,10 @@ MAX_MODES = 4
 MAX_FORK_CELLS = 200
 """After merging. The proof uses dense matrices."""
 
-_EXTRA_BITS = 224
+EXTRA_BITS = 224
 _CORE = Fraction(1, 2**100)
 """In units of the scale, how far the fork is proved to lie from the value that Newton's method gives."""
-_LEAST_RADIUS = 2.0**-20
-_NEARLY_RIGHT = 0.05
+LEAST_RADIUS = 2.0**-20
 _NEWTON_STEPS = 12
 
 
@@ -68,11 +74,10 @@ class Fork:
     pivots: tuple[int, ...]
     alone: tuple[Span, ...]
     zone: Zone
-    kind: Literal["pitchfork", "transcritical"]
+    kind: Kind
     criticality: Criticality | None
+    index: int = 0
     _best: tuple[int, Point] | None = field(default=None, repr=False, compare=False)
-
-    index = 0
 
     @property
     def isolation(self) -> float:
@@ -91,7 +96,7 @@ class Fork:
     def unknowns(self, bits: int) -> Point:
         """Balls of about so many bits around the branch's unknowns and the parameter; or an UndecidedError."""
         if self._best is None or self._best[0] < bits:
-            with precision(self.branch.block.range_bits + _EXTRA_BITS + bits):
+            with precision(self.branch.block.range_bits + EXTRA_BITS + bits):
                 if (point := self._refined()) is None:
                     raise UndecidedError(f"the {self.kind} point could not be refined to {bits} bits")
             self._best = bits, point
@@ -113,32 +118,41 @@ class Fork:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Balls do not pickle.
-        return Fork, (self.branch, self.pivots, self.alone, self.zone, self.kind, self.criticality)
+        return type(self), (
+            self.branch,
+            self.pivots,
+            self.alone,
+            self.zone,
+            self.kind,
+            self.criticality,
+            self.index,
+        )
+
+
+def blocks_at(block: VaryingBlock, angles: Sequence[float]) -> list[VaryingBlock]:
+    """The ways to merge the cells that may serve near these angles. Equal cells in series can part at a right angle."""
+    apart = frozenset(
+        cell
+        for cell, (group, _) in enumerate(block.groups)
+        if block.sizes[group] > 1 and abs(math.cos(angles[cell])) < NEARLY_RIGHT
+    )
+    blocks = [VaryingBlock(block.source, block.ranges, apart), block] if apart else [block]
+    return [own for own in blocks if own.size <= MAX_FORK_CELLS]
 
 
 def find_fork(block: VaryingBlock, angles: Sequence[float], w: Fraction) -> Fork | None:
     """A fork near these angles of the source's cells. None means that none was proved, not that there is none."""
-    # Equal cells in series can part at a right angle.
-    apart = frozenset(
-        cell
-        for cell, (group, _) in enumerate(block.groups)
-        if block.sizes[group] > 1 and abs(math.cos(angles[cell])) < _NEARLY_RIGHT
-    )
-    for own in [VaryingBlock(block.source, block.ranges, apart), block] if apart else [block]:
-        if own.size <= MAX_FORK_CELLS:
-            with precision(block.range_bits + 32), np.errstate(all="ignore"):
-                crossings = crossings_near(own, own.merged(angles), float(w))
-                if fork := next(filter(None, map(prove_fork, crossings)), None):
-                    return fork
-    return None
+    with precision(block.range_bits + 32), np.errstate(all="ignore"):
+        guesses = (crossings_near(own, own.merged(angles), float(w)) for own in blocks_at(block, angles))
+        return next(filter(None, map(prove_fork, chain.from_iterable(guesses))), None)
 
 
 def prove_fork(crossing: Crossing) -> Fork | None:
     """The fork at a guess, with a zone about as large as can be proved; None if some step of the proof fails."""
-    branch, pivots = crossing.branch, _pivots(crossing.kernel)
+    branch, pivots = crossing.branch, pivots_of(crossing.kernel)
     if len(pivots) > MAX_MODES:
         return None
-    with precision(branch.block.range_bits + _EXTRA_BITS):
+    with precision(branch.block.range_bits + EXTRA_BITS):
         if (found := _settled(branch, pivots, crossing.point)) is None:
             return None
         point, central = found
@@ -161,18 +175,18 @@ def prove_fork(crossing: Crossing) -> Fork | None:
         criticality: Criticality | None = None
         if not is_cubic and len(pivots) == 1:
             criticality = "supercritical" if near.derivative(4)[0, 0, 0, 0] > 0 else "subcritical"
-        alone = tuple(map(_inner_span, core.alone))
-    if (zone := _widest_zone(branch, near, core.point, 3 if is_cubic else 4)) is None:
+        alone = tuple(map(inner_span, core.alone))
+    if (zone := widest(partial(_zone_within, branch, near, core.point, 3 if is_cubic else 4))) is None:
         return None
     return Fork(branch, pivots, alone, zone, "transcritical" if is_cubic else "pitchfork", criticality)
 
 
-def _inner_span(value: arb) -> Span:
+def inner_span(value: arb) -> Span:
     low, high = ball_span(value)
     return low + (high - low) / 8, high - (high - low) / 8
 
 
-def _pivots(kernel: Floats) -> tuple[int, ...]:
+def pivots_of(kernel: Floats) -> tuple[int, ...]:
     """Cells whose angles are good coordinates on the span of these columns."""
     pivots = []
     for _ in range(kernel.shape[1]):
@@ -213,47 +227,56 @@ def _settled(branch: SymmetricBranch, pivots: Sequence[int], start: Point) -> tu
     return None
 
 
-def _widest_zone(branch: SymmetricBranch, near: Reduction, point: Point, order: int) -> Zone | None:
-    """About the largest zone that is proved. The least is tried first, since most failures are not a matter of size."""
-    if (least := zone_within(branch, near, point, order, _LEAST_RADIUS)) is None:
+def widest(zone_within: Callable[[float], Zone | None]) -> Zone | None:
+    """About the largest zone that is proved. The least goes first, since most failures are not a matter of size."""
+    if (least := zone_within(LEAST_RADIUS)) is None:
         return None
     radius = 0.5
-    while radius > _LEAST_RADIUS:
-        if zone := zone_within(branch, near, point, order, radius):
+    while radius > LEAST_RADIUS:
+        if zone := zone_within(radius):
             return zone
-        radius *= 0.75 if radius > 2**-8 else 0.25
+        radius *= 0.75 if radius > 2**-8 else 0.5
     return least
 
 
-def zone_within(
+def _zone_within(
     branch: SymmetricBranch, near: Reduction, point: Point, order: int, radius: float
 ) -> Zone | None:
     """A zone that is proved by enclosures on the angles within a radius of the fork's; None if that fails.
 
     `point` encloses the fork, `near` is the reduction there, and V begins with its derivative of this `order`.
     """
-    block, centre = branch.block, branch.angles(point)
     speed = max(1 / float(branch.scale), *(float(abs(slope)) for slope in near.slopes))
-    reach = arb(radius / speed / 8)
+    reach = arb(radius / speed / 8 / len(near.modes))
     arc = follow(branch.system, [x.mid() for x in point], len(point) - 1, arb(0, 2 * reach))
     if arc is None or not arc.passes_through(point):
         return None
-    angles, slopes = [y + arb(0, radius) for y in centre], branch.motions(arc.slopes)
-    # Next to a marginal state with acute angles, equal cells in series stay equal.
-    if not all(size == 1 or y.cos() > 0 for size, y in zip(block.sizes, angles, strict=True)):
-        return None
-    reduction = Reduction(near.frame, angles, point[-1] + arb(0, reach), slopes)
+    angles = [y + arb(0, radius) for y in branch.angles(point)]
+    reduction = Reduction(near.frame, angles, point[-1] + arb(0, reach), branch.motions(arc.slopes))
+    return zone_of(reduction, radius, reach, order)
+
+
+def zone_of(
+    reduction: Reduction, radius: float, reach: arb, order: int, *, is_fold: bool = False, stable: bool = True
+) -> Zone | None:
+    """The zone that a reduction proves, on the angles within `radius` and the values within `reach` of a state.
+
+    There V must begin with its derivative of this `order`. Unless it `is_fold`, x = 0 must be a state at every value.
+    Without `stable`, the zone has no stable state either.
+    """
     if not reduction.is_valid:
         return None
-    # The x for which the angles are proved to stay in the box, less what the branch itself moves.
+    # The greatest x for which the angles are proved to stay in the box, and how far x = 0 itself moves.
     rooms = [
-        (radius - abs(drift) * reach) / sum((abs(move) for move in moves), arb(0)).upper().max(arb(2) ** -8)
+        ((radius - drift.abs_upper() * reach) / sum(map(arb.abs_upper, moves), arb(2) ** -8)).lower()
         for drift, *moves in zip(reduction.drift, *reduction.modes, strict=True)
     ]
-    moved = [abs(slope) * reach for slope in slopes]
-    if not all(room > 2 * move and move < radius for room in rooms for move in moved):
+    shifts = [(abs(slope) * reach).upper() for slope in reduction.slopes]
+    if not all(x.is_finite() for x in (*rooms, *shifts)) or not (room := min(rooms)) > 2 * (
+        moved := max(shifts)
+    ):
         return None
-    isolation = min(room.lower() for room in rooms) - max(move.upper() for move in moved)
-    if not is_marginal_only_at_zero(reduction.rate, reduction.derivative(order)):
+    push = reduction.push if is_fold else None
+    if not Unfolding(reduction.rate, reduction.derivative(order), push, room, stable).is_clear():
         return None
-    return Zone(0.99 * min(float(isolation), radius), midpoint(reach), ball_span(reduction.rate.trace()))
+    return Zone(0.99 * float(room - moved), midpoint(reach), ball_span(reduction.rate.trace()))

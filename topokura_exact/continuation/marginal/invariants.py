@@ -50,6 +50,17 @@ class KernelSymmetry:
         images = [self._block.merged(permuted(symmetry, mode)) for mode in self._modes]
         return [[image[pivot] for image in images] for pivot in self._pivots]
 
+    def _swaps(self) -> Iterator[list[int]]:
+        """Cells in series that have equal weights can change places, which no symmetry of the complex need do."""
+        last: dict[Any, tuple[int, int]] = {}
+        for cell, sign in self._block.members:
+            key = tuple((j, sign * x) for j, x in self._still.cycles.rows[cell]), self._still.couplings[cell]
+            if key in last:
+                (other, side), swap = last[key], list(range(1, self._still.size + 1))
+                swap[cell], swap[other] = sign * side * (other + 1), sign * side * (cell + 1)
+                yield swap
+            last[key] = cell, sign
+
     def fills_the_modes(self) -> bool:
         """True if a kernel that is not 0 is proved to hold all the modes.
 
@@ -60,7 +71,7 @@ class KernelSymmetry:
             return True
         pairs = list(combinations_with_replacement(range(size), 2))
         rows = [[arb(a == b) for a, b in pairs]]
-        for symmetry in find_generators(self._still):
+        for symmetry in [*find_generators(self._still), *self._swaps()]:
             rows += _invariance(self._action(symmetry), 2, 1)
         if (found := _solution(rows, [arb(i == 0) for i in range(len(rows))])) is None:
             return False
@@ -77,7 +88,7 @@ class KernelSymmetry:
     def _keeping_flows(self) -> Iterator[tuple[list[int], int]]:
         """Some symmetries that also keep all flows (1) or reverse them (−1)."""
         for block in (self._still, replace(self._still, flow=tuple(self._flows))):
-            found = find_generators(block)
+            found = [*find_generators(block), *self._swaps()]
             for symmetry in found + (
                 group_elements(np.array(found), _MOST_ELEMENTS).tolist() if found else []
             ):

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import combinations_with_replacement, product
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, arb_mat, fmpq, fmpq_mat
@@ -77,7 +78,8 @@ class Reduction:
     """Enclosures of the derivatives of V, wherever its angles and w lie in these balls.
 
     `slopes` encloses the derivative of the branch's angles by w. Nothing holds unless it `is_valid`, which proves
-    H positive definite on the motions that leave the pivots at rest.
+    H positive definite on the motions that leave the pivots at rest, and the merged cells acute, so that they are
+    equal in every state.
     """
 
     def __init__(self, frame: Frame, angles: Point, w: arb, slopes: Point) -> None:
@@ -87,8 +89,10 @@ class Reduction:
         self._weights, self._flows = times(couplings, self._cosines), times(couplings, self._sines)
         self._form = frame.others.transpose() * _scaled(self._weights, frame.others)
         rows = self._form.tolist()
-        self.is_valid = all(k > 0 for k in couplings) and all(
-            row[i] > sum((abs(x) for j, x in enumerate(row) if j != i), arb(0)) for i, row in enumerate(rows)
+        self.is_valid = (
+            all(k > 0 for k in couplings)
+            and all(size == 1 or c > 0 for size, c in zip(frame.block.sizes, self._cosines, strict=True))
+            and all(row[i] > sum(map(abs, row[:i] + row[i + 1 :]), arb(0)) for i, row in enumerate(rows))
         )
 
     @cached_property
@@ -106,12 +110,21 @@ class Reduction:
         return list((modes - self._response(_scaled(self._weights, modes))).transpose().tolist())
 
     @cached_property
-    def drift(self) -> Point:
-        """The derivative of the angles by w, at a fixed x."""
+    def _forces(self) -> Point:
+        """The derivative by w of K sin y − f, if the angles move as the branch does."""
         couplings, flow, _ = self.frame.block.functions
         terms = zip(self._weights, self.slopes, couplings, self._sines, flow, strict=True)
-        forces = [c * slope + k.slope(self._w) * sine - f.slope(self._w) for c, slope, k, sine, f in terms]
-        return list((column(self.slopes) - self._response(column(forces))).entries())
+        return [c * slope + k.slope(self._w) * sine - f.slope(self._w) for c, slope, k, sine, f in terms]
+
+    @cached_property
+    def drift(self) -> Point:
+        """The derivative of the angles by w, at a fixed x."""
+        return list((column(self.slopes) - self._response(column(self._forces))).entries())
+
+    @property
+    def push(self) -> Point:
+        """The derivative of ∂V/∂x by w."""
+        return [dot(mode, self._forces) for mode in self.modes]
 
     def _on_modes(self, weights: Point) -> arb_mat:
         return arb_mat([[dot(times(weights, a), b) for b in self.modes] for a in self.modes])
@@ -157,52 +170,64 @@ def definite_sign(matrix: arb_mat) -> int:
     return (signs.positive == matrix.nrows()) - (signs.negative == matrix.nrows())
 
 
-def is_marginal_only_at_zero(rate: arb_mat, tensor: Tensor) -> bool:
-    """True if V = δ·`rate`[x, x]/2 + `tensor`[x, …, x]/n! is proved to have no marginal point but x = δ = 0.
+class Unfolding(NamedTuple):
+    """V = δ·`rate`[x, x]/2 + `tensor`[x, …, x]/n! for |x| ≤ `room`, where δ is the change of w.
 
-    Each use of an entry may take another value in its ball, so the balls can hold the remainders of a Taylor series.
-    The equations are homogeneous, so it is enough to cover the surface of a cube. False proves nothing.
+    At a fold, the gradient has δ·`push` in place of δ·`rate`·x. Each use of an entry may take another value in its
+    ball, so the balls can hold the remainders of a Taylor series. `stable` says whether stable points are allowed.
     """
-    size, whole = rate.nrows(), (-1.0, 1.0)
-    if not definite_sign(rate):
-        return False
-    pending = deque(
-        [(side, side) if j == i else whole for j in range(size)] for i in range(size) for side in (1.0, -1.0)
-    )
-    for _ in range(_MOST_DIRECTIONS):
-        if not pending:
-            return True
-        box = pending.popleft()
-        if _is_clear(rate, tensor, [arb(low).union(arb(high)) for low, high in box]):
-            continue
-        middle = [(low + high) / 2 for low, high in box]
-        if not _is_clear(rate, tensor, list(map(arb, middle))):
+
+    rate: arb_mat
+    tensor: Tensor
+    push: Point | None
+    room: arb
+    stable: bool
+
+    def is_clear(self) -> bool:
+        """True if no point but x = δ = 0 is marginal, nor stable unless that is allowed. False proves nothing.
+
+        The size of x scales out of the equations, so it is enough to cover the surface of a cube.
+        """
+        size, whole = self.rate.nrows(), (-1.0, 1.0)
+        if self.push is None and not definite_sign(self.rate):
             return False
-        i = max(range(size), key=lambda i: box[i][1] - box[i][0])
-        pending += [
-            [*box[:i], half, *box[i + 1 :]] for half in ((box[i][0], middle[i]), (middle[i], box[i][1]))
-        ]
-    return False
-
-
-def _is_clear(rate: arb_mat, tensor: Tensor, direction: Point) -> bool:
-    """True if no δ makes a point in these balls a marginal one."""
-    size, degree = len(direction), len(next(iter(tensor))) - 2
-    powers: Tensor = {}
-    for index in product(range(size), repeat=degree):
-        key = tuple(sorted(index))
-        powers[key] = powers.get(key, arb(0)) + math.prod((direction[i] for i in index), start=arb(1))
-
-    def entry(a: int, b: int) -> arb:
-        return sum((tensor[tuple(sorted((a, b, *key)))] * power for key, power in powers.items()), arb(0))
-
-    bend = arb_mat([[entry(a, b) for b in range(size)] for a in range(size)]) / math.factorial(degree)
-    x = column(direction)
-    linear, higher = rate * x, bend * x / (degree + 1)
-    delta = -dot(direction, higher.entries()) / dot(direction, linear.entries())
-    if not delta.is_finite():
+        pending = deque(
+            [(side, side) if j == i else whole for j in range(size)] for i in range(size) for side in whole
+        )
+        for _ in range(_MOST_DIRECTIONS):
+            if not pending:
+                return True
+            box = pending.popleft()
+            if self._clears([arb(low).union(arb(high)) for low, high in box]):
+                continue
+            middle = [(low + high) / 2 for low, high in box]
+            if not self._clears(list(map(arb, middle))):
+                return False
+            i = max(range(size), key=lambda i: box[i][1] - box[i][0])
+            parts = (box[i][0], middle[i]), (middle[i], box[i][1])
+            pending += [[*box[:i], part, *box[i + 1 :]] for part in parts]
         return False
-    if any(abs(force) > 0 for force in (linear * delta + higher).entries()):
-        return True
-    signs = inertia(rate * delta + bend)
-    return signs.negative > 0 or signs.positive == size
+
+    def _clears(self, direction: Point) -> bool:
+        """True if that is proved for the directions of x in these balls, at any δ."""
+        size, degree = len(direction), len(next(iter(self.tensor))) - 2
+        powers: Tensor = {}
+        for index in product(range(size), repeat=degree):
+            key = tuple(sorted(index))
+            powers[key] = powers.get(key, arb(0)) + math.prod((direction[i] for i in index), start=arb(1))
+
+        def entry(a: int, b: int) -> arb:
+            return sum((self.tensor[tuple(sorted((a, b, *key)))] * x for key, x in powers.items()), arb(0))
+
+        bend = arb_mat([[entry(a, b) for b in range(size)] for a in range(size)]) / math.factorial(degree)
+        x = column(direction)
+        linear, higher = self.rate * x if self.push is None else column(self.push), bend * x / (degree + 1)
+        along = [force.mid() for force in linear.entries()]
+        delta = -dot(along, higher.entries()) / dot(along, linear.entries())
+        if not delta.is_finite():
+            return False
+        if any(abs(force) > 0 for force in (linear * delta + higher).entries()):
+            return True
+        # At a fold δ is as small as the gradient, and so has one more factor x than the rest of H.
+        signs = inertia(self.rate * (delta if self.push is None else delta * arb(0).union(self.room)) + bend)
+        return signs.negative > 0 or (self.stable and signs.positive == size)

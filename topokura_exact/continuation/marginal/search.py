@@ -8,15 +8,18 @@ span is given up. See "Several cycles" in docs/theory/sweeps.md.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import compress
 
 import numpy as np
 
 from topokura_exact.continuation.chart import TOO_LARGE, Chart
 from topokura_exact.continuation.marginal.folds import Marginal, fold_thresholds, is_new, refined_folds
-from topokura_exact.continuation.marginal.forks import Fork, find_fork
+from topokura_exact.continuation.marginal.forks import find_fork
+from topokura_exact.continuation.marginal.right_angles import find_multiple_fold
 from topokura_exact.continuation.path import follow_stable, stable_step
 from topokura_exact.continuation.refine import Refined
 from topokura_exact.continuation.spans import Doubt, Span, ball_span, overlap, span_text
@@ -46,6 +49,7 @@ def _find_fold(block: VaryingBlock, angles: Sequence[float], w: Fraction) -> Fol
 
 THRESHOLD_LEMMAS: tuple[Callable[[VaryingBlock, Sequence[float], Fraction], Marginal | None], ...] = (
     _find_fold,
+    find_multiple_fold,
     find_fork,
 )
 """The ways to explain a small node, in the order in which they are tried.
@@ -55,8 +59,10 @@ holds no other marginal one, or None.
 """
 
 _RESOLUTIONS = 2.0**-10, 2.0**-16, 2.0**-22
-"""The second is for the nodes next to a known fold, and the third for those next to a fork."""
+"""The finer ones are for the surroundings of a known fold or fork, where H is nearly singular for a long way."""
 _BESIDE = 0.25
+_NODES_IN_A_ROUND, _ROUNDS_BESIDE = 10_000, 12
+"""The effort that those are worth. What is left then is given up."""
 _ROUNDING = 2.0**-40
 
 
@@ -117,7 +123,7 @@ def _search(
     root = problem.root()
     for cell, (group, _) in enumerate(block.groups):
         root = root.restricted(cell, -RIGHT_ANGLE, RIGHT_ANGLE) if block.sizes[group] > 1 else root
-    pending, zones = [(0, [root])], list[_FoldZone]()
+    pending, zones, rounds = [(0, [root])], list[_FoldZone](), Counter[int]()
     while pending and not control.expired:
         level, nodes = pending.pop()
         with precision(block.range_bits + 64):
@@ -127,40 +133,32 @@ def _search(
         # What a checkpoint has of this search holds only for the same nodes, with the same parts left out.
         places = [span_text(part.places) for part in skipped] + [span_text(zone.places) for zone in zones]
         name = fingerprint([level, places, [node.plain() for node in nodes]])
-        found = search(narrowed, control, key=f"{key} {name}", nodes=nodes, patience=1)
-        if rest := [*found.remaining, *(leaf.node for leaf in found.small[1:])]:
-            pending.append((level, rest))
-        for leaf in found.small[:1]:
-            is_beside = any(isinstance(fork, Fork) and _is_beside(fork, leaf) for fork in folds)
-            if is_beside and level + 1 < len(_RESOLUTIONS):
-                pending.append((level + 1, [leaf.node]))
-                continue
-            fold = _explain(block, chart.value(leaf.parameter), leaf, folds)
-            if fold and is_new(block, fold, folds):
-                folds.append(fold)
-            elif fold and not level:
-                level += 1
-            else:
-                doubts.append(_given_up(chart.span_of(leaf.node), doubts))
-            pending.append((level, [leaf.node]))
+        most = _NODES_IN_A_ROUND if level else None
+        found = search(narrowed, control, key=f"{key} {name}", nodes=nodes, patience=1, most_nodes=most)
+        first = [leaf.node for leaf in found.small[:1]]
+        rest = [*found.remaining, *(leaf.node for leaf in found.small[1:])]
+        open_zones = (i for i in range(len(zones)) if rounds[i] < _ROUNDS_BESIDE)
+        beside = [i for i in open_zones if any(map(zones[i].is_beside, first or rest))]
+        if not first:
+            rounds.update(beside)
+            level *= any(rounds[i] < _ROUNDS_BESIDE for i in beside)
+        elif fold := _explain(block, chart.value(found.small[0].parameter), found.small[0], folds):
+            folds.append(fold)
+        elif beside and level + 1 < len(_RESOLUTIONS):
+            near = [any(zones[i].is_beside(node) for i in beside) for node in rest]
+            pending.append((level, [node for node, is_near in zip(rest, near, strict=True) if not is_near]))
+            level, first, rest = level + 1, [], [*first, *compress(rest, near)]
+        else:
+            doubts.append(_given_up(chart.span_of(first[0]), doubts))
+        pending = [entry for entry in (*pending, (level, rest), (level, first)) if entry[1]]
     spans = {chart.span_of(node) for _, nodes in pending for node in nodes}
     return folds, doubts + [Doubt(span, control.stop_reason) for span in spans]
 
 
 def _explain(block: VaryingBlock, w: Fraction, leaf: Leaf, known: Sequence[Marginal]) -> Marginal | None:
-    """The first new point that the `THRESHOLD_LEMMAS` prove near a small node, or else one that is known."""
-    old = None
-    for found in filter(None, (lemma(block, leaf.angles, w) for lemma in THRESHOLD_LEMMAS)):
-        if is_new(block, found, known):
-            return found
-        old = found
-    return old
-
-
-def _is_beside(fork: Fork, leaf: Leaf) -> bool:
-    """Whether a small node seems to lie on a side branch of a fork, where H is nearly singular for a long way."""
-    pairs = zip(leaf.angles, fork.enclose(64).angles, strict=True)
-    return all(abs(math.remainder(y - float(x), math.tau)) < _BESIDE for y, x in pairs)
+    """What the first of the `THRESHOLD_LEMMAS` proves near a small node that is not `known` yet."""
+    proved = (lemma(block, leaf.angles, w) for lemma in THRESHOLD_LEMMAS)
+    return next((found for found in proved if found and is_new(block, found, known)), None)
 
 
 def _given_up(span: Span, doubts: Sequence[Doubt]) -> Doubt:
@@ -196,6 +194,12 @@ class _FoldZone:
             block.source.cycles.to_numpy(float).T,
             (chart.place(high - fold.reach), chart.place(low + fold.reach)),
         )
+
+    def is_beside(self, node: Node) -> bool:
+        """Whether the node's angles lie in the surroundings of the zone."""
+        low, high = node.angles()
+        distances = np.abs(((low + high) / 2 - self.angles + math.pi) % math.tau - math.pi)
+        return bool((distances + (high - low) / 2 < _BESIDE).all())
 
     def holds(self, node: Node, /) -> bool:
         """True if the node lies within the zone, modulo 2π."""

@@ -35,6 +35,7 @@ from topokura_exact.states.blocks import Winding
 
 _STEPS_ASIDE = 2.0**-6, 2.0**-10
 """In units of the parameter's scale, how far from a degenerate state the branches through it are sampled."""
+NEARLY_RIGHT = 0.05
 _NEAR = 0.1
 _FLAT = 1e-9
 _FLOAT_STEPS = 30
@@ -110,6 +111,16 @@ def crossings_near(block: VaryingBlock, angles: Sequence[float], w: float) -> It
                         yield found
 
 
+def right_angles_near(
+    block: VaryingBlock, angles: Sequence[float], w: float
+) -> Iterator[tuple[SymmetricBranch, Point]]:
+    """Guesses of a state nearby at which the angles that are nearly right are exactly so. They are the last unknown."""
+    floats = _Floats(block)
+    if 0 < (scale := floats.scale(w)) < math.inf and (found := floats.with_right_angles(np.array(angles), w)):
+        for branch, unknowns in floats.branches(*found, scale, at_right_angles=True):
+            yield branch, [*unknowns, arb(found[1])]
+
+
 class _Floats:
     """A merged block in floating point, from which only proposals come."""
 
@@ -155,18 +166,59 @@ class _Floats:
         values, axes = np.linalg.eigh(frame.T * np.cos(angles) @ frame)
         return values, frame @ axes / roots
 
-    def branches(self, angles: Floats, w: float, scale: float) -> Iterator[tuple[SymmetricBranch, Point]]:
-        """The proved patterns that a state suggests, each with its unknowns there."""
+    def with_right_angles(self, angles: Floats, w: float) -> tuple[Floats, float] | None:
+        """A state and a value nearby at which the angles that are nearly right are exactly so, or None."""
+        angles = angles - math.tau * np.rint(angles / math.tau)
+        free, totals = np.abs(np.cos(angles)) >= NEARLY_RIGHT, math.tau * self._winding(angles, w)
+        angles, scale = np.where(free, angles, np.sign(angles) * math.pi / 2), self.scale(w)
+
+        def residual(w: float) -> Floats:
+            couplings, flow, offset = self._numbers(w)
+            return np.append(
+                self.cycles @ angles + offset - totals, cuts @ (couplings * np.sin(angles) - flow)
+            )
+
+        cuts = self.cuts / self._numbers(w)[0].max()
+        for _ in range(_FLOAT_STEPS * (not free.all())):
+            if not self.scale(w) > 0:
+                return None
+            if np.abs(values := residual(w)).max() < 1e-13:
+                return angles - math.tau * np.rint(angles / math.tau), w
+            by_angles = np.vstack([self.cycles, cuts * self._numbers(w)[0] * np.cos(angles)])[:, free]
+            jacobian = np.column_stack([by_angles, (residual(w + 1e-7 * scale) - values) / 1e-7])
+            if (
+                not np.isfinite(jacobian).all()
+                or np.abs(step := np.linalg.lstsq(jacobian, values)[0]).max() > 1
+            ):
+                return None
+            angles[free] -= step[:-1]
+            w -= step[-1] * scale
+        return None
+
+    def branches(
+        self, angles: Floats, w: float, scale: float, *, at_right_angles: bool = False
+    ) -> Iterator[tuple[SymmetricBranch, Point]]:
+        """The proved patterns that a state suggests, each with its unknowns there.
+
+        `at_right_angles`, the last unknown has no equation, and the solutions are states only where it is π/2.
+        """
         halves = tuple(int(np.sign(y)) * bool(abs(y) > math.pi / 2 + _FLAT) for y in angles)
         acute = [arb(half * math.pi - y if half else y) for y, half in zip(angles, halves, strict=True)]
         winding = tuple(map(int, self._winding(angles, w)))
         with precision(_GUESS_BITS):
             guesses = list(guess_places(acute, acute))
-        for places in guesses:
+        for guess in guesses:
+            places = tuple(
+                AngleForm(None, Fraction(int(np.sign(y)), 2))
+                if at_right_angles and abs(math.cos(y)) < _FLAT
+                else place
+                for place, y in zip(guess, angles, strict=True)
+            )
             if len({i for i, _ in places} - {None}) == len(places):
                 continue
-            if (equations := quotient_equations(self.block, winding, places, halves)).is_square:
-                places, pins, equations = _pinned(places, equations)
+            equations = quotient_equations(self.block, winding, places, halves)
+            if len(equations.turns) + len(equations.laws) == equations.size + at_right_angles:
+                places, pins, equations = _pinned(places, equations, free_last=at_right_angles)
                 sizes = {i: abs(y) for (i, _), y in zip(places, acute, strict=True)}
                 branch = SymmetricBranch(
                     self.block, winding, places, halves, pins, equations, Fraction(scale)
@@ -206,9 +258,12 @@ class _Floats:
 
 
 def _pinned(
-    places: tuple[AngleForm, ...], equations: QuotientEquations
+    places: tuple[AngleForm, ...], equations: QuotientEquations, *, free_last: bool
 ) -> tuple[tuple[AngleForm, ...], tuple[Turn, ...], QuotientEquations]:
-    """The same system with one more unknown, and one more equation, for each size of a constant angle."""
+    """The same system with one more unknown, and one more equation, for each size of a constant angle.
+
+    With `free_last`, the largest of them gets no equation.
+    """
     sizes, first = sorted({abs(factor) for i, factor in places if i is None}), equations.size
     pins = tuple((((i, Fraction(1)),), to_sympy(size) * sympy.pi) for i, size in enumerate(sizes, first))
     total = first + len(sizes)
@@ -219,4 +274,4 @@ def _pinned(
         else AngleForm(i, factor)
         for i, factor in places
     )
-    return places, pins, QuotientEquations(total, (*equations.turns, *pins), laws)
+    return places, pins, QuotientEquations(total, (*equations.turns, *pins[: len(pins) - free_last]), laws)

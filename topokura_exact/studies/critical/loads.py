@@ -272,6 +272,10 @@ def _unsettled(found: Continuation, attained: Sequence[Threshold]) -> Iterator[D
     for cluster in clustered(found.thresholds):
         if any(id(threshold) not in known for threshold in cluster.thresholds) and not cluster.is_one_point:
             yield Doubt(cluster.span, "thresholds here cannot be told apart")
+        elif any(t.is_multiple_fold for t in cluster.thresholds) and known.isdisjoint(
+            map(id, cluster.thresholds)
+        ):
+            yield Doubt(cluster.span, "several modes fold together here, and stable states may end with them")
 
 
 def _around(low: float, high: float) -> Span:
