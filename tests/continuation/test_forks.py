@@ -306,7 +306,9 @@ def test_a_zone_ends_before_the_fold_of_its_side_branch():
     block = varying_block(TRIANGLE, (0.5, 0.7), **BALANCED)
     found = follow_block(block, Question("stable", 15, "test"), Control())
     pairs = [
-        zip(t.angles(), fork.enclose(64).angles, strict=True) for t in found.thresholds if t.kind == "fold"
+        zip(t.angles(), fork.enclose(64).angles, strict=True)
+        for t in found.thresholds
+        if t.kind == "fold" and t.angles
     ]
     distance = min(max(abs(math.remainder(float(a - b), math.tau)) for a, b in pair) for pair in pairs)
     assert fork.isolation < distance < 0.5

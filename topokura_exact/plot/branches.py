@@ -210,10 +210,12 @@ class Branches:
     def _grid(self) -> list[Fraction]:
         """Values just inside the ends of each interval and between them, the coarse ones first."""
         ends = sweep_ends(self.sweep)
-        values = []
+        # Next to a fork the states are nearly degenerate for far longer than next to a fold.
+        forks, values = {float(e) for e in self.sweep.events if any(change.modes for change in e.changes)}, []
         for start, end in ((a, b) for a, b in pairwise(ends) if a < b):
             count = max(_LEAST_SAMPLES, round(_SAMPLES * ((end - start) / (ends[-1] - ends[0])) ** 0.8))
-            shares = np.clip((1 - np.cos(np.linspace(0, np.pi, count))) / 2, 1e-6, 1 - 1e-6)
+            first, last = (1e-3 if at in forks else 1e-6 for at in (start, end))
+            shares = np.clip((1 - np.cos(np.linspace(0, np.pi, count))) / 2, first, 1 - last)
             digits = 8 - int(np.log10(end - start))
             for k, share in enumerate(shares):
                 values.append(
