@@ -34,7 +34,13 @@ def zones_of(content):
 
 @pytest.mark.parametrize(
     ("name", "count", "complete"),
-    [("series", 0, True), ("before_fold", 1, True), ("past_fold", 0, True), ("obstacle", 3, False)],
+    [
+        ("series", 0, True),
+        ("before_fold", 1, True),
+        ("all_before_fold", 2, True),
+        ("past_fold", 0, True),
+        ("obstacle", 3, False),
+    ],
 )
 def test_the_samples_of_version_4_stay_valid(name, count, complete):
     result = tk.verify_certificate(DATA / f"certificate_v4_{name}.json.gz")
@@ -66,11 +72,11 @@ def test_a_degenerate_point_gets_a_series(name, tmp_path):
     assert any(is_meant(zone) for zone in zones_of(content) if zone["lemma"] == "series")
 
 
-@pytest.mark.parametrize("digits", [11, 25, 45])
+@pytest.mark.parametrize("digits", [11, 25, 100])
 @pytest.mark.parametrize("side", [-1, 1])
 def test_both_sides_of_a_fold_are_certified(digits, side, tmp_path):
     """The triangle locks while w ≤ K·max(sin x + sin 2x), and that is reached where cos x = (√33 − 1)/8."""
-    with mpmath.workdps(80):
+    with mpmath.workdps(150):
         x = mpmath.acos((mpmath.sqrt(33) - 1) / 8)
         w = Fraction(int((mpmath.sin(x) + mpmath.sin(2 * x)) * 10**digits) + 2 * side, 10**digits)
     _, result, content = certified(tk.Model("cycle:3", omega=[-w, 0, w]), tmp_path / "c.json")

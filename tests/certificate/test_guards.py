@@ -311,6 +311,7 @@ def version_4(name):
 
 
 SERIES, BEFORE, PAST, OBSTACLE = map(version_4, ("series", "before_fold", "past_fold", "obstacle"))
+ALL = version_4("all_before_fold")
 # A little less repulsion makes the centre of the series stable.
 WEAKER = changed(SERIES, ["model", "coupling_upper", 5], "-999/1000")
 # Directions on which G = (v², 2uv) vanishes, and DG has no negative square.
@@ -352,7 +353,8 @@ ZONES += [
         ),
     ),
     ("said to be past a fold", zone(BEFORE, lemma="past a fold")),
-    ("holds no listed state", zone(PAST, lemma="before a fold")),
+    ("too few listed states", zone(PAST, lemma="before a fold")),
+    ("too few listed states", edited(ALL, {"proofs.0.records": ALL["proofs"][0]["records"][1:]})),
     *changes_of(
         OBSTACLE,
         ("'obstacle' is not a field", "version", 2),
@@ -409,6 +411,14 @@ def centre_of_two_windings(checker):
     return tree._lies_in([(0, 0), (0, 0)], checker.zones.Zone([fmpq(4, 3 << 30)], [fmpq(1)]))
 
 
+def state_beside_its_zone(checker):
+    own = block(checker, TREE)
+    listed = checker.listed.Listed(own, "stable")
+    listed.add(LISTED)
+    beside = checker.zones.Zone([fmpq(1, 31), fmpq(-1, 31)], [fmpq(1, 10)] * 2, has_states=True)
+    return checker.tree.Tree(own, listed, [], has_normal=False)._holds_states(beside)
+
+
 # No small certificate leads to these guards, so their functions are called.
 CALLS = [
     narrowing([[(0, 9)]] * 2),
@@ -436,6 +446,7 @@ CALLS = [
     is_at(0.01, 8),
     is_at(0.1, 1),
     ("False", centre_of_two_windings),
+    ("False", state_beside_its_zone),
 ]
 
 FOLLOWER = kept("follower")

@@ -39,7 +39,7 @@ from topokura_exact.verify.tally import Tally, bridge_tally, product, uniform_ri
 from topokura_exact.verify.terms import Equations, listed_tally
 from topokura_exact.verify.tiling import count_by_interval, count_by_search
 from topokura_exact.verify.tree import Tree
-from topokura_exact.verify.zones import zone
+from topokura_exact.verify.zones import FOLDS, zone
 
 MODEL_KEYS = ("dim", "boundary_lower", "boundary_upper", "omega", "coupling_lower", "coupling_upper")
 LAG_KEYS = ("lag_lower", "lag_upper")
@@ -284,7 +284,8 @@ def _tree_tally(block: Block, proof: Any, which: str, following: Iterator[Any]) 
         field(proof, "normal", bool),
     )
     require(which != "normal", "a tree is about stable states, or all")
-    require(which == "stable" or not zones, "a zone is only free of stable states")
+    are_folds = all(data["lemma"] in FOLDS for data in proof["zones"])
+    require(which == "stable" or are_folds, "a zone is only free of stable states")
     listed, begun = Listed(block, which), False
     tree = Tree(block, listed, zones, has_normal=has_normal)
     for record in _items(proof, "records"):

@@ -101,7 +101,7 @@ class Reduction:
 
 
 def check_fold(block: Block, centre: list[arb], cell: int, reach: arb, width: arb, *, is_empty: bool) -> None:
-    """Raise Rejected unless at most one stable state lies near the centre or, with `is_empty`, no state at all.
+    """Raise Rejected unless at most two states lie near the centre, not both stable, or none with `is_empty`.
 
     The centre must wind a whole number of times. Near it means within the reach on the cell, and within the width on
     every cell.

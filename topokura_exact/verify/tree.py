@@ -62,7 +62,7 @@ class Tree:
     def finish(self) -> None:
         """Prove that every wanted state is listed. Raises Rejected if an inequality fails or a node is still open."""
         self.inequalities.settle()
-        require(all(map(self._holds_state, self.zones)), "a zone before a fold holds no listed state")
+        require(all(map(self._holds_states, self.zones)), "a zone before a fold holds too few listed states")
         require(not self._open, f"no record closes node {min(self._open, default='')!r:.200}")
 
     def _step(self, node: Node, step: Any, place: str) -> dict[str, Node]:
@@ -177,15 +177,18 @@ class Tree:
             self.block.meter.charge(4 * self.block.work)
             yield [(y - BLUR, y + BLUR) for y in lift]
 
-    def _holds_state(self, zone: Zone) -> bool:
-        """Return True if the zone can have no stable state, or is proved to hold a listed one."""
-        if not zone.has_state:
+    def _holds_states(self, zone: Zone) -> bool:
+        """Return True if as many listed states are proved to lie in the zone as it can have wanted ones."""
+        if not zone.has_states:
             return True
         reaches = zip(zone.centre, zone.radius, strict=True)
         ranges = [(int(((q - r / 3) * HALF).floor()), int(((q + r / 3) * HALF).ceil())) for q, r in reaches]
-        boxes = (box for number in self.listed.within(ranges) for box in self._lifts(number, ranges))
-        cycles = range(len(self.block.cycles))
-        return any(self._lies_in(box + [self._windings(box, j) for j in cycles], zone) for box in boxes)
+
+        def is_inside(box: Node) -> bool:
+            return self._lies_in(box + [self._windings(box, j) for j in range(len(self.block.cycles))], zone)
+
+        found = sum(any(map(is_inside, self._lifts(number, ranges))) for number in self.listed.within(ranges))
+        return found >= (2 if self.listed.which == "all" else 1)
 
     def _lies_in(self, node: Node, zone: Zone) -> bool:
         """Return True if the node is proved to lie within the zone's radii, and to have only its centre's winding."""

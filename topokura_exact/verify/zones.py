@@ -32,12 +32,12 @@ class Zone(NamedTuple):
     """The angles y + d with Cᵀd = 0 and each |dₑ| at most its radius. The point y winds a whole number of times.
 
     Its angles are π·centre, or within 2^-90 of that, with room to spare in the radius. The zone has no stable state
-    or, if it `has_state`, one at most.
+    or, if it `has_states`, one at most. Near a fold it has no state at all, or else two at most.
     """
 
     centre: Vector
     radius: Vector
-    has_state: bool = False
+    has_states: bool = False
 
 
 def zone(block: Block, data: Any) -> Zone:
@@ -121,10 +121,10 @@ def _directions(block: Block, data: Any, key: str, count: int | None = None) -> 
     return vectors
 
 
-def _rounded(angles: list[arb], radius: Vector, *, has_state: bool = False) -> Zone:
+def _rounded(angles: list[arb], radius: Vector, *, has_states: bool = False) -> Zone:
     """Return a zone with a rational centre that lies inside the one around these angles."""
     centre = [fmpq(scaled(y / arb.pi(), _CENTRE_BITS), 1 << _CENTRE_BITS) for y in angles]
-    return Zone(centre, [r - fmpq(8, 1 << _CENTRE_BITS) for r in radius], has_state)
+    return Zone(centre, [r - fmpq(8, 1 << _CENTRE_BITS) for r in radius], has_states)
 
 
 def _near_fold(block: Block, centre: Vector, radius: Vector, cell: int, *, is_empty: bool) -> Zone:
@@ -140,7 +140,7 @@ def _near_fold(block: Block, centre: Vector, radius: Vector, cell: int, *, is_em
             for q, row in zip(centre, block.section_rows, strict=True)
         ]
         check_fold(block, angles, cell, arb(radius[cell]), arb(max(radius)), is_empty=is_empty)
-        return _rounded(angles, radius, has_state=not is_empty)
+        return _rounded(angles, radius, has_states=not is_empty)
 
 
 def _check_identity(block: Block, sines: list[Number], cosines: list[Number], vectors: list[Vector]) -> None:

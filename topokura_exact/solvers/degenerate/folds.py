@@ -27,8 +27,8 @@ from topokura_exact.roots.bifurcation import (
     jet_on,
     pivoted_solver,
 )
-from topokura_exact.roots.newton import Correction, Point, largest, newton
-from topokura_exact.roots.regular import Root, find_root
+from topokura_exact.roots.newton import Correction, Point, largest, newton, settle
+from topokura_exact.roots.regular import Root, prove_root
 from topokura_exact.solvers.torus.proposals import curvatures
 from topokura_exact.solvers.torus.regular import in_floats
 from topokura_exact.solvers.torus.sines import Floats
@@ -79,7 +79,10 @@ def beside_fold(torus: Torus, point: Floats) -> FoldZone | None:
         starts = [
             [u + side * gap * v for u, v in zip(turning, guess.tangent, strict=True)] for side in (1, -1)
         ]
-        first, second = (find_root(equations, start) for start in starts)
+        # The box that proves a root must be narrower than the gap.
+        widest = max(4, 1 - scaled_integer(gap.mid().log_base(2), 0))
+        exponents = range(widest, widest + 40, 3)
+        first, second = (prove_root(equations, settle(view, s, _GOAL, _STEPS), exponents) for s in starts)
     if first is None or second is None:
         return None
     try:
