@@ -105,6 +105,24 @@ def test_a_pitchfork_that_breaks_the_symmetry_is_a_factor():
     assert found[a**2 + c**2 * k**2 - k**2] == "fold"
 
 
+def test_equal_cells_in_series_end_at_their_right_angle():
+    """Two cells reach π/2 while the four on the other side have π/4. No cut is saturated."""
+    assert has_root(
+        factors_of(tk.Model("cycle:6", omega=[a, 0, -a, 0, 0, 0])), k, 1 / (1 + sqrt(2) / 2), {a: 1}
+    )
+
+
+def test_two_branches_that_cross_give_a_factor():
+    """The state with θ₁ = θ₂ has sin x = a for every c, and is degenerate at 3c + 2 cos x = 0."""
+    found = factors_of(tk.Model("cycle:3", omega=[a, 2 * a, -3 * a], coupling=[c, 2, 1]), "stable")
+    assert found[4 * a**2 + 9 * c**2 - 4] == "fold"
+
+
+def test_a_continuum_at_special_values_gives_a_factor():
+    """With equal couplings, the angles (x, x, π − x, π − x) are a state for every x."""
+    assert factors_of(tk.Model("cycle:4", coupling=[c, c, 1, 1]), "stable")[c - 1] == "fold"
+
+
 def test_a_saturated_cut_is_a_factor_with_and_without_cells_in_series():
     assert k - a in factors_of(tk.Model("cycle:8", omega=[2 * a, 0, 0, 0, -2 * a, 0, 0, 0]))
     assert 3 * k - a in factors_of(tk.Model("cycle:3", omega=[a, 0, 0]))

@@ -8,7 +8,8 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import chain, count
 from typing import Any, NamedTuple
@@ -25,6 +26,7 @@ from topokura_exact.exact.vector import RealNumber
 from topokura_exact.model.symbolic import substituted
 from topokura_exact.model.system import System, rebuilt
 from topokura_exact.runtime.control import Control, TimeShare
+from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.studies.critical.results import CriticalCoupling
 from topokura_exact.studies.elimination.factors import Factor, model_factors
 from topokura_exact.tabular import Grid, Tabular
@@ -122,22 +124,32 @@ def critical_polynomial(
     model = system.complex, system.dim, sector, variable, system.symbols
     if (factors := model_factors(system, "critical", variable, control, sector)) is None:
         return CriticalPolynomial(*model, reason=control.stop_reason)
-    exact = _on_bridges(system, sector)
-    control.progress.report("solving at sample values")
-    solved = list(_solved_samples(system, control, at_numbers)) if exact is None else []
-    seen = [[_vanishes(f.polynomial, variable, *sample) for sample in solved] for f in factors]
+    result = CriticalPolynomial(*model, factors, ((),) * len(factors))
+    # The polynomial is proved, and stands if there is no time for the rest.
+    with suppress(OutOfTime), interruptible(control, Grace.RESULT):
+        result = replace(result, exact=_on_bridges(system, sector))
+        result = replace(result, roots=tuple(_radicals(factor.polynomial, variable) for factor in factors))
+        if result.exact is None:
+            control.progress.report("solving at sample values")
+            result = _with_samples(result, list(_solved_samples(system, control, at_numbers)))
+    return result
+
+
+def _with_samples(
+    result: CriticalPolynomial, solved: list[tuple[dict[Any, Fraction], RealNumber]]
+) -> CriticalPolynomial:
+    seen = [[_vanishes(f.polynomial, result.variable, *sample) for sample in solved] for f in result.factors]
     if not all(any(row[j] for row in seen) for j in range(len(solved))):
         raise UndecidedError(
             "the polynomial misses a proved critical coupling; this is a fault of topokura-exact"
         )
-    order = sorted(range(len(factors)), key=lambda i: -sum(seen[i]))
-    samples = (
+    order = sorted(range(len(seen)), key=lambda i: -sum(seen[i]))
+    samples = tuple(
         Sample(*sample, tuple(place for place, i in enumerate(order) if seen[i][j]))
         for j, sample in enumerate(solved)
     )
-    factors = tuple(factors[i] for i in order)
-    roots = tuple(_radicals(factor.polynomial, variable) for factor in factors)
-    return CriticalPolynomial(*model, factors, roots, exact, tuple(samples))
+    factors, roots = tuple(result.factors[i] for i in order), tuple(result.roots[i] for i in order)
+    return replace(result, factors=factors, roots=roots, samples=samples)
 
 
 def _on_bridges(system: System, sector: str | None) -> Any | None:
@@ -198,6 +210,9 @@ def _radicals(polynomial: Any, variable: Any) -> tuple[Any, ...]:
     """
     if len(polynomial.args) > _LONGEST_RADICAL // 4:
         return ()
+    constant, rest = polynomial.as_independent(variable, as_Add=True)
+    if not (slope := sympy.expand_mul(rest / variable)).has(variable):  # A tree has very many of these.
+        return (-constant / slope,)
     real = {
         symbol: sympy.Dummy(real=True)
         for symbol in polynomial.free_symbols - {variable}

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from topokura_exact.errors import LimitError
+from topokura_exact.errors import InputError, LimitError
 from topokura_exact.exact.balls import ball, precision
 from topokura_exact.model.block import Block
 from topokura_exact.model.system import System
@@ -121,18 +121,15 @@ def _real_factors(
         found += worker.surfaces(translation.merged(), question)
     real: dict[Any, Kind] = {}
     for kind, terms in found:
-        is_constant = question != "critical" and not translation.varies(terms)
         for polynomial in translation.real_factors(terms, variable):
             if question == "critical" and not polynomial.has(variable):
                 continue
-            if (translation.has_relations or not polynomial.free_symbols) and _may_vanish_everywhere(
-                polynomial
-            ):
-                if not is_constant:
+            is_plain = polynomial.free_symbols and not translation.has_relations
+            if not is_plain and _may_vanish_everywhere(polynomial):
+                if question == "critical" or translation.varies(terms):
                     raise OutOfReach("it seems to have a degenerate state or a right angle at all values")
-                if (
-                    question == "normal"
-                ):  # This factor may be left out only if the folds are among the others.
+                # A constant 0 may be left out only if the folds are among the other factors.
+                if question == "normal":
                     return _real_factors(translation, "stable", variable, worker)
             if polynomial.free_symbols:
                 real.setdefault(polynomial, kind)
@@ -146,7 +143,10 @@ def _may_vanish_everywhere(polynomial: Any) -> bool:
         {symbol: sympy.Rational(1009, 1697 + 311 * i) for i, symbol in enumerate(symbols)}
     )
     with precision(_TEST_BITS):
-        enclosure = ball(value)
+        try:
+            enclosure = ball(value)
+        except InputError:
+            raise OutOfReach("a value has a function that cannot be evaluated") from None
     return bool(enclosure.contains(0)) and (bool(enclosure.is_finite()) or not symbols)
 
 
