@@ -199,6 +199,7 @@ def test_a_polynomial_that_misses_a_sample_is_not_returned(monkeypatch):
             "10 cells after equal ones in series are merged, past the limit of 7",
         ),
         ("complete:4", [a, b, c, -a - b - c], "values in its discriminants"),
+        ("cycle:7", [a] + [0] * 6, "140 complex states, past the limit of 120"),
         ("cycle:5", [a, b, c, k, 0], "values in one resultant"),
         ("cycle:3", [sum(sympy.symbols("x:9")), 0, 0], "9 symbols"),
     ],
@@ -206,6 +207,11 @@ def test_a_polynomial_that_misses_a_sample_is_not_returned(monkeypatch):
 def test_limits(complex, omega, message):
     with pytest.raises(LimitError, match=message):
         tk.Model(complex, omega=omega).critical_coupling()
+
+
+def test_a_ring_is_measured_by_the_cell_whose_flow_costs_least(monkeypatch):
+    monkeypatch.setattr(surfaces, "MAX_DISCRIMINANT_SIZE", 10_000)
+    assert factors_of(tk.Model("cycle:10", omega=[a, -a] + [0] * 8, coupling=[1] * 9 + [c]))
 
 
 def test_the_limit_on_flows(monkeypatch):

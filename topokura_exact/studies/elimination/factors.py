@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, wait
 from contextlib import ExitStack
+from itertools import product
 from typing import Any, NamedTuple
 
 import sympy
@@ -17,13 +18,14 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import OutOfTime, interruptible
 from topokura_exact.runtime.executors import local_processes
 from topokura_exact.runtime.pool import Pool
-from topokura_exact.studies.elimination.projection import OutOfReach
+from topokura_exact.studies.elimination.projection import OutOfReach, require_room
 from topokura_exact.studies.elimination.surfaces import Kind, MergedBlock, Question, Terms, surfaces
 from topokura_exact.studies.elimination.translation import Translation
 
 MAX_CELLS = 40
 MAX_DISTINCT_CELLS = 7
 MAX_PARAMETERS = 8
+MAX_RING_STATES = 120
 _QUICK_CELLS, _QUICK_TERMS, _QUICK_DEGREE = 3, 9, 2
 _POLL_SECONDS = 0.05
 _NAMED_CELLS = 4
@@ -99,14 +101,19 @@ def _translated(block: Block, question: Question) -> Translation | None:
     if question == "critical" and not any(block.flow):
         return None
     translation = Translation(block)
-    for size, most, what in (
-        (block.size, MAX_CELLS, "cells"),
-        (translation.groups.size, MAX_DISTINCT_CELLS, "cells after equal ones in series are merged"),
-        (len(translation.parameters), MAX_PARAMETERS, "symbols and irrational numbers"),
-    ):
-        if size > most and _matters(translation, question):
-            raise OutOfReach(f"it has {size} {what}, past the limit of {most}")
+    if _matters(translation, question):
+        groups = translation.groups
+        require_room(block.size, MAX_CELLS, "cells")
+        require_room(groups.size, MAX_DISTINCT_CELLS, "cells after equal ones in series are merged")
+        require_room(len(translation.parameters), MAX_PARAMETERS, "symbols and irrational numbers")
+        if block.cycle_count == 1:
+            require_room(_complex_states(groups.cycles.T.tolist()[0]), MAX_RING_STATES, "complex states")
     return translation
+
+
+def _complex_states(cycle: list[int]) -> int:
+    """Their number on one cycle, for general values: half of Σ|±c₁ ± c₂ ± …| over all signs."""
+    return sum(abs(sum(signed)) for signed in product(*((entry, -entry) for entry in cycle))) // 2
 
 
 def _real_factors(

@@ -11,7 +11,7 @@ from itertools import product
 from topokura_exact.studies.elimination.resultants import Polynomial, Resultant, coefficient
 
 MAX_PROJECTION_SIZE = 400_000
-_FEW_TERMS = 250
+_FEW_TERMS = 2000
 
 
 class OutOfReach(ArithmeticError):

@@ -137,11 +137,22 @@ class _Elimination:
             try:
                 require_room(int(own.degrees()[self.flow]), MAX_FLOWS, "complex flows on one cell")
                 if question != "normal":
-                    _require_discriminants([Meeting(own, own, self.flow)])
+                    forms = (self._in_flow(own, flow) for other, flow in self.series if other == cell)
+                    _require_discriminants(
+                        [min((Meeting(p, p, self.flow) for p in forms), key=lambda m: m.size)]
+                    )
             except OutOfReach:
                 if len(projected) == 1 or not misses(own, self._with_flow(cell), self.unknowns, self.nonzero):
                     raise
         return projected
+
+    @cached_property
+    def series(self) -> list[tuple[int, Polynomial]]:
+        return list(map(self._in_series, self.cells))
+
+    def _in_flow(self, polynomial: Polynomial, flow: Polynomial) -> Polynomial:
+        variables = self.context.gens()
+        return polynomial.compose(*variables[: self.flow], flow, *variables[self.flow + 1 :])
 
     def _in_series(self, cell: int) -> tuple[int, Polynomial]:
         """The first cell whose flow follows from this one's, chords first; and that flow in terms of this one."""
@@ -157,18 +168,14 @@ class _Elimination:
 
     def _eliminants(self, question: Question) -> tuple[list[list[Polynomial]], list[Polynomial]]:
         """For each cell, the polynomials that its flow solves; and those that hold no flow."""
-        series = list(map(self._in_series, self.cells))
-        projected = {cell: self._measured(cell, question) for cell in dict(series)}
+        projected = {cell: self._measured(cell, question) for cell in dict(self.series)}
         found = {cell: [p for p in own if p.degrees()[self.flow]] for cell, own in projected.items()}
         finite = [*self.nonzero, *(leading_coefficient(p, self.flow) for own in found.values() for p in own)]
         for cell, own in found.items():
             if len(own) > 1:
                 found[cell] = [p for p in own if not misses(p, self._with_flow(cell), self.unknowns, finite)]
-        variables = self.context.gens()
-        return [
-            [p.compose(*variables[: self.flow], flow, *variables[self.flow + 1 :]) for p in found[other]]
-            for other, flow in series
-        ], [p for own in projected.values() for p in own if not p.degrees()[self.flow]]
+        contents = [p for own in projected.values() for p in own if not p.degrees()[self.flow]]
+        return [[self._in_flow(p, flow) for p in found[other]] for other, flow in self.series], contents
 
     def surfaces(self, question: Question) -> Iterator[tuple[Kind, Polynomial]]:
         def parts(polynomials: Iterator[Polynomial]) -> list[Polynomial]:
