@@ -11,6 +11,7 @@ from sympy import pi, sqrt
 
 import topokura_exact as tk
 from topokura_exact.cli.main import run
+from topokura_exact.continuation import refine
 from topokura_exact.errors import LimitError, UndecidedError
 from topokura_exact.runtime.control import Control
 from topokura_exact.studies.critical import symbolic
@@ -41,9 +42,11 @@ SWEPT = {
 
 @pytest.fixture(autouse=True)
 def in_this_process(monkeypatch, request):
-    """Starting a process costs more than most of these eliminations."""
+    """Starting a process, or seeking a closed form, costs more than most of these eliminations."""
+    monkeypatch.setattr(symbolic, "_SAMPLE_SECONDS", 3600)
     if "process" not in request.node.name:
         monkeypatch.setattr(factors, "_is_quick", lambda _: True)
+        monkeypatch.setattr(refine, "closed_form", lambda _: None)
 
 
 def has_root(polynomials, variable, value, values):
@@ -70,8 +73,8 @@ def test_the_critical_coupling_is_a_root(name):
     polynomials = factors_of(model)
     random_values = [{s: Fraction(generator.randrange(20, 200), 97) for s in model.symbols} for _ in range(2)]
     for values in (*random_values, dict.fromkeys(model.symbols, 1)):
-        critical = model.subs(values).critical_coupling(time_limit=20)
-        assert critical.complete
+        critical = model.subs(values).critical_coupling()
+        assert critical.at_most.sympy() - critical.at_least.sympy() < 1e-25
         assert has_root(polynomials, k, critical.at_most.sympy(), values), values
 
 
