@@ -186,6 +186,29 @@ def test_a_factor_that_a_relation_makes_zero_is_refused():
         threshold_polynomials(model, "normal", Control())
 
 
+def test_a_critical_factor_that_a_relation_makes_zero_is_refused(monkeypatch):
+    """The factor h(s² − 2) + s⁴ − 4 holds h, but is 0 for every h once s = √2 is put in."""
+    terms = {(1, 0, 2): 1, (1, 0, 0): -2, (0, 0, 4): 1, (0, 0, 0): -4}
+    monkeypatch.setattr(factors, "surfaces", lambda *_: [("fold", terms)])
+    model = tk.Model("simplex:1", omega=[sqrt(2), -sqrt(2)], coupling=c)
+    with pytest.raises(LimitError, match="at all values"):
+        model.critical_coupling()
+
+
+def test_a_value_that_jumps_is_refused():
+    """The edge unlocks at a = 1, where no factor 2·floor(a) ± c is 0 for c = 1."""
+    omega = [2 * sympy.floor(a), -2 * sympy.floor(a)]
+    with pytest.raises(tk.InputError, match=r"floor\(a\) is not known to be continuous"):
+        threshold_polynomials(tk.Model("simplex:1", omega=omega, coupling=c), "stable", Control())
+
+
+def test_the_count_may_change_at_a_pole_that_is_no_zero_of_a_factor():
+    model = tk.Model("cycle:3", coupling=sympy.tan(a))
+    assert [model.subs({a: x}).states("stable").count for x in (1, 2)] == [1, 2]
+    found = threshold_polynomials(model, "stable", Control())
+    assert found.polynomial == sympy.tan(a) and "or where the model is not defined" in found.claim
+
+
 def test_a_polynomial_that_misses_a_sample_is_not_returned(monkeypatch):
     monkeypatch.setattr(symbolic, "model_factors", lambda *_: (factors.Factor(k - a, "fold", {}),))
     with pytest.raises(UndecidedError, match="misses"):

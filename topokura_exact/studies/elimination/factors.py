@@ -129,8 +129,6 @@ def _real_factors(
     real: dict[Any, Kind] = {}
     for kind, terms in found:
         for polynomial in translation.real_factors(terms, variable):
-            if question == "critical" and not polynomial.has(variable):
-                continue
             is_plain = polynomial.free_symbols and not translation.has_relations
             if not is_plain and _may_vanish_everywhere(polynomial):
                 if question == "critical" or translation.varies(terms):
@@ -138,7 +136,7 @@ def _real_factors(
                 # A constant 0 may be left out only if the folds are among the other factors.
                 if question == "normal":
                     return _real_factors(translation, "stable", variable, worker)
-            if polynomial.free_symbols:
+            if polynomial.has(variable) if question == "critical" else polynomial.free_symbols:
                 real.setdefault(polynomial, kind)
     return real
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,11 +10,19 @@ import sympy
 
 from topokura_exact.errors import InputError
 from topokura_exact.exact.notation import expression_entry
+from topokura_exact.exact.numbers import symbols_in
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control
 from topokura_exact.studies.elimination.factors import Factor, model_factors
 from topokura_exact.tabular import Grid, Tabular
 from topokura_exact.topology.complex import CellComplex
+
+# Each of these is continuous wherever it is real and finite.
+_CONTINUOUS = (
+    *(sympy.Symbol, sympy.Add, sympy.Mul, sympy.Pow, sympy.Abs, sympy.Min, sympy.Max, sympy.exp, sympy.log),
+    *(sympy.sin, sympy.cos, sympy.tan, sympy.cot, sympy.sec, sympy.csc, sympy.asin, sympy.acos, sympy.atan),
+    *(sympy.sinh, sympy.cosh, sympy.tanh),
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -21,7 +30,8 @@ class ThresholdPolynomials(Tabular):
     """The `factors` on whose zeros all thresholds lie, for all real values of the `symbols`.
 
     A zero need not be a threshold: it may belong to a state that is complex, or not of the kind `which`. If time ran
-    out, the result is not `complete`, has no factors and claims nothing.
+    out, the result is not `complete`, has no factors and claims nothing. If some value is no polynomial, the model
+    `may_be_undefined` somewhere, as tan(w) is at π/2, and the count may change there too.
     """
 
     complex: CellComplex
@@ -32,6 +42,7 @@ class ThresholdPolynomials(Tabular):
     factors: tuple[Factor, ...]
     complete: bool
     reason: str = ""
+    may_be_undefined: bool = False
 
     @property
     def polynomial(self) -> Any | None:
@@ -44,11 +55,13 @@ class ThresholdPolynomials(Tabular):
         if not self.complete:
             return f"NOT complete: nothing is proved, since {self.reason}."
         names = ", ".join(map(str, self.symbols))
+        gaps = ", or where the model is not defined" * self.may_be_undefined
         if not self.factors:
-            return f"Proved: the number of {self.which} states does not change with {names}."
+            but = ", except where the model is not defined" * self.may_be_undefined
+            return f"Proved: the number of {self.which} states does not change with {names}{but}."
         return (
-            f"Proved for all real {names}: the number of {self.which} states changes only where a factor is 0. "
-            "Not every zero is a threshold."
+            f"Proved for all real {names}: the number of {self.which} states changes only where a factor is 0"
+            f"{gaps}. Not every zero is a threshold."
         )
 
     def __repr__(self) -> str:
@@ -71,8 +84,21 @@ def threshold_polynomials(
         raise InputError(f"which must be 'normal' or 'stable', not {which!r:.40}")
     if not system.symbols:
         raise InputError("thresholds in symbols need a model that holds a symbol")
+    values = dict.fromkeys(value for own in system.values.values() for value in own if symbols_in(value))
+    _require_continuous(values)
     factors = model_factors(system, which, sympy.S.One, control, sector)
     reason = control.stop_reason if factors is None else ""
-    return ThresholdPolynomials(
-        system.complex, system.dim, sector, which, system.symbols, factors or (), not reason, reason
-    )
+    model = system.complex, system.dim, sector, which, system.symbols
+    may_be_undefined = not all(value.is_polynomial() for value in values)
+    return ThresholdPolynomials(*model, factors or (), not reason, reason, may_be_undefined)
+
+
+def _require_continuous(values: Iterable[Any]) -> None:
+    """A value that jumps can take a factor past 0, and so change the count where no factor vanishes."""
+    for value in values:
+        for part in sympy.preorder_traversal(value):
+            if part.free_symbols and not isinstance(part, _CONTINUOUS):
+                raise InputError(
+                    f"thresholds in symbols need continuous values, and {part!s:.60} is not known to be "
+                    "continuous; put a symbol in its place"
+                )
