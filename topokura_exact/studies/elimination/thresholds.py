@@ -11,6 +11,7 @@ import sympy
 from topokura_exact.errors import InputError
 from topokura_exact.exact.notation import expression_entry
 from topokura_exact.exact.numbers import symbols_in
+from topokura_exact.exact.values import to_sympy
 from topokura_exact.model.system import System
 from topokura_exact.runtime.control import Control
 from topokura_exact.studies.elimination.factors import Factor, model_factors
@@ -89,7 +90,7 @@ def threshold_polynomials(
     factors = model_factors(system, which, sympy.S.One, control, sector)
     reason = control.stop_reason if factors is None else ""
     model = system.complex, system.dim, sector, which, system.symbols
-    may_be_undefined = not all(value.is_polynomial() for value in values)
+    may_be_undefined = not all(to_sympy(value).is_polynomial() for value in values)
     return ThresholdPolynomials(*model, factors or (), not reason, reason, may_be_undefined)
 
 

@@ -142,7 +142,7 @@ def _of_chain(sides: int, length: _Line, control: Control) -> Theorem:
     known: list[int] = []
 
     def count(position: int) -> int:
-        if (polygons := length.at(position)) > MAX_CHAIN_LENGTH:
+        if (polygons := int(length.at(position))) > MAX_CHAIN_LENGTH:
             raise LimitError(f"a row of {polygons} polygons is past the limit of {MAX_CHAIN_LENGTH:,}")
         if polygons > len(known):
             known[:] = chain.counts(min(2 * polygons, MAX_CHAIN_LENGTH))
