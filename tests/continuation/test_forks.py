@@ -314,6 +314,24 @@ def test_a_zone_ends_before_the_fold_of_its_side_branch():
     assert fork.isolation < distance < 0.5
 
 
+@pytest.mark.parametrize("slope", ["nan", "100"])
+def test_a_zone_needs_a_branch_that_stays_in_its_box(slope):
+    fork = find_fork(*balanced_triangle())
+    with precision(200):
+        point = fork.unknowns(100)
+        frame = forks._reduction(fork.branch, fork.pivots, point).frame
+        angles, reach = [y + arb(0, 1e-4) for y in fork.branch.angles(point)], arb(1e-5)
+
+        def zone(slopes):
+            reduction = Reduction(frame, angles, point[-1] + arb(0, reach), [arb(0)] * 3)
+            assert reduction.rate.nrows() == 1  # The derivatives are kept, so that only the box decides.
+            reduction.slopes = slopes
+            return forks.zone_of(reduction, 1e-4, reach, 3)
+
+        assert zone([arb(0)] * 3) is not None
+        assert zone([arb(0), arb(slope), arb(0)]) is None
+
+
 def unfolding(entries, rate=(1, 1), push=None, stable=True):
     """`entries` lists the derivatives by x and y, from that by x alone to that by y alone."""
     order = len(entries) - 1

@@ -186,11 +186,10 @@ class Unfolding(NamedTuple):
     def is_clear(self) -> bool:
         """True if no point but x = δ = 0 is marginal, nor stable unless that is allowed. False proves nothing.
 
-        The size of x scales out of the equations, so it is enough to cover the surface of a cube.
+        The size of x scales out of the equations, so it is enough to cover the surface of a cube. That also shows δ
+        to act in every direction, which leaves nothing marginal at x = 0 but δ = 0.
         """
         size, whole = self.rate.nrows(), (-1.0, 1.0)
-        if self.push is None and not definite_sign(self.rate):
-            return False
         pending = deque(
             [(side, side) if j == i else whole for j in range(size)] for i in range(size) for side in whole
         )
