@@ -63,6 +63,8 @@ def cause_in(result: BlockResult) -> Cause | None:
 def _member(continuum: Any) -> list[float] | None:
     """The point of a continuum at which its parameters are 0, if that is one."""
     origin = dict.fromkeys(continuum.parameters, 0)
+    if any(equation.subs(origin) != 0 for equation in continuum.equations):
+        return None
     try:
         return [float(angle.subs(origin)) for angle in continuum.angles] or None
     except TypeError:

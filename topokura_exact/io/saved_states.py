@@ -196,7 +196,11 @@ def _marginal(block: Block, fields: StoredAngles | StoredContinuum) -> BlockStat
 def _continuum(fields: StoredContinuum) -> Continuum:
     angles = tuple(to_sympy(decode(angle)) for angle in fields["encoded"])
     parameters = tuple(decode(["symbol", name]) for name in fields["parameters"])
-    return Continuum(angles, parameters, fields["multiplicity"], fields["description"])
+    equations = tuple(to_sympy(decode(equation)) for equation in fields.get("encoded_equations", ()))
+    dimension = fields["dimension"] if equations else 0
+    return Continuum(
+        angles, parameters, fields["multiplicity"], fields["description"], (), equations, dimension
+    )
 
 
 def _block_states(number: int, placed: PlacedBlock, listed: list[StoredState]) -> list[BlockState]:

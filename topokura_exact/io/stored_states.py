@@ -37,6 +37,8 @@ class StoredContinuum(TypedDict):
     encoded: list[Any]
     multiplicity: int
     description: str
+    dimension: NotRequired[int]
+    encoded_equations: NotRequired[list[Any]]
 
 
 class StoredBounds(TypedDict):

@@ -20,11 +20,13 @@ from topokura_exact.solvers.torus.proposals import (
     flat_directions,
     least_decay,
     polished,
+    residuals,
 )
 from topokura_exact.solvers.torus.sines import Floats
 from topokura_exact.solvers.torus.torus import wrapped
 
 _NUDGE = 4e-3
+_STRAIGHT = 1e-5
 
 
 class Examiner:
@@ -62,9 +64,10 @@ class Examiner:
         points = points[[not self.degenerate.in_zone(point, 0.5) for point in points]]
         if not self.degenerate.stable_only:
             points = points[~self.degenerate.on_family(points)]
-        if not len(points):
+        if not len(points) or self.degenerate.remainder:
             return
-        for suspect in self._classified(points):
+        # One curved continuum makes all work on the straight ones needless.
+        for suspect in sorted(self._classified(points), key=self._seems_straight):
             is_new = suspect.kind is Kind.MOVING or not self.degenerate.has_met(suspect.point)
             if is_new and not self.degenerate.families_at(suspect.point) and not self._explain(suspect):
                 self._remember(suspect)
@@ -77,6 +80,10 @@ class Examiner:
         self._explain(Suspect(Kind.REGION, centre, reach=radius))
         self._retry_exact_states()
 
+    def explain_block(self) -> None:
+        """Try the lemmas that settle a whole block, after a search has failed."""
+        self._explain(Suspect(Kind.BLOCK, np.zeros(self.torus.dimension)))
+
     def _classified(self, points: Floats) -> list[Suspect]:
         """Push each point along its kernel, and see whether Newton's method brings it back."""
         kernels = [flat_directions(self.torus, point) for point in points]
@@ -88,9 +95,17 @@ class Examiner:
             for point, kernel, distance in zip(points, kernels, distances, strict=True)
         ]
 
+    def _seems_straight(self, suspect: Suspect) -> bool:
+        """False for a point that moves, unless a long step along its flat directions ends at a solution."""
+        if suspect.kind is not Kind.MOVING:
+            return True
+        kernel = flat_directions(self.torus, suspect.point)
+        step = kernel @ np.sqrt(np.arange(kernel.shape[1]) + 2.0) / 10
+        return bool(np.abs(residuals(self.torus, (suspect.point + step)[None])).max() < _STRAIGHT)
+
     def _is_worth_trying(self, lemma: Lemma, suspect: Suspect) -> bool:
         known = self.degenerate
-        if not self.torus.block.is_gradient:  # Every lemma uses the symmetric Hessian.
+        if known.remainder or (lemma.needs_gradient and not self.torus.block.is_gradient):
             return False
         return lemma.suits(suspect, known) and known.failures.count(lemma.name) < lemma.patience
 
@@ -116,6 +131,7 @@ class Examiner:
         entries = list(map(self.regular.admit, found.roots))
         if len({id(entry) for entry in entries if entry}) < len(entries):
             return False
+        self.regular.undecided += found.remainder.undecided if found.remainder else ()
         self.degenerate = self.degenerate.extended(found)
         for suspect in found.suspects:
             if self.degenerate.has_met(suspect.point):

@@ -146,8 +146,10 @@ class Undecided:
 
 @dataclass(frozen=True)
 class Continuum:
-    """A proved family of states of one block: SymPy `angles`, modulo 2π, for all real values of `parameters`.
+    """A proved family of states of one block: SymPy `angles`, modulo 2π, for real values of `parameters`.
 
+    Each of the `equations` must be 0 there; with none, all values give states. `dimension` is that of the largest
+    part of this set. A point that stands apart from the rest of it may be an isolated state, and is then counted.
     It stands for `multiplicity` families, which `description` explains. `cells` are as in `Undecided`.
     """
 
@@ -156,6 +158,12 @@ class Continuum:
     multiplicity: int = 1
     description: str = ""
     cells: tuple[int, ...] = ()
+    equations: tuple[Any, ...] = ()
+    dimension: int = 0
+
+    def __post_init__(self) -> None:
+        if not self.equations:
+            object.__setattr__(self, "dimension", len(self.parameters))
 
 
 @dataclass(frozen=True)

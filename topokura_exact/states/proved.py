@@ -25,7 +25,7 @@ from topokura_exact.model.sector import Sector
 from topokura_exact.roots.pinned import pinned_angles
 from topokura_exact.roots.regular import Root, find_root
 from topokura_exact.states.blocks import ProvedState
-from topokura_exact.states.stability import classify, is_normal
+from topokura_exact.states.stability import Stability, classify, is_normal
 
 _MAX_RECOGNISED_CELLS = 500
 """A larger sector is searched for closed forms only if its angles look like rational multiples of π."""
@@ -147,9 +147,12 @@ class _RootState(ProvedState):
 class _ExactState(ProvedState):
     """A state in closed form, which may be degenerate."""
 
-    def __init__(self, block: Block, angles: Sequence[Any]) -> None:
+    def __init__(self, block: Block, angles: Sequence[Any], *, is_degenerate: bool = False) -> None:
         self.part, self._angles = block, principal_angles(angles)
-        found = classify(block, self.enclose, self.closed_form)
+        found = classify(block, self.enclose, self.closed_form) if block.is_gradient else None
+        if found is None or is_degenerate:
+            assert is_degenerate
+            found = Stability(False, False, True, found.index if found else None)
         if found.normal is None or found.stable is None or found.degenerate is None:
             raise UndecidedError("a state is near, but an eigenvalue of its Jacobian cannot be told from 0")
         self.normal, self.stable, self.degenerate = found.normal, found.stable, found.degenerate
@@ -214,6 +217,14 @@ def exact_state(block: Block, angles: Sequence[Any]) -> ProvedState | Unproved:
         if not is_state(block, angles):
             return Unproved("the closed forms are not proved to be a state")
         return _ExactState(block, angles)
+    except UndecidedError as error:
+        return Unproved(str(error))
+
+
+def degenerate_state(block: Block, angles: Sequence[Any]) -> ProvedState | Unproved:
+    """The state with these SymPy angles, which the caller has proved to be a degenerate one. Its index may be None."""
+    try:
+        return _ExactState(block, angles, is_degenerate=True)
     except UndecidedError as error:
         return Unproved(str(error))
 

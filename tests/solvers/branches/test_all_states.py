@@ -18,6 +18,7 @@ from topokura_exact.runtime.deadline import OutOfTime
 from topokura_exact.solvers import branches as solver
 from topokura_exact.solvers.boxes import rounds
 from topokura_exact.solvers.boxes import solver as box_search
+from topokura_exact.solvers.degenerate import lemmas
 from topokura_exact.solvers.degenerate.families import is_family
 from topokura_exact.solvers.dispatch import solve_block
 from topokura_exact.solvers.examiner import Examiner
@@ -183,13 +184,16 @@ def test_lines_through_algebraic_angles_are_proved_with_their_crossings(monkeypa
     edges = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 4), (2, 4)]
     states = graph(edges, ["-2/3", 0, "1/3", 0, "1/3"], [1, 1, 1, 1, 2, 1]).all_states().upper
     assert (states.finite, states.complete) == (False, True)
-    assert any(angle.has(sympy.asin) for continuum in states.continua for angle in continuum.angles)
+    assert any(
+        angle.has(sympy.asin, sympy.acos) for continuum in states.continua for angle in continuum.angles
+    )
     for continuum in states.continua:
         assert_is_family(states.sector, continuum)
     assert_nothing_is_dropped(states)
 
 
-def test_a_curved_continuum_comes_back_as_one_region(monkeypatch):
+def test_without_the_algebra_a_curved_continuum_comes_back_as_one_region(monkeypatch):
+    monkeypatch.setattr(lemmas, "MAX_ALGEBRA_RANK", 0)
     monkeypatch.setattr(rounds, "MAX_OPEN_BOXES", 5000)
     states = graph(DIAMOND, [0.3, -0.3, 0, 0]).all_states().upper
     assert (states.finite, states.by_index, len(states.undecided)) == (None, (1, 2, 2, 1), 1)
@@ -198,6 +202,7 @@ def test_a_curved_continuum_comes_back_as_one_region(monkeypatch):
 
 
 def test_a_long_search_is_declined_only_beside_a_curved_continuum(monkeypatch):
+    monkeypatch.setattr(lemmas, "MAX_ALGEBRA_RANK", 0)
     monkeypatch.setattr(box_search, "MAX_WORK_BESIDE_CURVE", 0)
     (undecided,) = graph(DIAMOND, [0.3, -0.3, 0, 0]).all_states().upper.undecided
     assert "too long: a continuum" in undecided.reason

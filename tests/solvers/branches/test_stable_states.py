@@ -90,7 +90,8 @@ def test_a_line_that_stops_attracting_at_an_algebraic_point():
     assert list(stable) == [state for state in every if state.stable]
 
 
-def test_a_curved_continuum_of_least_energy_ends_the_search_undecided():
+def test_without_the_algebra_a_curved_continuum_of_least_energy_ends_the_search_undecided(monkeypatch):
+    monkeypatch.setattr("topokura_exact.solvers.degenerate.lemmas.MAX_ALGEBRA_RANK", 0)
     states = graph(itertools.combinations(range(5), 2), coupling_upper=-1).stable_states().upper
     assert (states.count, states.complete) == (0, False)
     assert "not straight" in states.undecided[0].reason

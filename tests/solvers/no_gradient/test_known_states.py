@@ -90,9 +90,13 @@ def test_only_phases_that_can_drift_apart_get_a_warning():
         assert islands.stable_states().count == 1
 
 
-def test_a_fold_is_undecided():
-    states = pair(omega=[0, 1], sakaguchi="pi/3").all_states()
-    assert (states.count, states.complete) == (0, False)
+def test_a_fold_is_one_degenerate_state_whose_stability_is_undecided():
+    # The difference x of the phases obeys ẋ = 1 − 2 cos(π/3) sin x.
+    model = pair(omega=[0, 1], sakaguchi="pi/3")
+    states = model.all_states()
+    assert (states.count, states.by_index, states.complete) == (1, (), True)
+    assert states[0].degenerate and str(states[0].upper.angles.exact[0]) == "pi/2"
+    assert (model.stable_states().count, model.stable_states().complete) == (0, False)
 
 
 def test_an_unstable_continuum_does_not_stop_the_stable_states():

@@ -156,6 +156,9 @@ def _continuum_fields(family: Continuum) -> Fields:
         "multiplicity": family.multiplicity,
         "description": family.description,
         "encoded": list(map(encode, family.angles)),
+        "dimension": family.dimension,
+        "equations": list(map(str, family.equations)),
+        "encoded_equations": list(map(encode, family.equations)),
     }
 
 

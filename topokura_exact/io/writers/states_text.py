@@ -220,6 +220,8 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
     def continuum(family: Any) -> str:
         many = f" One of {family.multiplicity} families." if family.multiplicity > 1 else ""
         parameters = ", ".join(map(str, family.parameters))
+        if family.equations:
+            parameters += " with " + " and ".join(f"{equation} = 0" for equation in family.equations)
         angles = _runs(family.angles, 100)
         return f"Continuum{where(family.cells)}: {angles}, for all {parameters}.{many} {family.description}".rstrip()
 

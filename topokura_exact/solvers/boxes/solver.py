@@ -47,12 +47,17 @@ class BoxSearch:
         """Refine the torus for as long as that is of use. Every state is then in the inventory, or undecided."""
         try:
             undecided = self._undecided()
+            if undecided and not self.control.expired:
+                with interruptible(self.control, Grace.STEP):
+                    self.examiner.explain_block()
         except OutOfTime:
             undecided = [stopped(self.control)]
-        return SearchResult(self.examiner.inventory, undecided)
+        return SearchResult(self.examiner.inventory, [] if self.examiner.degenerate.remainder else undecided)
 
     def _undecided(self) -> list[Undecided]:
         boxes, reached = self._refined(self._contractor().whole(), 0)
+        if self.examiner.degenerate.remainder:
+            return []
         if boxes.shape[2] and not reached and not self.control.expired:
             known = self.examiner.degenerate
             cause = f": {known.unexplained_continuum} seems to exist" * known.suspects_curve
@@ -91,6 +96,11 @@ class BoxSearch:
 
     def _round(self, boxes: Floats, reached: int) -> tuple[Floats, int] | None:
         """The boxes that one more round leaves, and their level; None if no round is worth while."""
+        if self.examiner.degenerate.has_open_crossing:
+            with interruptible(self.control, Grace.STEP):
+                self.examiner.explain_block()
+        if self.examiner.degenerate.remainder:
+            return None
         self.control.progress.report("planning the search")
         contractor = self._contractor()
         # At rest −t is a state if t is, so half the torus will do, unless known states are passed over.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from topokura_exact.roots.regular import Root
 from topokura_exact.solvers.torus.sines import Floats, Mask
 from topokura_exact.solvers.torus.torus import Torus, wrapped
 from topokura_exact.solvers.torus.zones import Zone
-from topokura_exact.states.blocks import BlockState, Continuum, ProvedState
+from topokura_exact.states.blocks import BlockState, Continuum, ProvedState, Undecided
 
 if TYPE_CHECKING:  # They load SymPy, which most runs never need.
     from topokura_exact.solvers.degenerate.branch_points import BranchPoint
@@ -44,6 +44,8 @@ class Kind(Enum):
     """The centre of a region that a search could not settle."""
     EXACT = auto()
     """A degenerate state that is proved in closed form, but has no zone yet."""
+    BLOCK = auto()
+    """Any point of a block on which a search has failed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,13 @@ class Suspect:
     branch: BranchPoint | None = None
 
 
+class Remainder(NamedTuple):
+    """All that a block holds beside the isolated states that are listed. With it, no search is needed."""
+
+    continua: tuple[Continuum, ...]
+    undecided: tuple[Undecided, ...]
+
+
 @dataclass(frozen=True)
 class Explanation:
     """What a lemma has proved about a suspect.
@@ -70,6 +79,7 @@ class Explanation:
     Every wanted state in one of the `zones` is among `states` or `roots`, or on a proved family. `states` are
     degenerate and `roots` are regular; the zones hold only once all the roots are listed as different states.
     `suspects` are new points to explain. Unless the explanation `settles` its suspect, later lemmas are tried too.
+    With a `remainder`, its zone is the whole torus.
     """
 
     zones: tuple[Zone, ...] = ()
@@ -78,6 +88,7 @@ class Explanation:
     roots: tuple[Root, ...] = ()
     suspects: tuple[Suspect, ...] = ()
     settles: bool = True
+    remainder: Remainder | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +98,7 @@ class Degeneracies:
     A search may pass over the `zones` and the bare `families`. `states` are the isolated degenerate states or, with
     `stable_only`, those with no unstable direction. `unexplained` holds the suspects that no lemma has settled, and
     `failures` names a lemma each time that it did not help. Each zone is entered with its images under `symmetries`.
+    Once there is a `remainder`, every wanted state is accounted for.
     """
 
     torus: Torus
@@ -97,9 +109,15 @@ class Degeneracies:
     states: tuple[BlockState, ...] = ()
     unexplained: tuple[Suspect, ...] = ()
     failures: tuple[str, ...] = ()
+    remainder: Remainder | None = None
 
     def extended(self, found: Explanation) -> Degeneracies:
         """With the zones, families and states of an explanation."""
+        if found.remainder is not None:
+            known = replace(self, zones=self.zones + found.zones, remainder=found.remainder)
+            if self.stable_only:
+                return replace(known, states=self.states or found.states)
+            return replace(known, states=found.states, families=())
         known = replace(self, zones=self.zones + found.zones, states=self.states + found.states)
         for family in found.families:
             if not known.has_family(family):
@@ -119,12 +137,18 @@ class Degeneracies:
 
     @property
     def continua(self) -> tuple[Continuum, ...]:
-        return tuple(sorted((family.continuum for family in self.families), key=str))
+        found = [family.continuum for family in self.families]
+        return tuple(sorted([*found, *(self.remainder.continua if self.remainder else ())], key=str))
 
     @property
     def suspects_curve(self) -> bool:
         """Whether some continuum seems to exist that is not straight."""
         return any(suspect.kind is Kind.MOVING for suspect in self.unexplained)
+
+    @property
+    def has_open_crossing(self) -> bool:
+        """Whether a degenerate state in closed form has been tried and has no zone, so that no search can end."""
+        return any(suspect.state is not None and suspect.families is not None for suspect in self.unexplained)
 
     @property
     def unexplained_continuum(self) -> str:

@@ -53,13 +53,9 @@ class StraightFamily:
 
     @property
     def continuum(self) -> Continuum:
-        count = self.slopes.shape[1]
-        names = tuple(sympy.Symbol("t" if count == 1 else f"t{i + 1}", real=True) for i in range(count))
+        names = parameter_names(self.slopes.shape[1])
         forms = tuple(sympy.Add(x, s) for x, s in zip(self.angles, self.slopes.apply(names), strict=True))
-        shape = "line" if count == 1 else f"family of dimension {count}"
-        return Continuum(
-            forms, names, description=f"These angles are a straight {shape} of degenerate states."
-        )
+        return straight_continuum(forms, names)
 
     def holds(self, points: Floats) -> Mask:
         """Whether the points seem to lie on it."""
@@ -81,6 +77,15 @@ class StraightFamily:
         return self.subtorus.base + _probes(self.directions)
 
 
+def parameter_names(count: int) -> tuple[Any, ...]:
+    return tuple(sympy.Symbol("t" if count == 1 else f"t{i + 1}", real=True) for i in range(count))
+
+
+def straight_continuum(angles: tuple[Any, ...], names: tuple[Any, ...]) -> Continuum:
+    shape = "line" if len(names) == 1 else f"family of dimension {len(names)}"
+    return Continuum(angles, names, description=f"These angles are a straight {shape} of degenerate states.")
+
+
 def is_family(block: Block, angles: Sequence[Any], slopes: IntMatrix) -> bool:
     """True if y = angles + slopes·s is proved to be a state for all real s.
 
@@ -88,7 +93,7 @@ def is_family(block: Block, angles: Sequence[Any], slopes: IntMatrix) -> bool:
     """
     if any((block.cycles.T @ slopes).columns) or not is_state(block, angles):
         return False
-    for drive, terms in _balances(block):
+    for drive, terms in balances(block):
         coefficients: dict[tuple[Line, str], Any] = {((), "cos"): -to_sympy(drive)}
         for cell, size, lag in terms:
             weight, angle, frequency = to_sympy(size), angles[cell] - to_sympy(lag), slopes.rows[cell]
@@ -103,7 +108,7 @@ def is_family(block: Block, angles: Sequence[Any], slopes: IntMatrix) -> bool:
     return True
 
 
-def _balances(block: Block) -> Iterator[tuple[Exact, list[tuple[int, Exact, Exact]]]]:
+def balances(block: Block) -> Iterator[tuple[Exact, list[tuple[int, Exact, Exact]]]]:
     """Each equation Σ w sin(x − α) = drive, as its drive and the cell, the weight w and the lag α of each term."""
     if (action := block.action) is None:
         for column, drive in zip(block.matrix.columns, block.matrix.T.apply(block.flow), strict=True):
@@ -140,7 +145,7 @@ def family_through(torus: Torus, point: Floats) -> StraightFamily | None:
 
 def families_near(torus: Torus, point: Floats) -> Iterator[StraightFamily]:
     """Straight families inside the curved continuum that a point seems to lie on."""
-    kernel, candidates = flat_directions(torus, point), _short_directions(torus.dimension)
+    kernel, candidates = flat_directions(torus, point), short_directions(torus.dimension)
     alignment = ((candidates @ kernel) ** 2).sum(1) / (candidates**2).sum(1)
     for line in candidates[np.argsort(-alignment, kind="stable")[:_TRIED_DIRECTIONS]]:
         directions = line[:, None]
@@ -158,7 +163,7 @@ def families_near(torus: Torus, point: Floats) -> Iterator[StraightFamily]:
             yield family
 
 
-def _short_directions(size: int) -> Floats:
+def short_directions(size: int) -> Floats:
     """Vectors of 0 and ±1. On a graph those of 0 and 1 turn some vertices against the others."""
     entries = (0, 1, -1) if 3**size <= _MAX_DIRECTIONS else (0, 1)
     if len(entries) ** size <= _MAX_DIRECTIONS:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -22,9 +23,11 @@ from topokura_exact.solvers.degenerate.explanations import (
     Suspect,
 )
 from topokura_exact.solvers.degenerate.right_angles import right_angled_state
+from topokura_exact.solvers.degenerate.twins import parted_twins
 from topokura_exact.solvers.torus.proposals import flat_directions, nearest_fraction
 from topokura_exact.solvers.torus.regular import root_near
 from topokura_exact.solvers.torus.torus import Torus
+from topokura_exact.solvers.torus.zones import EVERYWHERE, Zone
 from topokura_exact.states.blocks import ProvedState
 from topokura_exact.states.proved import exact_state, prove_state
 
@@ -32,18 +35,20 @@ if TYPE_CHECKING:
     from topokura_exact.solvers.degenerate.families import StraightFamily
 
 MAX_FAMILIES = 500
+MAX_ALGEBRA_RANK = 8
 
 
 class Lemma(NamedTuple):
     """A way to explain the suspects that it `suits`.
 
     Failures are slow, and the points of one block usually all fail alike. So a lemma is given up on a block once it
-    has left `patience` suspects unsettled.
+    has left `patience` suspects unsettled. One that uses the symmetric Hessian `needs_gradient`.
     """
 
     explain: Callable[[Suspect, Degeneracies], Explanation | None]
     suits: Callable[[Suspect, Degeneracies], bool]
     patience: float = math.inf
+    needs_gradient: bool = True
 
     @property
     def name(self) -> str:
@@ -104,6 +109,21 @@ def algebraic_point(suspect: Suspect, known: Degeneracies) -> Explanation | None
     return Explanation(roots=(root,), settles=False) if root else None
 
 
+def twins(suspect: Suspect, known: Degeneracies) -> Explanation | None:
+    """A wide zone with no stable state, around a point at which two twin phases differ."""
+    zone = parted_twins(known.torus.block, known.torus.angles(suspect.point))
+    return Explanation(zones=known.images(zone)) if zone else None
+
+
+def exact_algebra(suspect: Suspect, known: Degeneracies) -> Explanation | None:
+    """All states of a small block at once, from its polynomials. Nothing else settles a curved continuum."""
+    from topokura_exact.solvers.degenerate.algebra.solver import solved_exactly
+
+    found = solved_exactly(known.torus, marginal=suspect.point if known.stable_only else None)
+    whole = Zone(known.torus.angles(suspect.point), np.full(known.torus.block.size, EVERYWHERE))
+    return found and replace(found, zones=(whole,))
+
+
 def inner_families(suspect: Suspect, known: Degeneracies) -> Explanation | None:
     """Straight families inside a curved continuum. They prove that it exists, but do not settle it."""
     from topokura_exact.solvers.degenerate.families import families_near
@@ -161,6 +181,19 @@ def _may_be_fold(suspect: Suspect, known: Degeneracies) -> bool:
     return suspect.kind is Kind.ISOLATED and suspect.nullity == 1
 
 
+def _needs_twins(suspect: Suspect, known: Degeneracies) -> bool:
+    """A certificate cannot hold their zone, so it is kept for the points that the other lemmas leave."""
+    is_left = suspect.kind in (Kind.MOVING, Kind.ISOLATED, Kind.REGION)
+    return is_left and known.stable_only and len(known.zones) < MAX_ZONES and not known.in_zone(suspect.point)
+
+
+def _needs_algebra(suspect: Suspect, known: Degeneracies) -> bool:
+    """Without a gradient it is not proved which degenerate states may attract, so stable states stay undecided."""
+    if known.stable_only and not known.torus.block.is_gradient:
+        return False
+    return suspect.kind in (Kind.MOVING, Kind.BLOCK) and known.torus.dimension <= MAX_ALGEBRA_RANK
+
+
 def _needs_tube(suspect: Suspect, known: Degeneracies) -> bool:
     """The boxes have a test of their own beside a family, so only the search for stable states needs tubes."""
     if suspect.kind is not Kind.ON_FAMILY or not known.stable_only:
@@ -176,6 +209,8 @@ LEMMAS = (
     Lemma(rational_point, _may_be_rational),
     Lemma(near_fold, _may_be_fold),
     Lemma(algebraic_point, lambda s, known: s.kind is Kind.ISOLATED, 4),
+    Lemma(twins, _needs_twins),
+    Lemma(exact_algebra, _needs_algebra, 1, needs_gradient=False),
     Lemma(inner_families, lambda s, known: s.kind is Kind.MOVING and not known.stable_only, 12),
     Lemma(family_tube, _needs_tube),
     Lemma(rational_branch_point, lambda s, known: s.branch is not None and not s.branch.jump),

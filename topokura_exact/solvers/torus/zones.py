@@ -21,6 +21,8 @@ from topokura_exact.solvers.torus.sines import Floats, Mask
 
 SLACK = 2.0**-44
 """More than the error of a centre, and the rounding of the few operations that compare an angle with it."""
+EVERYWHERE = 2.0**40
+"""The radius of a zone that is the whole torus, with all its windings."""
 
 
 class ZoneProof(NamedTuple):
@@ -97,6 +99,7 @@ class ZoneUnion:
         self._cycles = block.cycles.to_numpy(np.float64)
         self._centres = np.array([part.centre for part in zones])
         self._radii = np.array([part.radius for part in zones])
+        self._whole = next((n for n, part in enumerate(zones, 1) if part.radius.min() == EVERYWHERE), 0)
         with precision(128):
             self._offset = np.array([float(ball(offset)) for offset in block.offset])
 
@@ -117,8 +120,8 @@ class ZoneUnion:
 
     def holds(self, node: Ranges) -> int:
         """The number, from 1, of a zone that is proved to hold every point of the node; else 0."""
-        if node.winding is None:
-            return 0
+        if self._whole or node.winding is None:
+            return self._whole
         low, high = node.angles()
         middle, spread = (low + high) / 2, (high - low) / 2 + SLACK
         shifts = principal(middle - self._centres)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import heapq
 import random
 from collections.abc import Sequence
 from itertools import count
-from operator import le
 from typing import Any
 
 from flint import fmpz, nmod_mpoly_ctx, nmod_poly
 
+from topokura_exact.exact.groebner import Pairs, leading
 from topokura_exact.studies.elimination.resultants import Polynomial
 
 _Reduced = Any
@@ -55,41 +54,25 @@ def _zero_of(factor: _Reduced, unknowns: Sequence[int], generator: random.Random
 def _is_inconsistent(equations: list[_Reduced]) -> bool:
     """Whether Buchberger's algorithm finds a constant in the ideal. FLINT has it only over the rationals."""
     context = equations[0].context()
-    basis: list[tuple[tuple[int, ...], _Reduced]] = []
-    active: list[int] = []
-    pairs: list[tuple[int, tuple[int, ...], int, int]] = []
-    waiting = sorted(equations, key=lambda equation: -equation.total_degree())
-    while waiting or pairs:
-        if waiting and not (pairs and pairs[0][0] < waiting[-1].total_degree()):
+    basis: list[_Reduced] = []
+    pairs, waiting = Pairs(), sorted(equations, key=lambda equation: -equation.total_degree())
+    while waiting or pairs.waiting:
+        if waiting and not (pairs.waiting and sum(pairs.waiting[0].multiple) < waiting[-1].total_degree()):
             new = waiting.pop()
         else:
-            _, common, i, j = heapq.heappop(pairs)
-            multiple = context.term(exp_vec=common)
-            first, second = (multiple / context.term(exp_vec=basis[n][0]) * basis[n][1] for n in (i, j))
+            pair, pairs = pairs.taken()
+            multiple, ends = context.term(exp_vec=pair.multiple), (pair.first, pair.second)
+            first, second = (multiple / context.term(exp_vec=pairs.leads[n]) * basis[n] for n in ends)
             new = first - second
         before = None
         while new != before and not new.is_zero():
             before = new
-            for i in active:
-                new %= basis[i][1]
+            for i in pairs.active:
+                new %= basis[i]
         if new.is_zero():
             continue
         if new.is_constant():
             return True
-        lead = tuple(map(int, new.monomial(0)))
-        commons = [tuple(map(max, lead, own)) for own, _ in basis]
-        # The criteria of Gebauer and Möller leave out pairs that would reduce to 0.
-        pairs = [p for p in pairs if not _divides(lead, p[1]) or p[1] in (commons[p[2]], commons[p[3]])]
-        least: list[tuple[int, ...]] = []
-        for i in sorted(active, key=lambda i: (sum(commons[i]), any(map(min, lead, basis[i][0])))):
-            if not any(_divides(other, commons[i]) for other in least):
-                least.append(commons[i])
-                pairs += [(sum(commons[i]), commons[i], i, len(basis))] * any(map(min, lead, basis[i][0]))
-        heapq.heapify(pairs)
-        active = [*(i for i in active if not _divides(lead, basis[i][0])), len(basis)]
-        basis.append((lead, new / new.leading_coefficient()))
+        pairs = pairs.added(leading(new))
+        basis.append(new / new.leading_coefficient())
     return False
-
-
-def _divides(monomial: tuple[int, ...], other: tuple[int, ...]) -> bool:
-    return all(map(le, monomial, other))

@@ -1,0 +1,1 @@
+"""The states of a small block by exact algebra, for continua beside which no search ends."""
