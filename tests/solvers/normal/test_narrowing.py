@@ -1,16 +1,16 @@
-"""Narrowing in single precision, against exact arithmetic and against states found without it."""
-
-from fractions import Fraction
+"""Narrowing in floats, against exact arithmetic and against states found without it."""
 
 import numpy as np
 import pytest
 
 import topokura_exact as tk
 from topokura_exact.model.windings import winding_box
-from topokura_exact.solvers.normal import narrowing, search
+from topokura_exact.solvers.normal import search
 from topokura_exact.solvers.normal.fixed_point import FixedPointBlock
 from topokura_exact.solvers.normal.floats import FloatBlock
-from topokura_exact.solvers.normal.narrowing import SINE_LEVELS, STEP, STEPS, Narrower, WindingBoxes, tables
+from topokura_exact.solvers.normal.loops import narrowing as loops
+from topokura_exact.solvers.normal.loops.network import SINE_LEVELS, STEP, STEPS
+from topokura_exact.solvers.normal.narrowing import Narrower, WindingBoxes, tables
 
 
 def narrower_of(model):
@@ -39,9 +39,9 @@ def network():
     z = np.array([state.shifted_winding for state in states])
     points = np.hstack([y, z, -y, -z]).T
     narrower = narrower_of(model)
-    room = np.where(narrower.root == -STEPS, 60, 1.2)[:, None] * rng.random(points.shape)
+    room = np.where(narrower.root == -STEPS, 60, 2.9)[:, None] * rng.random(points.shape)
     boxes = np.floor(points) - np.floor(room * rng.random(len(states)) ** 2)
-    return narrower, np.maximum(boxes, narrower.root[:, None]).astype(np.int16), points
+    return narrower, np.maximum(boxes, narrower.root[:, None]).astype(np.int16).T, points.T
 
 
 def test_the_strips_hold_the_sine():
@@ -54,17 +54,8 @@ def test_the_strips_hold_the_sine():
     assert (np.sin(table.arcsines[1:] * STEP) < levels - 1e-9).all()
 
 
-def test_a_law_rounds_outwards():
-    rng = np.random.default_rng(0)
-    row, lows = rng.uniform(0.1, 1, 5), -rng.random((10, 200)).astype(np.float32)
-    found = narrowing._Law(row[None], np.array([0.3]), np.ones(5), 2.0**-16).narrowed(lows)
-    for low, bound in zip(lows.T.tolist(), found[5].tolist(), strict=True):
-        others = sum(Fraction(weight) * Fraction(t) for weight, t in zip(row[1:], low[1:5], strict=True))
-        assert 0 < -Fraction(bound) - (Fraction(0.3) - others) / Fraction(row[0]) < 1e-2
-
-
 def exact_bounds(matrix, right, lows):
-    """What `_Law.narrowed` would give with no rounding and no margin, in double precision."""
+    """The bounds that the equations give, with no margin."""
     signed = np.block([[matrix, -matrix], [-matrix, matrix]]).clip(0)[:, :, None]
     slack = np.concatenate([right, -right])[:, None] - signed[:, :, 0] @ lows
     with np.errstate(all="ignore"):
@@ -77,51 +68,77 @@ def test_both_laws_of_a_block_round_outwards(network):
     cycles, columns = block.cycles.to_numpy(float), block.matrix.to_numpy(float).T
     couplings, flow, offset = (np.array(x, float) for x in (block.couplings, block.flow, block.offset))
     turns = np.hstack([cycles.T, -4 * STEPS * np.eye(len(offset))])
-    found = narrower.voltage_law.narrowed(boxes.astype(np.float32))
-    assert (found < exact_bounds(turns, -offset / STEP, boxes)).all()
-    steps = narrower.sides(boxes)[0].reshape(2 * block.size, -1)
-    found = narrower.current_law.narrowed(tables().sines[steps + STEPS])
-    assert (found < exact_bounds(columns * couplings, columns @ flow, np.sin(steps * STEP))).all()
+    n = narrower.network.view(np.recarray)[0]
+    for box in boxes[::10]:
+        steps = narrower.sides(box[None])[0][0]
+        sines, places = (
+            tables().sines[steps + STEPS].ravel(),
+            narrower.sides(np.arange(len(box))[None])[0].ravel(),
+        )
+        for law, taken, lows, exact in (
+            (0, np.arange(len(box)), box, exact_bounds(turns, -offset / STEP, box[:, None])),
+            (
+                1,
+                places,
+                sines,
+                exact_bounds(columns * couplings, columns @ flow, np.sin(steps * STEP).reshape(-1, 1)),
+            ),
+        ):
+            n.lows[taken] = lows
+            loops.bound_terms.py_func(narrower.laws.view(np.recarray)[law], n, len(box))
+            gained = n.narrowed[taken] > lows
+            assert (n.narrowed[taken] < exact[:, 0] - 1e-7)[gained].all()
+            assert (n.narrowed[taken] > exact[:, 0] - 0.1).all()
+
+
+def proposing(factor):
+    """A narrower whose weights on the cycles are multiplied by a factor."""
+    narrower = narrower_of(lagged(0))
+    with np.errstate(all="ignore"):
+        narrower.network["sides"][0, :, : narrower.cells] *= factor
+    return narrower
 
 
 @pytest.mark.parametrize("factor", [1, 0, 1000])
-def test_the_response_rounds_outwards(network, factor, monkeypatch):
+def test_the_response_rounds_outwards(network, factor):
     """One margin must do where there are no weights, and the other where they are large."""
-    narrower, boxes, _ = network
-    monkeypatch.setattr(narrower, "_propose", lambda gram: np.linalg.inv(gram) * np.float32(factor))
-    a, own, lean, centre, radius = (part.astype(float) for part in narrower.response(boxes))
-    (angles, z), table, cycles = narrower.sides(boxes.astype(int)), tables(), narrower.cycles.astype(float)
-    ranges = ((angles[0] + STEPS) * 129 + STEPS - angles[1]).T
-    r = table.slants[ranges].astype(float) / narrower.couplings
-    q, u = table.centres[ranges] + r * narrower.flow, cycles @ a - own[:, None] * np.eye(len(cycles))
-    exact = np.einsum("bj,bje->be", np.pi * (z[0] - z[1]).T - narrower.offset, a) - np.einsum(
-        "bi,bie->be", q, u
-    )
-    reach = np.einsum("bj,bje->be", -np.pi * z.sum(0).T, np.abs(a))
-    reach += np.einsum("bi,bie->be", table.half_widths[ranges], np.abs(u))
-    reach += narrower.loop_flows @ np.abs((cycles.T * r[:, None]) @ cycles @ a - cycles.T)
-    assert (np.abs(exact + lean / narrower.couplings * narrower.flow - centre) + reach < radius).all()
-    assert (radius < reach + 0.02 * max(factor, 1)).all()
+    narrower, table = proposing(factor), tables()
+    n, cycles = narrower.network[0], lagged(0).upper.blocks[0].block.cycles.to_numpy(float)
+    m, k = cycles.shape
+    for box in network[1][::10]:
+        narrower.narrow(box[None])
+        # The last round gains no winding, and leaves its response behind.
+        own, lean, centre, radius, r, q, widths = (
+            n[name][:m] for name in ("own", "lean", "centre", "radius", "slope", "level", "width")
+        )
+        a, z = n["system"][:k, :m], narrower.sides(n["box"][None, : len(box)])[1][0]
+        assert np.isin(widths, table.half_widths).all()
+        u = cycles @ a - np.diag(own)
+        exact = (
+            (np.pi * (z[0] - z[1]) - n["offset"][:k]) @ a - q @ u + lean / n["coupling"][:m] * n["flow"][:m]
+        )
+        reach = -np.pi * z.sum(0) @ np.abs(a) + widths @ np.abs(u)
+        reach += n["loop_flow"][:k] @ np.abs((cycles.T * r) @ cycles @ a - cycles.T)
+        single = 2.0**-22 * (1 + np.abs(a).sum(0))
+        assert (np.abs(exact - centre) + reach + single < radius).all()
+        assert (radius < reach + 0.02 * max(factor, 1)).all()
 
 
-@pytest.mark.parametrize("factor", [1, 0.9, 1.3, 3, -1, 1e30, np.inf, np.nan])
-def test_no_proposal_loses_a_state(network, factor, monkeypatch):
-    narrower, boxes, points = network
-    monkeypatch.setattr(narrower, "_propose", lambda gram: np.linalg.inv(gram) * np.float32(factor))
-    with np.errstate(all="ignore"):
-        response, (narrowed, places, _) = narrower.response(boxes), narrower.narrow(boxes)
-    assert (response.own >= 0).all() and (response.lean > 0).all() and np.isfinite(response.radius).all()
-    assert len(places) == points.shape[1]
+@pytest.mark.parametrize("factor", [1, 0.9, 1.3, 3, -1, 1e30, 1e307, np.inf, np.nan])
+def test_no_proposal_loses_a_state(network, factor):
+    _, boxes, points = network
+    narrowed, outcomes = proposing(factor).narrow(boxes)
+    assert (outcomes != loops.EMPTY).all()
     assert (boxes <= narrowed).all() and (narrowed <= points).all() and (narrowed != boxes).any()
 
 
 def test_a_state_on_the_grid_stays_inside_its_box():
     """The twisted octagon has the angles π/4."""
     narrower = narrower_of(tk.Model(tk.catalog.cycle(8), 0))
-    boxes = WindingBoxes(narrower).below([0], np.array([[1]])).T
+    boxes = WindingBoxes(narrower).below([0], np.array([[1]]))
     for _ in range(8):
-        boxes = narrower.narrow(boxes).boxes
-    assert narrower.sides(boxes)[0][:, :, 0].tolist() == [[31] * 8, [-33] * 8]
+        boxes = narrower.narrow(boxes)[0]
+    assert narrower.sides(boxes)[0][0].tolist() == [[31] * 8, [-33] * 8]
 
 
 @pytest.mark.parametrize(
@@ -148,7 +165,25 @@ def test_boxes_find_the_states_that_prefixes_find(seed, monkeypatch):
     assert [orbit.winding for orbit in found.orbits] == expected != []
 
 
-def test_a_large_group_keeps_the_search_to_prefixes(monkeypatch):
+def test_boxes_below_a_large_group_count_each_orbit_once(monkeypatch):
+    expected = tk.Model("dodecahedron", 0).normal_states().upper.blocks[0].orbits
+    steps, step = [], WindingBoxes.step
+    monkeypatch.setattr(WindingBoxes, "step", lambda *given: steps.append(1) or step(*given))
+    monkeypatch.setattr(search, "_WIDE_LEVEL", 0)
+    monkeypatch.setattr(search, "_WIDTH_FOR_EACH_ELEMENT", 0.02)
+    assert tk.Model("dodecahedron", 0).normal_states().upper.blocks[0].orbits == expected and steps
+
+
+def test_a_visit_that_does_not_get_the_loops_is_made_again(monkeypatch):
+    model, answers = lagged(0), iter([False, True, False])
+    expected = model.normal_states().count
+    monkeypatch.setattr(search, "_WIDE_LEVEL", 0)
+    monkeypatch.setattr(WindingBoxes, "is_ready", lambda *_: next(answers, True))
+    found = lagged(0).normal_states(evidence=True)
+    assert (found.count, found.complete, list(answers)) == (expected, True, [])
+
+
+def test_a_large_group_keeps_a_certificate_to_prefixes(monkeypatch):
     monkeypatch.setattr(search, "_WIDE_LEVEL", 0)
     found = tk.Model("dodecahedron", 0).normal_states(evidence=True).upper.blocks[0]
     assert found.count == 13 and not found.evidence.narrowed

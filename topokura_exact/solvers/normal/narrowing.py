@@ -1,37 +1,39 @@
-"""Narrowing the ranges of the angles and the windings of normal states, for many boxes at once.
+"""Narrowing the ranges of the angles and the windings of normal states.
 
-A box is a column of lower bounds: on the m angles, on the k windings, and then on the negatives of both.
-Angles are in steps of π/128, and their bounds are strict. The arithmetic is in single precision, and each
-bound is widened by `rounding` times the sum of the sizes of its terms. "Narrowing" in docs/theory/normal.md
-shows that this is enough.
+This prepares a block for the compiled loops, and splits the boxes that they leave. `loops/network.py` describes a box,
+and "Narrowing" in docs/theory/normal.md has the proofs.
 """
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from topokura_exact.model.block import Block
 from topokura_exact.model.windings import Box
+from topokura_exact.runtime.control import Control
+from topokura_exact.runtime.loops.compiling import load_loops
 from topokura_exact.solvers.normal.fixed_point import BITS, FixedPointBlock, sine
 from topokura_exact.solvers.normal.floats import Array
+from topokura_exact.solvers.normal.loops import narrowing as loops
+from topokura_exact.solvers.normal.loops.network import (
+    LARGEST_WINDING,
+    LAW,
+    MOST_CELLS,
+    MOST_EQUATIONS,
+    MOST_TERMS,
+    NETWORK,
+    SINE_LEVELS,
+    STEP,
+    STEPS,
+)
 
-STEPS = 64
-"""The steps of an angle in a right angle."""
-STEP = np.pi / 2 / STEPS
-SINE_LEVELS = 1 << 13
-_CACHED_ENTRIES = 200_000
-_MOST_CELLS = 400
 _LARGEST_ENTRY = 8
-_LARGEST_WINDING = 1000
 _LEAST_COUPLING = 2.0**-8
-_FLOAT = np.float32
-# A box is narrowed again if its angles gained so many steps on average, or if a winding gained any.
-_GOOD_GAIN = 8
 _MOST_PARTS = 3
 
 
@@ -72,47 +74,17 @@ def tables() -> Tables:
     return Tables._make([*singles, arcsines.astype(np.int16)])
 
 
-class _Law:
-    """The equations Et = right, each of which bounds each of its terms by the others. |t| is at most `sizes`."""
-
-    def __init__(self, matrix: Array, right: Array, sizes: Array, rounding: float) -> None:
-        signed = np.block([[matrix, -matrix], [-matrix, matrix]]).clip(0)
-        margin = rounding * (np.abs(matrix) @ sizes + np.abs(right))
-        self.signed = signed.astype(_FLOAT)
-        self.right = np.concatenate([right + margin, margin - right]).astype(_FLOAT)[:, None]
-        # Each variable's equations; where it has fewer than others, its first is repeated.
-        equations = np.argsort(signed == 0, 0, kind="stable")[: (signed != 0).sum(0).max()]
-        self.equations = np.where(np.take_along_axis(signed, equations, 0), equations, equations[0])
-        weights = np.take_along_axis(signed, self.equations, 0)
-        self.shares = (1 / weights).astype(_FLOAT)[:, :, None]
-
-    def narrowed(self, lows: Array) -> Array:
-        """New lower bounds on t and −t, which hold for every solution that obeys the given ones."""
-        slack = self.right - self.signed @ lows
-        highs = lows + (slack[self.equations] * self.shares).min(0)
-        negated: Array = -np.roll(highs, len(highs) // 2, 0)
-        return negated
-
-
-class Response(NamedTuple):
-    """By box and cell: own·x + lean·sin x, which increases with x, is within `radius` of `centre`.
-
-    `weights` are those on the cycles that show it, by box, cycle and cell.
-    """
-
-    weights: Array
-    own: Array
-    lean: Array
-    centre: Array
-    radius: Array
-
-
-class Narrowed(NamedTuple):
-    """The boxes that are left, their places among those given, and the worth of splitting each winding."""
-
-    boxes: Array
-    places: Array
-    scores: Array
+def _write_law(law: Any, size: int, matrix: Array, right: Array, margin: Array) -> None:
+    """The equations Et = right, on the first of the `size` variables of a box."""
+    equations, variables = np.nonzero(matrix)
+    entries, count = matrix[equations, variables], len(variables)
+    law["equations"], law["first"][1 : len(matrix) + 1] = len(matrix), np.count_nonzero(matrix, 1).cumsum()
+    law["own"][:count], law["opposite"][:count] = (
+        variables + size * (entries < 0),
+        variables + size * (entries > 0),
+    )
+    law["weight"][:count], law["share"][:count] = np.abs(entries), 1 / np.abs(entries)
+    law["right"][: len(matrix)] = np.column_stack([margin + right, margin - right])
 
 
 class Narrower:
@@ -133,208 +105,97 @@ class Narrower:
             v.ravel() / 2.0**BITS for v in (integers.couplings, integers.flow, integers.offset)
         )
         if (
-            max(block.size, len(block.matrix.columns) // 4) > _MOST_CELLS
+            block.size > MOST_CELLS
+            or len(block.matrix.columns) > MOST_EQUATIONS
+            or len(entries) + block.size > MOST_TERMS
             or not all(block.matrix.rows + block.cycles.rows)
             or max(map(abs, entries)) > _LARGEST_ENTRY
-            or np.abs(box).max() > _LARGEST_WINDING
+            or np.abs(box).max() > LARGEST_WINDING
             or couplings.min() < _LEAST_COUPLING
         ):
-            raise OverflowError("the block is too large for single precision")
+            raise OverflowError("the block is past the bounds on rounding")
         low, high = np.array(box).T
         self.root = np.concatenate([[-STEPS] * block.size, low, [-STEPS] * block.size, -high]).astype(
             np.int16
         )
         cycles, columns = block.cycles.to_numpy(float), block.matrix.to_numpy(float).T
-        self.rounding = (block.size + 2 * block.cycle_count + 64) * 2.0**-22
+        rounding = (block.size + 2 * block.cycle_count + 64) * 2.0**-22
         windings, flows = np.abs(box).max(1) + 1, couplings + np.abs(flow)
-        self.voltage_law = _Law(
-            np.hstack([cycles.T, -4 * STEPS * np.eye(len(box))]),
-            -offset / STEP,
-            np.concatenate([[STEPS] * block.size, windings]),
-            self.rounding,
+        self.laws, self.network, self._in_use = np.zeros(2, LAW), np.zeros(1, NETWORK), threading.Lock()
+        turns = np.hstack([cycles.T, -4 * STEPS * np.eye(len(box))])
+        equations = (
+            (turns, -offset / STEP, np.concatenate([[STEPS] * block.size, windings])),
+            (columns * couplings, columns @ flow, 1 + np.abs(flow) / couplings),
         )
-        self.current_law = _Law(
-            columns * couplings, columns @ flow, 1 + np.abs(flow) / couplings, self.rounding
-        )
-        loop_flows = np.abs(block.section.to_numpy(float)).T @ flows
-        self.cycles, self.sums = cycles.astype(_FLOAT), cycles.T.astype(_FLOAT, order="C")
-        self.couplings, self.flow, self.offset, self.loop_flows, self.flow_sizes, self.winding_sizes = (
-            values.astype(_FLOAT)
-            for values in (
-                couplings,
-                flow,
-                offset,
-                loop_flows,
-                2 * flows + np.abs(cycles) @ loop_flows,
-                2 * np.pi * windings + np.abs(offset),
-            )
-        )
+        for law, (matrix, right, sizes) in zip(self.laws, equations, strict=True):
+            _write_law(law, self.size, matrix, right, rounding * (np.abs(matrix) @ sizes + np.abs(right)))
+        loop_flows, n = np.abs(block.section.to_numpy(float)).T @ flows, self.network[0]
+        n["cells"], n["cycles"], n["rounding"] = block.size, block.cycle_count, rounding
+        n["sides"][: block.cycle_count, : block.size] = cycles.T
+        rows = {
+            "coupling": couplings,
+            "flow": flow,
+            "offset": offset,
+            "loop_flow": loop_flows,
+            "flow_size": 2 * flows + np.abs(cycles) @ loop_flows,
+            "winding_size": 2 * np.pi * windings + np.abs(offset),
+            "first": np.append(0, np.count_nonzero(cycles, 1).cumsum()),
+            "cycle": np.nonzero(cycles)[1],
+            "entry": cycles[cycles != 0],
+        }
+        for name, values in (rows | tables()._asdict()).items():
+            n[name][: len(values)] = values
 
     def sides(self, boxes: Array) -> tuple[Array, Array]:
-        """Views of the bounds on the angles and on the windings, by sign, coordinate and box."""
-        by_sign = boxes.reshape(2, self.size, boxes.shape[1])
-        return by_sign[:, : self.cells], by_sign[:, self.cells :]
+        """Views of the bounds on the angles and on the windings, by box, sign and coordinate."""
+        by_sign = boxes.reshape(len(boxes), 2, self.size)
+        return by_sign[:, :, : self.cells], by_sign[:, :, self.cells :]
 
-    def narrow(self, boxes: Array) -> Narrowed:
-        """Narrow each box once, and drop those that are proved empty.
+    def narrow(self, given: Array) -> tuple[Array, Array]:
+        """The boxes narrowed for as long as that pays, and for each `EMPTY`, `WHOLE` or the winding to split.
 
         Every normal state in a given box lies in what is left of that box.
         """
-        places, boxes = np.arange(boxes.shape[1]), boxes.copy()
-        for _ in range(2):
-            self._by_kirchhoff(boxes)
-            boxes, places = self._nonempty(boxes, places)
-        scores = np.zeros((len(places), self.size - self.cells), _FLOAT)
-        width = max(1, 2 * _CACHED_ENTRIES // self.cycles.size)
-        for start in range(0, len(places), width):
-            part = boxes[:, start : start + width].copy()
-            scores[start : start + width] = self._by_response(part)
-            boxes[:, start : start + width] = part
-        boxes, kept = self._nonempty(boxes, np.arange(len(places)))
-        self._by_kirchhoff(boxes)
-        boxes, kept = self._nonempty(boxes, kept)
-        return Narrowed(boxes, places[kept], scores[kept])
-
-    def _nonempty(self, boxes: Array, places: Array) -> tuple[Array, Array]:
-        angles, windings = self.sides(boxes)
-        kept = (angles[0] + angles[1] < 0).all(0) & (windings[0] + windings[1] <= 0).all(0)
-        return boxes.compress(kept, 1), places[kept]
-
-    def _by_kirchhoff(self, boxes: Array) -> None:
-        """Bound each term of each cycle's sum of angles, and of each column's sum of flows, by the other terms."""
-        table, (angles, windings) = tables(), self.sides(boxes)
-        new_angles, new_windings = self.sides(self.voltage_law.narrowed(boxes.astype(_FLOAT)))
-        np.maximum(angles, np.floor(new_angles).clip(-STEPS, STEPS).astype(np.int16), out=angles)
-        most = 2 * _LARGEST_WINDING
-        np.maximum(windings, np.ceil(new_windings).clip(-most, most).astype(np.int16), out=windings)
-        sines = self.current_law.narrowed(
-            table.sines.take(angles + STEPS).reshape(2 * self.cells, boxes.shape[1])
-        )
-        levels = np.floor(sines.clip(-1, 1) * SINE_LEVELS).astype(np.intp) + SINE_LEVELS
-        np.maximum(angles, table.arcsines.take(levels).reshape(angles.shape), out=angles)
-
-    def _propose(self, gram: Array) -> Array:
-        """Weights on the cycles for each cell. Any would be sound; those from the inverse of CᵀrC are sharp."""
-        with suppress(np.linalg.LinAlgError):
-            gram = np.linalg.inv(gram)
-        return gram
-
-    def response(self, boxes: Array) -> Response:
-        """Bound every flow by the response of the network in which each sine is a line, up to an error."""
-        table, (angles, windings) = tables(), self.sides(boxes)
-        ranges = (angles[0].T.astype(np.intp, order="C") + STEPS) * (2 * STEPS + 1) + STEPS - angles[1].T
-        r = table.slants.take(ranges) / self.couplings
-        q, q_width = table.centres.take(ranges) + r * self.flow, table.half_widths.take(ranges)
-        z, z_width = ((-sign * windings[0] - windings[1]).T.astype(_FLOAT) for sign in (-1, 1))
-        count = len(self.sums)
-        gram = ((self.sums * r[:, None]).reshape(-1, self.cells) @ self.cycles).reshape(-1, count, count)
-        inverse = np.fmin(np.fmax(self._propose(gram), -1e6), 1e6)
-        a = (inverse.reshape(-1, count) @ self.sums).reshape(-1, count, self.cells)
-        spread, own = self._spread(a, q_width)
-        own = np.minimum(own.clip(0), 0.999 / r)
-        residual = gram @ a
-        residual -= self.sums
-        term_sizes = self.winding_sizes + (np.pi / 2 + r * self.flow_sizes) @ np.abs(self.cycles)
-        centre = _weighed(np.pi * z - self.offset - q @ self.cycles, a) + own * q + (1 - own * r) * self.flow
-        radius = _weighed(np.pi * z_width + self.rounding * term_sizes, np.abs(a)) + spread - own * q_width
-        radius += self.loop_flows @ np.abs(residual, out=residual) + self.rounding * self.flow_sizes
-        return Response(a, own, (1 - own * r) * self.couplings, centre, radius)
-
-    def _by_response(self, boxes: Array) -> Array:
-        """Narrow the boxes in place, and return how much each free winding keeps them from being empty."""
-        table, (angles, windings) = tables(), self.sides(boxes)
-        a, own, lean, centre, radius = self.response(boxes)
-        targets = np.stack([centre - radius, -centre - radius])
-        ends = STEPS - angles[::-1].swapaxes(1, 2).astype(np.intp, order="C")
-        slack = own * table.angles.take(ends) - targets
-        slack += lean * table.sines.take(ends)
-        empty = (slack <= 0).any((0, 2))
-        angles[:, 0, empty] = STEPS
-        alive = np.flatnonzero(~empty)
-        own, lean, targets, slack, radius = (
-            own[alive],
-            lean[alive],
-            targets[:, alive],
-            slack[:, alive],
-            radius[alive],
-        )
-        found = np.zeros(targets.shape, np.intp)
-        for step in STEPS >> np.arange(STEPS.bit_length()):
-            trial = found + step
-            found += step * (own * table.angles.take(trial) + lean * table.sines.take(trial) < targets)
-        angles[:, :, alive] = np.maximum(angles[:, :, alive], found.swapaxes(1, 2) - STEPS)
-
-        # A winding cannot leave the end of its range by more than the slack of any cell allows.
-        rows, free = np.nonzero((windings[0] + windings[1]).T[alive])
-        weights, owners = a[alive[rows], free], alive[rows]
-        loads = weights * np.where(slack[0] < slack[1], 2 * np.pi / slack[0], -2 * np.pi / slack[1])[rows]
-        reach = np.floor(1 / np.stack([-loads.min(1), loads.max(1)]).clip(1e-4)).astype(np.int16)
-        bounds = windings[:, free, owners]
-        windings[:, free, owners] = np.maximum(bounds, -bounds[::-1] - reach)
-
-        room = np.pi / 2 * own + lean - targets.max(0)
-        tightness = (2 - room / radius).clip(1e-6) / room**2
-        scores = np.zeros(a.shape[:2], _FLOAT)
-        scores[owners, free] = np.einsum("ij,ij->i", np.abs(weights), tightness[rows])
-        return scores
-
-    def _spread(self, a: Array, widths: Array) -> tuple[Array, Array]:
-        """For u = Ca, the sums Σ|u|·widths and each cell's own entry; in pieces that stay in the cache."""
-        spread, own = np.empty_like(widths), np.empty_like(widths)
-        width = max(1, _CACHED_ENTRIES // self.cells**2)
-        for part in (slice(start, start + width) for start in range(0, len(a), width)):
-            u = self.cycles @ a[part]
-            own[part] = u.diagonal(0, 1, 2)
-            spread[part] = _weighed(widths[part], np.abs(u, out=u))
-        return spread, own
-
-
-def _weighed(weights: Array, matrices: Array) -> Array:
-    sums: Array = (weights[:, None] @ matrices)[:, 0]
-    return sums
+        boxes, outcomes = np.array(given, np.int16, order="C"), np.empty(len(given), np.int64)
+        # The loops check no index, and a box may come from a file.
+        assert (boxes >= self.root).all() and (boxes.reshape(len(boxes), 2, self.size).sum(1) <= 0).all()
+        with self._in_use:
+            loops.narrow(self.network, self.laws, boxes, outcomes)
+        return boxes, outcomes
 
 
 class WindingBoxes:
     """The search below a prefix: narrow each box for as long as that pays, then split the winding that matters
     most.
-
-    Here boxes are rows, so that tasks can hold them.
     """
 
     def __init__(self, narrower: Narrower) -> None:
         self.narrower = narrower
 
+    def is_ready(self, seconds: float) -> bool:
+        """Whether the loops are compiled, after waiting for that at most so long."""
+        return load_loops(loops.__name__, Control(seconds))
+
     def below(self, fixed: Sequence[int], prefixes: Array) -> Array:
         """The boxes of all normal states that have these windings on the `fixed` cycles."""
-        boxes = np.repeat(self.narrower.root[:, None], len(prefixes), 1)
-        self.narrower.sides(boxes)[1][:, list(fixed)] = prefixes.T, -prefixes.T
-        return boxes.T
+        boxes = np.repeat(self.narrower.root[None], len(prefixes), 0)
+        self.narrower.sides(boxes)[1][:, :, list(fixed)] = np.stack([prefixes, -prefixes], 1)
+        return boxes
 
     @cached_property
     def contracts(self) -> bool:
-        """Whether two rounds of narrowing close in on the winding 0. Where many cycles share each cell, they do
-        not.
-        """
+        """Whether narrowing closes in on the winding 0. Where many cycles share each cell, it does not."""
         cycles = self.narrower.size - self.narrower.cells
-        boxes = self.below(range(cycles), np.zeros((1, cycles), int)).T
-        for _ in range(2):
-            boxes = self.narrower.narrow(boxes).boxes
-        return bool(-self.narrower.sides(boxes)[0].sum() < self.narrower.cells * STEPS // 2)
+        boxes, (outcome,) = self.narrower.narrow(self.below(range(cycles), np.zeros((1, cycles), int)))
+        return bool(
+            outcome == loops.EMPTY or -self.narrower.sides(boxes)[0].sum() < self.narrower.cells * STEPS // 2
+        )
 
     def step(self, rows: Array) -> tuple[Array, Array]:
         """Boxes and whole windings, as rows, that between them hold every normal state in the given boxes once."""
-        narrower, given = self.narrower, np.ascontiguousarray(rows.T, np.int16)
-        boxes, places, scores = narrower.narrow(given)
-        angle_gains, winding_gains = narrower.sides(boxes - given.take(places, 1))
-        again = winding_gains.any((0, 1)) | (angle_gains.sum((0, 1)) >= _GOOD_GAIN * narrower.cells)
-        windings = narrower.sides(boxes)[1]
-        is_free = windings[0] + windings[1] < 0
-        whole = ~is_free.any(0)
-        again |= whole & (angle_gains.sum((0, 1)) >= narrower.cells)
-        split = ~again & ~whole
-        cycles = np.where(is_free.T, np.nan_to_num(scores).clip(0), -1).argmax(1)
-        parts = self._parts(boxes.T[split], narrower.cells + cycles[split])
-        return np.concatenate([boxes.T[again], parts]), windings[0].T[~again & whole]
+        boxes, outcomes = self.narrower.narrow(rows)
+        parts = self._parts(boxes[outcomes >= 0], self.narrower.cells + outcomes[outcomes >= 0])
+        return parts, self.narrower.sides(boxes[outcomes == loops.WHOLE])[1][:, 0]
 
     def _parts(self, rows: Array, coordinates: Array) -> Array:
         """Each box with the range of one winding split into thirds, or into its two values."""

@@ -9,18 +9,22 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from topokura_exact.exact.collector import collector_paused
 from topokura_exact.model.block import Block
 from topokura_exact.model.windings import require_within_limit, winding_box
 from topokura_exact.solvers.normal.fixed_point import FixedPointBlock
 from topokura_exact.solvers.normal.floats import Array, FloatBlock, in_floats
 from topokura_exact.solvers.normal.leaves import LeafJudge
-from topokura_exact.solvers.normal.narrowing import Narrower, WindingBoxes
 from topokura_exact.solvers.normal.pruning import Pruner, WideBlock, is_wide
 from topokura_exact.solvers.normal.symmetry import Symmetries
 from topokura_exact.states.blocks import Request
+
+if TYPE_CHECKING:
+    from topokura_exact.solvers.normal.narrowing import WindingBoxes
 
 _BATCH_ENTRIES = 150_000
 
@@ -77,6 +81,9 @@ class Tools:
     @cached_property
     def boxes(self) -> WindingBoxes | None:
         """What narrows boxes, or None for a block on which the bounds on its rounding are not proved."""
+        with collector_paused():  # Importing Numba makes many objects, and no garbage.
+            from topokura_exact.solvers.normal.narrowing import Narrower, WindingBoxes
+
         with suppress(OverflowError):
             return WindingBoxes(Narrower(self.block, self.integers, self.box)) if self.integers else None
         return None

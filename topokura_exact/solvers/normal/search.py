@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,10 @@ from topokura_exact.runtime.deadline import OutOfTime
 from topokura_exact.runtime.tasks import Outcome, Task
 from topokura_exact.solvers.normal.findings import Findings, Sieve
 from topokura_exact.solvers.normal.floats import Array
-from topokura_exact.solvers.normal.narrowing import WindingBoxes
 from topokura_exact.solvers.normal.problem import SearchProblem, Tools, prepared
+
+if TYPE_CHECKING:
+    from topokura_exact.solvers.normal.narrowing import WindingBoxes
 
 ROOT = Task(1.0, [[]])
 
@@ -30,7 +32,8 @@ ROOT = Task(1.0, [[]])
 _FEW_LEAVES = 250
 _MOST_CHILDREN = 50_000
 _WIDE_LEVEL = 1000
-_LARGE_GROUP = 100
+_LEAST_WAIT = 0.01
+_WIDTH_FOR_EACH_ELEMENT, _LARGE_GROUP = 50, 100
 
 
 class Visit(NamedTuple):
@@ -130,7 +133,9 @@ def _visit_prefixes(sieve: Sieve, share: float, given: Array) -> Visit:
         separated, prefixes = sieve.by_inequalities(prefixes)
     if depth == len(order):
         below, tasks = _visit_leaves(sieve, share, prefixes)
-    elif boxes := _boxes_for(tools, len(prefixes) / max(share, 1e-300)):
+    elif (boxes := _boxes_for(sieve, len(prefixes) / max(share, 1e-300))) and not _is_compiled(sieve, boxes):
+        return Visit(Findings(), [_Batch("prefixes", share, given).task()])
+    elif boxes and boxes.contracts:
         below = Findings(narrowed=len(prefixes))
         tasks = [_Batch("boxes", share, boxes.below(order[:depth], prefixes)).task()]
     elif len(prefixes):
@@ -139,23 +144,23 @@ def _visit_prefixes(sieve: Sieve, share: float, given: Array) -> Visit:
     return Visit(Findings.total([outranked, separated, below]), tasks)
 
 
-def _boxes_for(tools: Tools, width: float) -> WindingBoxes | None:
+def _boxes_for(sieve: Sieve, width: float) -> WindingBoxes | None:
     """The narrowing to use below a level of about this width, or None if prefixes are likely to do better.
 
-    Boxes make no use of symmetry, and a large group goes on thinning the levels far down the tree. The width is
-    often overestimated, so past some size of the group it cannot be the judge.
+    Boxes make no use of symmetry, and a large group goes on thinning the levels far down the tree. The checker of a
+    certificate has to narrow the boxes again, and slowly, so for evidence they must save more.
     """
     if not width > _WIDE_LEVEL:
         return None
-    group = len(tools.symmetries.elements)
-    if (
-        width > _WIDE_LEVEL * (group / 4) ** 2
-        and group < _LARGE_GROUP
-        and tools.boxes
-        and tools.boxes.contracts
-    ):
-        return tools.boxes
-    return None
+    group = len(sieve.tools.symmetries.elements)
+    if sieve.recording and not (width > _WIDE_LEVEL * (group / 4) ** 2 and group < _LARGE_GROUP):
+        return None
+    return sieve.tools.boxes if sieve.recording or width > _WIDTH_FOR_EACH_ELEMENT * group else None
+
+
+def _is_compiled(sieve: Sieve, boxes: WindingBoxes) -> bool:
+    """Wait for the compiled loops until the step ends. A visit that does not get them is made again."""
+    return boxes.is_ready(max(sieve.deadline - time.monotonic(), _LEAST_WAIT))
 
 
 def _children(tools: Tools, prefixes: Array) -> list[Array]:
@@ -179,6 +184,8 @@ def _visit_boxes(sieve: Sieve, share: float, given: Array) -> Visit:
     """Narrow and split boxes. A box that is down to one winding becomes a leaf."""
     tools = sieve.tools
     assert tools.boxes is not None
+    if not _is_compiled(sieve, tools.boxes):
+        return Visit(Findings(), [_Batch("boxes", share, given).task()])
     boxes, windings = tools.boxes.step(given)
     found, leaves = sieve.by_symmetry(windings[:, list(sieve.problem.order)].astype(np.int32))
     batches = np.array_split(boxes, -(-len(boxes) // (tools.batch // 2))) if len(boxes) else []

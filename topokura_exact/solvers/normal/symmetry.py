@@ -25,9 +25,12 @@ from topokura_exact.model.symmetry import (
 )
 from topokura_exact.solvers.normal.floats import Array
 
-_MOST_ELEMENTS = 2000
+_MOST_ELEMENTS = 4096
 _TURN_BITS = 26
-_MOST_ENTRIES = 4_000_000
+_MOST_ENTRIES, _MOST_PARTS = 4_000_000, 8
+"""The actions of the elements are computed in parts of so many entries, and kept as small integers."""
+_LONG_ORDER = 100
+_CACHED_SCORES = 100_000
 
 
 def affordable_generators(block: Block, components: int) -> list[list[int]]:
@@ -36,7 +39,7 @@ def affordable_generators(block: Block, components: int) -> list[list[int]]:
 
 
 def _with_one(windings: Array) -> Array:
-    return np.column_stack([np.ones(len(windings), windings.dtype), windings])
+    return np.column_stack([np.ones(len(windings), np.int64), windings])
 
 
 def _windings_of(members: list[tuple[bytes, int]]) -> Array:
@@ -79,28 +82,46 @@ class Symmetries:
     def _generator_actions(self) -> Array:
         return self._actions(self.generators)
 
+    @property
+    def _part_size(self) -> int:
+        return _MOST_ENTRIES // (self.block.size * len(self.order))
+
     @cached_property
     def elements(self) -> Array:
         """As many group elements as can be afforded: the generators' conjugates, then short products."""
-        affordable = _MOST_ENTRIES // (self.block.size * len(self.order))
+        # Along a long order few elements say anything about a prefix, so more of them would not pay.
+        affordable = self._part_size * (_MOST_PARTS if len(self.order) <= _LONG_ORDER else 1)
         most = min(_MOST_ELEMENTS, affordable, max(len(self.generators), 2 ** len(self.order)))
         return group_elements(self.generators, most)
 
     @cached_property
     def _element_actions(self) -> Array:
-        return self._actions(self.elements) - np.eye(len(self.order), len(self.order) + 1, 1, np.int64)
+        identity, parts = np.eye(len(self.order), len(self.order) + 1, 1, np.int64), []
+        for first in range(0, len(self.elements), self._part_size):
+            changes = self._actions(self.elements[first : first + self._part_size]) - identity
+            parts.append(changes.astype(np.min_scalar_type(-1 - int(np.abs(changes).max()))))
+        return np.concatenate(parts)
+
+    @cached_property
+    def _depths(self) -> Array:
+        """For each element and each row of g − 1, the length of prefix that fixes that row and all before it."""
+        count = len(self.order)
+        last = count - (self._element_actions[:, :, ::-1] != 0).argmax(2)
+        last *= self._element_actions.any(2)
+        return np.maximum.accumulate(np.maximum(last, np.arange(1, count + 1)), 1)
 
     def _comparison(self, depth: int) -> tuple[Array, Array, Array]:
         """The elements that say something about prefixes of this length, with their rows of g − 1 that do."""
         if depth not in self._comparisons:
-            changes = self._element_actions[:, :depth]
-            known = np.logical_and.accumulate(~changes[:, :, depth + 1 :].any(2), 1)
+            known = self._depths[:, :depth] <= depth
             # One float for each element, whose sign is that of the first change if the changes are small.
-            keys = np.einsum(
-                "gi,gij->gj", known * 8.0 ** -np.minimum(np.arange(depth), 300), changes[:, :, : depth + 1]
-            )
+            keys = np.zeros((len(known), depth + 1))
+            for row in range(depth):
+                those = np.flatnonzero(known[:, row])
+                keys[those] += 8.0 ** -min(row, 300) * self._element_actions[those, row, : depth + 1]
             useful = np.flatnonzero(keys.any(1))
-            chosen = useful[np.unique(keys[useful], axis=0, return_index=True)[1]]
+            names = keys[useful].view(f"V{keys.itemsize * (depth + 1)}").ravel()
+            chosen = useful[np.unique(names, return_index=True)[1]]
             self._comparisons[depth] = chosen, keys[chosen], known[chosen]
         return self._comparisons[depth]
 
@@ -117,9 +138,13 @@ class Symmetries:
         if not len(chosen):
             return np.zeros(0, int), self.generators[:0]
         prefixes = _with_one(prefixes)
-        scores = prefixes @ keys.T
-        best = scores.argmax(1)
-        rows = np.flatnonzero(scores[np.arange(len(best)), best] > 0)
+        best, is_greater = np.zeros(len(prefixes), int), np.zeros(len(prefixes), bool)
+        width = max(16, _CACHED_SCORES // len(keys))
+        for part in (slice(start, start + width) for start in range(0, len(prefixes), width)):
+            scores = prefixes[part].astype(float) @ keys.T
+            best[part] = scores.argmax(1)
+            is_greater[part] = scores[np.arange(len(scores)), best[part]] > 0
+        rows = np.flatnonzero(is_greater)
         changes = np.einsum(
             "bij,bj->bi", self._element_actions[chosen[best[rows]], :depth, : depth + 1], prefixes[rows]
         )

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from topokura_exact.solvers.tree.loops.lanes import largest, load, store
+from topokura_exact.runtime.loops.lanes import largest, load, store
 from topokura_exact.solvers.tree.loops.workspace import (
     ANGLE,
     COSINE,

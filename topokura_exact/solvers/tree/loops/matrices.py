@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from topokura_exact.solvers.tree.loops.lanes import LANES, load, store
+from topokura_exact.runtime.loops.lanes import LANES, load, store
 from topokura_exact.solvers.tree.loops.lemma import sine
 from topokura_exact.solvers.tree.loops.workspace import Workspace, compiled
 from topokura_exact.solvers.tree.node import HALF_TURN, MARGIN, RIGHT_ANGLE

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from topokura_exact.solvers.tree.loops.lanes import LANES, largest, load, store, summed
+from topokura_exact.runtime.loops.lanes import LANES, largest, load, store, summed
 from topokura_exact.solvers.tree.loops.matrices import assemble, factor, solve, solve_back
 from topokura_exact.solvers.tree.loops.screening import begin
 from topokura_exact.solvers.tree.loops.workspace import (

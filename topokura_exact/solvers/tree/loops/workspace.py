@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias
 
-import numba
 import numpy as np
 
-from topokura_exact.solvers.tree.loops.cache import enable_cache
-from topokura_exact.solvers.tree.loops.lanes import LANES
+from topokura_exact.runtime.loops.cache import compiled as compiled
+from topokura_exact.runtime.loops.lanes import LANES
 from topokura_exact.solvers.tree.problem import MAX_CELLS, MAX_RANK
 
 Workspace: TypeAlias = Any
 """The record; or, where Python passes it, an array of one, which Numba takes forty times as fast."""
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 SAMPLES = LANES
 MAX_INEQUALITIES = 12
@@ -77,22 +74,3 @@ LAYOUT = np.dtype(
     + _fields("f8", (_ROWS, _ROWS), "matrix"),
     align=True,
 )
-
-
-def compiled(*, inner: bool = False, reorders: bool = False) -> Callable[[Function], Function]:
-    """Compile with Numba. Python cannot call what is `inner`. What `reorders` its sums still respects NaN."""
-    options = {
-        "fastmath": {"reassoc", "contract", "nsz", "arcp"} if reorders else False,
-        "error_model": "numpy",
-        "no_cpython_wrapper": inner,
-        "no_cfunc_wrapper": True,
-        "_nrt": False,  # Nothing is allocated, and counting references would slow the compiler.
-    }
-
-    def decorate(function: Function) -> Function:
-        loop = numba.njit(**options)(function)
-        if not inner:
-            enable_cache(loop)
-        return cast(Function, loop)
-
-    return decorate

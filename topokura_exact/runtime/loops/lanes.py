@@ -94,6 +94,17 @@ def _define(symbol: Callable[..., Any], combine: Callable[..., Any]) -> None:
         lower_builtin(symbol, *kinds)(code)
 
 
+def _absolute(_: Any, value: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        bits = ir.VectorType(ir.IntType(64), LANES)
+        return builder.bitcast(
+            builder.and_(builder.bitcast(given[0], bits), bits([2**63 - 1] * LANES)), _VECTOR
+        )
+
+    return _LANES(_LANES), code
+
+
+absolute: Any = intrinsic(_absolute)
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 summed: Any = _reduction(ir.IRBuilder.fadd)

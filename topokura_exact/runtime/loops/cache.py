@@ -1,4 +1,4 @@
-"""The store of compiled loops on disk.
+"""Compiling a loop with Numba, and the store of compiled loops on disk.
 
 The loops decide proofs, so machine code is used only if it is intact and was compiled from the present sources.
 Numba's own cache looks only at the file that defines a loop, though it builds in what the loop takes from other files.
@@ -12,10 +12,10 @@ import os
 import pickle
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, serialize
@@ -23,7 +23,28 @@ from numba.core import caching, serialize
 from topokura_exact.errors import InputError
 from topokura_exact.runtime.files import atomic_write
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
 _SEAL_BYTES = hashlib.sha256().digest_size
+
+
+def compiled(*, inner: bool = False, reorders: bool = False) -> Callable[[Function], Function]:
+    """Compile with Numba. Python cannot call what is `inner`. What `reorders` its sums still respects NaN."""
+    options = {
+        "fastmath": {"reassoc", "contract", "nsz", "arcp"} if reorders else False,
+        "error_model": "numpy",
+        "no_cpython_wrapper": inner,
+        "no_cfunc_wrapper": True,
+        "_nrt": False,  # Nothing is allocated, and counting references would slow the compiler.
+    }
+
+    def decorate(function: Function) -> Function:
+        loop = numba.njit(**options)(function)
+        if not inner:
+            enable_cache(loop)
+        return cast(Function, loop)
+
+    return decorate
 
 
 def enable_cache(loop: Any) -> None:
@@ -81,8 +102,8 @@ class _SealedCache:
 
 
 def _folder_digest(source: Path) -> bytes:
-    """Hash a source file and all those beside it. Loops that call each other must share a folder."""
-    files = sorted({source, *source.parent.glob("*.py")})
+    """Hash a source file and all those beside it or beside this one. Loops that call each other must share a folder."""
+    files = sorted({source, *source.parent.glob("*.py"), *Path(__file__).parent.glob("*.py")})
     return hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).digest()
 
 

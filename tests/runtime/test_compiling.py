@@ -5,17 +5,17 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
 import numba
 import pytest
 
 from topokura_exact.runtime.control import Control
-from topokura_exact.solvers.tree import compiling
-from topokura_exact.solvers.tree.loops import cache
+from topokura_exact.runtime.loops import cache, compiling
 
 SOURCE = """
-from topokura_exact.solvers.tree.loops.workspace import compiled
+from topokura_exact.runtime.loops.cache import compiled
 
 @compiled()
 def double(n):
@@ -46,7 +46,7 @@ def loop(tmp_path, monkeypatch):
     (tmp_path / "tiny_loop.py").write_text(SOURCE)
     monkeypatch.syspath_prepend(tmp_path)
     loop = importlib.import_module("tiny_loop").double
-    monkeypatch.setattr(compiling, "LOOPS", [(loop, (numba.int64,))])
+    sys.modules["tiny_loop"].LOOPS = [(loop, (numba.int64,))]
     yield loop
     del sys.modules["tiny_loop"]
 
@@ -67,8 +67,8 @@ def new_run(tmp_path, monkeypatch):
     def load(keeping=None):
         forget(set(LAYERED) - {keeping})
         loop = importlib.import_module("tiny_outer").outer
-        monkeypatch.setattr(compiling, "LOOPS", [(loop, (numba.int64,))])
-        compiling.load_loops(Control())
+        sys.modules["tiny_outer"].LOOPS = [(loop, (numba.int64,))]
+        compiling.load_loops("tiny_outer", Control())
         return loop
 
     yield load
@@ -119,21 +119,31 @@ def test_a_cache_folder_that_vanishes_is_no_error(loop, monkeypatch):
     folder = Path(loop.stats.cache_path)
     shutil.rmtree(folder)
     folder.touch()
-    compiling.load_loops(Control())
+    compiling.load_loops("tiny_loop", Control())
     assert loop(21) == 42
 
 
 def test_another_process_fills_the_cache(loop, monkeypatch):
-    stand_in = "import numba, tiny_loop; m.LOOPS = [(tiny_loop.double, (numba.int64,))]; m.compile_here"
+    stand_in = (
+        "import numba, tiny_loop; tiny_loop.LOOPS = [(tiny_loop.double, (numba.int64,))]; m.compile_here"
+    )
     monkeypatch.setattr(compiling, "_PROGRAM", compiling._PROGRAM.replace("m.compile_here", stand_in))
-    compiling.load_loops(Control())
+    compiling.load_loops("tiny_loop", Control())
     assert loop.stats.cache_hits and loop(21) == 42
 
 
 def test_the_run_compiles_if_that_process_fails(loop, monkeypatch):
     monkeypatch.setattr(compiling, "_PROGRAM", "raise SystemExit(1)")
-    compiling.load_loops(Control())
+    compiling.load_loops("tiny_loop", Control())
     assert loop.signatures and not loop.stats.cache_hits
+
+
+def test_a_loop_that_another_process_could_not_store_is_not_handed_out_again(loop, monkeypatch):
+    """A search that waits in short steps would otherwise start one process after another."""
+    started = []
+    monkeypatch.setattr(compiling, "_started", lambda *given: started.append(given) or threading.Thread())
+    compiling._compile_elsewhere("tiny_loop", Path(loop.stats.cache_path), Control())
+    assert compiling.load_loops("tiny_loop", Control()) and len(started) == 1
 
 
 @posix
@@ -143,7 +153,7 @@ def test_a_limit_ends_the_wait_and_a_second_run_starts_no_second_process(loop, t
     monkeypatch.setattr(compiling, "_PROGRAM", program)
     monkeypatch.setattr(compiling, "_started", lambda *given: started.append(start(*given)) or started[-1])
     for _ in range(2):
-        compiling.load_loops(Control(0.3))
+        compiling.load_loops("tiny_loop", Control(0.3))
     waiting = [waiter.is_alive() for waiter in started]
     release.touch()
     started[0].join()
