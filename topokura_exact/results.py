@@ -12,6 +12,7 @@ from topokura_exact.solvers.partition import Partition
 from topokura_exact.solvers.point.certify import Certification
 from topokura_exact.states.blocks import Continuum, CountBounds, DegenerateState, Orbit, Undecided
 from topokura_exact.states.linearisation.spectrum import Eigenvalue, Spectrum
+from topokura_exact.studies.barriers.results import Barrier, Barriers, Destination
 from topokura_exact.studies.census.results import Census, CensusRow
 from topokura_exact.studies.critical.results import CriticalCoupling
 from topokura_exact.studies.critical.symbolic import CriticalPolynomial
@@ -27,6 +28,8 @@ from topokura_exact.topology.homology import Homology, HomologyGroup
 
 __all__ = [
     "Audit",
+    "Barrier",
+    "Barriers",
     "Basins",
     "Census",
     "CensusRow",
@@ -37,6 +40,7 @@ __all__ = [
     "CriticalPolynomial",
     "Curve",
     "DegenerateState",
+    "Destination",
     "DynamicsCheck",
     "Eigenvalue",
     "EndlessRange",

@@ -34,6 +34,7 @@ CASES = {
     "branches:normal_states_only": (tk.Model(tk.CellComplex.from_boundaries([[[1, 1, 2**21]]]), 0), "all"),
     "branches:no_states": (graph(K4, omega=[9, -9, 0, 0]), "stable"),
     "branches:stable_by_tree": (ring_with_chord(8), "stable"),
+    "branches:low_index_by_tree": (ring_with_chord(10), "all"),
     "branches:all_by_tree": (ring_with_chord(10, omega=[0.1] + [0] * 9), "all"),
     "branches:all_by_boxes": (ring_with_chord(10), "all"),
     "branches:likely_states_only": (ring_with_chord(200), "stable"),
@@ -67,7 +68,8 @@ def test_each_row_gets_the_block_that_it_is_meant_for(row, model, which, monkeyp
         return solver if method.solver.startswith("synchrony") else lambda *_: BlockResult(0, (), [])
 
     monkeypatch.setattr(dispatch.Method, "load", spy)
-    dispatch.solve_block(model.upper.blocks[0].block, Request(which), Control())
+    request = Request(which, max_index=1 if "low_index" in row.solver else None)
+    dispatch.solve_block(model.upper.blocks[0].block, request, Control())
     assert chosen[-1] is row
 
 

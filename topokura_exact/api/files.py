@@ -30,6 +30,7 @@ def save_certificate(states: States, path: FilePath) -> None:
     expect_path(path)
     if not isinstance(states, States):
         raise InputError(f"expected the result of Model.states, not a {type(states).__name__}")
+    states.require_every_index("a certificate")
     check_writable(path)
     # The evidence for single cycles can be had afterwards, so those need not have been solved with it.
     write_certificate(with_evidence(states, Control()), path)

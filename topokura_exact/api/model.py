@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, Self
 
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from topokura_exact.solvers.point.certify import Certification
     from topokura_exact.states.linearisation.spectrum import Spectrum
     from topokura_exact.states.state import SectorState, State
+    from topokura_exact.studies.barriers.results import Barriers
     from topokura_exact.studies.critical.results import CriticalCoupling
     from topokura_exact.studies.critical.symbolic import CriticalPolynomial
 
@@ -96,6 +97,7 @@ class Model(System):
         self,
         which: Which | None = None,
         *,
+        max_index: int | None = None,
         sector: SectorName | None = None,
         count_only: bool = False,
         evidence: bool = False,
@@ -108,7 +110,8 @@ class Model(System):
     ) -> States:
         """The "normal", "stable" or "all" phase-locked states, each proved, and whether the list is complete.
 
-        By default they are the normal states or, for a model with no gradient, the stable ones.
+        By default they are the normal states or, for a model with no gradient, the stable ones. `max_index` chooses
+        among all states those with at most so many unstable directions.
         `evidence` keeps what a certificate needs. The run ends after `time_limit` seconds with what is proved. It
         uses `jobs` processes, an `executor` or a Dask `scheduler`, and resumes from the file `checkpoint`.
 
@@ -117,7 +120,8 @@ class Model(System):
         """
         self._check_question()
         with controlled(**run_options(locals())) as control:
-            request = Request(default_which(which, self.is_gradient), not count_only or evidence, evidence)
+            which = default_which(which, self.is_gradient) if max_index is None else which or "all"
+            request = Request(which, not count_only or evidence, evidence, max_index=max_index)
             return solve(self, request, control, sector)
 
     def normal_states(
@@ -163,6 +167,7 @@ class Model(System):
     def all_states(
         self,
         *,
+        max_index: int | None = None,
         sector: SectorName | None = None,
         count_only: bool = False,
         evidence: bool = False,
@@ -173,7 +178,7 @@ class Model(System):
         checkpoint: FilePath | None = None,
         progress: bool = False,
     ) -> States:
-        """The states on every branch, of every index, with their continua.
+        """The states on every branch, of every index or of those up to `max_index`, with their continua.
 
         >>> tk.Model("cycle:3").all_states()
         <6 isolated states, complete>
@@ -205,6 +210,32 @@ class Model(System):
             warn_of_drift(self)
         with controlled(**run_options(locals())) as control:
             return critical_coupling(self, control, sector=sector, digits=digits)
+
+    def barriers(
+        self,
+        *,
+        sector: SectorName | None = None,
+        winding: int | Sequence[int] | None = None,
+        time_limit: float | None = None,
+        jobs: int = 1,
+        executor: Executor | None = None,
+        scheduler: str | None = None,
+        checkpoint: FilePath | None = None,
+        progress: bool = False,
+    ) -> Barriers:
+        """The lowest exit of each stable state, or of the normal state of one `winding`, in unwrapped energy.
+
+        Each is a proved upper bound on the barrier, and says whether it is also proved that none is lower.
+
+        >>> lowest = tk.Model("cycle:6").barriers(winding=1)[0]
+        >>> lowest.barrier, lowest.complete, lowest.leads_to.state
+        (3 - 2*sqrt(2), True, <state with windings () and (0,), normal>)
+        """
+        from topokura_exact.studies.barriers.run import find_barriers
+
+        self._check_question()
+        with controlled(**run_options(locals())) as control:
+            return find_barriers(self, control, sector=sector, winding=winding)
 
     def certify(
         self,

@@ -19,16 +19,20 @@ if TYPE_CHECKING:
     from topokura_exact.io.readers.network import Network
     from topokura_exact.studies.families.members import Family
 
-Quantity = Literal["normal", "stable", "all", "kernel", "betti", "cells", "critical", "gap", "energy"]
+Quantity = Literal[
+    "normal", "stable", "all", "kernel", "betti", "cells", "critical", "gap", "energy", "barrier"
+]
 
 _RANGE_HELP = "Both ends count, as in s=3:20. Repeat it for more parameters; n=0:d-1 may use an earlier one."
 _FORMULA_HELP = "Arithmetic in the parameters, with pi, sqrt, floor, binomial, sin, asin and the like."
 _QUANTITY_HELP = (
-    "normal, stable or all count states; critical is the critical coupling; gap and energy belong to one normal "
-    "state; kernel is a sector's kernel dimension; betti and cells are at --dim. "
+    "normal, stable or all count states; critical is the critical coupling; gap, energy and barrier belong to one "
+    "normal state; kernel is a sector's kernel dimension; betti and cells are at --dim. "
     "Default: normal, or stable for models with no gradient."
 )
-_WINDING_HELP = "The state of gap and energy: its winding, such as 1 or 1,0, lower sector first. Default: 0."
+_WINDING_HELP = (
+    "The state of gap, energy and barrier: its winding, such as 1,0, lower sector first. Default: 0."
+)
 _MORE_HELP = "More of the same."
 _PYTHON_HELP = "Run this Python file. FAMILY names its function, which returns a model or its source."
 

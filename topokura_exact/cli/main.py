@@ -33,6 +33,7 @@ _COMMANDS = (
     "table",
     "census",
     "critical",
+    "barriers",
     "sweep",
     "check",
     "simulate",

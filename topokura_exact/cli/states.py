@@ -59,6 +59,12 @@ def states(
             "Default: normal, or stable for a model with no gradient.",
         ),
     ] = None,
+    max_index: Annotated[
+        int | None,
+        typer.Option(
+            metavar="I", min=0, help="Of all states, only those with at most I unstable directions."
+        ),
+    ] = None,
     sector: SectorOption = None,
     partition: Annotated[
         str | None,
@@ -114,9 +120,11 @@ def states(
 
     Exit status 3: the list is not complete. What it holds is proved.
     """
-    request = Request(
-        which or ("normal" if partition is None else "all"), keep_states=not count, needs_orbits=orbits
-    )
+    if which is None and (partition is not None or max_index is not None):
+        which = "all"
+    request = Request(which or "normal", keep_states=not count, needs_orbits=orbits, max_index=max_index)
+    if max_index is not None and (partition is not None or certificate is not None):
+        raise InputError("--max-index does not go with --partition or --certificate")
     form = chosen_format(format, output, TableFormat)
     bits_for(DEFAULT_DIGITS if digits is None else digits)
     if orbits and request.which != "normal":
@@ -134,8 +142,7 @@ def states(
             model.require_gradient("--orbits is offered")
         if flows:
             model.require_gradient("--flows is offered")
-        if partition is None:
-            request = replace(request, which=default_which(which, model.is_gradient))
+        request = replace(request, which=default_which(which, model.is_gradient))
         if certificate is not None:
             request = _with_evidence(request, partition)
         found = _solve(model, request, control, sector, partition)

@@ -44,10 +44,12 @@ from topokura_exact.states.blocks import (
     CountBounds,
     Orbit,
     ProvedState,
+    Request,
     Undecided,
     Which,
     Winding,
 )
+from topokura_exact.states.low_index import LowIndexSectorStates, LowIndexStates, recounted
 from topokura_exact.states.proved import prove_state
 from topokura_exact.states.results import SectorStates, States
 from topokura_exact.topology.complex import CellComplex
@@ -91,7 +93,10 @@ def _frozen(data: Any) -> Any:
 
 
 def _states(document: StoredResult, model_type: type[System]) -> States:
-    stored = document["model"]
+    stored, version, most = document["model"], document["version"], None
+    if version > 3:  # Its model is stored as in the lowest version that holds it.
+        most = Request(document["which"], max_index=int(document["max_index"])).max_index
+        version = 3 if "directed" in stored else 2 if "lag_lower" in stored else 1
     labels = _frozen(stored["labels"])
     matrices = [
         IntMatrix(len(rows), _frozen(columns))
@@ -102,27 +107,31 @@ def _states(document: StoredResult, model_type: type[System]) -> States:
         "omega",
         "coupling_lower",
         "coupling_upper",
-        *["lag_lower", "lag_upper"] * (document["version"] > 1),
+        *["lag_lower", "lag_upper"] * (version > 1),
     ]
     keywords: dict[str, Any] = {}
-    if document["version"] > 2:
+    if version > 2:
         keywords["directed"] = stored["directed"]
         names += [name for name in Interactions._fields if name in stored and name != "directed"]
     keywords |= {name: list(map(decode, stored[name])) for name in names}
     system = rebuilt(model_type, complex, document["dim"], **keywords)
     system.require_numbers()
     sectors, own = document["sectors"], {str(sector.name): sector for sector in system.sectors()}
-    parts = [_sector_states(own[name], document["which"], fields) for name, fields in sectors.items()]
+    parts = [_sector_states(own[name], document["which"], most, fields) for name, fields in sectors.items()]
     partitions = {
         name: tuple(s["partition"]["second_branch"]) for name, s in sectors.items() if "partition" in s
     }
-    states = States(system, document["which"], parts, partitions)
+    states = (
+        States(system, document["which"], parts, partitions)
+        if most is None
+        else LowIndexStates(system, most, parts)
+    )
     if (states.count, states.complete) != (document["count"], document["complete"]):
         raise InputError("its count and verdict do not agree with its sectors")
     return states
 
 
-def _sector_states(sector: Sector, which: Which, fields: StoredSector) -> SectorStates:
+def _sector_states(sector: Sector, which: Which, most: int | None, fields: StoredSector) -> SectorStates:
     if fields["cycles"] is None:
         return SectorStates.unsplit(
             sector, which, fields["undecided"][0]["reason"], int(fields["count"] == 1)
@@ -136,8 +145,17 @@ def _sector_states(sector: Sector, which: Which, fields: StoredSector) -> Sector
     blocks = []
     for number, (placed, block) in enumerate(zip(sector.blocks, fields["blocks"], strict=True)):
         own = block["shifted"] if sector.is_shifted else _own_records(placed, block, fields)
-        blocks.append(_block_result(number, placed, block, own, listed))
-    return SectorStates(sector, which, blocks)
+        states = None if listed is None else _block_states(number, placed, listed)
+        blocks.append(_block_result(placed, block, own, states))
+        if (
+            states and most is not None
+        ):  # A state of one block is left out if the others add too much to its index.
+            blocks[-1] = recounted(blocks[-1], states)
+        elif states and len(states) != block["count"]:
+            raise InputError("its states are not as many as it says, or have too few digits to be told apart")
+    if most is None:
+        return SectorStates(sector, which, blocks)
+    return LowIndexSectorStates(sector, most, blocks)
 
 
 def _own_records(placed: PlacedBlock, block: StoredBlock, sector: StoredSector) -> StoredRecords:
@@ -150,15 +168,8 @@ def _own_records(placed: PlacedBlock, block: StoredBlock, sector: StoredSector) 
 
 
 def _block_result(
-    number: int,
-    placed: PlacedBlock,
-    fields: StoredBlock,
-    own: StoredRecords,
-    listed: list[StoredState] | None,
+    placed: PlacedBlock, fields: StoredBlock, own: StoredRecords, states: list[BlockState] | None
 ) -> BlockResult:
-    states = None if listed is None else _block_states(number, placed, listed)
-    if listed and states is not None and len(states) != fields["count"]:
-        raise InputError("its states are not as many as it says, or have too few digits to be told apart")
     undecided = [
         Undecided(u["reason"], _frozen(u["winding"]), _frozen(u["region"]), bounds=_bounds(u.get("bounds")))
         for u in own["undecided"]
@@ -175,6 +186,7 @@ def _block_result(
         orbit_sizes={entry["size"]: entry["orbits"] for entry in fields["orbit_sizes"]},
         orbit_state=partial(known_state, placed.block),
         orbits_left_out=fields.get("orbits_left_out", False),
+        degenerate_by_index=tuple(fields.get("degenerate_by_index", ())),
         marginal=tuple(_marginal(placed.block, met) for met in fields.get("marginal", ())),
     )
 

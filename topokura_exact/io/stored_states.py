@@ -76,6 +76,7 @@ class StoredBlock(TypedDict):
     by_index: list[int]
     orbits: list[StoredOrbit]
     orbit_sizes: list[dict[str, int]]
+    degenerate_by_index: NotRequired[list[int]]
     orbits_left_out: NotRequired[bool]
     marginal: NotRequired[list[StoredAngles | StoredContinuum]]
     shifted: NotRequired[StoredRecords]
@@ -101,6 +102,7 @@ class StoredResult(TypedDict):
     complex: str
     dim: int
     which: Which
+    max_index: NotRequired[int]
     count: int
     complete: bool
     model: dict[str, list[Any]]

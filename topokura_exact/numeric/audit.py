@@ -60,6 +60,7 @@ def audit(
         raise InputError("`states` must list both sectors: solve without `sector` and `count_only`")
     elif which not in (None, states.which):
         raise InputError(f"which is {which!r}, but `states` holds the {states.which!r} ones")
+    states.require_every_index("an audit")
     # A first Ctrl-C that has ended the search leaves the rows their time.
     judging = Control(max(0.0, end - monotonic())) if control.interrupted else control
     judged = _judged(states, claims, tolerance, judging, control.progress) if states.is_split else []

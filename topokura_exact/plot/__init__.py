@@ -1,5 +1,6 @@
 """Figures. Each function draws on the axes `ax`, or on new ones, and returns them. They need the extra `plot`."""
 
+from topokura_exact.plot.barriers import energy_barriers
 from topokura_exact.plot.branches import bifurcation_diagram
 from topokura_exact.plot.complexes import cell_complex, state
 from topokura_exact.plot.counts import count_staircase, formula_check, index_counts, table_counts
@@ -19,6 +20,7 @@ __all__ = [
     "cell_complex",
     "count_staircase",
     "eigenvalues",
+    "energy_barriers",
     "formula_check",
     "frequencies",
     "index_counts",

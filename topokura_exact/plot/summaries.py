@@ -126,7 +126,7 @@ def states_figure(states: States) -> Figure:
         _gallery(panels[len(overviews) :], states, examples)
     letter_panels(panels)
     words = [count_text(states.count), "isolated" if states.which == "all" else states.which]
-    words += ["state" if states.count == 1 else "states"]
+    words += [("state" if states.count == 1 else "states") + states.index_scope]
     words += [f"of the {name} sector" for name in states.sectors if not states.is_whole]
     words += ["in the chosen partition"] * bool(states.partitions)
     words += ["and a continuum"] * (states.finite is False)

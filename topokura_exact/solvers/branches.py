@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from topokura_exact.exact.balls import ball, precision
 from topokura_exact.model.block import Block
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
@@ -26,6 +27,7 @@ from topokura_exact.solvers.dispatch import MAX_BOX_RANK, solve_block
 from topokura_exact.solvers.examiner import Examiner
 from topokura_exact.solvers.inventory import Inventory, SearchResult, stopped
 from topokura_exact.solvers.torus.candidates import likely_minima, likely_states
+from topokura_exact.solvers.torus.proposals import SINGULAR, curvatures
 from topokura_exact.solvers.torus.sines import Floats
 from topokura_exact.solvers.torus.torus import MAX_ENTRY, Torus
 from topokura_exact.solvers.tree.evidence import TreeEvidence
@@ -38,6 +40,7 @@ _SHARE_OF_LIKELY_STATES = 0.5
 _FEW_POINTS = 4
 """On a block that is too large for the boxes, only so many singular points are examined before the search."""
 _CLEARLY_ACUTE = 1e-3
+_LOW_CONTINUUM = Undecided("a continuum of low index seems to exist, which the tree cannot pass")
 
 
 class _Start(NamedTuple):
@@ -65,6 +68,11 @@ def stable_by_tree(block: Block, request: Request, control: Control) -> BlockRes
 def all_by_tree(block: Block, request: Request, control: Control) -> BlockResult:
     """All states by the tree. If it meets a degenerate state or does not finish, the boxes take over."""
     return _solved(block, request, control, _search_tree_then_boxes)
+
+
+def low_index_by_tree(block: Block, request: Request, control: Control) -> BlockResult:
+    """The states up to an index by the tree. If it meets a continuum, the boxes look for all states, where they can."""
+    return _solved(block, request, control, _search_low_index)
 
 
 def all_by_boxes(block: Block, request: Request, control: Control) -> BlockResult:
@@ -107,8 +115,11 @@ def _solved(
     # Most matrices are small, so more threads would only get in each other's way.
     with _thread_pools(len(sys.modules)).limit(limits=1), np.errstate(all="ignore"):
         torus = Torus.of(block)
-        likely = _likely_states(Inventory.empty(torus, stable_only=request.which == "stable"), control)
-        normal = solve_block(torus.block, Request("normal", keep_evidence=request.keep_evidence), control)
+        likely = _likely_states(
+            Inventory.empty(torus, stable_only=request.which == "stable"), request, control
+        )
+        find_normal = solve_block if request.needs_normal else no_states
+        normal = find_normal(torus.block, Request("normal", keep_evidence=request.keep_evidence), control)
         found = _examined(likely, normal, control)
         if found.complete:
             found = search(_Start(found.inventory, normal, request, control))
@@ -123,7 +134,7 @@ class _Likely(NamedTuple):
     singular: Floats
 
 
-def _likely_states(empty: Inventory, control: Control) -> _Likely:
+def _likely_states(empty: Inventory, request: Request, control: Control) -> _Likely:
     """Prove what descent and Newton's method find, so that a run that is stopped early still has states to list."""
     examiner, torus = Examiner(empty), empty.torus
     reserved = max(0.0, control.seconds_left) * (1 - _SHARE_OF_LIKELY_STATES)
@@ -131,11 +142,27 @@ def _likely_states(empty: Inventory, control: Control) -> _Likely:
     control.progress.report("proving the likely states")
     with suppress(OutOfTime), interruptible(control, Grace.STEP - (reserved if reserved < math.inf else 0)):
         minima = likely_minima(torus, empty.regular.generators)
-        for points in chain(minima, () if empty.stable_only else likely_states(torus)):
+        for found in chain(minima, () if empty.stable_only else likely_states(torus)):
+            points = _seemingly_wanted(torus, found, request)
             is_acute = (np.cos(torus.angles(points)).min(1) > _CLEARLY_ACUTE) & torus.block.is_gradient
             acute.append(points[is_acute])
             singular.append(examiner.prove_regular(points[~is_acute]))
     return _Likely(examiner.inventory, np.vstack(acute), np.vstack(singular))
+
+
+def _seemingly_wanted(torus: Torus, points: Floats, request: Request) -> Floats:
+    """The points that do not clearly have too high an index, or another energy than was asked for."""
+    most = request.max_index
+    if most is None or not len(points) or not torus.block.is_gradient:
+        return points
+    if request.energies is not None:
+        with precision(64):
+            low, high = (float(ball(end) / torus.view.unit) for end in request.energies)
+        energies = (1 - np.cos(torus.angles(points))) @ torus.view.couplings
+        points = points[(low <= energies) & (energies <= high)]
+    if most < torus.dimension and torus.view.is_dense and len(points):
+        points = points[curvatures(torus, points)[0][:, most] > -SINGULAR]
+    return points
 
 
 def _examined(likely: _Likely, normal: BlockResult, control: Control) -> SearchResult:
@@ -155,9 +182,9 @@ def _examined(likely: _Likely, normal: BlockResult, control: Control) -> SearchR
     return SearchResult(examiner.inventory, [])
 
 
-def _search_tree(start: _Start) -> TreeResult:
+def _search_tree(start: _Start, *, symmetric: bool = True) -> TreeResult:
     """Run the tree, which skips normal states, and add what the search for those has left undecided."""
-    found = TreeSearch(start.inventory, start.control, keep_evidence=start.request.keep_evidence).run()
+    found = TreeSearch(start.inventory, start.control, start.request, symmetric=symmetric).run()
     return replace(found, undecided=[*found.undecided, *start.normal.undecided])
 
 
@@ -173,6 +200,24 @@ def _search_tree_for_all(start: _Start) -> SearchResult:
 def _search_tree_then_boxes(start: _Start) -> SearchResult:
     found = _search_tree_for_all(start)
     return found if found.complete else _search_boxes(start._replace(inventory=found.inventory))
+
+
+def _search_low_index(start: _Start) -> SearchResult:
+    """Degenerate states are not entered with their images, so once one is met the tree runs without symmetries."""
+    found = SearchResult(start.inventory, [_LOW_CONTINUUM])
+    for symmetric in (True, False):
+        known = found.inventory.degenerate
+        if known.families or known.suspects_curve:
+            break
+        if symmetric and known.exist:
+            continue
+        found = _search_tree(start._replace(inventory=found.inventory), symmetric=symmetric)
+        if not (found.complete and symmetric and found.inventory.degenerate.exist):
+            break
+        found = SearchResult(found.inventory, [_LOW_CONTINUUM])
+    if found.complete or start.control.expired or start.inventory.torus.dimension > MAX_BOX_RANK:
+        return found
+    return _search_boxes(start._replace(inventory=found.inventory))
 
 
 def _search_boxes(start: _Start) -> SearchResult:

@@ -174,6 +174,12 @@ FOR_ANY_BLOCK = (
         "The tree can discard a node for being unstable, and so meets few of the saddles.",
     ),
     Method(
+        "branches:low_index_by_tree",
+        ("all",),
+        lambda block, request: not request.wants(block.rank) and _fits_tree(block, request),
+        "The tree can discard a node for its index or its energy, which the boxes cannot.",
+    ),
+    Method(
         "branches:all_by_tree",
         ("all",),
         _is_sparse_and_driven,

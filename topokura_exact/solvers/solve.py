@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from topokura_exact.errors import InputError
 from topokura_exact.model.block import Block
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
@@ -14,6 +15,7 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.solvers.dispatch import solve_block, solve_in_partition, with_cycle_evidence
 from topokura_exact.states.blocks import BlockResult, Request, Undecided
+from topokura_exact.states.low_index import LowIndexSectorStates, LowIndexStates, up_to_index
 from topokura_exact.states.results import SectorStates, States
 
 
@@ -23,9 +25,10 @@ def solve(system: System, request: Request, control: Control, sector: str | None
     if request.which == "normal":
         system.require_gradient("normal states exist", "ask for the stable states, or for all")
     sectors = system.sectors(sector)
-    control.bind(
-        lambda: [list(map(describe, sectors)), request.which, request.keep_states, request.keep_evidence]
-    )
+    if (most := request.max_index) is not None and request.keep_evidence:
+        raise InputError("a certificate cannot be made from the states of low index alone")
+    asked = [request.which, request.keep_states, request.keep_evidence, *[most] * (most is not None)]
+    control.bind(lambda: [list(map(describe, sectors)), *asked])
     control.progress.report("finding the cycles")
     split: dict[str, tuple[Block, ...]] = {}
     results: dict[Block, BlockResult] = {}
@@ -36,7 +39,7 @@ def solve(system: System, request: Request, control: Control, sector: str | None
         # The small ones go first: under a time limit, a block with no state yet would empty the whole product.
         blocks = dict.fromkeys(block for own in split.values() for block in own)
         for block in sorted(blocks, key=lambda block: (block.cycle_count, block.size)):
-            results[block] = solve_block(block, request, control)
+            results[block] = _block_states(block, request, control)
     not_reached = BlockResult(0, (), [] if request.keep_states else None, (Undecided(control.stop_reason),))
 
     def gathered(part: Sector) -> SectorStates:
@@ -44,12 +47,26 @@ def solve(system: System, request: Request, control: Control, sector: str | None
             own = [results.get(block, not_reached) for block in split[part.name]]
             # If time ran out before each block had a state, the one at rest is still known.
             if all(result.count for result in own) or not (control.expired and _rests(part)):
-                return SectorStates(part, request.which, own)
+                return (
+                    SectorStates(part, request.which, own)
+                    if most is None
+                    else LowIndexSectorStates(part, most, own)
+                )
         reason = f"{control.stop_reason} before the search had begun"
         return SectorStates.unsplit(part, request.which, reason, int(_rests(part)))
 
+    if most is not None:
+        return LowIndexStates(system, most, list(map(gathered, sectors)))
     states = States(system, request.which, list(map(gathered, sectors)))
     return with_evidence(states, control) if request.keep_evidence else states
+
+
+def _block_states(block: Block, request: Request, control: Control) -> BlockResult:
+    if request.max_index is None:
+        return solve_block(block, request, control)
+    # Only the list tells the indices of degenerate states.
+    found = up_to_index(solve_block(block, replace(request, keep_states=True), control), request.max_index)
+    return found if request.keep_states else replace(found, states=None)
 
 
 def solve_partitions(

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from numbers import Integral
 from typing import Any, Literal, Protocol, get_args
 
 from flint import arb
@@ -29,16 +30,34 @@ class Request:
     """Which states are wanted, and what is kept of them. Without `keep_states` they are only counted.
 
     With `needs_orbits`, the orbits of normal states are found even where that costs far more than their count.
+    With `max_index`, only those of all states are wanted whose index is at most that. A solver may then also leave out
+    the states of a block with no drive whose energy Σ K(1 − cos y) is not within the `energies` and, unless the
+    request `needs_normal`, the normal states.
     """
 
     which: Which = "normal"
     keep_states: bool = True
     keep_evidence: bool = False
     needs_orbits: bool = False
+    max_index: int | None = None
+    energies: tuple[Fraction, Fraction] | None = None
+    needs_normal: bool = True
 
     def __post_init__(self) -> None:
         if self.which not in get_args(Which):
             raise InputError(f"which must be 'normal', 'stable' or 'all', not {self.which!r}")
+        if (index := self.max_index) is None:
+            return
+        if isinstance(index, bool) or not isinstance(index, Integral) or index < 0:
+            raise InputError(f"the greatest index must be a whole number, 0 or more, not {index!r:.40}")
+        if self.which != "all":
+            raise InputError(
+                f"a greatest index chooses among all states, and {self.which} ones have the index 0"
+            )
+
+    def wants(self, index: int | None) -> bool:
+        """Whether a state of this index is not ruled out by `max_index`."""
+        return self.max_index is None or index is None or index <= self.max_index
 
 
 def default_which(which: Which | None, is_gradient: bool) -> Which:
@@ -203,6 +222,8 @@ class BlockResult:
     marginal: tuple[BlockState | Continuum, ...] = ()
     orbits_left_out: bool = False
     """Whether the states were counted without their orbits, which would have cost far more."""
+    degenerate_by_index: tuple[int, ...] = ()
+    """The counts of the states that `by_index` leaves out. They are given only up to a greatest index."""
     orbit_state: Callable[[Winding], BlockState] | None = field(default=None, compare=False, repr=False)
     """Gives the state that the winding of one of the `orbits` stands for. It is set wherever there are orbits."""
 

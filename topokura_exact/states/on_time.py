@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from flint import arb
 
+from topokura_exact.exact.vector import RealNumber
 from topokura_exact.runtime.control import Control
 from topokura_exact.runtime.deadline import Grace, OutOfTime, interruptible
 from topokura_exact.states.blocks import BlockState
@@ -44,24 +45,30 @@ class Extras:
         """The same states, whose closed forms and order are sought only while there is time."""
         if self._control.seconds_left == float("inf"):
             return states
-        return States(
-            states.system, states.which, list(map(self._sector, states.sectors.values())), states.partitions
-        )
+        return states.with_sectors(list(map(self._sector, states.sectors.values())))
 
     def state(self, state: State) -> State:
         """The same state, whose closed forms are sought only while there is time."""
         halves = []
         for half in state.parts:
             parts = zip(half.parts, half.sector.blocks, strict=True)
-            halves.append(SectorState(half.sector, [_TimedState(p, len(b.cells), self) for p, b in parts]))
+            halves.append(SectorState(half.sector, [self.part(p, len(b.cells)) for p, b in parts]))
         return State(state.system, *halves)
+
+    def part(self, state: BlockState, size: int) -> BlockState:
+        """Likewise for the state of a block with so many cells."""
+        return _TimedState(state, size, self)
+
+    def number(self, number: RealNumber) -> RealNumber:
+        """Likewise for a number."""
+        return RealNumber(number.enclose, lambda: self.attempt(CLOSED_FORMS, lambda: number.exact))
 
     def _sector(self, states: SectorStates) -> SectorStates:
         if not states.listed:
             return states
         if states.sector.is_shifted and self.attempt("the sorting", lambda: states.sorted) is None:
-            states = SectorStates(states.sector, states.which, states.blocks, resort=False)
-        return states.seen_through(lambda state, size: _TimedState(state, size, self))
+            states = states.with_blocks(states.blocks, resort=False)
+        return states.seen_through(self.part)
 
 
 class _TimedState(BlockState):

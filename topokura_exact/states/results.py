@@ -32,7 +32,7 @@ from topokura_exact.states.display import TABLE_DIGITS, plain_table, state_colum
 from topokura_exact.states.observables import Observables
 from topokura_exact.states.product import SortedProduct, state_order
 from topokura_exact.states.shift import Shift, ShiftedBack
-from topokura_exact.states.state import SectorState, State
+from topokura_exact.states.state import SectorState, State, halves_of
 from topokura_exact.tabular import ROWS_IN_NOTEBOOK, Entry, Grid, Tabular
 
 Member = TypeVar("Member")
@@ -49,6 +49,18 @@ class _Product(Tabular, ABC, Generic[Member]):
 
     which: Which
     blocks: tuple[BlockResult, ...]
+    max_index: int | None = None
+    """The greatest index that was asked for. The states of a higher one are left out."""
+
+    @property
+    def index_scope(self) -> str:
+        """The words that follow "states" in a report."""
+        return "" if self.max_index is None else f" of index at most {self.max_index}"
+
+    def require_every_index(self, subject: str) -> None:
+        """Refuse a list that leaves out high indices, where it would be taken for that of all states."""
+        if self.max_index is not None:
+            raise InputError(f"{subject} cannot be made from the states{self.index_scope} alone")
 
     @cached_property
     def count(self) -> int:
@@ -143,7 +155,8 @@ class _Product(Tabular, ABC, Generic[Member]):
         marginal = "; marginal states may attract too" if self.met_marginal else ""
         verdict = "complete" if self.complete else "not complete"
         return (
-            f"{fmpz(self.count)} {kind} state{'' if self.count == 1 else 's'}{continua}, {verdict}{marginal}"
+            f"{fmpz(self.count)} {kind} state{'' if self.count == 1 else 's'}{self.index_scope}{continua}, "
+            f"{verdict}{marginal}"
         )
 
     @abstractmethod
@@ -168,8 +181,7 @@ class _Product(Tabular, ABC, Generic[Member]):
         rows = []
         for position in range(shown):
             state: Any = sectors[0][position] if len(sectors) == 1 else self[position]
-            halves = state.parts if isinstance(state, State) else [state]
-            rows.append([position + 1, *state_row(state, halves, digits, widest)])
+            rows.append([position + 1, *state_row(state, halves_of(state), digits, widest)])
         notes += [f"The first {shown} are shown."] * (shown < self.count)
         return Grid([Entry("state", "#", r"\#"), *state_columns([s.sector for s in sectors])], rows, notes)
 
@@ -200,6 +212,10 @@ class SectorStates(_Product[SectorState]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.sector, self.which, self.blocks, self._resort)
+
+    def with_blocks(self, blocks: Sequence[BlockResult], resort: bool = True) -> SectorStates:
+        """A list of the same kind, from other results of the blocks."""
+        return SectorStates(self.sector, self.which, blocks, resort)
 
     @staticmethod
     def unsplit(sector: Sector, which: Which, reason: str, count: int) -> SectorStates:
@@ -235,10 +251,14 @@ class SectorStates(_Product[SectorState]):
     def _product(self) -> SortedProduct:
         return SortedProduct(self.sector.blocks, self._resorted or self.blocks)
 
-    def _member(self, position: int) -> SectorState:
+    def _parts(self, position: int) -> Sequence[BlockState]:
         parts = self._product[position]
         if self._resorted:
             parts = [part.source if isinstance(part, ShiftedBack) else part for part in parts]
+        return parts
+
+    def _member(self, position: int) -> SectorState:
+        parts = self._parts(position)
         if self._wrap is not None:
             parts = [self._wrap(p, len(b.cells)) for p, b in zip(parts, self.sector.blocks, strict=True)]
         return SectorState(self.sector, parts, observables=self._observables)
@@ -326,7 +346,8 @@ class SectorStates(_Product[SectorState]):
         if not isinstance(other, SectorStates):
             return NotImplemented
         mine, theirs = (
-            (s.sector, s.which, s.count, s.by_index, s.listed, s.undecided, s.continua) for s in (self, other)
+            (s.sector, s.which, s.max_index, s.count, s.by_index, s.listed, s.undecided, s.continua)
+            for s in (self, other)
         )
         return mine == theirs and (self.complete or not self.listed or all(map(operator.eq, self, other)))
 
@@ -384,6 +405,10 @@ class States(_Product[State]):
         self.system, self.which, self.partitions = system, which, dict(partitions or {})
         self.sectors: dict[str, SectorStates] = {states.sector.name: states for states in sectors}
         self.blocks = tuple(block for states in sectors for block in states.blocks)
+
+    def with_sectors(self, sectors: Sequence[SectorStates]) -> States:
+        """A result of the same kind, from other lists of the sectors."""
+        return States(self.system, self.which, sectors, self.partitions)
 
     @property
     def model(self) -> Any:

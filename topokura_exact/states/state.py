@@ -374,7 +374,10 @@ class State(_Classified):
 
     @cached_property
     def energy(self) -> RealNumber:
-        """Σ K(1 − cos(x − α)) − f₀·x over both sectors, with x in (−π, π]."""
+        """Σ K(1 − cos(x − α)) − f₀·x over both sectors, with x in (−π, π].
+
+        Under a drive it leaves out the work of whole turns, so differences are no barriers. `Model.barriers` has those.
+        """
         return weighted_sum([(Fraction(1), half.energy) for half in self.parts if half.sector.size])
 
     @cached_property
@@ -462,6 +465,11 @@ def _independent_rows(matrix: IntMatrix) -> tuple[list[int], IntMatrix]:
     """The angles of these cells fix all others, so that no projection is needed."""
     cells = independent_columns(matrix.T)
     return cells, IntMatrix(matrix.shape[1], tuple(matrix.rows[cell] for cell in cells)).T
+
+
+def halves_of(state: SectorState | State) -> Sequence[SectorState]:
+    """The state of each sector that this one covers."""
+    return state.parts if isinstance(state, State) else (state,)
 
 
 def has_gradient(state: SectorState | State) -> bool:

@@ -1,6 +1,7 @@
-"""The closed forms of arXiv:2510.05831. Arguments are numbers or SymPy expressions, and results are SymPy's.
+"""The closed forms of arXiv:2510.05831, and some that extend them.
 
-No solver uses these formulas, so comparing the two checks both.
+Arguments are numbers or SymPy expressions, and results are SymPy's. No solver uses these formulas, so comparing
+the two checks both.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ __all__ = [
     "max_normal_winding",
     "paper_winding_range",
     "polyhedron_count",
+    "ring_barrier",
     "ring_count",
     "ring_eigenvalue",
     "ring_phase",
@@ -139,6 +141,23 @@ def ring_eigenvalue(s: Any, z: Any, k: Any, coupling_lower: Any = 1, coupling_up
     wave = twisted_eigenvalue(s, z, 4 * sympy.sin(sympy.pi * k / s) ** 2, coupling_lower)
     face = -s * _real(coupling_upper, "coupling_upper")
     return sympy.Piecewise((face, sympy.Eq(sympy.Mod(k, s), 0)), (wave, True))
+
+
+def ring_barrier(m: Any, z: Any = 0, coupling: Any = 1) -> Any:
+    """K(m cos(2πz/m) − (m − 2) cos((2|z| − 1)π/(m − 2))), the barrier of the twisted state z of `cycle:m`.
+
+    The coupling K is positive, and the state must be stable: 4|z| < m.
+
+    >>> tk.formulas.ring_barrier(6), tk.formulas.ring_barrier(6, 1)
+    (6 - 2*sqrt(2), 3 - 2*sqrt(2))
+    """
+    m, z, coupling = _whole(m, "m", 3), _whole(z, "z"), _real(coupling, "coupling")
+    if (m - 4 * abs(z)).is_nonpositive or coupling.is_nonpositive:
+        raise InputError(
+            "a twisted state is stable, and has a barrier, only if 4|z| < m and the coupling is positive"
+        )
+    saddle = (m - 2) * sympy.cos((2 * abs(z) - 1) * sympy.pi / (m - 2))
+    return coupling * (m * sympy.cos(twisted_angle(m, z)) - saddle)
 
 
 def twisted_spectrum(

@@ -33,6 +33,7 @@ from topokura_exact.solvers.torus.torus import Torus, centre_and_radius
 from topokura_exact.solvers.torus.zones import Zone, ZoneUnion
 from topokura_exact.solvers.tree.node import UNIT, Leaf, Node
 from topokura_exact.solvers.tree.solver import TreeSearch
+from topokura_exact.states.blocks import Request
 
 K4 = list(itertools.combinations(range(4), 2))
 SQUARE = [(0, 1), (1, 2), (2, 3), (3, 0)]
@@ -229,7 +230,7 @@ def test_a_search_leaves_the_inventory_that_it_was_given_as_it_was():
 
 def test_a_block_that_does_not_fit_the_tree_is_left_undecided(monkeypatch):
     monkeypatch.setattr("topokura_exact.solvers.tree.problem.MAX_CELLS", 3)
-    (undecided,) = TreeSearch(inventory(graph_block(K4)), Control(5), keep_evidence=False).run().undecided
+    (undecided,) = TreeSearch(inventory(graph_block(K4)), Control(5), Request("all")).run().undecided
     assert "does not fit" in undecided.reason
 
 
@@ -256,7 +257,7 @@ def test_a_point_on_the_wall_of_a_zone_is_not_taken_to_be_inside():
 @pytest.mark.parametrize(("shift", "winding", "settled"), [(0, 0, True), (0.02, 0, False), (0, 1, False)])
 def test_a_leaf_is_settled_only_by_a_state_inside_it(shift, winding, settled):
     search, angles = (
-        TreeSearch(inventory(graph_block(SQUARE)), Control(), keep_evidence=False),
+        TreeSearch(inventory(graph_block(SQUARE)), Control(), Request("all")),
         [shift, -shift, 0, 0],
     )
     assert search.holds_proved_state(Leaf(node_around(angles, 0.01, [winding]), tuple(angles), 0)) == settled

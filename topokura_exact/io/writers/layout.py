@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import csv
 import io
+import itertools
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 Fields = dict[str, object]
 """A JSON object that is about to be written."""
@@ -23,6 +24,27 @@ def aligned(
     texts = [["-" if value is None else str(value) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
     return [indent + "  ".join(map(justify, row, widths)).rstrip() for row in texts]
+
+
+def words_within(words: Iterable[str], width: int) -> str:
+    """A list that is cut short at about this width."""
+    kept: list[str] = []
+    for word in words:
+        if kept and sum(map(len, kept)) + 2 * len(kept) + len(word) > width:
+            return ", ".join([*kept, "…"])
+        kept.append(word)
+    return ", ".join(kept)
+
+
+def runs_text(words: Iterable[object], width: int) -> str:
+    """A list in which three or more equal neighbours are written once."""
+
+    def pieces() -> Iterator[str]:
+        for word, run in itertools.groupby(map(str, words)):
+            length = len(list(run))
+            yield from [f"{word} (×{length})"] if length > 2 else [word] * length
+
+    return words_within(pieces(), width) or "–"
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:

@@ -16,8 +16,11 @@ from topokura_exact.states.results import SectorStates, States
 from topokura_exact.states.state import SectorState, State, has_gradient
 
 FORMAT = "topokura-states"
-VERSION = 3
-"""The lowest version that holds a model is written. Version 2 adds lags and signs, and 3 models with no gradient."""
+VERSION = 4
+"""The lowest version that holds a result is written.
+
+Version 2 adds lags and signs, 3 models with no gradient, and 4 a greatest index, which older readers must not overlook.
+"""
 _STORED_DIGITS = 30
 
 StateFields = Callable[[SectorState], Fields]
@@ -37,10 +40,11 @@ def json_chunks(
     """
     head = {
         "format": FORMAT,
-        "version": _version(states.system),
+        "version": _model_version(states.system) if states.max_index is None else VERSION,
         "complex": states.system.complex.name,
         "dim": states.system.dim,
         "which": states.which,
+        **({} if states.max_index is None else {"max_index": states.max_index}),
         **_verdict(states),
     }
     yield json.dumps(head)[:-1] + ',\n"sectors": {'
@@ -60,8 +64,8 @@ def json_chunks(
     yield '},\n"model": ' + json.dumps(_model_fields(states.system)) + "}\n"
 
 
-def _version(system: System) -> int:
-    return VERSION if not system.is_gradient else 2 if system.has_shifts else 1
+def _model_version(system: System) -> int:
+    return 3 if not system.is_gradient else 2 if system.has_shifts else 1
 
 
 def _verdict(states: States | SectorStates) -> Fields:
@@ -109,6 +113,8 @@ def _block_fields(sector: SectorStates, number: int) -> Fields:
     }
     if block.orbits_left_out:
         fields["orbits_left_out"] = True
+    if block.degenerate_by_index:
+        fields["degenerate_by_index"] = block.degenerate_by_index
     if block.marginal:
         size = len(sector.sector.blocks[number].cells)
         fields["marginal"] = [_marginal_fields(met, size) for met in block.marginal]
@@ -208,7 +214,7 @@ def _model_fields(system: System) -> Fields:
         **{
             name: list(map(encode, values))
             for name, values in system.values.items()
-            if _version(system) > 1 or not name.startswith("lag")
+            if _model_version(system) > 1 or not name.startswith("lag")
         },
         **({} if system.is_gradient else {"directed": system.interactions.directed}),
     }

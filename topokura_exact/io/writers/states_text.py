@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 from topokura_exact.exact.notation import Number, equation_text, number_text
 from topokura_exact.exact.vector import RealNumber, RealVector
 from topokura_exact.io.writers.escape import terminal_text
-from topokura_exact.io.writers.layout import aligned, counted
+from topokura_exact.io.writers.layout import aligned, counted, runs_text, words_within
 from topokura_exact.model.sector import MARKS
 from topokura_exact.states.blocks import Continuum, DegenerateState
 from topokura_exact.states.display import MARGINAL_MEANING, TABLE_DIGITS, growth_text
@@ -73,10 +72,10 @@ def _summary(states: States) -> Iterator[str]:
         kinds = " and ".join(system.interactions.in_words())
         yield f"With {kinds}, the flow has no gradient: there is no energy, and no state is called normal."
     kind = "" if states.which == "all" else f"{states.which} "
-    scope = " in the chosen partition" if states.partitions else ""
+    scope = " in the chosen partition" if states.partitions else states.index_scope
     found = counted(states.count, f"{'isolated ' if states.finite is False else kind}state") + scope
     factors = [f"{sector.count} {name}" for name, sector in states.sectors.items() if sector.sector.size]
-    if len(factors) > 1:
+    if len(factors) > 1 and states.max_index is None:
         found += f" ({' × '.join(factors)})"
     if states.finite is False:
         found += ", and continua"
@@ -94,7 +93,7 @@ def _summary(states: States) -> Iterator[str]:
         yield f"But there are marginal states. {MARGINAL_MEANING}"
     elif states.which == "all" and states.count:
         degenerate = states.count - sum(states.by_index)
-        by_index = _fitting([f"{index}: {n}" for index, n in enumerate(states.by_index)], 300) or "none"
+        by_index = words_within([f"{index}: {n}" for index, n in enumerate(states.by_index)], 300) or "none"
         yield f"By index: {by_index}" + (f"; degenerate: {degenerate}" if degenerate else "")
 
 
@@ -102,36 +101,16 @@ def _heading(sector: SectorStates) -> str:
     sizes = [counted(sector.sector.size, "cell" if sector.sector.is_gradient else "angle")]
     if sector.is_split:
         sizes.append(counted(sector.sector.cycles.shape[1], "winding component"))
-    count = ("" if sector.complete else "at least ") + counted(sector.count, "state")
+    count = ("" if sector.complete else "at least ") + counted(sector.count, "state") + sector.index_scope
     return f"{sector.sector.name.capitalize()} sector θ{MARKS[sector.sector.name].raised}: {', '.join(sizes)}, {count}"
-
-
-def _fitting(words: Iterable[str], width: int) -> str:
-    kept: list[str] = []
-    for word in words:
-        if kept and sum(map(len, kept)) + 2 * len(kept) + len(word) > width:
-            return ", ".join([*kept, "…"])
-        kept.append(word)
-    return ", ".join(kept)
 
 
 def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_FUNCTION else f"{text[:_LONGEST_FUNCTION]}… (whole in --format json)"
 
 
-def _runs(words: Iterable[Any], width: int) -> str:
-    """A list in which three or more equal neighbours are written once."""
-
-    def pieces() -> Iterator[str]:
-        for word, run in itertools.groupby(map(str, words)):
-            length = len(list(run))
-            yield from [f"{word} (×{length})"] if length > 2 else [word] * length
-
-    return _fitting(pieces(), width) or "–"
-
-
 def _short_angles(angles: RealVector, width: int) -> str:
-    return _runs((number_text(n, in_list=True) for n in angles.to_json(TABLE_DIGITS)), width)
+    return runs_text((number_text(n, in_list=True) for n in angles.to_json(TABLE_DIGITS)), width)
 
 
 def _short_number(number: RealNumber) -> str:
@@ -142,7 +121,7 @@ def _pair_table(states: States) -> Iterator[str]:
     marks = [MARKS[name].raised for name in states.sectors]
     rows = [["#", *(f"z{mark}" for mark in marks), "kind", *(f"θ{mark}" for mark in marks)]]
     for number, state in enumerate(states, 1):
-        windings = [_runs(part.winding, _WINDING_WIDTH // 2) for part in state.parts]
+        windings = [runs_text(part.winding, _WINDING_WIDTH // 2) for part in state.parts]
         rows.append(
             [
                 str(number),
@@ -161,7 +140,7 @@ def _sector_table(sector: SectorStates, most: int) -> Iterator[str]:
         rows.append(
             [
                 str(number),
-                _runs(state.winding, _WINDING_WIDTH),
+                runs_text(state.winding, _WINDING_WIDTH),
                 describe(state),
                 *([_short_number(state.observed["frequency"])] if has_frequency else []),
                 _short_angles(state.angles, _ANGLES_WIDTH),
@@ -209,7 +188,7 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
         return (
             ""
             if len(cells) == len(names)
-            else f" on {_fitting((terminal_text(names[c]) for c in cells), 30)}"
+            else f" on {words_within((terminal_text(names[c]) for c in cells), 30)}"
         )
 
     def some(lines: Sequence[Any], spell: Callable[[Any], str], most: int) -> Iterator[str]:
@@ -222,7 +201,7 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
         parameters = ", ".join(map(str, family.parameters))
         if family.equations:
             parameters += " with " + " and ".join(f"{equation} = 0" for equation in family.equations)
-        angles = _runs(family.angles, 100)
+        angles = runs_text(family.angles, 100)
         return f"Continuum{where(family.cells)}: {angles}, for all {parameters}.{many} {family.description}".rstrip()
 
     def marginal(met: DegenerateState | Continuum) -> str:
@@ -231,8 +210,12 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
         return f"Marginal state{where(met.cells)}: {_short_angles(met.angles, _ANGLES_WIDTH)}"
 
     def undecided(part: Any) -> str:
-        winding = f", winding {_runs(part.winding, _WINDING_WIDTH)}" if part.winding else ""
-        box = f" [angles {_fitting((f'{a:.4g}…{b:.4g}' for a, b in part.region), 70)}]" if part.region else ""
+        winding = f", winding {runs_text(part.winding, _WINDING_WIDTH)}" if part.winding else ""
+        box = (
+            f" [angles {words_within((f'{a:.4g}…{b:.4g}' for a, b in part.region), 70)}]"
+            if part.region
+            else ""
+        )
         growth = ""
         if part.bounds and part.bounds.growth:
             low, high = map(growth_text, part.bounds.growth)
@@ -240,9 +223,7 @@ def _notes(states: States, sector: SectorStates, style: TextStyle) -> Iterator[s
         return f"Undecided{where(part.cells)}{winding}: {part.reason}{box}{growth}"
 
     def orbit(found: Any) -> str:
-        return (
-            f"Orbit of {counted(found.size, 'state')}{where(found.cells)}: winding {_runs(found.winding, 90)}"
-        )
+        return f"Orbit of {counted(found.size, 'state')}{where(found.cells)}: winding {runs_text(found.winding, 90)}"
 
     if sector.sector.name in states.partitions and sector.is_split:
         from topokura_exact.solvers.partition import Partition

@@ -64,7 +64,7 @@ def bridge_states(block: Block, request: Request, control: Control) -> BlockResu
     elif room > 0:
         sine = sine if direction else Fraction(0)
         states = [BridgeState(sine)]
-        if request.which == "all":
+        if request.which == "all" and request.wants(1):
             states = [*states, BridgeState(sine, side)][::side]
     elif room == 0 and request.which != "normal":
         (states if request.which == "all" else marginal).append(BridgeState(Fraction(side), flat=True))

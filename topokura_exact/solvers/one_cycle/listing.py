@@ -80,6 +80,18 @@ class SortedStates:
         choices = [choice for root in roots for choice in self._choices(root, winding)]
         return self._state(choices, shelf != 1, position, winding)
 
+    def representatives(self) -> Iterator[CycleState]:
+        """One state for each root. The others come from permuting the cells of each kind."""
+        kinds = self._cycle.kinds
+        for _, _, drop, run in self._spans:
+            second = [cell for k, n in self._cycle.split(run.number).items() for cell in kinds[k].cells[:n]]
+            entries = (
+                self._cycle.entries[c] for c in second if run.zero >> kinds[self._cycle.kind_of[c]].group & 1
+            )
+            drop += sum(-entry for entry in entries if entry < 0)
+            for level in range(run.first, run.last + 1):
+                yield CycleState(KirchhoffRoot(self._cycle, run, level), frozenset(second), level - drop)
+
     def _count_below(self, winding: int) -> int:
         """The number of states whose winding is below this one."""
         total = 0

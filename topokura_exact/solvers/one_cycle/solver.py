@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
+from itertools import chain, islice, product
 from typing import NamedTuple
 
 from flint import arb
@@ -42,6 +44,7 @@ _SAMPLE_WORK = 2**16
 _MOST_CELLS_FOR_A_SHOWN_COUNT = 64
 _MOST_REGIONS = 16
 _EXCESS_BITS = 64
+_TOO_MANY_LOW = "this cycle has too many classes of partitions that could hold so low an index"
 
 
 class _Search(NamedTuple):
@@ -126,7 +129,12 @@ def one_cycle_states(block: Block, request: Request, control: Control) -> BlockR
         return _no_states(request, Undecided(str(error)))
     others = 0
     undecided: list[Undecided] = []
-    if request.which == "all":
+    if request.max_index is not None:
+        try:
+            likely = _low_index_candidates(cycle, request.max_index)
+        except UndecidedError as error:
+            undecided = [Undecided(str(error))]
+    elif request.which == "all":
         halves = cycle.number({k: len(kind.cells) // 2 for k, kind in enumerate(cycle.kinds)})
         likely += [halves] * (halves not in likely)
         others, undecided = _within_limits(cycle, request, control)
@@ -134,7 +142,8 @@ def one_cycle_states(block: Block, request: Request, control: Control) -> BlockR
         likely += _marginal_continuum_candidates(cycle)
     search = _Search(block, request, tuple(likely), len(likely) + others, time.time() + control.seconds_left)
     # A stable search stored under the scope 0 lacks the marginal states. It is short, so it is made afresh.
-    scope = others if request.which == "all" else "stable"
+    scope: int | str = others if request.which == "all" else "stable"
+    scope = scope if request.max_index is None else f"index {request.max_index}"
     key = f"one cycle {fingerprint(block.describe())} {scope}" if control.checkpoint else ""
     roots = [Task(1.0, [0, search.length])]
     outcome = explore(_step, search, roots, control, key=key, label="searching the partitions")
@@ -197,7 +206,7 @@ def _step(search: _Search, task: Task, seconds: float) -> Outcome:
     found, shown = Outcome(), len(cycle.entries) <= _MOST_CELLS_FOR_A_SHOWN_COUNT
     while position < stop:
         number = position - len(search.likely)
-        if number not in search.likely:
+        if number < 0 or number not in search.likely:
             number = search.likely[position] if number < 0 else number
             try:
                 found.absorb(_solve_split(cycle, number, search.request, search.deadline).stored(shown=shown))
@@ -217,6 +226,7 @@ def _solve_split(
     """What one split holds of the kind asked for; a TimeoutError once `time.time()` is past the deadline."""
     found = split_roots(cycle, number, deadline, signed=request.keep_states, alone=alone)
     runs = [run for run in found.runs if request.which == "all" or run.stable]
+    runs = [run for run in runs if request.wants(run.unstable_modes)]
     multiplicity = cycle.multiplicity(cycle.split(number)) if runs else 0
     by_index: dict[int, int] = {}
     degenerate = 0
@@ -298,6 +308,69 @@ def _stable_candidates(cycle: Cycle) -> list[int]:
         needed = _needed_excess(cycle, end)
         kinds.update(k for k, value in excess.items() if not value < needed[cycle.kinds[k].group])
     return [0, *(cycle.number({k: 1}) for k in sorted(kinds))]
+
+
+def _low_index_candidates(cycle: Cycle, most: int) -> list[int]:
+    """The numbers of all splits that can hold a state of index at most `most`, isolated or not.
+
+    A state with n cells on the second branch has the index n or, if they outweigh the others in F′, n − 1. It raises
+    an UndecidedError if the splits are too many.
+    """
+    if cycle.is_point:
+        return [0]
+    sizes = [len(kind.cells) for kind in cycle.kinds]
+    found = [
+        _heavy_splits([(k, arb(1)) for k in range(len(sizes))], sizes, n, 0)
+        for n in range(min(most, sum(sizes)) + 1)
+    ]
+    with precision(_EXCESS_BITS):
+        for end in (0, 1):
+            needed = _needed_excess(cycle, end)
+            shares = [(2 * w / (cycle.weights[g] + needed[g])).upper() for g, w, _ in cycle.kinds]
+            ranked = sorted(enumerate(shares), key=lambda pair: pair[1], reverse=True)
+            found.append(_heavy_splits(ranked, sizes, most + 1, 1))
+        splits = list(islice(chain(*found, _continuum_splits(cycle, most)), MAX_SPLITS + 1))
+    if len(splits) > MAX_SPLITS:
+        raise UndecidedError(_TOO_MANY_LOW)
+    return sorted(set(map(cycle.number, splits)))
+
+
+def _heavy_splits(
+    ranked: Sequence[tuple[int, arb]], sizes: Sequence[int], cells: int, total: arb | int, start: int = 0
+) -> Iterator[dict[int, int]]:
+    """The splits of so many cells whose shares may add up to `total`. `ranked` has the kinds by falling share."""
+    if not cells:
+        yield from () if total > 0 else ({},)
+        return
+    for place in range(start, len(ranked)):
+        kind, share = ranked[place]
+        if cells * share < total:
+            return
+        for count in range(1, min(cells, sizes[kind]) + 1):
+            for rest in _heavy_splits(ranked, sizes, cells - count, total - count * share, place + 1):
+                yield {kind: count, **rest}
+
+
+def _continuum_splits(cycle: Cycle, most: int) -> Iterator[dict[int, int]]:
+    """The splits in which all terms cancel, and whose index falls to `most` at an end of the domain.
+
+    There the cells of the groups that own the end have right angles, and no longer add to the index.
+    """
+    if any(weight % 2 for weight in cycle.weights) or len(cycle.groups) - max(map(len, cycle.owners)) > most:
+        return
+    halves = []
+    for group, weight in enumerate(cycle.weights):
+        own = {k: kind for k, kind in enumerate(cycle.kinds) if kind.group == group}
+        if math.prod(len(kind.cells) + 1 for kind in own.values()) > MAX_SPLITS:
+            raise UndecidedError(_TOO_MANY_LOW)
+        counts = product(*(range(len(kind.cells) + 1) for kind in own.values()))
+        splits = ({k: n for k, n in zip(own, row, strict=True) if n} for row in counts)
+        halves.append([s for s in splits if 2 * sum(own[k].weight * n for k, n in s.items()) == weight])
+    for parts in product(*halves):
+        split = dict(ChainMap(*parts))
+        left = (sum(n for k, n in split.items() if cycle.kinds[k].group not in flat) for flat in cycle.owners)
+        if min(left) <= most:
+            yield split
 
 
 def _marginal_continuum_candidates(cycle: Cycle) -> list[int]:

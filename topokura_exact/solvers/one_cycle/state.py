@@ -211,6 +211,16 @@ class CycleState(BlockState):
         self.degenerate, self.stable = run.degenerate, run.stable
         self.normal = not second and run.start != run.stop
 
+    @property
+    def level(self) -> int:
+        """The winding, with the angles of the second branch taken in [π/2, 3π/2] along the cycle."""
+        return self._root.level
+
+    @property
+    def obtuse(self) -> frozenset[int]:
+        """The cells that its split has on the second branch."""
+        return self._second
+
     def angles_from(self, arcsines: Sequence[Any], pi: Any) -> list[Any]:
         """The cells' angles from the groups' arcsines, in balls or in SymPy."""
         cycle, run = self._root.cycle, self._root.run

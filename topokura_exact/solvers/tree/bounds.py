@@ -47,6 +47,7 @@ class Bounds:
 
     def __init__(self, problem: Problem) -> None:
         assert problem.fits  # The compiled loops check no index.
+        assert not problem.keep_evidence or (problem.max_index is None and problem.energies is None)
         self.problem, self.steps = problem, list[Step]()
         block = problem.block
         self._cells, self._cycles = cells, cycles = block.size, block.cycle_count
@@ -60,10 +61,13 @@ class Bounds:
         # Narrowing stops this short: far below the resolution it gains nothing, and is slow to verify.
         w["spared"] = min(max(problem.resolution / UNIT / 16, 2**8), 2**17)
         w["stable"], w["skips_normal"], w["pauses"] = (
-            problem.which != "all",
+            problem.wants_no_unstable,
             problem.skip_normal,
             problem.keep_evidence,
         )
+        # The index 0 is left to the inequalities of stability.
+        w["max_index"], w["levels"] = min(problem.max_index or 0, problem.rank), len(problem.levels)
+        w["level"][: len(problem.levels)] = problem.levels
         w["section"][:cycles, :cells] = self.section.T
         places = np.argsort(rows == 0, axis=0, kind="stable")
         w["entry_row"][:cells, : len(rows)] = places.T
@@ -158,8 +162,8 @@ class Bounds:
         The screening looks for a negative square without pivoting, and can miss one behind a zero minor.
         """
         w = self._w
-        if self.problem.which == "all":
-            return False
+        if not self.problem.wants_no_unstable:
+            return self.problem.max_index is not None and self._pivots_in_modes()[1] > self.problem.max_index
         w["weights"][0], w["first"][1], w["rotates"][0] = 0, 1, 0
         w["vector"][0, : self.problem.rank] = self._modes()[:, 0]
         return self.apply(0) == lemma.EMPTY
@@ -171,18 +175,21 @@ class Bounds:
         looks past the index 0.
         """
         below = negative_pivots(self._space, -1)
-        if below == 0 or self.problem.which != "all":
+        if below == 0 or self.problem.wants_no_unstable:
             return 0 if below == 0 else None
         above = negative_pivots(self._space, 1)
         if min(below, above) < 0:
-            # A leading minor may be near 0. In its rounded modes H is almost diagonal.
-            modes = self._modes()
-            try:
-                self._frame[:] = self._basis.T @ np.rint(modes * (_MODE_ENTRY / np.abs(modes).max(0)))
-                below, above = (negative_pivots(self._space, side) for side in (-1, 1))
-            finally:
-                self._frame[:] = self._basis.T
+            below, above = self._pivots_in_modes()
         return below if below == above >= 0 else None
+
+    def _pivots_in_modes(self) -> tuple[int, int]:
+        """`negative_pivots` on both sides. A leading minor may be near 0, but in its modes H is almost diagonal."""
+        modes = self._modes()
+        try:
+            self._frame[:] = self._basis.T @ np.rint(modes * (_MODE_ENTRY / np.abs(modes).max(0)))
+            return negative_pivots(self._space, -1), negative_pivots(self._space, 1)
+        finally:
+            self._frame[:] = self._basis.T
 
     def _modes(self) -> Floats:
         """Approximate eigenvectors of H at the greatest cosines, scaled by its diagonal at rest, from the lowest."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple, Protocol
 
@@ -101,7 +102,8 @@ class Problem:
     "stable" keeps every state with H positive semidefinite, and "marginal" those of them with H singular.
     With `symmetries`, which must be the block's, the search covers one state of each orbit at least. A node with fixed
     windings and no range wider than `resolution` is handed back. `variation` gives the numbers on a range of the
-    parameter, in place of the block's.
+    parameter, in place of the block's. Of "all" states, those may be left out whose index is past `max_index`, or
+    whose energy Σ K(1 − cos x) is not within the `energies`. No evidence is kept of that.
     """
 
     block: Block
@@ -112,6 +114,23 @@ class Problem:
     resolution: float = 2.0**-10
     variation: Callable[[float, float], Numbers] | None = None
     keep_evidence: bool = False
+    max_index: int | None = None
+    energies: tuple[Fraction, Fraction] | None = None
+
+    @property
+    def wants_no_unstable(self) -> bool:
+        """Whether H is positive semidefinite at every wanted state."""
+        return self.which != "all" or self.max_index == 0
+
+    @cached_property
+    def levels(self) -> list[float]:
+        """Lower bounds on Σ K cos x and on its negative, with K scaled as in `numbers`. They come from `energies`."""
+        if self.energies is None or self.wants_no_unstable:
+            return []
+        with precision(128):
+            total, (low, high) = sum(map(ball, self.block.couplings)), map(ball, self.energies)
+            middle, radius = _floats([total - high, low - total], self.numbers(0.0, 1.0).exponent)
+        return list(middle - 2 * radius)
 
     @property
     def rank(self) -> int:
@@ -156,7 +175,7 @@ class Problem:
     def ends(self) -> list[tuple[int, int]] | None:
         """The vertices of each edge, if the block is a graph to which the rotation applies."""
         block = self.block
-        if self.which == "all" or block.matrix.shape[1] > MAX_RANK:
+        if not self.wants_no_unstable or block.matrix.shape[1] > MAX_RANK:
             return None
         if any(sorted(entry for _, entry in row) != [-1, 1] for row in block.matrix.rows):
             return None

@@ -29,7 +29,7 @@ from topokura_exact.solvers.tree.evidence import Visit, Visits
 from topokura_exact.solvers.tree.node import Leaf, Node
 from topokura_exact.solvers.tree.problem import Problem
 from topokura_exact.solvers.tree.search import search
-from topokura_exact.states.blocks import Undecided
+from topokura_exact.states.blocks import Request, Undecided
 
 RESOLUTIONS = (2.0**-5, 2.0**-8, 2.0**-11, 2.0**-14, 2.0**-17)
 """Widths of nodes, in radians. If examining a node gives no new zone, it is split down to the next width."""
@@ -68,18 +68,23 @@ class TreeResult(SearchResult):
 class TreeSearch:
     """One search for the wanted states of a block that are not normal, which starts from an inventory.
 
-    It covers one state of each orbit at least, and the inventory adds the images of the regular ones.
+    If it is `symmetric`, it covers one state of each orbit at least, and the inventory adds the images of the regular
+    ones. Otherwise it covers every state.
     """
 
-    def __init__(self, start: Inventory, control: Control, *, keep_evidence: bool) -> None:
+    def __init__(
+        self, start: Inventory, control: Control, request: Request, *, symmetric: bool = True
+    ) -> None:
         self.examiner, self.torus, self.control = Examiner(start), start.torus, control
         block = start.torus.block
         self.problem = Problem(
             block,
             "stable" if start.stable_only else "all",
             skip_normal=True,
-            symmetries=start.regular.generators,
-            keep_evidence=keep_evidence,
+            symmetries=start.regular.generators if symmetric else (),
+            keep_evidence=request.keep_evidence,
+            max_index=request.max_index,
+            energies=request.energies,
         )
         self._visits, self._patience = Visits(), _PATIENCE
         self._given_up: list[Zone] = []
@@ -131,7 +136,8 @@ class TreeSearch:
         problem = replace(self.problem, zones=zones, resolution=RESOLUTIONS[level])
         block, described = problem.block, [union.describe() for union in zones]
         task = [block.describe(), block.matrix.columns, problem.which, problem.symmetries, described, level]
-        key = f"tree {fingerprint([*task, [node.plain() for node in nodes]])}"
+        limits = [] if problem.max_index is None else [problem.max_index, str(problem.energies)]
+        key = f"tree {fingerprint([*task, *limits, [node.plain() for node in nodes]])}"
         most = None if self.examiner.degenerate.stable_only else _NODES_BETWEEN_PROOFS
         found = search(problem, self.control, key=key, nodes=nodes, patience=self._patience, most_nodes=most)
         with interruptible(self.control, Grace.STEP):

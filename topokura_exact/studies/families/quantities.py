@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -19,13 +19,14 @@ from topokura_exact.runtime.control import Control
 from topokura_exact.solvers.solve import describe, solve
 from topokura_exact.states.blocks import Request, Which
 from topokura_exact.states.results import States
-from topokura_exact.states.state import SectorState, State
-from topokura_exact.studies.families.formula import Point, call, returned, whole_value
-from topokura_exact.studies.families.ranges import split_outside_brackets
-from topokura_exact.studies.families.winding_state import NoSuchState, state_with_winding
+from topokura_exact.states.state import SectorState, State, halves_of
+from topokura_exact.studies.families.formula import Point, returned
+from topokura_exact.studies.families.winding_state import NoSuchState, state_with_winding, winding_components
 from topokura_exact.topology.homology import homology, winding_dimension
 
-Quantity = Literal["normal", "stable", "all", "kernel", "betti", "cells", "critical", "gap", "energy"]
+Quantity = Literal[
+    "normal", "stable", "all", "kernel", "betti", "cells", "critical", "gap", "energy", "barrier"
+]
 Asked = Quantity | Callable[[Any], Any]
 """The name of a quantity, or the user's own function of a model or of a state."""
 
@@ -39,9 +40,10 @@ NOUNS: Mapping[str, str] = {
     "critical": "the critical coupling",
     "gap": "the spectral gap",
     "energy": "the energy",
+    "barrier": "the energy barrier",
 }
 OF_COMPLEX = ("kernel", "betti", "cells")
-_OF_STATE = ("gap", "energy")
+_OF_STATE = ("gap", "energy", "barrier")
 
 
 class Measurement(NamedTuple):
@@ -163,20 +165,14 @@ def _real_quantity(system: System, question: Question, point: Point, control: Co
     system.require_numbers()
     if quantity == "critical":
         return _critical(system, question, control)
-    state = state_with_winding(system, _winding(question.winding, point), question.sector, control)
+    if quantity == "barrier":
+        system.require_gradient("barriers exist")
+    state = state_with_winding(system, winding_components(question.winding, point), question.sector, control)
     if callable(quantity):
         return _from_function(quantity(state))
+    if quantity == "barrier":
+        return _barrier(system, state, control)
     return Measurement(state.energy, True) if quantity == "energy" else _gap(state, question.digits)
-
-
-def _winding(given: Any, point: Point) -> list[int]:
-    """The components of a winding: numbers, formulas in the parameters, or what a function of them returns."""
-    if callable(given):
-        given = call(given, point, "the winding")
-    if isinstance(given, str):
-        given = split_outside_brackets(given, ",")[::2]
-    parts = [] if given is None else given if isinstance(given, Iterable) else [given]
-    return [whole_value(part, point, "the winding") for part in parts]
 
 
 def _critical(system: System, question: Question, control: Control) -> Measurement:
@@ -189,6 +185,18 @@ def _critical(system: System, question: Question, control: Control) -> Measureme
     if not found.complete:
         return Measurement(reason=found.reason, bounds=(found.at_least, found.at_most))
     return Measurement(found.at_most, True, "no coupling gives a stable state" * (found.at_most is None))
+
+
+def _barrier(system: System, state: State | SectorState, control: Control) -> Measurement:
+    """Its searches are stored under the fingerprints of their blocks, so members can share a checkpoint."""
+    from topokura_exact.studies.barriers.run import barrier_of
+
+    if not any(half.sector.size for half in halves_of(state)):
+        return Measurement(None, True, "a state with no angles has no exit")
+    found = barrier_of(system, state, control)
+    if found.complete:
+        return Measurement(found.barrier, True)
+    return Measurement(reason=found.reason, bounds=(found.at_least, found.barrier))
 
 
 def _gap(state: State | SectorState, digits: int) -> Measurement:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from topokura_exact.errors import InputError, UndecidedError
 from topokura_exact.model.block import Block
@@ -14,10 +15,22 @@ from topokura_exact.solvers.dispatch import solve_block
 from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Winding, default_which
 from topokura_exact.states.state import SectorState, State
+from topokura_exact.studies.families.formula import Point, call, whole_value
+from topokura_exact.studies.families.ranges import split_outside_brackets
 
 
 class NoSuchState(Exception):
     """It is proved that no state of the wanted kind has this winding."""
+
+
+def winding_components(given: Any, point: Point) -> list[int]:
+    """The components of a winding: numbers, formulas in the parameters, or what a function of them returns."""
+    if callable(given):
+        given = call(given, point, "the winding")
+    if isinstance(given, str):
+        given = split_outside_brackets(given, ",")[::2]
+    parts = [] if given is None else given if isinstance(given, Iterable) else [given]
+    return [whole_value(part, point, "the winding") for part in parts]
 
 
 def state_with_winding(

@@ -82,6 +82,6 @@ def split_range(space: Workspace, finest: float) -> tuple[int, int]:
     low, high = w.low[cell], w.high[cell]
     rim, nearer = (high - low) // 16, RIGHT_ANGLE if relaxed >= 0 else -RIGHT_ANGLE
     for wall in (nearer, -nearer):
-        if w.stable and low + rim < wall < high - rim:
+        if (w.stable or w.max_index > 0) and low + rim < wall < high - rim:
             return cell, wall
     return cell, min(max(int((low + high + 2 * relaxed) / 4), low + 1), high - 1)

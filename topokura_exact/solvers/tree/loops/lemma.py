@@ -86,9 +86,14 @@ def apply(space: Workspace, n: int) -> float:
     """
     w = space[0]
     energy = w.weights[n, w.rows] if w.wound else 0.0
-    total = size = doubt = slope = 0.0
+    total = size = doubt = slope = tilt = tilt_size = 0.0
+    for j in range(w.levels):
+        weight = max(w.weights[n, w.rows + 1 + j], 0.0)
+        total, size = total - weight * w.level[j], size + weight * abs(w.level[j])
+        tilt, tilt_size = tilt + (-weight if j else weight), tilt_size + weight
     for c in range(w.cells):
-        u = v = y = q = u_size = v_size = y_size = 0.0
+        u = v = q = u_size = v_size = 0.0
+        y, y_size = tilt, tilt_size
         for j in range(w.entries_end[c]):
             term = w.entry[c, j] * w.weights[n, w.entry_row[c, j]]
             if j < w.cycles_end[c]:
@@ -129,7 +134,7 @@ def apply(space: Workspace, n: int) -> float:
         total += top + CURVATURE * step * step * bend
         slope -= central * w.flow_slope[c]
         burden = abs(coupling) + w.coupling_radius[c] + abs(flow) + w.flow_radius[c] + abs(w.flow_slope[c])
-        doubt += (pull + y + abs(q)) * w.coupling_radius[c] + pull * w.flow_radius[c]
+        doubt += (pull + abs(y) + abs(q)) * w.coupling_radius[c] + pull * w.flow_radius[c]
         if w.wound:
             doubt += abs(energy) * (radius * abs(w.flow_slope[c]) + w.origin_radius[c] * burden)
         size += 4 * u_size + (v_size + abs(energy) * (4 + abs(origin))) * burden

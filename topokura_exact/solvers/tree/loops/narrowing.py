@@ -1,6 +1,7 @@
-"""The order in which proposals are made and applied to one node. Only the lemma changes a range.
+"""The order in which proposals are made and applied to one node.
 
-The whole round is one compiled call, since a node takes little longer than a few calls from Python would.
+Only the lemma and the limit on the index change a range. The whole round is one compiled call, since a node takes
+little longer than a few calls from Python would.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import math
 
 from topokura_exact.solvers.tree.loops import relaxation
+from topokura_exact.solvers.tree.loops.inertia import limit_index
 from topokura_exact.solvers.tree.loops.lemma import EMPTY, apply, resample
 from topokura_exact.solvers.tree.loops.screening import by_rows, by_stiffness
 from topokura_exact.solvers.tree.loops.workspace import Workspace, compiled
@@ -77,6 +79,12 @@ def advance(space: Workspace) -> int:
                     return NARROWED
         if w.stage == LAST:
             return DONE
+        if w.stage == ROWS and w.max_index > 0:
+            gain = limit_index(space)
+            if gain == EMPTY:
+                return EMPTIED
+            w.gain += gain
+            resample(space)
         if w.stage == ROWS:
             w.stage, w.applied, w.proposals = STIFFNESS, 0, by_stiffness(space)
             continue

@@ -95,13 +95,16 @@ def set_up(space: Workspace) -> None:
 
 @compiled(inner=True, reorders=True)
 def impose(space: Workspace, n: int) -> None:
-    """Add inequality n as a row, with a multiplier that leaves the masses nearly centred."""
+    """Add inequality n, or level n, as a row, with a multiplier that leaves the masses nearly centred."""
     w = space[0]
     row, w.inequality_count = w.cycles + w.rank + 1 + n, n + 1
-    mean = variance = 0.0
+    w.right_side[row] = w.level[n] if w.levels else 0.0
+    mean, variance = -w.right_side[row], 0.0
     for c in range(w.cells):
         y = q = 0.0
-        if w.inequality_rotates[n]:
+        if w.levels:
+            y = -w.coupling[c] if n else w.coupling[c]
+        elif w.inequality_rotates[n]:
             tail, head = w.inequality[n, w.tail[c]], w.inequality[n, w.head[c]]
             y, q = w.coupling[c] * (tail * tail + head * head), -2 * w.coupling[c] * tail * head
         else:
@@ -115,7 +118,7 @@ def impose(space: Workspace, n: int) -> None:
         mean += first
         variance += summed(mass * values * values) - first * first
     w.slack[row] = max(mean, 0.0) + 0.5 * math.sqrt(abs(variance)) + 1e-9 * abs(mean)
-    w.multiplier[row], w.right_side[row] = 2 / w.slack[row], 0.0
+    w.multiplier[row] = 2 / w.slack[row]
     for c in range(w.cells):
         store(w.gap[c], 0, load(w.gap[c], 0) + w.multiplier[row] * load(w.value[c], 0))
 
@@ -365,6 +368,9 @@ def conclude(space: Workspace) -> None:
     for row in range(equations):
         w.weights[0, row] = w.multiplier[row]
     w.weights[0, w.rows] = w.multiplier[equations]
+    for n in range(w.levels):
+        w.weights[0, w.rows + 1 + n] = w.multiplier[equations + 1 + n]
+    w.inequality_count -= w.levels
     for n in range(w.inequality_count):
         scale = math.sqrt(w.multiplier[equations + 1 + n])
         for i in range(max(w.rank, w.vertices)):
@@ -397,7 +403,7 @@ def propose(space: Workspace) -> int:
     """Solve the relaxation, starting from the `inherited` inequalities. Returns how many proposals it has made."""
     w = space[0]
     set_up(space)
-    for n in range(w.inherited):
+    for n in range(w.levels or w.inherited):
         impose(space, n)
     proposals = 1
     for attempt in range(1 + _INEQUALITY_ROUNDS):

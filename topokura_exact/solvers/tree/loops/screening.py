@@ -22,7 +22,7 @@ _WORTHWHILE = 0.9
 @compiled(inner=True, reorders=True)
 def begin(w: Workspace, n: int) -> None:
     """Make proposal n empty."""
-    for row in range(w.rows + 1):
+    for row in range(w.rows + 1 + w.levels):
         w.weights[n, row] = 0.0
     w.first[n + 1] = w.first[n]
 

@@ -17,6 +17,8 @@ SAMPLES = LANES
 MAX_INEQUALITIES = 12
 """The most inequalities of stability that one relaxation holds. Each has a lane."""
 MAX_PROPOSALS = 64
+LEVELS = 2
+"""The rows Σ K cos x ≥ level[0] and −Σ K cos x ≥ level[1]. They are in use if `levels` is not 0."""
 ANGLE, SINE, COSINE, SQUARE, ENERGY = range(5)
 """What is known of each sample x: x, sin x, cos x, cos² x and (x − x₀)(K sin x − f)."""
 FEATURES = 5
@@ -31,10 +33,11 @@ def _fields(kind: str, shape: tuple[int, ...], names: str) -> list[tuple[str, st
     return [(name, kind, shape) for name in names.split()]
 
 
-# The rows are the cycles, then `Problem.cuts`, then the energy, then the relaxation's inequalities.
+# The rows are the cycles, then `Problem.cuts`, then the energy, then the levels or the inequalities of stability.
 LAYOUT = np.dtype(
     # The block. A cell's entries are those in the cycles, then in the basis, then in the other cuts.
-    _fields("i8", (), "cells cycles rank rows vertices stable spared skips_normal pauses")
+    _fields("i8", (), "cells cycles rank rows vertices stable spared skips_normal pauses max_index levels")
+    + _fields("f8", (LEVELS,), "level")
     + _fields("u8", (_M,), "cycles_end basis_end entries_end tail head")
     + _fields("u2", (_M, _ROWS), "entry_row")
     + _fields("f8", (_M, _ROWS), "entry")

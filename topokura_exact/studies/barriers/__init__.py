@@ -1,0 +1,1 @@
+"""The energy barriers of stable states. docs/theory/barriers.md proves what is claimed here."""
