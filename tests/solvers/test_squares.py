@@ -4,6 +4,7 @@ import gzip
 import json
 from dataclasses import replace
 from fractions import Fraction
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import topokura_exact as tk
 from topokura_exact.exact.graph_cycles import graph_edges
 from topokura_exact.model.symmetry import find_generators
 from topokura_exact.runtime.control import Control
+from topokura_exact.solvers import synchrony
 from topokura_exact.solvers.squares import solver
 from topokura_exact.solvers.squares.identity import MAX_ENTRY, Graph, SquaresEvidence
 from topokura_exact.verify.arrays import matrix
@@ -36,6 +38,18 @@ def test_the_stored_certificate_settles_the_circulant_graph():
     result = tk.verify_certificate(STORED, tk.Model(CIRCULANT))
     assert (result.which, result.count, result.complete) == ("stable", 1, True)
     assert "degenerate or not, has an unstable direction" in result.statements[-1]
+
+
+def test_the_verdict_does_not_call_an_alternating_state_synchrony(tmp_path, monkeypatch):
+    """Turning every second phase by π removes the signs, so the stored squares serve, and synchrony is unstable."""
+    monkeypatch.setattr(synchrony, "synchronising_squares", lambda block, control: stored())
+    edges = [(i, j) for i, j in combinations(range(16), 2) if j - i in (1, 2, 4, 8, 12, 14, 15)]
+    couplings = {(i, j): (-1) ** (j - i) for i, j in edges}
+    states = tk.Model(tk.CellComplex.from_graph(edges), 0, coupling=couplings).stable_states(evidence=True)
+    tk.save_certificate(states, tmp_path / "c.json")
+    assert tk.verify_certificate(tmp_path / "c.json").statements[-1] == (
+        "Proved: every state of the model but one, degenerate or not, has an unstable direction."
+    )
 
 
 def test_the_stored_identity_holds_at_random_phases():

@@ -245,10 +245,11 @@ def _about_states(checked: Checked, total: Tally) -> list[str]:
     else:
         lines.append(f"Not covered: the {'upper' if 'lower' in checked.sectors else 'lower'} sector.")
     if checked.methods - {"synchrony"} == {"squares"}:
+        # The one state has y = 0, which is not synchrony if lags or negative couplings shift the angles.
         subject = "the model" if len(checked.sectors) == 2 else "that sector"
         lines.insert(
             len(lines) - (len(checked.sectors) == 1),
-            f"Proved: every state of {subject} but synchrony, degenerate or not, has an unstable direction.",
+            f"Proved: every state of {subject} but one, degenerate or not, has an unstable direction.",
         )
     if not total.complete and checked.which == "all":
         lines.append("Not covered: that there is no other state, degenerate states on cycles, and continua.")
