@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from topokura_exact.solvers.tree.loops.lanes import largest, load
+from topokura_exact.runtime.loops.lanes import largest, load
 from topokura_exact.solvers.tree.loops.lemma import EMPTY
 from topokura_exact.solvers.tree.loops.matrices import negative_pivots, solve
 from topokura_exact.solvers.tree.loops.workspace import COSINE, Workspace, compiled
