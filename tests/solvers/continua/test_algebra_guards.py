@@ -63,6 +63,7 @@ def test_the_basis_is_a_groebner_basis_of_the_same_ideal(order):
     ("equations", "count"),
     [
         ([COS_X - 1 - TINY, Y - 1], 0),
+        ([COS_X - 1 - TINY**4, Y - 1], 0),
         ([COS_X - 1 + TINY, Y - 1], 2),
         ([(3 * COS_X - 1) ** 2, (Y - 1) ** 3], 2),
         ([X**6 - 1, Y**6 - 1], 36),
@@ -80,15 +81,25 @@ def test_a_value_that_balls_cannot_tell_from_zero_is_not_zero():
     assert not point.is_zero_of(terms(COS_X, 2))
 
 
-def test_a_point_that_two_branches_reach_is_kept_once():
-    edges = [(j, (j + 1) % 5) for j in range(5)]
-    found = algebra._Decomposition(PolynomialSystem.of(torus_of([*edges, (0, 2), (0, 3)])))
-    assert (
-        len(found.points) == tk.Model(tk.CellComplex.from_graph([*edges, (0, 2), (0, 3)])).all_states().count
-    )
-    found = algebra._Decomposition(PolynomialSystem.of(torus_of(list(itertools.combinations(range(5), 2)))))
-    places = {tuple(np.round([complex(z) for z in point.enclose(40)], 6) + 0) for point in found.points}
-    assert len(places) == len(found.points)
+def test_a_piece_leaves_out_the_points_of_earlier_branches():
+    found = decomposed(2, X - 1, Y - 1)
+    ring = found.ring
+    generators = [*ring.units, *(ring.polynomial(terms(own, 2)) for own in (X**3 - 1, Y - 1))]
+    ideal = Basis(ring.graded, Budget(10**8)).completed(generators)
+    assert len(list(found._points(strata.Piece(ideal, [ring.polynomial(terms(X - 1, 2))])))) == 2
+
+
+def test_a_graded_order_that_fails_to_eliminate_is_noticed():
+    ring = LaurentRing(1)
+    spare, _, z = ring.graded.gens()
+    with pytest.raises(TooHard):
+        strata._eliminated(Basis(ring.graded, Budget(10**8)).completed([z**2 - spare]), [0])
+
+
+def test_a_point_of_the_rim_does_not_inhabit_a_stratum():
+    found = decomposed(2, COS_X + COS_Y - 1)
+    answers = [samples._has_point(found.system, found.strata[0], (Fraction(n, 3),)) for n in (0, 1)]
+    assert answers == [False, True]
 
 
 @pytest.mark.parametrize(("level", "dimensions"), [(2 - TINY, [1]), (2, []), (2 + TINY, [])])
