@@ -142,7 +142,8 @@ def _search(
         if not first:
             rounds.update(beside)
             level *= any(rounds[i] < _ROUNDS_BESIDE for i in beside)
-        elif fold := _explain(block, chart.value(found.small[0].parameter), found.small[0], folds):
+        # A coarse node beside a known point mostly leads back to that, so the lemmas wait for a finer one.
+        elif (level or not beside) and (fold := _explain(block, chart, found.small[0], folds, doubts)):
             folds.append(fold)
         elif beside and level + 1 < len(_RESOLUTIONS):
             near = [any(zones[i].is_beside(node) for i in beside) for node in rest]
@@ -155,9 +156,16 @@ def _search(
     return folds, doubts + [Doubt(span, control.stop_reason) for span in spans]
 
 
-def _explain(block: VaryingBlock, w: Fraction, leaf: Leaf, known: Sequence[Marginal]) -> Marginal | None:
+def _explain(
+    block: VaryingBlock, chart: Chart, leaf: Leaf, known: Sequence[Marginal], doubts: Sequence[Doubt]
+) -> Marginal | None:
     """What the first of the `THRESHOLD_LEMMAS` proves near a small node that is not `known` yet."""
-    proved = (lemma(block, leaf.angles, w) for lemma in THRESHOLD_LEMMAS)
+    # At the edge of a doubt there is mostly a continuum, on which the dearer lemmas would fail again and again.
+    around = _given_up(chart.span_of(leaf.node), ()).span
+    lemmas = (
+        THRESHOLD_LEMMAS[:1] if any(overlap(around, doubt.span) for doubt in doubts) else THRESHOLD_LEMMAS
+    )
+    proved = (lemma(block, leaf.angles, chart.value(leaf.parameter)) for lemma in lemmas)
     return next((found for found in proved if found and is_new(block, found, known)), None)
 
 
