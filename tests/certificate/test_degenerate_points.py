@@ -84,6 +84,13 @@ def test_both_sides_of_a_fold_are_certified(digits, side, tmp_path):
     assert {zone["lemma"] for zone in zones_of(content)} == {"before a fold" if side < 0 else "past a fold"}
 
 
+@pytest.mark.parametrize(("coupling", "by_index"), [("1.18766435189", (1, 1)), ("1.18766435188", ())])
+def test_all_states_near_a_fold_are_certified(coupling, by_index, tmp_path):
+    model = tk.Model("complete:4", omega=[-3, -1, 1, 3], coupling=coupling)
+    _, result, _ = certified(model, tmp_path / "c.json", "all")
+    assert (result.complete, result.by_index) == (True, by_index)
+
+
 def test_the_series_and_its_tail_agree_with_the_closed_form(tmp_path):
     """At this pitchfork the strong edges share the move s of the weak one, so g = 2 sin(s/2) − sin s."""
     model = tk.Model("cycle:3", **PITCHFORK)

@@ -191,10 +191,16 @@ def _search_tree(start: _Start, *, symmetric: bool = True) -> TreeResult:
 def _search_tree_for_all(start: _Start) -> SearchResult:
     """Complete only if no degenerate state is met, because the tree would skip the images of one."""
     declined = [Undecided("the tree cannot list all states of this block")]
-    if not start.normal.complete or start.inventory.degenerate.exist:
+    if not start.normal.complete or _is_degenerate(start.inventory):
         return SearchResult(start.inventory, declined)
     found = _search_tree(start)
-    return SearchResult(found.inventory, declined) if found.inventory.degenerate.exist else found
+    return SearchResult(found.inventory, declined) if _is_degenerate(found.inventory) else found
+
+
+def _is_degenerate(inventory: Inventory) -> bool:
+    """Whether a family or a zone is known, other than a zone near a fold, whose states are all regular."""
+    known = inventory.degenerate
+    return bool(known.families) or not all(z.proof and z.proof.lemma.endswith("a fold") for z in known.zones)
 
 
 def _search_tree_then_boxes(start: _Start) -> SearchResult:
