@@ -18,8 +18,11 @@ from topokura_exact.solvers.torus.sines import Floats
 
 _STEPS, _ROUNDS = 200, 15
 _BITS = (10, 12, 14, 17, 20)
-_SETTLED = 4
-"""The program is given up once its value, which is too high, seems to be known to one part in so many."""
+_STALLED = 0.01
+"""The program is given up once a round changes its value, which is too high, by less than this share.
+
+A small gap between the two bounds is no sign of that: they can fall together for several rounds, and then drop to 0.
+"""
 _WORDS = 24
 
 
@@ -51,6 +54,7 @@ def proposals(graph: Graph) -> Iterator[SquaresEvidence]:
     data = {"A": -rows[:, 1:], "b": rows[:, [0]].toarray().ravel(), "c": cosines[1:]}
     cones = {"z": len(places), "s": [piece.basis.shape[1] for piece in (*pairs, *tests)]}
     solver = scs.SCS(data, cones, eps_abs=1e-9, eps_rel=0, max_iters=_STEPS, verbose=False)
+    before = math.inf
     for _ in range(_ROUNDS):
         check_time()
         found = solver.solve()
@@ -68,9 +72,9 @@ def proposals(graph: Graph) -> Iterator[SquaresEvidence]:
                 yield SquaresEvidence(
                     graph.symmetries, bits, _rounded(first, bits), _rounded(second, bits), rounded
                 )
-        gap = abs(couplings.sum() - found["info"]["pobj"] - least)
-        if least > max(2 * graph.threshold, _SETTLED * error, _SETTLED * gap):
+        if least > 2 * graph.threshold and abs(least - before) < _STALLED * least:
             return
+        before = least
 
 
 def _rounded(factor: Floats, bits: int) -> Integers:
