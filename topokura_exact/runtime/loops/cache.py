@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 from topokura_exact.errors import InputError
 from topokura_exact.runtime.files import atomic_write
@@ -74,7 +75,8 @@ class _SealedCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the stored compilation, or None if it is missing, unreadable, damaged or stale."""
-        context.refresh()
+        # Numba's own cache also loads all its tables of types here, which takes 0.2 s and serves only the compiler.
+        rtsys.initialize(context)
         try:
             stored = self._path(signature, context.codegen()).read_bytes()
         except OSError:
