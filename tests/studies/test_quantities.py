@@ -134,13 +134,21 @@ def test_what_a_solver_leaves_open_has_no_value(monkeypatch):
         patch.setattr(decide, "decide_winding", lambda *_: decide.Decision("undecided"))
         assert is_open("cycle:5", quantity="gap", omega=DIPOLE)
     bounds = replace(tk.Model("cycle:4", omega=DIPOLE).critical_coupling(), complete=False)
-    monkeypatch.setattr(critical, "critical_coupling", lambda *_, **__: bounds)
+    monkeypatch.setattr(critical, "critical_at_numbers", lambda *_, **__: bounds)
     assert is_open("cycle:4", quantity="critical", omega=DIPOLE)
 
 
 def test_the_gap_without_a_gradient():
     (row,) = tk.table("cycle:3", quantity="gap", sakaguchi=0.3)
     assert float(row.value) == pytest.approx(3 * math.cos(0.3))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_gap_is_the_least_of_rates_that_floats_cannot_tell_apart(order):
+    triangles = tk.CellComplex.from_graph([(1, 2), (2, 3), (3, 1), (4, 5), (5, 6), (6, 4)])
+    couplings = [*["1 + 10^-20"] * 3, 1, 1, 1][::order]
+    check = tk.check_formula(triangles, "3/2", quantity="gap", coupling=couplings, sakaguchi="pi/3")
+    assert check.equal_digits == 30
 
 
 def test_digits_alone_prove_nothing():

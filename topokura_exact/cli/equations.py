@@ -13,7 +13,6 @@ from topokura_exact.errors import InputError
 Format = Literal["text", "latex", "sympy", "json", "msolve", "singular", "macaulay2", "phcpack"]
 
 _ENDINGS = {".py": "sympy", ".ms": "msolve", ".sing": "singular", ".m2": "macaulay2", ".phc": "phcpack"}
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()")
 _TAKEN = re.compile(
     r"(theta|zeta)(_[0-9]+)?|(psi|kirchhoff)_(lower|upper)|motion|drift|jacobian|(?i:nan|inf)"
 )
@@ -66,12 +65,10 @@ def _symbols(options: ModelOptions, listed: str | None) -> dict[str, Any]:
     import sympy
 
     from topokura_exact.io.readers.source import looks_like_path
-    from topokura_exact.io.readers.values import named_items, names_a_file
     from topokura_exact.io.writers.equations import SCRIPT_IMPORTS
+    from topokura_exact.studies.sweep.parameters import symbols_named
 
-    lists = [text for text in options.given().values() if not (names_a_file(text) or looks_like_path(text))]
-    values = [value for text in lists for _, value in named_items(text)]
-    names = {name for text in values for name in _NAME.findall(text) if name.lower() not in ("pi", "π")}
+    names = set(symbols_named([text for text in options.expressions() if not looks_like_path(text)]))
     names |= set(filter(None, map(str.strip, (listed or "").split(","))))
     for name in sorted(names):
         if (

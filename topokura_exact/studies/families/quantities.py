@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, Literal, NamedTuple, get_args
 
 from flint import arb
@@ -177,12 +178,12 @@ def _real_quantity(system: System, question: Question, point: Point, control: Co
 
 def _critical(system: System, question: Question, control: Control) -> Measurement:
     from topokura_exact.studies.critical.results import CriticalCoupling
-    from topokura_exact.studies.critical.run import critical_coupling
+    from topokura_exact.studies.critical.run import critical_at_numbers
 
     if control.checkpoint is not None:  # It stores its blocks by their positions.
         model = [question.digits, *map(describe, system.sectors(question.sector))]
         control.checkpoint = control.checkpoint.part(f"critical {fingerprint(model)}")
-    found = critical_coupling(system, control, sector=question.sector, digits=question.digits)
+    found = critical_at_numbers(system, control, sector=question.sector, digits=question.digits)
     assert isinstance(found, CriticalCoupling)  # The model holds no symbols.
     if not found.complete:
         return Measurement(reason=found.reason, bounds=(found.at_least, found.at_most))
@@ -210,11 +211,8 @@ def _gap(state: State | SectorState, digits: int) -> Measurement:
 
     def enclose(bits: int) -> arb:
         known = modes if bits <= bits_for(digits) + 32 else spectrum(state, bits // 3).transverse
-        slowest = known[0].enclosure
-        # Without a gradient, the real parts of distinct eigenvalues may overlap.
-        for mode in known[1:]:
-            slowest = slowest.max(mode.enclosure) if mode.enclosure.overlaps(slowest) else slowest
-        return -slowest
+        # Without a gradient the modes are sorted only by floats.
+        return -reduce(arb.max, (mode.enclosure for mode in known))
 
     exact = modes[0].exact
     return Measurement(RealNumber(enclose, lambda: None) if exact is None else number_of(-exact), True)
