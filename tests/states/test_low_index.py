@@ -21,6 +21,8 @@ MODELS = {
     "blocks with lags": tk.Model(BOW_TIE, coupling=[1, -2, 1, 1, 3, 1, 1], lag_upper=[1, 0, 0, 2, 0, 0, 1]),
     "a degenerate bridge": tk.Model(BOW_TIE, omega=[0, 0, 0, 0, 1, -1]),
     "degenerate states": tk.Model("cycle:6", omega=[2, 0, 0, -2, 0, 0]),
+    "a full cut": tk.Model("cycle:6", omega=[1, 1, 0, 0, -1, -1]),
+    "a full cut, with a state of index 0": tk.Model("cycle:4", omega=[0, 1, -2, 1]),
     "an uneven ring": tk.Model("cycle:7", coupling=[1, 1.1, 1.2, 9, 9, 9, 1.3]),
     "weights": tk.Model(tk.CellComplex.from_boundaries([[[1, 0, -2], [0, 1, -3]]]), 0, coupling=[1, 2, 3]),
     "several cycles": tk.Model(HOUSE, omega=[0.1, -0.2, 0.3, -0.15, -0.05]),
@@ -43,6 +45,15 @@ def test_the_list_is_that_of_all_states_without_the_higher_ones(name, tmp_path):
     for copy in (tk.load_states(tmp_path / "low.json"), pickle.loads(pickle.dumps(low))):
         assert (copy.max_index, list(copy)) == (most, expected)
         assert copy != every
+
+
+def test_a_state_of_unknown_index_is_not_counted():
+    # The angles obey ẋ = 1 − sin x and ẏ = −sin y. Of the states (π/2, 0) and (π/2, π), only one has the index 0.
+    model = tk.Model(tk.CellComplex.from_graph([(1, 2), (1, 3)]), 0, directed=True, omega=[0, 1, 0])
+    assert [state.index for state in model.all_states()] == [None, None]
+    low = model.all_states(max_index=0)
+    assert (low.count, low.complete, low.count_at_most) == (0, False, None)
+    assert "index is not proved" in low.upper.undecided[0].reason
 
 
 def test_a_continuum_is_listed_where_its_index_falls():

@@ -16,23 +16,26 @@ from flint import fmpz, fmpz_poly
 from topokura_exact.errors import LimitError
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
-from topokura_exact.states.blocks import BlockResult, BlockState, counts_by_index
+from topokura_exact.states.blocks import BlockResult, BlockState, Undecided, counts_by_index
 from topokura_exact.states.results import SectorStates, States
 from topokura_exact.states.state import SectorState, State
 
 MAX_LISTED_ANGLES = 10**7
+_UNKNOWN_INDEX = "a degenerate state exists whose index is not proved; the list of all states has it"
 
 
 def up_to_index(result: BlockResult, most: int) -> BlockResult:
     """A listed result without its states of higher index, and with the degenerate ones counted by index.
 
-    A state whose index is not proved stays, and counts as one of index 0.
+    A state whose index is not proved may or may not belong, so it is left undecided.
     """
     if result.count == sum(result.by_index) and len(result.by_index) <= most + 1:
         return result
     assert result.states is not None
-    states = map(result.states.__getitem__, range(result.count))
-    return recounted(result, [state for state in states if (state.index or 0) <= most])
+    states = list(map(result.states.__getitem__, range(result.count)))
+    doubts = dict.fromkeys(Undecided(_UNKNOWN_INDEX, s.winding) for s in states if s.index is None)
+    wanted = [state for state in states if state.index is not None and state.index <= most]
+    return recounted(replace(result, undecided=(*result.undecided, *doubts)), wanted)
 
 
 def recounted(result: BlockResult, states: Sequence[BlockState]) -> BlockResult:

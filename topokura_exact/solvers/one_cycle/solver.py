@@ -316,20 +316,21 @@ def _low_index_candidates(cycle: Cycle, most: int) -> list[int]:
     A state with n cells on the second branch has the index n or, if they outweigh the others in F′, n − 1. It raises
     an UndecidedError if the splits are too many.
     """
-    if cycle.is_point:
-        return [0]
     sizes = [len(kind.cells) for kind in cycle.kinds]
     found = [
         _heavy_splits([(k, arb(1)) for k in range(len(sizes))], sizes, n, 0)
         for n in range(min(most, sum(sizes)) + 1)
     ]
     with precision(_EXCESS_BITS):
-        for end in (0, 1):
-            needed = _needed_excess(cycle, end)
-            shares = [(2 * w / (cycle.weights[g] + needed[g])).upper() for g, w, _ in cycle.kinds]
-            ranked = sorted(enumerate(shares), key=lambda pair: pair[1], reverse=True)
-            found.append(_heavy_splits(ranked, sizes, most + 1, 1))
-        splits = list(islice(chain(*found, _continuum_splits(cycle, most)), MAX_SPLITS + 1))
+        # A domain that is one point has no continuum, and each of its states has the index n.
+        if not cycle.is_point:
+            for end in (0, 1):
+                needed = _needed_excess(cycle, end)
+                shares = [(2 * w / (cycle.weights[g] + needed[g])).upper() for g, w, _ in cycle.kinds]
+                ranked = sorted(enumerate(shares), key=lambda pair: pair[1], reverse=True)
+                found.append(_heavy_splits(ranked, sizes, most + 1, 1))
+            found.append(_continuum_splits(cycle, most))
+        splits = list(islice(chain(*found), MAX_SPLITS + 1))
     if len(splits) > MAX_SPLITS:
         raise UndecidedError(_TOO_MANY_LOW)
     return sorted(set(map(cycle.number, splits)))
