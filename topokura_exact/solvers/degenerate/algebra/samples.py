@@ -97,7 +97,9 @@ def _open_cells(walls: Sequence[fmpq_mpoly], variables: Sequence[int], budget: B
                 _resultant(wall, other, last, budget) for other in (wall.derivative(last), *own[:place])
             ]
     for base in _open_cells(_factors(below), variables[:-1], budget):
-        values = {j: fmpq(c.numerator, c.denominator) for j, c in zip(variables, base, strict=False)}
+        values: dict[str | int, fmpq] = {
+            j: fmpq(c.numerator, c.denominator) for j, c in zip(variables, base, strict=False)
+        }
         budget.spend(sum(int(wall.degrees()[last]) for wall in own) ** 3 * 10)
         for cosine in _between_roots([wall.subs(values) for wall in own], last):
             yield (*base, cosine)

@@ -72,7 +72,8 @@ def stratify(
                 pending.append(Piece(ideal, _with_conjugates(ring, nonzero, factors)))
                 continue
         relations = _in_z(ring, ideal)
-        if factors := next(filter(None, (_proper_factors(ring, ideal, p, nonzero) for p in relations)), None):
+        splits = (_proper_factors(ring, ideal, relation, nonzero) for relation in relations)
+        if factors := next((own for own in splits if own), []):
             pending += _divided(ring, ideal, [], factors, nonzero)
             continue
         free, walls = _chart(ring, relations)

@@ -46,11 +46,12 @@ class PolynomialSystem:
     @classmethod
     def of(cls, torus: Torus) -> PolynomialSystem | None:
         """None unless the numbers of each equation have rational ratios, and the lags are simple parts of a turn."""
-        rows, origin = torus.basis.to_flint().tolist(), list(map(to_sympy, torus.block.origin))
-        equations = []
+        rows = [list(map(int, row)) for row in torus.basis.to_flint().tolist()]
+        origin = list(map(to_sympy, torus.block.origin))
+        equations: list[list[_Wave]] = []
         for drive, terms in balances(torus.block):
             unit = next((to_sympy(weight) for _, weight, _ in terms if weight != 0), 1)
-            waves = [
+            waves: list[_Wave] = [
                 (rows[cell], to_sympy(weight) / unit, (origin[cell] - to_sympy(lag)) / (2 * sympy.pi))
                 for cell, weight, lag in terms
             ]
