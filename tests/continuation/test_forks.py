@@ -246,6 +246,30 @@ def test_a_fork_must_lie_where_newton_s_method_ends(monkeypatch):
     assert find_fork(*balanced_triangle()) is None
 
 
+@pytest.mark.parametrize("answers", [(False, True), (True, False)])
+def test_a_fork_is_refined_only_inside_its_box(monkeypatch, answers):
+    fork, inside = find_fork(*balanced_triangle()), iter(answers)
+    monkeypatch.setattr(forks.Fork, "holds", lambda *_: next(inside))
+    with pytest.raises(tk.UndecidedError):
+        fork.unknowns(100)
+
+
+def test_the_core_of_a_fork_must_hold_the_point_that_was_reduced(monkeypatch):
+    enclose = forks.enclose
+
+    def elsewhere(*arguments):
+        return (found := enclose(*arguments)) and found._replace(alone=[x + 1 for x in found.alone])
+
+    monkeypatch.setattr(forks, "enclose", elsewhere)
+    assert find_fork(*balanced_triangle()) is None
+
+
+def test_the_zone_of_a_fork_must_be_wider_than_its_core(monkeypatch):
+    narrow = find_fork(*balanced_triangle()).zone._replace(reach=Fraction(1, 2**120))
+    monkeypatch.setattr(forks, "widest", lambda _: narrow)
+    assert find_fork(*balanced_triangle()) is None
+
+
 def test_a_fork_on_one_cycle_that_is_not_proved_again_is_a_doubt(monkeypatch):
     def failing(*arguments):
         monkeypatch.setattr(plane, "find_fork", lambda *_: None)

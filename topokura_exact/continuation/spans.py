@@ -80,12 +80,6 @@ def log2(value: Fraction) -> int:
     return value.numerator.bit_length() - value.denominator.bit_length()
 
 
-def clipped_asin(value: arb) -> arb:
-    """The arcsine of a finite ball whose values outside [−1, 1] count as ±1."""
-    low, high = (min(max(end, arb(-1)), arb(1)).asin() for end in (value.lower(), value.upper()))
-    return low.union(high)
-
-
 def linear_parts(expression: Any) -> dict[Any, Fraction]:
     """An expression as rational weights on its terms. The term of the rational part is 1."""
     parts: dict[Any, Fraction] = {}

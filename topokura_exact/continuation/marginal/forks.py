@@ -174,9 +174,11 @@ def prove_fork(crossing: Crossing) -> Fork | None:
             return None
         criticality: Criticality | None = None
         if not is_cubic and len(pivots) == 1:
-            criticality = "supercritical" if near.derivative(4)[0, 0, 0, 0] > 0 else "subcritical"
+            quartic = near.derivative(4)[0, 0, 0, 0]
+            criticality = "supercritical" if quartic > 0 else "subcritical" if quartic < 0 else None
         alone = tuple(map(inner_span, core.alone))
-    if (zone := widest(partial(_zone_within, branch, near, core.point, 3 if is_cubic else 4))) is None:
+    zone = widest(partial(_zone_within, branch, near, core.point, 3 if is_cubic else 4))
+    if zone is None or zone.reach <= 4 * _CORE * branch.scale:
         return None
     return Fork(branch, pivots, alone, zone, "transcritical" if is_cubic else "pitchfork", criticality)
 

@@ -41,7 +41,6 @@ from topokura_exact.continuation.spans import (
     Ranges,
     Span,
     ball_span,
-    clipped_asin,
     halves,
     overlap,
     read_span,
@@ -52,7 +51,7 @@ from topokura_exact.continuation.spans import (
 from topokura_exact.continuation.thresholds import UNRESOLVED, Findings, Threshold
 from topokura_exact.continuation.varying import VaryingBlock, has_overloaded_cut
 from topokura_exact.errors import UndecidedError
-from topokura_exact.exact.balls import ball, midpoint, precision
+from topokura_exact.exact.balls import ball, clipped_asin, midpoint, precision
 from topokura_exact.model.parameter import function
 from topokura_exact.roots.bifurcation import dot
 from topokura_exact.roots.krawczyk import column, solve

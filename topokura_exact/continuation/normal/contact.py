@@ -31,7 +31,6 @@ from topokura_exact.continuation.normal.quotient import (
 )
 from topokura_exact.continuation.spans import (
     Span,
-    clipped_asin,
     is_zero_at,
     linear_parts,
     sign_beside,
@@ -40,7 +39,7 @@ from topokura_exact.continuation.spans import (
 from topokura_exact.continuation.varying import VaryingBlock, block_at, varies
 from topokura_exact.errors import InputError
 from topokura_exact.exact.algebraic import proved_zero, sign
-from topokura_exact.exact.balls import ball, midpoint, precision
+from topokura_exact.exact.balls import ball, clipped_asin, midpoint, precision
 from topokura_exact.exact.number_field import guess_field
 from topokura_exact.exact.values import plain, to_sympy
 from topokura_exact.model.parameter import PARAMETER, function

@@ -15,8 +15,9 @@ import numpy as np
 from flint import arb, ctx
 
 from topokura_exact.continuation.normal.quotient import continued_cosine, continued_sine
-from topokura_exact.continuation.spans import Span, clipped_asin, span_ball
+from topokura_exact.continuation.spans import Span, span_ball
 from topokura_exact.continuation.varying import VaryingBlock
+from topokura_exact.exact.balls import clipped_asin
 from topokura_exact.roots.newton import Point
 from topokura_exact.states.blocks import Winding
 

@@ -22,7 +22,6 @@ from topokura_exact.continuation.spans import (
     Doubt,
     Ranges,
     Span,
-    clipped_asin,
     halving_digits,
     overlap,
     short_decimal,
@@ -32,7 +31,7 @@ from topokura_exact.continuation.spans import (
 from topokura_exact.continuation.thresholds import Threshold, clustered
 from topokura_exact.continuation.varying import VaryingBlock, block_at, tightest_cut_at, winding_of
 from topokura_exact.exact.algebraic import sign
-from topokura_exact.exact.balls import ball, bits_for
+from topokura_exact.exact.balls import ball, bits_for, clipped_asin
 from topokura_exact.exact.values import Exact, plain, to_sympy
 from topokura_exact.model.block import Block
 from topokura_exact.model.equations import LockingEquations

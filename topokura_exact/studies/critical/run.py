@@ -18,10 +18,10 @@ import numpy as np
 import sympy
 from flint import arb, fmpz_poly
 
-from topokura_exact.continuation.spans import Span, clipped_asin, span_ball
+from topokura_exact.continuation.spans import Span, span_ball
 from topokura_exact.continuation.thresholds import Threshold
 from topokura_exact.errors import InputWarning, UndecidedError
-from topokura_exact.exact.balls import MAX_DIGITS, ball, bits_for, midpoint, precision
+from topokura_exact.exact.balls import MAX_DIGITS, ball, bits_for, clipped_asin, midpoint, precision
 from topokura_exact.exact.recognise import root_near
 from topokura_exact.exact.values import bit_size, plain, to_sympy
 from topokura_exact.exact.vector import DEFAULT_DIGITS, RealNumber, RealVector
