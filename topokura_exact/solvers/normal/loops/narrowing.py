@@ -203,10 +203,12 @@ def _by_response(n: Any) -> bool:
 def _settle(n: Any, laws: Any) -> int:
     """Narrow the box for as long as that pays, and return `EMPTY`, `WHOLE` or the winding that matters most."""
     size = n.cells + n.cycles
+    if not _by_kirchhoff(n, laws):
+        return EMPTY
     while True:
         for i in range(2 * size):
             n.before[i] = n.box[i]
-        if not (_by_kirchhoff(n, laws) and _by_response(n) and _by_kirchhoff(n, laws)):
+        if not (_by_response(n) and _by_kirchhoff(n, laws)):
             return EMPTY
         chosen, angle_gain, winding_gain = WHOLE, 0, 0
         for i in range(size):
