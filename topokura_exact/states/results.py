@@ -152,6 +152,7 @@ class _Product(Tabular, ABC, Generic[Member]):
         """The count and the verdict in a few words."""
         kind = "isolated" if self.which == "all" else self.which
         continua = " and a continuum" if self.finite is False else ""
+        continua += " whose index may be higher" * bool(continua and self.max_index is not None)
         marginal = "; marginal states may attract too" if self.met_marginal else ""
         verdict = "complete" if self.complete else "not complete"
         return (

@@ -78,7 +78,7 @@ def _summary(states: States) -> Iterator[str]:
     if len(factors) > 1 and states.max_index is None:
         found += f" ({' × '.join(factors)})"
     if states.finite is False:
-        found += ", and continua"
+        found += ", and continua" + " whose index may be higher" * (states.max_index is not None)
     if states.complete:
         other = "other " if states.count or not states.finite else ""
         yield f"{found}. Complete: it is proved that there are no {other}{kind}states{scope}."
