@@ -10,6 +10,7 @@ import pytest
 import topokura_exact as tk
 from topokura_exact.cli.main import run
 from topokura_exact.runtime.control import Control
+from topokura_exact.solvers import branches
 from topokura_exact.solvers.tree.problem import Problem
 from topokura_exact.solvers.tree.search import search
 
@@ -68,9 +69,12 @@ def test_the_tree_passes_a_continuum_of_higher_index():
     assert (found.finite, found.by_index) == (True, (1, 5))
 
 
-def test_each_image_of_a_degenerate_state_is_listed():
+def test_each_image_of_a_degenerate_state_is_listed(monkeypatch):
     model = tk.Model(HOUSE, coupling=[1, 2, 1, 2, 1, 1])
-    every, low = model.all_states(), model.all_states(max_index=1)
+    every = model.all_states()
+    # The tree must meet them itself.
+    monkeypatch.setattr(branches, "_seemingly_wanted", lambda torus, points, request: points[:0])
+    low = model.all_states(max_index=1)
     assert every.complete
     assert low.complete
     assert sum(state.degenerate for state in low) > 1

@@ -1,10 +1,13 @@
 import json
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import sympy
+from flint import arb
 
 import topokura_exact as tk
 from tests.support.barriers import Flow, angles_of, compare_with_reference, random_model
@@ -12,10 +15,12 @@ from topokura_exact.cli.main import run
 from topokura_exact.exact.algebraic import proved_zero
 from topokura_exact.runtime.control import Control
 from topokura_exact.solvers.torus.torus import Torus
+from topokura_exact.states.blocks import Continuum
 from topokura_exact.studies.barriers import block, landscape, saddles
 from topokura_exact.studies.barriers.heights import least_of
 from topokura_exact.studies.barriers.passes import Pass, Side
 from topokura_exact.studies.barriers.paths import Lift, Slopes
+from topokura_exact.studies.barriers.rivals import without_higher_rivals
 from topokura_exact.studies.barriers.wells import Wells
 from topokura_exact.studies.families.quantities import number_of
 
@@ -236,16 +241,18 @@ def test_a_path_must_stay_low_between_its_corners():
 
 def test_a_path_must_end_in_the_space_of_the_angles():
     model = tk.Model("cycle:5")
-    slopes, saddle = slopes_at(model, 1)
-    torus = Torus.of(only_block(model))
-    down = landscape.Landscape(torus, np.zeros(5)).way_down(saddle.vector(5).numpy())
-    reached = [
-        state.upper.winding
-        for state in model.stable_states()
-        for side in (1, -1)
-        if slopes.depth([side * down], Lift(state.upper.parts[0], (0,) * 5)) is not None
-    ]
-    assert set(reached) == {saddle.winding}
+    # The saddle with the angles π/3 and 2π/3 has the winding 1, and lies between the windings 0 and 1.
+    saddle = next(s.upper.parts[0] for s in model.all_states() if s.index == 1 and s.upper.winding == (1,))
+    torus, angles = Torus.of(only_block(model)), saddle.vector(5).numpy()
+    twisted, down = (
+        model.stable_states()[-1].upper.parts[0],
+        landscape.Landscape(torus, angles).way_down(angles),
+    )
+    slopes = Slopes(torus, saddle)
+    (first,) = (m for m in (down, -down) if slopes.depth([m / 8], Lift(twisted, (0,) * 5)) is not None)
+    # Off that space the formula for the energy falls, so nothing else would stop this path.
+    beside = SimpleNamespace(enclose=lambda bits: [y - 0.21 for y in twisted.enclose(bits)])
+    assert slopes.depth([first / 8], Lift(beside, (0,) * 5)) is None
 
 
 def patch_sides(monkeypatch, change):
@@ -273,6 +280,11 @@ def test_a_saddle_with_a_lost_side_is_not_passed_over(monkeypatch, kept):
     assert not entry.complete
     assert float(entry.barrier) > 3
     assert 0 < float(entry.at_least) < 2.72
+
+
+def test_a_side_that_is_not_proved_deeper_makes_no_exit(monkeypatch):
+    entry = patch_sides(monkeypatch, lambda near, far: (near._replace(depth=arb(2.7, 2)), Side(arb(4))))
+    assert not entry.complete
 
 
 def test_a_side_that_goes_lower_is_an_exit(monkeypatch):
@@ -327,3 +339,34 @@ def test_symmetries_need_states_that_can_be_told_apart():
     (placed,), states = model.lower.blocks, [state.parts[0] for state in model.stable_states().lower]
     assert not all(state.normal for state in states)
     assert Wells(placed.block, states, [[2, 1, 3, 4, 5, 6]]).generators == []
+
+
+def test_only_simple_saddles_between_normal_states_have_rivals():
+    def saddle(cell, level):
+        # Every cell carries no flow, so the one with the least coupling has the lowest saddle.
+        angles = [arb.pi() * (other == cell) for other in range(4)]
+        return SimpleNamespace(
+            level=level, obtuse=frozenset([cell]), index=1, normal=False, enclose=lambda _: angles
+        )
+
+    def dropped(weight, *others):
+        rows = [[1, 0, 0, -weight], [0, 1, 0, -1], [0, 0, 1, -1]]
+        own = only_block(tk.Model(tk.CellComplex.from_boundaries([rows]), 0, coupling=[2, 1, 3, 4]))
+        states = [saddle(0, 1), saddle(1, 1), *others]
+        kept = without_higher_rivals(own, states)
+        return not any(state is states[0] for state in kept)
+
+    below, above = (SimpleNamespace(level=n, obtuse=frozenset(), index=0, normal=True) for n in (0, 1))
+    assert dropped(1, below, above)
+    assert not dropped(1, below)
+    assert not dropped(1, above)
+    assert not dropped(1, below, above, saddle(0, 1))
+    assert not dropped(2, below, above)
+
+
+def test_a_curved_continuum_has_no_state_that_stands_for_it():
+    t = sympy.Symbol("t", real=True)
+    family = Continuum((t, t, sympy.pi - t, sympy.pi - t), (t,))
+    own = only_block(tk.Model("cycle:4"))
+    assert saddles._member(own, family).degenerate
+    assert saddles._member(own, replace(family, equations=(sympy.sin(t),))) is None
