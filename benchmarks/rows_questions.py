@@ -1,10 +1,10 @@
-"""The rows on chains, thresholds in symbols and phase diagrams."""
+"""The rows on chains, thresholds in symbols, phase diagrams, symmetric models and barriers."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
-from lines import Line, counted, named, within
+from lines import Line, counted, named, outside_data, within
 from measure import Bench
 
 _TRIANGLE = "cycle:3 --omega=a,b,-a-b"
@@ -41,4 +41,35 @@ def diagrams(bench: Bench) -> Iterator[Line]:
         yield within(f"`{line}`", measured, seconds, right)
 
 
-ROWS = named(chain, symbols, diagrams)
+def symmetric(bench: Bench) -> Iterator[Line]:
+    cases = [
+        ("states simplex:4 --dim 0 --which all --count", 30, 16),
+        ("states simplex:6 --dim 1 --which stable --count", 15, 3),
+        ("states simplex:8 --dim 2 --count", 30, 55_075_573),
+        ("states 24-cell --dim 1 --count", 45, 1_581_635),
+    ]
+    for line, seconds, count in cases[: 1 if bench.small else None]:
+        measured = bench.since("solvers/degenerate/algebra").command(line)
+        yield within(f"`{line}`", measured, seconds, counted(measured, count))
+
+
+def barriers(bench: Bench) -> Iterator[Line]:
+    bench = bench.since("studies/barriers")
+    for model, seconds in [("cycle:100", 5), ("dodecahedron --dim 0", 120)][: 1 if bench.small else None]:
+        measured = bench.command(f"barriers {model}")
+        yield within(f"`barriers {model}`", measured, seconds, measured.result["complete"])
+
+
+def grid_barriers(bench: Bench) -> Iterator[Line]:
+    for buses, limit, seconds in [(14, 90, 30), (118, 8, 10)][: 1 if bench.small else None]:
+        edges, omega = (outside_data(f"grids/ieee{buses}{part}.csv") for part in ("", "_omega"))
+        measured = bench.since("studies/barriers").command(
+            f"barriers --time-limit {limit}", edges, "--omega", omega
+        )
+        right = measured.result["complete"] or (buses > 14 and bool(measured.result["states"]))
+        yield within(
+            f"{'an upper bound on ' * (buses > 14)}the barrier of IEEE {buses}", measured, seconds, right
+        )
+
+
+ROWS = named(chain, symbols, diagrams, symmetric, barriers, grid_barriers)
