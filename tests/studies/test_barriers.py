@@ -370,3 +370,13 @@ def test_a_curved_continuum_has_no_state_that_stands_for_it():
     own = only_block(tk.Model("cycle:4"))
     assert saddles._member(own, family).degenerate
     assert saddles._member(own, replace(family, equations=(sympy.sin(t),))) is None
+
+
+def test_a_loop_changes_no_barrier():
+    edges = [(1, 1), *tk.catalog.cycle(6).cells(1)]
+    found = tk.Model(tk.CellComplex.from_graph(edges)).barriers()
+    assert (
+        found.complete and found[0].barrier.exact == tk.formulas.ring_barrier(6) and 0 not in found[0].cells
+    )
+    with pytest.raises(tk.InputError, match="no exit"):
+        tk.Model(tk.CellComplex.from_graph(edges[:1])).barriers()

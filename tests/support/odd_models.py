@@ -168,4 +168,14 @@ def command_lines(seed, folder, general=False):
             *one_of("format", *plain, "csv"),
             *plot,
         ],
+        ["barriers", *model, *sector, *one_of("winding", None, 0), *one_of("format", *plain), *plot],
+        ["states", *model, "--which=all", *one_of("max-index", 0, 1, 2), *one_of("format", *tables)],
+        [
+            "table",
+            *model,
+            *one_of("quantity", "critical", "gap", "energy", "barrier"),
+            *one_of("format", *tables),
+        ],
+        ["check", *model, *one_of("quantity", "critical", "gap", "energy"), "--formula=1", *plot],
+        ["critical", path, *flags(swept), *one_of("format", *plain)],
     ]

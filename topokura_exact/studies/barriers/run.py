@@ -147,8 +147,8 @@ class _Assembly:
     ) -> None:
         self._system, self._sectors, self._extras = system, sectors, extras
         self._parts = [_Part(sector, placed) for sector in sectors for placed in sector.blocks]
-        if not self._parts:
-            raise LimitError("this model has no angles, so its one state has no exit")
+        if not any(part.placed.block.rank for part in self._parts):
+            raise LimitError("this model has no angles that can move, so its one state has no exit")
         self._states: dict[Block, list[BlockState]] = {}
         self._options: list[range] = []
         starts: dict[tuple[Block, Winding], int] = {}
@@ -164,19 +164,27 @@ class _Assembly:
     def barriers(self, control: Control) -> tuple[Barrier, ...]:
         """Those of all choices, from the highest."""
         with threadpool_limits(1), np.errstate(all="ignore"):
-            by_block = _block_barriers(self._states, control)
-        tables = [by_block[part.placed.block] for part in self._parts]
-        found = {choice: list(map(getitem, tables, choice)) for choice in product(*self._options)}
-        choices = sorted(found, key=lambda choice: -min(float(own.enclosure) for own in found[choice]))
+            # A block with no free phase, such as a loop, has no exit.
+            by_block = _block_barriers({b: own for b, own in self._states.items() if b.rank}, control)
+        blocks = enumerate(part.placed.block for part in self._parts)
+        tables = {place: by_block[block] for place, block in blocks if block.rank}
+        found = {
+            choice: {place: table[choice[place]] for place, table in tables.items()}
+            for choice in product(*self._options)
+        }
+        choices = sorted(
+            found, key=lambda choice: -min(float(own.enclosure) for own in found[choice].values())
+        )
         positions = {choice: position for position, choice in enumerate(choices)}
         return tuple(self._barrier(choice, found[choice], positions) for choice in choices)
 
     def _barrier(
-        self, choice: Choice, found: Sequence[BlockBarrier], positions: Mapping[Choice, int]
+        self, choice: Choice, found: Mapping[int, BlockBarrier], positions: Mapping[Choice, int]
     ) -> Barrier:
-        ties = sorted(near_least([own.enclosure for own in found]), key=lambda place: not found[place].route)
+        least = map(list(found).__getitem__, near_least([own.enclosure for own in found.values()]))
+        ties = sorted(least, key=lambda place: not found[place].route)
         place, parts = ties[0], list(map(getitem, self._lists, choice))
-        doubts = [own for own in found if own.reason and not own.at_least > found[place].enclosure]
+        doubts = [own for own in found.values() if own.reason and not own.at_least > found[place].enclosure]
         barrier = self._least([found[tie].at_most for tie in ties])
         floor = min((midpoint(own.at_least.lower()) for own in doubts), default=None)
         sector, placed = self._parts[place]
