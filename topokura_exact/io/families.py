@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from topokura_exact.errors import InputError
-from topokura_exact.io.many import as_network_or_model, many_networks
 from topokura_exact.io.problems import has_triads, model_keywords, note_model
 from topokura_exact.io.readers.network import Network
 from topokura_exact.model.system import KEYWORDS, System, rebuilt, resolve_dim, revalued
 from topokura_exact.studies.families.formula import Point
-from topokura_exact.studies.families.members import Built, Family, for_member
+from topokura_exact.studies.families.members import Built, Family, Source, for_member
 from topokura_exact.studies.families.ranges import named_ranges
 from topokura_exact.topology.catalog import is_name
 
@@ -41,6 +39,8 @@ class ModelBuilder:
 
     def __call__(self, thing: Any, dim: int | None, point: Point) -> Built:
         """The model of a member. One that is a model already keeps the values that the user does not replace."""
+        from topokura_exact.io.many import as_network_or_model
+
         made = thing if isinstance(thing, Network) else as_network_or_model(thing, **self.reading)
         if isinstance(made, System):
             if dim not in (None, made.dim):
@@ -68,5 +68,10 @@ def family_of(given: Any, values: Any, formula: Any, dim: Any, builder: ModelBui
     """The family of whatever `many_networks` takes, or of a function that returns such a thing, over these ranges."""
     # As in a model, a name of the catalogue wins over a file.
     listed = [given] if isinstance(given, str) and is_name(given) else given
-    sources = partial(many_networks, listed, **builder.reading)
+
+    def sources() -> Iterable[Source]:
+        from topokura_exact.io.many import many_networks  # The paper's tables need no reader.
+
+        return many_networks(listed, **builder.reading)
+
     return Family(given, named_ranges(values, given, formula), dim, sources, builder, bool(builder.values))
