@@ -141,6 +141,18 @@ def test_a_state_on_the_grid_stays_inside_its_box():
     assert narrower.sides(boxes)[0][0].tolist() == [[31] * 8, [-33] * 8]
 
 
+@pytest.mark.parametrize("lag", [0.01, -0.01])
+def test_a_state_just_beside_the_grid_stays_inside_its_box(lag):
+    """The lag moves each angle of the twisted octagon by a twentieth of a step."""
+    narrower = narrower_of(tk.Model(tk.catalog.cycle(8), 0, lag_upper={"1-2": lag}))
+    boxes = WindingBoxes(narrower).below([0], np.array([[1]]))
+    for _ in range(8):
+        boxes, (outcome,) = narrower.narrow(boxes)
+    low, high = narrower.sides(boxes)[0][0] * [[1], [-1]]
+    angle = 32 - lag / 8 / STEP
+    assert outcome != loops.EMPTY and (low < angle).all() and (angle < high).all()
+
+
 @pytest.mark.parametrize(
     "model",
     [
