@@ -5,14 +5,16 @@ import random
 from fractions import Fraction
 
 import networkx as nx
+import numba
 import numpy as np
 import pytest
 from flint import arb
 from support.search import floats, graph_block, has, node_around
 
+import topokura_exact as tk
 from topokura_exact.exact.balls import midpoint, precision
 from topokura_exact.solvers.tree.bounds import Bounds
-from topokura_exact.solvers.tree.loops import lemma
+from topokura_exact.solvers.tree.loops import inertia, lemma
 from topokura_exact.solvers.tree.loops.matrices import negative_pivots
 from topokura_exact.solvers.tree.loops.workspace import COSINE, SINE
 from topokura_exact.solvers.tree.node import HALF_TURN, MARGIN, RIGHT_ANGLE, UNIT, Node
@@ -202,3 +204,25 @@ def test_containment_is_proved_modulo_a_turn():
     assert node.contains([arb(2)]) and node.contains([2 - 2 * arb.pi()])
     assert not node.contains([arb(2, 0.5)]) and not node.contains([arb("nan")])
     assert not node.contains([-arb.pi()]) and node.widened().contains([-arb.pi()])
+
+
+@pytest.mark.parametrize("level", [0, 1])
+def test_a_level_of_energy_takes_no_negative_weight(level):
+    triangle = tk.Model("cycle:3").upper.blocks[0].block
+    problem = Problem(triangle, "all", max_index=2, energies=(Fraction(1), Fraction(5)))
+    bounds = loaded(problem, point([0, HALF_TURN, -HALF_TURN], [0]))  # A saddle with the energy 4.
+    w = bounds._w
+    w["weights"][0], w["first"][1] = 0, 0
+    w["weights"][0, w["rows"] + 1 + level] = -1
+    assert bounds.apply(0) != lemma.EMPTY
+
+
+def test_a_piece_is_cut_off_only_where_its_index_is_past_the_limit():
+    is_too_unstable = numba.njit(
+        lambda space, side, cell, low, high: inertia._is_too_unstable(space, side, cell, low, high)
+    )
+    triangle = tk.Model("cycle:3", coupling=[3, 1, 1]).upper.blocks[0].block
+    saddle = point([0, HALF_TURN, -HALF_TURN], [0])
+    for max_index, expected in ((0, True), (1, False)):
+        bounds = loaded(Problem(triangle, "all", max_index=max_index), saddle)
+        assert is_too_unstable(bounds._space, 1, 0, 0, 0) == expected
