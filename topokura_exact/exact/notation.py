@@ -49,7 +49,7 @@ def number_latex(number: Number, closed_form: Callable[[], Any], *, in_list: boo
     if not form:
         return decimal_latex(decimals)
     relation = "=" if is_exact else r"\approx"
-    return f"{_latex(closed_form())} {relation} {decimal_latex(decimals)}"
+    return f"{form_latex(closed_form())} {relation} {decimal_latex(decimals)}"
 
 
 def form_entry(form: Any | None) -> Entry | None:
@@ -61,7 +61,7 @@ def form_entry(form: Any | None) -> Entry | None:
 
 def expression_entry(expression: Any) -> Entry:
     """A SymPy expression for a table, whatever its length."""
-    return Entry(expression, str(expression), _latex(expression))
+    return Entry(expression, str(expression), form_latex(expression))
 
 
 def trimmed(decimals: str) -> str:
@@ -74,7 +74,8 @@ def decimal_latex(text: str) -> str:
     return digits + (rf" \times 10^{{{int(exponent)}}}" if exponent else "")
 
 
-def _latex(form: Any) -> str:
+def form_latex(form: Any) -> str:
+    """A SymPy expression in LaTeX."""
     import sympy
 
     return str(sympy.latex(form, inv_trig_style="full"))

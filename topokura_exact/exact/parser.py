@@ -46,6 +46,17 @@ def parse_number(
     return parser.parse() if any_magnitude else checked(parser.parse(), parser.shown)
 
 
+def split_outside_brackets(text: str, separator: str) -> list[str]:
+    """The pieces of a text between those separators that stand in no bracket."""
+    parts, start, depth = [], 0, 0
+    for place, character in enumerate(text):
+        depth += (character in "([") - (character in ")]")
+        if character == separator and depth <= 0:
+            parts.append(text[start:place])
+            start = place + 1
+    return [*parts, text[start:]]
+
+
 class _Parser:
     def __init__(
         self, text: str, names: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]

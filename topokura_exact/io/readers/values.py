@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from topokura_exact.errors import InputError, LimitError, expect
 from topokura_exact.exact.numbers import Exact
-from topokura_exact.exact.parser import parse_number
+from topokura_exact.exact.parser import parse_number, split_outside_brackets
 from topokura_exact.io.readers.labels import cells_in_words, find_cell, is_cell, note_order
 from topokura_exact.io.readers.network import check_coupling
 from topokura_exact.io.readers.source import FilePath, located, looks_like_path, open_source, quoted
@@ -112,18 +112,8 @@ def names_cells(text: str) -> bool:
 
 def named_items(text: str) -> list[tuple[str, str]]:
     """The cell and the value of each item of a list, as text. The cell is empty where none is named."""
-    items = (item.rpartition("=") for item in _split_outside_brackets(text, ","))
+    items = (item.rpartition("=") for item in split_outside_brackets(text, ","))
     return [(cell.strip(), value) for cell, _, value in items]
-
-
-def _split_outside_brackets(text: str, separator: str) -> list[str]:
-    parts, start, depth = [], 0, 0
-    for place, character in enumerate(text):
-        depth += (character in "([") - (character in ")]")
-        if character == separator and depth <= 0:
-            parts.append(text[start:place])
-            start = place + 1
-    return [*parts, text[start:]]
 
 
 def _parse_named(
@@ -162,7 +152,7 @@ def _named_cell(complex: CellComplex, dim: int, text: str, names: Mapping[str, A
         return find_cell(complex, dim, text)
     from topokura_exact.studies.families.formula import whole_value
 
-    parts = _split_outside_brackets(text, "-") if dim else [text]
+    parts = split_outside_brackets(text, "-") if dim else [text]
     return find_cell(complex, dim, "-".join(str(whole_value(part, point, "a vertex")) for part in parts))
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from flint import arb
 
 from topokura_exact.exact.balls import ball, precision
+from topokura_exact.roots.bifurcation import dot
 from topokura_exact.solvers.torus.sines import Floats
 from topokura_exact.solvers.torus.torus import Torus
 from topokura_exact.states.blocks import BlockState
@@ -72,13 +73,13 @@ class Slopes:
 
     def _corner(self, angles: Sequence[arb]) -> _Corner:
         weights = [k * y.cos() for k, y in zip(self._couplings, angles, strict=True)]
-        return _Corner(angles, weights, -sum(weights) - _dot(self._flow, angles) - self._level)
+        return _Corner(angles, weights, -sum(weights) - dot(self._flow, angles) - self._level)
 
     def _derivatives(self, start: _Corner, stop: _Corner) -> tuple[arb, arb]:
         """The energy's second derivative at the start of a segment, and a bound on its third all along."""
         change = list(map(abs, _difference(stop.angles, start.angles)))
         squares = list(map(mul, change, change))
-        return _dot(start.weights, squares), _dot(self._couplings, list(map(mul, squares, change)))
+        return dot(start.weights, squares), dot(self._couplings, list(map(mul, squares, change)))
 
     def _is_concave(self, first: _Corner) -> bool:
         """Whether Taylor's formula puts the first segment below the saddle, where the slope is 0."""
@@ -103,7 +104,3 @@ class Slopes:
 
 def _difference(first: Sequence[arb], second: Sequence[arb]) -> list[arb]:
     return [a - b for a, b in zip(first, second, strict=True)]
-
-
-def _dot(first: Sequence[arb], second: Sequence[arb]) -> arb:
-    return sum(map(mul, first, second), arb(0))

@@ -8,7 +8,14 @@ from typing import Any, NamedTuple, Protocol
 
 from flint import fmpz
 
-from topokura_exact.exact.notation import decimal_latex, form_entry, number_latex, number_text, trimmed
+from topokura_exact.exact.notation import (
+    decimal_latex,
+    form_entry,
+    form_latex,
+    number_latex,
+    number_text,
+    trimmed,
+)
 from topokura_exact.exact.vector import DEFAULT_DIGITS, RealNumber
 from topokura_exact.model.sector import MARKS
 from topokura_exact.states.blocks import Winding
@@ -40,12 +47,6 @@ class Notation(NamedTuple):
     expression: Callable[[Any], str]
 
 
-def _latex(expression: Any) -> str:
-    import sympy
-
-    return str(sympy.latex(expression))
-
-
 TEXT = Notation("{}", "N_stable", "z{}", "0_{}", "{}..{}", "...", ">= {}", "-", "{}", _TEXT_WIDTH, str, str)
 MATH = Notation(
     r"\text{{{}}}",
@@ -59,7 +60,7 @@ MATH = Notation(
     "${}$",
     _MATH_WIDTH,
     latex_text,
-    _latex,
+    form_latex,
 )
 
 

@@ -177,14 +177,12 @@ def _real_quantity(system: System, question: Question, point: Point, control: Co
 
 
 def _critical(system: System, question: Question, control: Control) -> Measurement:
-    from topokura_exact.studies.critical.results import CriticalCoupling
     from topokura_exact.studies.critical.run import critical_at_numbers
 
     if control.checkpoint is not None:  # It stores its blocks by their positions.
         model = [question.digits, *map(describe, system.sectors(question.sector))]
         control.checkpoint = control.checkpoint.part(f"critical {fingerprint(model)}")
     found = critical_at_numbers(system, control, sector=question.sector, digits=question.digits)
-    assert isinstance(found, CriticalCoupling)  # The model holds no symbols.
     if not found.complete:
         return Measurement(reason=found.reason, bounds=(found.at_least, found.at_most))
     return Measurement(found.at_most, True, "no coupling gives a stable state" * (found.at_most is None))

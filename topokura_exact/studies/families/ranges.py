@@ -9,6 +9,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from topokura_exact.errors import InputError, LimitError
+from topokura_exact.exact.parser import split_outside_brackets
 from topokura_exact.studies.families.formula import Point, call, is_reserved, names_in, whole_value
 from topokura_exact.topology import catalog
 
@@ -178,16 +179,6 @@ def _readings(family: str) -> Iterator[list[str]]:
     elif ":" not in form:
         yield [sizes]
     elif ":" in sizes:
-        yield split_outside_brackets(sizes, ":,")
-
-
-def split_outside_brackets(text: str, separators: str) -> list[str]:
-    """The pieces of a list of formulas, with their separators between them."""
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character == "(") - (character == ")")
-        if character in separators and not depth:
-            parts += [character, ""]
-        else:
-            parts[-1] += character
-    return parts
+        size, _, steps = sizes.partition(":")
+        first, *others = split_outside_brackets(steps, ",")
+        yield [size, ":", first, *(part for step in others for part in (",", step))]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from topokura_exact.errors import InputError, UndecidedError
+from topokura_exact.exact.parser import split_outside_brackets
 from topokura_exact.model.block import Block
 from topokura_exact.model.sector import Sector
 from topokura_exact.model.system import System
@@ -16,7 +17,6 @@ from topokura_exact.solvers.solve import solve
 from topokura_exact.states.blocks import Request, Winding, default_which
 from topokura_exact.states.state import SectorState, State
 from topokura_exact.studies.families.formula import Point, call, whole_value
-from topokura_exact.studies.families.ranges import split_outside_brackets
 
 
 class NoSuchState(Exception):
@@ -28,7 +28,7 @@ def winding_components(given: Any, point: Point) -> list[int]:
     if callable(given):
         given = call(given, point, "the winding")
     if isinstance(given, str):
-        given = split_outside_brackets(given, ",")[::2]
+        given = split_outside_brackets(given, ",")
     parts = [] if given is None else given if isinstance(given, Iterable) else [given]
     return [whole_value(part, point, "the winding") for part in parts]
 
